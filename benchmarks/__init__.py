@@ -1,0 +1,1 @@
+"""Timings and long Monte Carlo runs. `python -m benchmarks` runs them."""

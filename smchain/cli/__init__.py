@@ -1,0 +1,1 @@
+"""The smchain command: argument parsing and printing only."""

@@ -1,0 +1,45 @@
+"""The entry point. Each command's module offers `HELP`, `add_arguments(parser)` and `run(arguments)`."""
+
+import argparse
+import importlib.util
+import os
+import sys
+from collections.abc import Sequence
+
+import smchain
+from smchain.errors import SmchainError
+
+COMMANDS = ("fit", "simulate", "analyze", "study")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="smchain", description="Reliability, availability and mean times, from a failure log or a model."
+    )
+    parser.add_argument("--version", action="version", version=f"smchain {smchain.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"smchain.cli.{name}") is None:  # TEMPORARY
+            continue
+        module = importlib.import_module(f"smchain.cli.{name}")
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (SmchainError, OSError) as error:
+        print(f"smchain: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("smchain: interrupted", file=sys.stderr)
+        return 130
+    return 0

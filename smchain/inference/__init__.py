@@ -1,0 +1,1 @@
+"""Estimators, intervals, model checks and simulation studies."""

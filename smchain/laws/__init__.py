@@ -1,0 +1,1 @@
+"""Sojourn laws, phase-type laws and the ageing classes of a lifetime."""

@@ -1,0 +1,35 @@
+"""The look that all plots share, set on each Axes and never in matplotlib's global state."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colour-blind safe palette.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+UP_COLOUR, DOWN_COLOUR = PALETTE[:2]
+INK = "#333333"
+
+
+def plain(text: Any) -> str:
+    """A user's text, safe from matplotlib's `$...$` mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def styled_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    """The given Axes as it is, or a new one in the package's style."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return restyle(plt.figure(figsize=size, layout="constrained").add_subplot())
+
+
+def restyle(ax: Axes) -> Axes:
+    """Give an Axes a light grid and an open frame."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E6E6E6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax

@@ -1,0 +1,1 @@
+"""Observed histories, and turning logs into them."""

@@ -1,0 +1,157 @@
+"""The link between whole steps and the time units of a log."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import SmchainError
+
+DAY = pd.Timedelta(days=1)
+_SECONDS_IN = {
+    **dict.fromkeys(["ms", "msec", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
+    **dict.fromkeys(["d", "day", "days"], 86400.0),
+    **dict.fromkeys(["w", "week", "weeks"], 7 * 86400.0),
+    **dict.fromkeys(["y", "yr", "year", "years"], 365 * 86400.0),
+}
+_AMOUNT = r"([+-]?(?:\d+\.?\d*|\.\d+))\s*([A-Za-z]+)\s*"
+_NANOSECOND_RANGE = 9e9  # seconds that a nanosecond Timedelta can hold
+
+
+def parse_duration(value: Any) -> pd.Timedelta:
+    """Read `"90d"`, `"1h 30min"`, `"2y"` (365 days each), `"1:30:00"` or any timedelta."""
+    if isinstance(value, datetime.timedelta | np.timedelta64) and not pd.isna(value):
+        return pd.Timedelta(value)
+    if isinstance(value, str):
+        text = value.strip()
+        if re.fullmatch(f"(?:{_AMOUNT})+", text):
+            parts = re.findall(_AMOUNT, text)
+            # A capital M could be months as well as minutes.
+            if all(unit != "M" and unit.lower() in _SECONDS_IN for _, unit in parts):
+                return _timedelta(sum(float(amount) * _SECONDS_IN[unit.lower()] for amount, unit in parts))
+        elif ":" in text or text.startswith("P"):
+            try:
+                return pd.Timedelta(text)
+            except ValueError:
+                pass
+    elif isinstance(value, numbers.Real) and value == 0:
+        return pd.Timedelta(0)
+    raise SmchainError(f"{value!r} is not a length of time. Give it a unit, such as '90d', '12h' or '10min'.")
+
+
+def _timedelta(seconds: float) -> Any:
+    """Seconds as a Timedelta, or as the float itself where no Timedelta can hold it."""
+    if abs(seconds) < _NANOSECOND_RANGE:
+        return pd.Timedelta(round(seconds * 1e6), unit="us")
+    if abs(seconds) < 9e18:
+        return pd.Timedelta(np.timedelta64(round(seconds), "s"))
+    return seconds * math.inf
+
+
+def is_scalar(times: Any) -> bool:
+    """Whether `times` is one time rather than a sequence of them."""
+    return isinstance(times, str) or getattr(times, "ndim", None) == 0 or not hasattr(times, "__iter__")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How long one step lasts (a number or a Timedelta), and when step 0 falls.
+
+    A *number* below is a length of time as a plain float: in the log's own unit, or in days for timestamps.
+    """
+
+    step: Any = 1
+    origin: Any = 0
+    unit: str | None = None  # what the numbers of a numeric log count, if known
+
+    def __post_init__(self) -> None:
+        step = self.step
+        if isinstance(step, np.timedelta64) or not isinstance(step, numbers.Real):
+            step = parse_duration(step)
+        elif float(step).is_integer():
+            step = int(float(step))
+        object.__setattr__(self, "step", step)
+        if not 0 < self.step_number < math.inf:
+            raise SmchainError(f"step must be positive and finite, not {step}.")
+
+    @property
+    def has_timestamps(self) -> bool:
+        return isinstance(self.step, pd.Timedelta)
+
+    @property
+    def step_number(self) -> float:
+        """The length of a step as a number."""
+        return float(self.step / DAY if self.has_timestamps else self.step)
+
+    @property
+    def unit_name(self) -> str:
+        """What numbers count, for labels."""
+        if self.has_timestamps:
+            return "days"
+        return self.unit or ("steps" if self.step == 1 else "log units")
+
+    def numbers(self, times: Any, name: str = "times") -> np.ndarray:
+        """One or more lengths of time in the user's form, checked, as a 1-d array of numbers."""
+        if isinstance(times, range):
+            times = np.arange(times.start, times.stop, times.step)
+        items = [times] if is_scalar(times) else times if hasattr(times, "dtype") else list(times)
+        array = np.asarray(items)
+        if array.ndim != 1:
+            raise SmchainError(f"{name} must be one time or a flat sequence of times.")
+        if self.has_timestamps and array.dtype.kind == "m":
+            values = array / np.timedelta64(1, "D")
+        elif self.has_timestamps:
+            plain = (item.item() if isinstance(item, np.floating | np.int64) else item for item in items)
+            values = np.array([parse_duration(item).total_seconds() for item in plain]) / 86400
+        else:
+            try:
+                if array.dtype.kind not in "iufOU":
+                    raise TypeError
+                values = array.astype(float)
+            except (TypeError, ValueError):
+                raise SmchainError(
+                    f"{name} must be plain numbers here, in {self.unit_name}, not {array[0]!s}."
+                ) from None
+        bad = ~np.isfinite(values) | (values < 0)
+        if bad.any():
+            raise SmchainError(f"{name} must be finite and not negative, but holds {array[bad][0]}.")
+        return values
+
+    def to_steps(self, times: Any, name: str = "times") -> np.ndarray:
+        """The whole steps completed by each time: a chain stands still between two ticks."""
+        steps = self.numbers(times, name) / self.step_number
+        # The margin keeps 0.3 / 0.1 on step 3.
+        return np.floor(np.minimum(steps * (1 + 1e-12) + 1e-9, 2.0**62)).astype(np.int64)
+
+    def index(self, times: Any) -> pd.Index:
+        """The times that a user asked for, as the index of the answer."""
+        values = self.numbers(times)
+        if self.has_timestamps:
+            return pd.Index(self.durations(values), name="time")
+        whole = np.array_equal(values, np.floor(values)) and values.max(initial=0) < 2**53
+        return pd.Index(values.astype(np.int64) if whole else values, name="time")
+
+    def durations(self, values: Any) -> Any:
+        """Numbers in the user's form. An infinite length stays the float `inf`, which no Timedelta holds."""
+        if not self.has_timestamps:
+            return values
+        seconds = np.asarray(values, dtype=float) * 86400
+        if seconds.ndim == 0:
+            return _timedelta(float(seconds))
+        if np.all(np.abs(seconds) < 9e12):
+            return np.rint(seconds * 1e6).astype("timedelta64[us]")
+        return np.array([_timedelta(each) for each in seconds.flat], dtype=object).reshape(seconds.shape)
+
+    def from_steps(self, steps: Any) -> Any:
+        """Counts of steps, whole or not, as lengths of time in the user's form."""
+        return self.durations(steps * (self.step_number if self.has_timestamps else self.step))
