@@ -1,0 +1,1 @@
+"""Opening what `.save` wrote."""
