@@ -1,0 +1,159 @@
+"""Classes, long-run laws, absorption and mean times of a Markov model, by state elimination.
+
+`weights[i, j]` is the rate or the probability of a jump from i to j, dense or sparse. The diagonal is
+ignored, so a generator and a transition matrix both serve. "Time" means steps for probabilities.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from smchain.numerics.m_matrix import Elimination, off_diagonal
+
+
+def _links(weights: Any) -> Any:
+    # csgraph would take the small entries of a dense matrix for zeros.
+    return sparse.csr_array(off_diagonal(weights) > 0)
+
+
+def reachable(weights: Any, sources: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
+    """Mask of the states that the mask `sources` leads to, itself included, leaving only states in `through`.
+
+    Pass `weights.T` for the states that lead to `sources`.
+    """
+    rows, columns = _links(weights).nonzero()
+    if through is not None:
+        rows, columns = rows[through[rows]], columns[through[rows]]
+    root, first = len(sources), np.flatnonzero(sources)
+    ends = np.append(rows, np.full(len(first), root)), np.append(columns, first)
+    graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(root + 1, root + 1))
+    found = np.zeros(root + 1, dtype=bool)
+    found[csgraph.breadth_first_order(graph, root, return_predecessors=False)] = True
+    return found[:root]
+
+
+def leading_to(weights: Any, targets: np.ndarray, through: np.ndarray) -> np.ndarray:
+    """Mask of the states of `through` from which the mask `targets` can be reached without leaving it."""
+    return reachable(weights.T, targets, through | targets) & through
+
+
+def _classes(weights: Any, closed_only: bool) -> list[np.ndarray]:
+    links = _links(weights)
+    count, labels = csgraph.connected_components(sparse.csr_matrix(links), connection="strong")
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    wanted = np.ones(count, dtype=bool)
+    if closed_only:
+        sources, targets = (labels[ends] for ends in links.nonzero())
+        wanted[sources[sources != targets]] = False
+    return sorted((members[label] for label in np.flatnonzero(wanted)), key=lambda states: states[0])
+
+
+def communicating_classes(weights: Any) -> list[np.ndarray]:
+    """The states of each communicating class, in the order of their first states."""
+    return _classes(weights, closed_only=False)
+
+
+def closed_classes(weights: Any) -> list[np.ndarray]:
+    """The communicating classes that cannot be left. An absorbing state is one."""
+    return _classes(weights, closed_only=True)
+
+
+def submatrix(weights: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """The rows and columns picked by masks or positions, from a dense matrix or a CSR array."""
+    return weights[rows][:, columns]
+
+
+def eliminate(weights: Any, inside: np.ndarray) -> Elimination:
+    """The factorised system of the mask `inside`, whose exits are its weights to the other states."""
+    weights = off_diagonal(weights)
+    return Elimination(submatrix(weights, inside, inside), (weights @ (~inside).astype(float))[inside])
+
+
+def stationary_law(weights: Any, members: np.ndarray | None = None) -> np.ndarray:
+    """The stationary law of the closed class `members` (default: all states), as a vector over all states."""
+    weights = off_diagonal(weights)
+    law = np.zeros(weights.shape[0])
+    members = np.arange(len(law)) if members is None else np.arange(len(law))[members]
+    if len(members) == 1:
+        law[members] = 1.0
+        return law
+    within = submatrix(weights, members, members)
+    first = np.arange(len(members)) == 0
+    law[members] = eliminate(within, ~first).shares((first.astype(float) @ within)[1:])
+    return law
+
+
+def absorption_probabilities(weights: Any, targets: Sequence[np.ndarray]) -> np.ndarray:
+    """[state, k]: the probability that the first target entered is `targets[k]`.
+
+    The targets are disjoint masks or positions. A row sums to less than 1 where all may be missed.
+    """
+    weights = off_diagonal(weights)
+    result = np.zeros((weights.shape[0], len(targets)))
+    for column, target in enumerate(targets):
+        result[target, column] = 1.0
+    stopped = result.any(axis=1)
+    inside = leading_to(weights, stopped, ~stopped)
+    result[inside] = eliminate(weights, inside).solve((weights @ result)[inside])
+    return np.minimum(result, 1.0)
+
+
+def mean_time_to(weights: Any, target: np.ndarray, holding: np.ndarray | None = None) -> np.ndarray:
+    """The mean time from each state to the mask `target`: 0 on it, and `inf` where it may be missed.
+
+    For a semi-Markov model, pass the embedded probabilities and each state's mean `holding` time.
+    """
+    weights = off_diagonal(weights)
+    holding = np.ones(len(target)) if holding is None else holding
+    trapped = ~target & ~(leading_to(weights, target, ~target) & np.isfinite(holding))
+    endless = leading_to(weights, trapped, ~target)
+    inside = ~target & ~endless
+    means = np.where(endless, np.inf, 0.0)
+    means[inside] = eliminate(weights, inside).solve(holding[inside])
+    return means
+
+
+def occupation(weights: Any, start: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The mean time in each state, from the law `start`, before the mask `inside` is first left.
+
+    It is `inf` in a closed class that can be reached first. With embedded probabilities, it counts visits.
+    """
+    weights = off_diagonal(weights)
+    seen = reachable(weights, (start > 0) & inside, inside) & inside
+    times = np.zeros(len(start))
+    for members in closed_classes(weights):
+        if seen[members].all():
+            times[members] = np.inf
+    passing = seen & (times == 0)
+    times[passing] = eliminate(weights, passing).solve_left(start[passing])
+    return times
+
+
+def entry_law(weights: Any, start: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The probability, from the law `start`, that each state is the first of the mask `target` entered."""
+    weights = off_diagonal(weights)
+    inside = leading_to(weights, target, ~target) & reachable(weights, start > 0, ~target)
+    law = np.where(target, start, 0.0)
+    law[target] += eliminate(weights, inside).flow(start[inside], submatrix(weights, inside, target))
+    return np.minimum(law, 1.0)
+
+
+def limiting_law(weights: Any, start: np.ndarray) -> np.ndarray:
+    """The long-run share of time in each state, from the law `start`, for any class structure."""
+    weights = off_diagonal(weights)
+    seen = reachable(weights, start > 0)
+    classes = [members for members in closed_classes(weights) if seen[members[0]]]
+    if len(classes) == 1:
+        return stationary_law(weights, classes[0])
+    recurrent = np.zeros(len(start), dtype=bool)
+    recurrent[np.concatenate(classes)] = True
+    law = entry_law(weights, start, recurrent)
+    for members in classes:
+        if len(members) > 1:
+            law[members] = law[members].sum() * stationary_law(submatrix(weights, members, members))
+    return law / law.sum()
