@@ -97,7 +97,7 @@ def absorption_probabilities(weights: Any, targets: Sequence[np.ndarray]) -> np.
     result = np.zeros((weights.shape[0], len(targets)))
     for column, target in enumerate(targets):
         result[target, column] = 1.0
-    stopped = result.any(axis=1)
+    stopped = result.sum(axis=1) > 0
     inside = leading_to(weights, stopped, ~stopped)
     result[inside] = eliminate(weights, inside).solve((weights @ result)[inside])
     return np.minimum(result, 1.0)

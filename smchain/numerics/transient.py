@@ -1,0 +1,181 @@
+"""The law of a Markov process at given times, and its integral, to relative accuracy.
+
+Both methods rest on uniformization, P(t) = Σ_k Poisson(k; qt) Uᵏ with U = I + A/q, which only adds
+non-negative numbers. *Marching* applies it to vectors, and ends in closed form once the law conditional on
+survival has stopped moving. *Squaring* applies it to a short step and doubles that, for small models.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from smchain.errors import LimitError
+from smchain.numerics.elimination import reachable, submatrix
+from smchain.numerics.m_matrix import DENSE_LIMIT, dense, off_diagonal
+from smchain.numerics.squaring import advance, squaring_seconds
+
+_TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
+_LEGS = (256, 1024)  # jumps in the first and in the longest leg of a march
+_SETTLED = 1e-11
+_NEGLIGIBLE = 1e-290
+_SEARCH_SECONDS, _MOST_SECONDS = 30, 600
+
+
+def transient(
+    rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, integrated: bool = False
+) -> np.ndarray:
+    """[time, start, k]: starts·P(t)·observed, or its integral over [0, t].
+
+    `rates` is dense or sparse, and its diagonal is ignored. `starts[start, state]` holds laws, and
+    `observed[state, k]`, dense or sparse, the value of each state.
+    """
+    rates = off_diagonal(rates)
+    seen = reachable(rates, starts.sum(axis=0) > 0)
+    process = _Uniformized(submatrix(rates, seen, seen), observed[seen], integrated)
+    starts, size = starts[:, seen], int(seen.sum())
+    times, order = np.unique(times, return_inverse=True)
+    result = np.empty((len(times), len(starts), observed.shape[1]))
+    if result.size == 0:
+        return result
+    jumps = process.rate * float(times[-1])
+    seconds_a_jump = 6e-6 + process.cost * len(starts)
+    if size <= DENSE_LIMIT:
+        products = _TAYLOR_TERMS + math.log2(16 + 16 * min(jumps, 1e300))
+        # Squaring needs more steps than there are states, or it would cut off the longest paths.
+        budget = max(size, squaring_seconds(size, products) / seconds_a_jump)
+    else:
+        budget = jumps if jumps * seconds_a_jump < _MOST_SECONDS else _SEARCH_SECONDS / seconds_a_jump
+        budget += _LEGS[1]
+    tried = len(times) if budget > 2 * _LEGS[1] else np.searchsorted(times, budget / process.rate, "right")
+    done = process.march(starts, times[:tried], result, budget / process.rate)
+    if done < len(times):
+        if size > DENSE_LIMIT:
+            raise LimitError(
+                f"Time {times[-1]:g} is {jumps:.2g} of the fastest transitions away, and the {size:,} states "
+                f"have not settled after {budget:.2g}. Ask for shorter times, lump the process to "
+                f"{DENSE_LIMIT:,} states or fewer, or use smchain.approximate."
+            )
+        result[done:] = process.square(starts, times[done:])
+    return result[order]
+
+
+class _Uniformized:
+    """The chain U that a process follows at the events of a Poisson process of the given `rate`."""
+
+    def __init__(self, rates: Any, observed: Any, integrated: bool) -> None:
+        self.rates, self.observed, self.integrated = sparse.csr_array(rates), observed, integrated
+        exits, size = self.rates.sum(axis=1), rates.shape[0]
+        self.live = exits > 0
+        # The margin keeps the diagonal away from zero, where 1 − exit/rate would lose its digits.
+        self.rate = 1.05 * float(exits.max()) or 1.0
+        forward = sparse.csr_array(self.rates.T / self.rate + sparse.diags(1 - exits / self.rate))
+        is_dense = size < 100 or forward.nnz > size**2 / 5
+        self.forward = forward.toarray() if is_dense else forward
+        self.cost = 2e-10 * size**2 if is_dense else 1e-9 * (forward.nnz + 4 * size)
+
+    def observe(self, laws: np.ndarray) -> np.ndarray:
+        return (laws.reshape(-1, laws.shape[-1]) @ self.observed).reshape(*laws.shape[:-1], -1)
+
+    def march(self, laws: np.ndarray, times: np.ndarray, result: np.ndarray, limit: float) -> int:
+        """Fill in `result` leg by leg, giving up past the time `limit`. Returns how many times are done."""
+        now, done, jumps, next_check = 0.0, 0, _LEGS[0], 0.0
+        gathered: Any = 0.0
+        while done < len(times) and now <= limit:
+            end = min(now + jumps / self.rate, times[-1])
+            reached = int(np.searchsorted(times, end, "right"))
+            values, later = self.leg(laws, np.append(times[done:reached], end) - now)
+            result[done:reached] = gathered + values[:-1]
+            gathered = gathered + values[-1] if self.integrated else 0.0
+            still = end >= next_check and self.same_shape(laws, later)
+            laws, now, done, jumps = later, end, reached, min(2 * jumps, _LEGS[1])
+            if still and times[-1] > 2 * now:
+                if self.forgets(laws, now):
+                    result[done : len(times)] = gathered + self.coast(laws, times[done:] - now)
+                    return len(times)
+                next_check = 4 * now
+        return done
+
+    def leg(self, laws: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The answers after each of the increasing `spans`, and the laws after the last."""
+        means = self.rate * spans[:, None]
+        values = np.zeros((len(spans), len(laws), self.observed.shape[1]))
+        block = np.empty((int(np.clip(2e6 // laws.size, 1, 32)), *laws.shape))
+        final, running, power = np.zeros_like(laws), np.zeros(values.shape[1:]), laws.T
+        counts, support = np.arange(len(block)), -1
+        while True:
+            for row in block:
+                row[:] = power.T
+                power = self.forward @ power
+            power[power < 1e-305] = 0.0  # Denormal numbers are slow, and never decay to zero.
+            weights = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
+            seen = self.observe(block)
+            if self.integrated:
+                sums = np.cumsum(np.concatenate([running[None], seen]), axis=0)
+                seen, running = sums[:-1] / self.rate, sums[-1]
+            values += np.tensordot(weights, seen, 1)
+            final += np.tensordot(weights[-1], block, 1)
+            # The longest span has the largest relative error, so it decides for all.
+            left_out = special.gammainc(counts[-1], means[-1, 0]) if counts[-1] else 1.0
+            support, earlier = int(np.count_nonzero(final)), support
+            smallest = final.min(where=final > 0, initial=1.0)
+            if left_out < 1e-305 or (support == earlier and left_out < 1e-16 * smallest):
+                return values, final / final.sum(axis=1, keepdims=True)
+            counts += len(block)
+
+    def same_shape(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether two laws agree in every state once conditioned on not being absorbed."""
+        first, second = first[:, self.live], second[:, self.live]
+        masses = [np.maximum(law.sum(axis=1, keepdims=True), _NEGLIGIBLE) for law in (first, second)]
+        return np.allclose(first * (masses[1] / masses[0]), second, rtol=_SETTLED, atol=_NEGLIGIBLE)
+
+    def forgets(self, laws: np.ndarray, span: float) -> bool:
+        """Whether a disturbance dies out within `span`. If not, a drift too slow to see may be under way."""
+        probe = laws * np.random.default_rng(0).uniform(0.5, 1.5, laws.shape[1])
+        for _ in range(math.ceil(span * self.rate / _LEGS[0])):
+            probe = self.leg(probe, np.array([_LEGS[0] / self.rate]))[1]
+            if self.same_shape(laws, probe):
+                return True
+        return False
+
+    def coast(self, laws: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """The answers from a quasi-stationary law, which leaks into the absorbing states at a steady rate."""
+        alive = laws * self.live
+        inflow = (alive @ self.rates) * ~self.live
+        leak, mass = inflow.sum(axis=1), alive.sum(axis=1)
+        fate = inflow / np.where(leak > 0, leak, 1)[:, None] * mass[:, None]
+        with np.errstate(over="ignore"):
+            decay = np.minimum(spans[:, None] * (leak / np.where(mass > 0, mass, 1)), 1e300)[..., None]
+        kept, lost, scale = np.exp(-decay), -np.expm1(-decay), np.ones((1, 1, 1))
+        if self.integrated:
+            kept, scale = special.exprel(-decay), spans[:, None, None]
+            small = np.minimum(decay, 1e-4)
+            lost = np.where(decay < 1e-4, small / 2 * (1 - small / 3 + small**2 / 12), 1 - kept)
+        return scale * (self.observe(laws - alive) + kept * self.observe(alive) + lost * self.observe(fate))
+
+    def square(self, laws: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The answers by doubling a short step, for times that hold more jumps than there are states."""
+        step = 2.0 ** math.floor(-math.log2(16 * self.rate))
+        counts = np.arange(_TAYLOR_TERMS + 1)
+        means = self.rate * np.append(np.fmod(times, step), step)[:, None]
+        weights = np.exp(-means) * means**counts / special.factorial(counts)
+        # The time that the Poisson process spends at each count.
+        stays = (np.cumsum(weights[:, :0:-1], axis=1) / self.rate)[:, ::-1]
+        power = np.eye(len(self.live))
+        matrix, gain, powers = np.zeros_like(power), np.zeros((len(power), 0)), []
+        if self.integrated:
+            gain = np.zeros(self.observed.shape)
+        for count in counts[:-1]:
+            matrix += weights[-1, count] * power.T
+            if self.integrated:
+                gain += stays[-1, count] * dense(power.T @ self.observed)
+            powers.append(laws @ power.T)
+            power = self.forward @ power
+        matrix /= matrix.sum(axis=1, keepdims=True)
+        later, totals = advance(matrix, gain, np.tensordot(weights[:-1, :-1], powers, 1), times, step)
+        if self.integrated:
+            return totals + np.tensordot(stays[:-1], self.observe(np.array(powers)), 1)
+        return self.observe(later)
