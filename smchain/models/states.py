@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.errors import ModelError, SmchainError
-
-SUM_TOLERANCE = 1e-9
+from smchain.laws.base import SUM_TOLERANCE
 
 
 def listing(labels: Iterable[Hashable], most: int = 12) -> str:
@@ -46,9 +45,7 @@ class StateSpace:
     def code(self, label: Any, argument: str) -> int:
         """The position of one state; `argument` names its source in the error."""
         if label not in self:
-            raise SmchainError(
-                f"Unknown state {label!r} in {argument}. The states are {listing(self.labels)}."
-            )
+            raise SmchainError(f"Unknown state {label!r} in {argument}. The states are {listing(self.labels)}.")
         return self._codes[label]
 
     def mask(self, labels: Any, argument: str) -> np.ndarray:
@@ -68,9 +65,7 @@ class StateSpace:
         vector = np.zeros(len(self))
         for label, value in by_state.items():
             if not isinstance(value, int | float | np.number) or not np.isfinite(value):
-                raise SmchainError(
-                    f"{argument} gives state {label!r} the value {value!r}, not a finite number."
-                )
+                raise SmchainError(f"{argument} gives state {label!r} the value {value!r}, not a finite number.")
             vector[self.code(label, argument)] = value
         return vector
 
@@ -80,9 +75,7 @@ class StateSpace:
             start = {self.labels[self.code(start, argument)]: 1.0}
         law = self.values(start, argument)
         if law.min() < 0:
-            raise SmchainError(
-                f"{argument} gives state {self.labels[law.argmin()]!r} a negative probability."
-            )
+            raise SmchainError(f"{argument} gives state {self.labels[law.argmin()]!r} a negative probability.")
         if abs(law.sum() - 1) > SUM_TOLERANCE:
             raise SmchainError(f"The probabilities in {argument} sum to {law.sum():.10g}, not 1.")
         return law / law.sum()

@@ -1,0 +1,169 @@
+"""What every sojourn law offers."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smchain.errors import ModelError, SmchainError
+from smchain.numerics.series import infinite_sum
+
+# How far from 1 given probabilities may sum.
+SUM_TOLERANCE = 1e-9
+# Longer draws are returned as this, which lies past any horizon and leaves room to add to it.
+LONGEST_DRAW = 2**61
+
+
+class SojournLaw(ABC):
+    """An immutable law on 1, 2, 3, ... steps.
+
+    A new law needs `parameters` and `_sf`, which should also be smooth between whole numbers. The other
+    private methods have general forms that it may replace with quicker or more accurate ones.
+    """
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The keyword arguments that build this law again."""
+
+    @abstractmethod
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        """P(L > k) for k ≥ 0."""
+
+    def _cdf(self, k: np.ndarray) -> np.ndarray:
+        return 1 - self._sf(k)
+
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        # Subtracting on the smaller side keeps both tails accurate.
+        before = self._sf(k - 1)
+        return np.maximum(np.where(before < 0.5, before - self._sf(k), self._cdf(k) - self._cdf(k - 1)), 0)
+
+    def _overshoot(self, after: int, order: int) -> float:
+        if order == 1:
+            return infinite_sum(lambda k: self._sf(k + after))
+        return infinite_sum(lambda k: (2 * k + 1) * self._sf(k + after))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Inversion, by doubling and then bisection."""
+        level = 1 - rng.random(size)
+        low, high = np.zeros(size, dtype=np.int64), np.ones(size, dtype=np.int64)
+        while (short := (self._sf(high.astype(float)) >= level) & (high < LONGEST_DRAW)).any():
+            low[short], high[short] = high[short], 2 * high[short]
+        while (high - low > 1).any():
+            middle = (low + high) // 2
+            short = self._sf(middle.astype(float)) >= level
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def pmf(self, k: ArrayLike) -> Any:
+        """P(L = k)."""
+        steps = np.asarray(k, dtype=float)
+        return _on_support(self._pmf, np.where(steps == np.floor(steps), steps, np.minimum(steps, 0)), 0.0, 0.0)
+
+    def cdf(self, k: ArrayLike) -> Any:
+        """P(L ≤ k)."""
+        return _on_support(self._cdf, k, 0.0, 1.0)
+
+    def sf(self, k: ArrayLike) -> Any:
+        """P(L > k)."""
+        return _on_support(self._sf, k, 1.0, 0.0)
+
+    def overshoot(self, after: int, order: int = 1) -> float:
+        """The mean of max(L − after, 0), or with `order=2` of its square. It may be infinite."""
+        if order not in (1, 2) or after < 0:
+            raise SmchainError(f"overshoot needs after ≥ 0 and order 1 or 2, not {after} and {order}.")
+        with np.errstate(over="ignore"):
+            return self._overshoot(int(after), order)
+
+    def mean(self) -> float:
+        """The mean in steps, which may be infinite."""
+        return self._mean
+
+    @functools.cached_property
+    def _mean(self) -> float:
+        return self.overshoot(0)
+
+    def var(self) -> float:
+        """The variance, which may be infinite."""
+        second = self.overshoot(0, order=2)
+        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
+        """Random durations. `seed` is a number or a NumPy generator."""
+        count = 1 if size is None else int(np.prod(size))
+        with np.errstate(over="ignore"):
+            draws = np.minimum(self._draw(random_generator(seed), count), LONGEST_DRAW).astype(np.int64)
+        return int(draws[0]) if size is None else draws.reshape(size)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Each attribute is set once, by the constructor.
+        if name in self.__dict__:
+            raise AttributeError(f"A {type(self).__name__} law cannot be changed. Build another.")
+        super().__setattr__(name, value)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.parameters == other.parameters  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.pmf(1)))
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class Residual(SojournLaw):
+    """What is left of a sojourn known to last more than `age` steps."""
+
+    def __init__(self, law: SojournLaw, age: int) -> None:
+        self.law, self.age, self.survival = law, age, float(law.sf(age))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"law": self.law, "age": self.age}
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        return self.law._sf(k + self.age) / self.survival
+
+    def _cdf(self, k: np.ndarray) -> np.ndarray:
+        if self.survival < 0.5:
+            return 1 - self._sf(k)
+        return (self.law._cdf(k + self.age) - self.law.cdf(self.age)) / self.survival
+
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        return self.law._pmf(k + self.age) / self.survival
+
+    def _overshoot(self, after: int, order: int) -> float:
+        return self.law._overshoot(after + self.age, order) / self.survival
+
+
+def _on_support(function: Callable[[np.ndarray], np.ndarray], k: ArrayLike, below: float, at_infinity: float) -> Any:
+    """Apply a function of whole steps from 1 on to a scalar or an array of any numbers."""
+    steps = np.floor(np.asarray(k, dtype=float))
+    inside = (steps >= 1) & (steps < np.inf)
+    values = np.where(steps < 1, below, np.where(np.isnan(steps), np.nan, at_infinity))
+    with np.errstate(over="ignore"):
+        values[inside] = function(steps[inside])
+    return values[()]
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    """The generator for a user's `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SmchainError(f"seed must be a whole number of at least 0 or a generator, not {seed!r}.") from None
+
+
+def checked(law: str, name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> float:
+    """A law's parameter as a float, or an error that says what it must be."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value) or not holds(value):
+        raise ModelError(f"{law}: {name} must be {wanted}, not {value!r}.")
+    return float(value)

@@ -1,0 +1,89 @@
+"""A continuous law rounded to whole steps."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from smchain.errors import ModelError
+from smchain.laws.base import SojournLaw, checked
+
+_OFFSETS = {"nearest": 0.5, "up": 0.0}
+
+
+class Discretised(SojournLaw):
+    """A frozen continuous `scipy.stats` law, counted in steps of length `step`.
+
+    `rounding="nearest"` (at least one step) is how a log's durations are rounded, and nearly keeps the mean.
+    `rounding="up"` keeps the distribution function at every tick, and adds about half a step to the mean.
+    """
+
+    def __init__(self, law: Any, step: float = 1.0, rounding: str = "nearest") -> None:
+        if not all(hasattr(law, method) for method in ("pdf", "cdf", "sf", "isf")) or hasattr(law, "freeze"):
+            raise ModelError(
+                "A sojourn law is one of smchain's, such as Geometric(0.1) or Tabulated([0.5, 0.5]), or a frozen "
+                f"continuous scipy.stats law, such as weibull_min(2, scale=100). {law!r} is neither."
+            )
+        self.law = law
+        self.step = checked("Discretised", "step", step, lambda step: step > 0, "above 0")
+        if rounding not in _OFFSETS:
+            raise ModelError(f"Discretised: rounding must be 'nearest' or 'up', not {rounding!r}.")
+        self.rounding = rounding
+        negative = float(law.cdf(0))
+        if math.isnan(negative):
+            raise ModelError(f"Discretised: the parameters of {_name(law)} are not valid.")
+        if negative > 1e-9:
+            raise ModelError(f"Discretised: {_name(law)} gives negative durations the probability {negative:.3g}.")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"law": self.law, "step": self.step, "rounding": self.rounding}
+
+    def _time(self, k: np.ndarray) -> np.ndarray:
+        return (k + _OFFSETS[self.rounding]) * self.step
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        time = self._time(k)
+        with np.errstate(all="ignore"):
+            survival = np.where(k > 0, self.law.sf(time), 1.0)
+            far = survival < 1e-8
+            if far.any():
+                survival[far] = self._mended_tail(time[far], survival[far])
+        return survival
+
+    def _mended_tail(self, time: np.ndarray, survival: np.ndarray) -> np.ndarray:
+        """Take a power-law tail from the density: some scipy laws compute 1 − cdf, which cuts it off at 1e-16."""
+        near, middle, far = self.law.logpdf(np.outer([1, 2, 4], time))
+        exponent = (near - middle) / math.log(2) - 1
+        tail = np.exp(near + np.log(time)) / exponent
+        return np.where((abs(near - 2 * middle + far) < 1e-6) & (abs(tail - survival) < 1e-15), tail, survival)
+
+    def _cdf(self, k: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.where(k > 0, self.law.cdf(self._time(k)), 0.0)
+
+    def _overshoot(self, after: int, order: int) -> float:
+        with np.errstate(all="ignore"):
+            moment = self.law.mean() if order == 1 else self.law.var()
+        # scipy gives a moment that diverges as inf or NaN, and for a few laws as a negative number.
+        return super()._overshoot(after, order) if 0 <= moment < math.inf else math.inf
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.maximum(np.ceil(self.law.isf(1 - rng.random(size)) / self.step - _OFFSETS[self.rounding]), 1)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Discretised) and repr(self) == repr(other)
+
+    __hash__ = SojournLaw.__hash__
+
+    def __repr__(self) -> str:
+        return f"Discretised({_name(self.law)}, step={self.step!r}, rounding={self.rounding!r})"
+
+
+def _name(law: Any) -> str:
+    if not hasattr(law, "dist"):
+        return repr(law)
+    arguments = [*map(str, law.args), *(f"{name}={value}" for name, value in sorted(law.kwds.items()))]
+    return f"{law.dist.name}({', '.join(arguments)})"

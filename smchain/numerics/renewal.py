@@ -1,0 +1,171 @@
+"""Discrete Markov renewal equations, solved to relative accuracy in O(n log² n).
+
+Short lags are summed directly. Long ones go through the FFT in blocks that double in size (van der Hoeven,
+"Relax, but don't be too lazy"). FFT error is absolute, so each block is first flattened by an exponential
+tilt, its error bound is carried along, and a value that the bound could spoil is summed directly instead.
+"""
+
+import numpy as np
+from scipy import fft
+
+from smchain.numerics.jit import compiled
+
+# Smaller numbers become 0, since arithmetic on denormal numbers is many times slower.
+FLOOR = 1e-300
+# The error of a convolution by FFT, over the product of its factors' Euclidean norms.
+FFT_ERROR = 1e-15
+# The share of a value that this error may reach.
+TOLERANCE = 1e-10
+
+
+def flushed(values: np.ndarray) -> np.ndarray:
+    """A copy with the numbers under the floor set to 0."""
+    return np.where(np.abs(values) < FLOOR, 0.0, values)
+
+
+def support_lengths(rows: np.ndarray) -> np.ndarray:
+    """One more than the last non-zero position of each row."""
+    nonzero = rows != 0
+    return np.where(nonzero.any(axis=1), rows.shape[1] - nonzero[:, ::-1].argmax(axis=1), 0)
+
+
+def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_term: np.ndarray) -> np.ndarray:
+    """Solve V_i = g_i + Σ q_e ∗ V_target(e), the sum over the edges e that leave i.
+
+    `kernel[edge, lag]` is q, and `free_term[state, time]` is g. Mass at lag 0 is allowed only on an edge
+    to an earlier state, whose value is known by then.
+    """
+    values = np.ascontiguousarray(flushed(free_term))
+    count, length = values.shape
+    kernel = flushed(kernel[:, :length])
+    reach = support_lengths(kernel)
+    edges = np.flatnonzero(reach)
+    if not len(edges):
+        return values
+    edges = edges[np.argsort(sources[edges], kind="stable")]
+    sources, targets, reach = sources[edges], targets[edges], reach[edges]
+    kernel = kernel[edges, : reach.max()]
+    first_edge = np.searchsorted(sources, np.arange(count + 1))
+    backwards = np.ascontiguousarray(kernel[:, ::-1])
+
+    # With many edges the direct sums outweigh the overhead of a block sooner.
+    near = 512 if len(edges) <= 8 else 256 if len(edges) <= 32 else 128
+    if reach.max() <= 2 * near:
+        near = length
+    far, error = np.zeros(values.shape), np.zeros(values.shape)
+    levels = [_LagBlock(sources, targets, kernel, near << level) for level in range(40) if near << level < reach.max()]
+    for begin in range(0, length, near):
+        for level in levels:
+            if begin and begin % level.size == 0:
+                level.add(values, begin, far, error)
+        _advance(values, far, error, first_edge, targets, backwards, reach, near, begin)
+    return values
+
+
+class _LagBlock:
+    """The lags from `size` up to twice that, which act on `size` solved times at once."""
+
+    def __init__(self, sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, size: int) -> None:
+        self.size = size
+        block = kernel[:, size : 2 * size]
+        active = block.any(axis=1)
+        self.block = block[active]
+        self.inputs, self.input_of_edge = np.unique(targets[active], return_inverse=True)
+        self.outputs, self.first_edge = np.unique(sources[active], return_index=True)
+        self.decay = _decay(self.block)
+        self.spectra: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def add(self, values: np.ndarray, begin: int, far: np.ndarray, error: np.ndarray) -> None:
+        """Add what the `size` times before `begin` contribute to later times, and its error bound."""
+        size = self.size
+        solved = values[self.inputs, begin - size : begin]
+        if not solved.any():
+            return
+        # The result decays like the slower factor. Even tilts let blocks share the kernel's spectrum.
+        tilt = 2 * int(min(self.decay, _decay(solved), 300) / 2)
+        if tilt not in self.spectra:
+            growth = np.exp(np.arange(2 * size - 1) * (tilt / size))
+            self.spectra[tilt] = (growth, *_spectrum(self.block * growth[: self.block.shape[1]], size))
+        growth, lag_spectrum, lag_scale, lag_norm = self.spectra[tilt]
+        spectrum, scale, norm = _spectrum(solved * growth[:size], size)
+
+        # Sums are formed near 1 and scaled down last, to stay clear of denormal numbers.
+        weight = lag_scale * scale[self.input_of_edge]
+        largest = np.maximum(np.maximum.reduceat(weight, self.first_edge), FLOOR)
+        weight /= np.repeat(largest, np.diff(self.first_edge, append=len(weight)))
+        product = _gather(lag_spectrum, spectrum, self.input_of_edge, weight, self.first_edge)
+        bound = FFT_ERROR * np.add.reduceat(weight * lag_norm * norm[self.input_of_edge], self.first_edge)
+        width = min(2 * size - 1, values.shape[1] - begin)
+        back = largest[:, None] / growth[:width]
+        far[self.outputs, begin : begin + width] += fft.irfft(product, 2 * size)[:, :width] * back
+        error[self.outputs, begin : begin + width] += bound[:, None] * back
+
+
+def _decay(block: np.ndarray) -> float:
+    """How far the logarithm of a block's envelope falls from its start to its end."""
+    if not block.size:
+        return 0.0
+    part = max(block.shape[1] // 8, 1)
+    early, late = np.abs(block[:, :part]).max(), np.abs(block[:, -part:]).max()
+    return max(float(np.log(max(early, FLOOR)) - np.log(max(late, FLOOR))) * 8 / 7, 0.0)
+
+
+def _spectrum(rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The transform of each row scaled to a peak of 1, that scale, and the scaled row's norm."""
+    scale = np.abs(rows).max(axis=1)
+    rows = rows / np.maximum(scale, FLOOR)[:, None]
+    return fft.rfft(rows, 2 * size), scale, np.sqrt(np.einsum("ij,ij->i", rows, rows))
+
+
+@compiled
+def _gather(
+    lags: np.ndarray, inputs: np.ndarray, input_of_edge: np.ndarray, weight: np.ndarray, first_edge: np.ndarray
+) -> np.ndarray:
+    """Multiply spectra edge by edge, and add up the edges of each state."""
+    total = np.zeros((len(first_edge), lags.shape[1]), dtype=np.complex128)
+    row = 0
+    for edge in range(len(weight)):
+        if row + 1 < len(first_edge) and edge == first_edge[row + 1]:
+            row += 1
+        if weight[edge] > 1e-200:  # Lighter edges lie far below the error bound.
+            out, left, right = total[row], lags[edge], inputs[input_of_edge[edge]]
+            for frequency in range(len(out)):
+                out[frequency] += weight[edge] * left[frequency] * right[frequency]
+    return total
+
+
+@compiled
+def _advance(
+    values: np.ndarray,
+    far: np.ndarray,
+    error: np.ndarray,
+    first_edge: np.ndarray,
+    targets: np.ndarray,
+    backwards: np.ndarray,
+    reach: np.ndarray,
+    near: int,
+    begin: int,
+) -> None:
+    """Solve the next `near` times in place. `far` holds the sums over the lags from `near` on."""
+    # Unsigned indices spare the test for negative ones, which would keep the sum from vectorising.
+    index = np.uint64
+    for time in range(begin, min(begin + near, values.shape[1])):
+        for state in range(values.shape[0]):
+            total, limit = far[state, time], near
+            for _ in range(2):
+                for edge in range(first_edge[state], first_edge[state + 1]):
+                    lags = min(reach[edge], limit, time + 1)
+                    target = targets[edge]
+                    oldest, offset = index(time + 1 - lags), index(backwards.shape[1] - lags)
+                    # This time's value of a later state is not solved yet, and has no mass at lag 0.
+                    terms = lags if target < state else lags - 1
+                    part = 0.0
+                    for term in range(index(max(terms, 0))):
+                        part += backwards[edge, offset + term] * values[target, oldest + term]
+                    total += part
+                size = abs(values[state, time] + total)
+                if limit > near or error[state, time] <= TOLERANCE * max(size, FLOOR):
+                    break
+                total, limit = 0.0, values.shape[1] + near
+            total += values[state, time]
+            values[state, time] = total if abs(total) >= FLOOR else 0.0

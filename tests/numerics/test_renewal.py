@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import smchain as smc
+from smchain.convolution import convolve, inverse, power, solve_renewal
+from smchain.numerics import products, renewal
+
+
+def plain_solve(kernel, source):
+    values = np.zeros(source.shape)
+    unmix = np.linalg.inv(np.eye(kernel.shape[1]) - kernel[0])
+    for k in range(len(source)):
+        values[k] = unmix @ (source[k] + np.einsum("lij,lj->i", kernel[k:0:-1], values[:k]))
+    return values
+
+
+def plain_product(left, right):
+    return np.array([np.einsum("lij,ljk->ik", left[k::-1], right[: k + 1]) for k in range(len(left))])
+
+
+LENGTH = 9000
+TIME = np.arange(LENGTH)
+SHAPES = {
+    "exponential": np.exp(-TIME / 40),
+    "stretched": 0.3 ** np.sqrt(TIME),
+    "power": (1.0 + TIME) ** -2.5,
+    "bell": np.exp(-(((TIME - 2500) / 150) ** 2)),
+    "even lags": np.exp(-TIME / 900) * (TIME % 2 == 0),
+    "spikes": 1.0 * np.isin(TIME, [3, 700, 2900]),
+    "rising": (TIME / LENGTH) ** 9,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kept", [1, 0.02])
+def test_long_horizons_keep_relative_accuracy(shape, kept):
+    lags = SHAPES[shape] * (TIME > 0)
+    kernel = np.zeros((LENGTH, 2, 2))
+    kernel[:, 0, 1] = lags / lags.sum() * kept
+    kernel[1:, 1, 0] = 0.01 * 0.99 ** TIME[:-1]
+    source = np.stack([SHAPES[shape] * 1e-15, np.zeros(LENGTH)], axis=1)
+    expected = np.zeros((2, LENGTH))
+    forth, back = kernel[:, 0, 1].copy(), kernel[:, 1, 0].copy()
+    for k in range(LENGTH):
+        expected[:, k] = source[k, 0] + forth[k:0:-1] @ expected[1, :k], back[k:0:-1] @ expected[0, :k]
+    assert_allclose(solve_renewal(kernel, source), expected.T, rtol=1e-9, atol=1e-290)
+
+
+@pytest.mark.parametrize("first", SHAPES)
+def test_products_keep_relative_accuracy(first, monkeypatch):
+    others = np.array(list(SHAPES.values()))
+    expected = [np.convolve(SHAPES[first], other)[:LENGTH] for other in renewal.flushed(others)]
+    for block_cost in (products._BLOCK_COST, 10):
+        monkeypatch.setattr(products, "_BLOCK_COST", block_cost)
+        result = products.convolve(SHAPES[first][None], others, np.zeros(len(others), dtype=int))
+        assert_allclose(result, expected, rtol=1e-9, atol=1e-285)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 7), st.sampled_from([1, 2, 30, 300, 700]), st.booleans())
+def test_solver_matches_the_plain_recursion(seed, states, length, at_lag_zero):
+    rng = np.random.default_rng(seed)
+    kernel = rng.random((length, states, states)) * (rng.random((states, states)) < 0.8) / length / states
+    kernel[0] *= 0.9 * at_lag_zero
+    source = rng.normal(size=(length, states))
+    assert_allclose(solve_renewal(kernel, source), plain_solve(kernel, source), rtol=1e-8, atol=1e-11)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 12), st.integers(0, 5))
+def test_product_power_and_inverse(seed, states, length, n):
+    rng = np.random.default_rng(seed)
+    first, second = rng.random((length, states, states)), rng.normal(size=(length, states, 2))
+    assert_allclose(convolve(first, second), plain_product(first, second), atol=1e-12)
+    assert_allclose(convolve(first, second[:, :, 0]), plain_product(first, second)[:, :, 0], atol=1e-12)
+    identity = np.zeros(first.shape)
+    identity[0] = np.eye(states)
+    expected = identity
+    for _ in range(n):
+        expected = plain_product(expected, first)
+    assert_allclose(power(first, n), expected, rtol=1e-12)
+    first[0] += 3 * np.eye(states)
+    assert_allclose(plain_product(inverse(first), first), identity, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: inverse(np.zeros((3, 2, 2))), "singular"),
+        (lambda: solve_renewal(np.ones((3, 1, 1)), np.ones((3, 1))), "singular"),
+        (lambda: convolve(np.ones((3, 2, 2)), np.ones((4, 2, 2))), "same number of times"),
+        (lambda: power(np.ones((3, 2, 2)), -1), "n must"),
+        (lambda: power(np.ones((3, 2, 1)), 2), "square"),
+        (lambda: inverse([[[np.nan]]]), "not finite"),
+        (lambda: inverse([1, 2]), "shape"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(smc.SmchainError, match=message):
+        call()
