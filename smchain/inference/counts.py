@@ -1,0 +1,91 @@
+"""The counts that a fit needs from a log. They add up across units, files and machines."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smchain.errors import SmchainError
+from smchain.trajectories.clock import Clock
+from smchain.trajectories.core import Trajectories
+from smchain.trajectories.sojourns import CENSORED
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """How many sojourns there are of each kind. The arrays mean what they do in `Sojourns`."""
+
+    states: tuple[Hashable, ...]
+    clock: Clock
+    state: np.ndarray
+    next_state: np.ndarray
+    duration: np.ndarray
+    entry_age: np.ndarray
+    count: np.ndarray
+    first_states: np.ndarray  # how many units were first seen in each state
+
+    @classmethod
+    def of(cls, paths: Trajectories) -> Counts:
+        """Count the sojourns of a fleet."""
+        rows, size = paths.arrays, len(paths.states)
+        first_states = np.bincount(rows.state[rows.is_first], minlength=size)
+        table = _tally(size, rows.state, rows.next_state, rows.duration, rows.entry_age, None)
+        return cls(paths.states, paths.clock, *table, first_states)
+
+    def __add__(self, other: Counts) -> Counts:
+        """The counts of two sets of units together."""
+        if self.clock.step != other.clock.step:
+            raise SmchainError(f"Counts with steps of {self.clock.step} and {other.clock.step} cannot be added.")
+        states = tuple(dict.fromkeys(self.states + other.states))
+        recode = np.array([*map(states.index, other.states), CENSORED])
+        first_states = np.pad(self.first_states, (0, len(states) - len(self.states)))
+        first_states[recode[:-1]] += other.first_states
+        mine = self.state, self.next_state, self.duration, self.entry_age, self.count
+        theirs = recode[other.state], recode[other.next_state], other.duration, other.entry_age, other.count
+        table = _tally(len(states), *map(np.concatenate, zip(mine, theirs, strict=True)))
+        return Counts(states, self.clock, *table, first_states)
+
+    def keeping(self, rows: np.ndarray) -> Counts:
+        """The counts in a mask of rows."""
+        columns = self.state, self.next_state, self.duration, self.entry_age, self.count
+        return Counts(self.states, self.clock, *(column[rows] for column in columns), self.first_states)  # type: ignore[call-arg]
+
+    @property
+    def completed(self) -> np.ndarray:
+        """Which rows end in a jump."""
+        return self.next_state != CENSORED
+
+
+def _tally(
+    size: int,
+    state: np.ndarray,
+    next_state: np.ndarray,
+    duration: np.ndarray,
+    entry_age: np.ndarray,
+    count: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Merge equal rows. A `count` of None counts each row once."""
+    kinds = size * (size + 1)
+    # Lengths and ages are replaced by their ranks where one number could not hold the whole row.
+    lengths = None
+    if entry_age.any() or int(duration.max(initial=0)) * kinds > 2**62:
+        (distinct, rank), (ages, age_rank) = (np.unique(v, return_inverse=True) for v in (duration, entry_age))
+        pairs, duration = np.unique(rank * len(ages) + age_rank, return_inverse=True)
+        lengths, ages = distinct[pairs // len(ages)], ages[pairs % len(ages)]
+    key = np.multiply(duration, size, dtype=np.int64)
+    key += state
+    key *= size + 1
+    key += next_state
+    key += 1
+    if key.max(initial=0) < 4 * len(key) + 1000:
+        totals = np.bincount(key, count)
+        key = np.flatnonzero(totals)
+        totals = totals[key]
+    else:
+        key, position = np.unique(key, return_inverse=True)
+        totals = np.bincount(position, count)
+    duration, kind = np.divmod(key, kinds)
+    duration, entry_age = (duration, np.zeros_like(key)) if lengths is None else (lengths[duration], ages[duration])
+    return kind // (size + 1), kind % (size + 1) - 1, duration, entry_age, totals.astype(np.int64)

@@ -1,0 +1,126 @@
+"""An estimate with its standard error and interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.inference import intervals
+from smchain.models.query import Layout
+from smchain.models.sensitivity import Answer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """An estimate's arrays `[time, label]`, with lengths of time as plain numbers (days for timestamps)."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    extrapolated: np.ndarray
+    extrapolated_share: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """What a fit answers. `estimate`, `se`, `lower` and `upper` each have the shape of the model's answer."""
+
+    layout: Layout
+    numbers: Numbers
+    level: float
+    method: str
+
+    @property
+    def name(self) -> str:
+        """The measure, in words."""
+        return self.layout.name
+
+    @property
+    def estimate(self) -> Any:
+        """The estimated value."""
+        return self.layout.present(self.numbers.estimate)
+
+    @property
+    def se(self) -> Any:
+        """The standard error."""
+        return self.layout.present(self.numbers.se)
+
+    @property
+    def lower(self) -> Any:
+        """The lower end of the interval."""
+        return self.layout.present(self.numbers.lower)
+
+    @property
+    def upper(self) -> Any:
+        """The upper end of the interval."""
+        return self.layout.present(self.numbers.upper)
+
+    @property
+    def extrapolated(self) -> Any:
+        """Whether the value depends on sojourn lengths that the log does not reach."""
+        return self.layout.present(self.numbers.extrapolated, in_units=False)
+
+    @property
+    def extrapolated_share(self) -> Any:
+        """For a mean time, the share of it that accrues beyond the longest observed sojourns. Otherwise 0."""
+        return self.layout.present(self.numbers.extrapolated_share, in_units=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table with one row a time and label."""
+        layout, (times, labels) = self.layout, self.layout.shape
+        columns: dict[Any, Any] = {}
+        if layout.times is not None:
+            columns["time"] = layout.times.repeat(labels)
+        if layout.labels is not None:
+            for level, name in enumerate(layout.labels.names):
+                columns[name or "label"] = layout.labels.get_level_values(level)[np.tile(np.arange(labels), times)]
+        for name in ("estimate", "se", "lower", "upper"):
+            values = getattr(self.numbers, name).flatten()
+            columns[name] = layout.clock.durations(values) if layout.quantity == "duration" else values
+        return pd.DataFrame({**columns, "extrapolated": self.numbers.extrapolated.flatten()})
+
+    def plot(self, truth: Any = None, ax: Axes | None = None, **options: Any) -> Any:
+        """Draw the estimate with its band, and `truth` if given. It returns the Axes, or a grid of them."""
+        from smchain.present.curves import plot_estimate
+
+        return plot_estimate(self, truth=truth, ax=ax, **options)
+
+    def __float__(self) -> float:
+        if self.numbers.estimate.size > 1:
+            raise TypeError(f"This {self.name} holds several values. Take them from .estimate.")
+        return self.numbers.estimate.item()
+
+    def __repr__(self) -> str:
+        from smchain.present.estimates import estimate_text
+
+        return estimate_text(self)
+
+    def _repr_html_(self) -> str:
+        from smchain.present.estimates import estimate_html
+
+        return estimate_html(self)
+
+
+def from_standard_errors(
+    layout: Layout, value: Any, se: Any, level: float, method: str, floor: Any = 0.0, ceiling: Any = None
+) -> Estimate:
+    """An Estimate from numbers and their standard errors, for fits that work out their own.
+
+    The ceiling is 1 for a probability and otherwise infinite, unless given. Where the standard error is 0,
+    so is the interval's width.
+    """
+    intervals.check_interval_options(level, method)
+    value, se = (np.array(values, dtype=float).reshape(layout.shape) for values in (value, se))
+    if ceiling is None:
+        ceiling = 1.0 if layout.quantity == "probability" else np.inf
+    answer = Answer(value, list, lambda: np.zeros(0), floor=floor, ceiling=ceiling)
+    lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
+    unmarked = np.zeros(layout.shape, dtype=bool)
+    return Estimate(layout, Numbers(value, se, lower, upper, unmarked, np.zeros(layout.shape)), level, method)

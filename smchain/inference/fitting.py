@@ -1,0 +1,79 @@
+"""`smchain.fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import SmchainError
+from smchain.inference.counts import Counts
+from smchain.inference.fit import Fit
+from smchain.inference.settings import Settings
+from smchain.trajectories.clock import is_scalar
+from smchain.trajectories.core import Trajectories
+from smchain.trajectories.sojourns import UNKNOWN_AGE
+
+
+def fit(
+    paths: Trajectories,
+    down: Any = None,
+    *,
+    initial: Any = None,
+    absorbing: Any = None,
+    censoring: str = "product-limit",
+    first_sojourn: str = "new",
+    first_age: Any = None,
+) -> Fit:
+    """Estimate a semi-Markov chain from trajectories.
+
+    down: the failed states, by default those that the log names.
+    initial: the state or law that measures start from, by default the units' first states.
+    absorbing: states known never to be left.
+    censoring: "product-limit" uses unfinished sojourns. "drop" is the textbook estimator, which ignores them:
+        harmless on one long path, and badly wrong on a fleet.
+    first_sojourn: "new" if each unit enters its first state when observation starts, or "ongoing" if the log
+        begins mid-sojourn. A first sojourn of unknown age is then set aside.
+    first_age: how long the units had been in their first state by then: one length of time, or one by unit.
+    """
+    if not isinstance(paths, Trajectories):
+        raise SmchainError(
+            f"fit takes Trajectories, not {type(paths).__name__}. Make them with read_log, "
+            "Trajectories.from_sequences or Trajectories.from_sojourns."
+        )
+    if not len(paths.arrays):
+        raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
+    settings = Settings(
+        paths.down if down is None else down,
+        initial,
+        () if absorbing is None else absorbing,
+        censoring,
+        first_sojourn,
+        paths.notes,
+        paths.warnings,
+    )
+    if first_sojourn == "ongoing" or first_age is not None:
+        paths = _with_first_ages(paths, first_sojourn == "ongoing", first_age)
+    return Fit(Counts.of(paths), settings, paths)
+
+
+def _with_first_ages(paths: Trajectories, ongoing: bool, first_age: Any) -> Trajectories:
+    """Set the entry age of each unit's first sojourn. An age that the log gives stays, unless one is named."""
+    first = np.flatnonzero(paths.arrays.is_first)
+    ages = paths.arrays.entry_age.astype(np.int64)
+    if ongoing:
+        ages[first[ages[first] == 0]] = UNKNOWN_AGE
+    if isinstance(first_age, Mapping | pd.Series):
+        row_of = {paths.units[unit]: row for unit, row in zip(paths.arrays.unit[first], first, strict=True)}
+        for unit, age in first_age.items():
+            if unit not in row_of:
+                raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
+            ages[row_of[unit]] = paths.clock.to_steps(age, "first_age")[0]
+    elif first_age is not None:
+        if not is_scalar(first_age):
+            raise SmchainError("first_age must be one length of time, or a mapping from units to lengths of time.")
+        ages[first] = paths.clock.to_steps(first_age, "first_age")[0]
+    return replace(paths, arrays=replace(paths.arrays, entry_age=ages))
