@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -16,8 +17,8 @@ from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal
 
 
-def states_of(table: Any, name: str, states: Iterable[Hashable] | None) -> StateSpace:
-    """The given states, or those of the table's `(from, to)` keys in order of appearance."""
+def states_of(table: Any, name: str, states: Iterable[Hashable] | None, more: Iterable[Any] = ()) -> StateSpace:
+    """The given states, or those of the table's `(from, to)` keys and of `more` pairs, as they appear."""
     if not isinstance(table, Mapping):
         raise ModelError(f"{name} must be a mapping with (from, to) keys, not a {type(table).__name__}.")
     for pair in table:
@@ -25,33 +26,34 @@ def states_of(table: Any, name: str, states: Iterable[Hashable] | None) -> State
             raise ModelError(f"The keys of {name} must be (from, to) pairs, not {pair!r}.")
         if pair[0] == pair[1]:
             raise ModelError(f"{name} has a jump from state {pair[0]!r} to itself. Leave it out.")
-    return StateSpace(dict.fromkeys(state for pair in table for state in pair) if states is None else states)
+    return StateSpace(dict.fromkeys(state for pair in [*table, *more] for state in pair) if states is None else states)
 
 
 def weight_matrix(table: Mapping[Any, Any], space: StateSpace, noun: str) -> Any:
     """A table of non-negative numbers (each called a `noun` in errors) as a CSR array."""
     for pair, weight in table.items():
-        if (
-            isinstance(weight, bool)
-            or not isinstance(weight, numbers.Real)
-            or not 0 <= float(weight) < math.inf
-        ):
-            hint = " Use instantaneous= for a state that is left at once." if weight is math.inf else ""
-            raise ModelError(
-                f"The {noun} of {pair!r} must be a finite number, 0 or more, not {weight!r}.{hint}"
+        if isinstance(weight, bool) or not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
+            hint = (
+                " Use instantaneous= for a state that is left at once."
+                if isinstance(weight, float) and weight == math.inf
+                else ""
             )
+            raise ModelError(f"The {noun} of {pair!r} must be a finite number, 0 or more, not {weight!r}.{hint}")
     ends = [[space.code(pair[side], "the transitions") for pair in table] for side in (0, 1)]
     weights = np.array(list(table.values()), dtype=float)
     return off_diagonal(sparse.coo_array((weights, np.array(ends, dtype=int)), shape=(len(space),) * 2))
 
 
-def check_probabilities(weights: Any, space: StateSpace, rows: np.ndarray) -> None:
-    """Refuse a state of the mask `rows` whose jump probabilities do not sum to 1."""
-    sums = weights.sum(axis=1)
-    for code in np.flatnonzero(rows & (np.abs(sums - 1) > SUM_TOLERANCE)):
-        raise ModelError(
-            f"The probabilities out of state {space.labels[code]!r} sum to {sums[code]:.10g}, not 1."
-        )
+def probability_matrix(table: Mapping[Any, Any], space: StateSpace) -> Any:
+    """A table of jump probabilities, which sum to 1 for each state that has any, as a CSR array."""
+    matrix = weight_matrix(table, space, "probability")
+    sums: defaultdict[Hashable, float] = defaultdict(float)
+    for (source, _), probability in table.items():
+        sums[source] += probability
+    for source, total in sums.items():
+        if abs(total - 1) > SUM_TOLERANCE:
+            raise ModelError(f"The probabilities out of state {source!r} sum to {total:.10g}, not 1.")
+    return matrix
 
 
 def generator_rates(generator: Any, states: Iterable[Hashable] | None) -> tuple[Any, StateSpace]:
@@ -73,8 +75,9 @@ def generator_rates(generator: Any, states: Iterable[Hashable] | None) -> tuple[
     exits = rates.sum(axis=1)
     for code in np.flatnonzero(~(np.abs(diagonal + exits) <= SUM_TOLERANCE * exits) & diagonal.any()):
         raise ModelError(
-            f"The generator's row for state {space.labels[code]!r} sums to {diagonal[code] + exits[code]:.6g}, "
-            "not 0. Rows are the states left: transpose a matrix whose columns sum to 0."
+            f"The generator's row for state {space.labels[code]!r} sums to "
+            f"{diagonal[code] + exits[code]:.6g}, not 0. Rows are the states left: transpose a matrix whose "
+            "columns sum to 0."
         )
     return rates, space
 
@@ -93,8 +96,7 @@ def remove_instantaneous(
 ) -> tuple[Any, StateSpace, np.ndarray, np.ndarray]:
     """The rates, states, initial law and down mask once the states that take no time are passed through."""
     instant = space.mask([source for source, _ in branches], "instantaneous")
-    shares = weight_matrix(branches, space, "probability")
-    check_probabilities(shares, space, instant)
+    shares = probability_matrix(branches, space)
     for wrong, fault in [
         (instant & (rates.sum(axis=1) > 0), "also have rates out of them"),
         (instant & down, "cannot be down, as a failure that takes no time would be lost"),

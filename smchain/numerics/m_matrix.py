@@ -19,6 +19,7 @@ DENSE_LIMIT = 6000  # states in a dense factor: 290 MB
 _DENSE_ENOUGH = 400  # below this size, sparse bookkeeping costs more than it saves
 _FILL_LIMIT = 3e7
 _BLOCK = 16
+_HUBS = 4
 # Underflow loses 1e-308 of a jump's probability at most; this many jumps keep the total negligible.
 _SAFE_JUMPS = 1e100
 
@@ -60,7 +61,7 @@ class Elimination:
         weights, exits = off_diagonal(weights), np.asarray(exits, dtype=float)
         self._totals = weights.sum(axis=1) + exits
         with np.errstate(all="ignore"):
-            self._factors: Any = _factorise(divide_rows(weights, self._totals), exits / self._totals)
+            self._factors: Any = _prepare(divide_rows(weights, self._totals), exits / self._totals)
             jumps = self._factors.solve(np.ones(len(exits)), False).max(initial=0)
         if not jumps < _SAFE_JUMPS:
             self._factors = _LogFactors(weights, exits)
@@ -95,6 +96,19 @@ class Elimination:
         else:
             values = np.append(1.0, self.solve_left(left))
         return values / values.sum()
+
+
+def _prepare(jumps: Any, exits: np.ndarray) -> Any:
+    """A solver for rows that sum to 1. Series come first for a large model, as factors may fill in."""
+    large = sparse.issparse(jumps) and len(exits) > DENSE_LIMIT
+    if large and (cycles := _Cycles.within(jumps, exits, 200)):
+        return cycles
+    try:
+        return _factorise(jumps, exits)
+    except LimitError:
+        if cycles := _Cycles.within(jumps, exits, 5000):
+            return cycles
+        raise
 
 
 def _factorise(weights: Any, exits: np.ndarray) -> Any:
@@ -154,6 +168,54 @@ class _Layer:
             solution[self.gone] = own + self.leaving @ kept
         solution[self.kept] = kept
         return solution
+
+
+class _Cycles:
+    """A few much-visited states are factorised, and the short paths between them summed as a series."""
+
+    def __init__(self, jumps: Any, exits: np.ndarray, hubs: np.ndarray) -> None:
+        self.hubs, self.others = np.flatnonzero(hubs), np.flatnonzero(~hubs)
+        self.among, self.entering = jumps[self.others][:, self.others], jumps[self.hubs][:, self.others]
+        outlets = np.column_stack([dense(jumps[:, self.hubs]), exits])
+        ends = _series(self.among, outlets[self.others])
+        cycles = outlets[self.hubs] + self.entering @ ends
+        self.leaving, self.rest = ends[:, :-1], _DenseFactors(off_diagonal(cycles[:, :-1]), cycles[:, -1])
+
+    @classmethod
+    def within(cls, jumps: Any, exits: np.ndarray, patience: int) -> _Cycles | None:
+        """The solver, if every state is all but sure to reach a hub or an exit within `patience` jumps."""
+        visits = np.ones(len(exits))
+        for _ in range(100):
+            visits += visits @ jumps
+        hubs = np.zeros(len(exits), dtype=bool)
+        hubs[np.argsort(visits)[-_HUBS:]] = True
+        under_way = np.ones(len(exits))
+        for _ in range(patience):
+            under_way = ~hubs * (jumps @ under_way)
+            if under_way.max() < 1e-3:
+                return cls(jumps, exits, hubs)
+        return None
+
+    def solve(self, right: np.ndarray, transposed: bool) -> np.ndarray:
+        solution = np.empty_like(right)
+        if transposed:
+            hubs = self.rest.solve(right[self.hubs] + self.leaving.T @ right[self.others], True)
+            solution[self.others] = _series(self.among.T, right[self.others] + self.entering.T @ hubs)
+        else:
+            own = _series(self.among, right[self.others])
+            hubs = self.rest.solve(right[self.hubs] + self.entering @ own, False)
+            solution[self.others] = own + self.leaving @ hubs
+        solution[self.hubs] = hubs
+        return solution
+
+
+def _series(jumps: Any, term: np.ndarray) -> np.ndarray:
+    """Σ jumpsᵏ term, until no entry moves."""
+    total = term.copy()
+    while (np.abs(term) > 1e-16 * np.abs(total) + 1e-305).any():
+        term = jumps @ term
+        total += term
+    return total
 
 
 class _DenseFactors:

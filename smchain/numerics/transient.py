@@ -25,9 +25,7 @@ _NEGLIGIBLE = 1e-290
 _SEARCH_SECONDS, _MOST_SECONDS = 30, 600
 
 
-def transient(
-    rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, integrated: bool = False
-) -> np.ndarray:
+def transient(rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, integrated: bool = False) -> np.ndarray:
     """[time, start, k]: starts·P(t)·observed, or its integral over [0, t].
 
     `rates` is dense or sparse, and its diagonal is ignored. `starts[start, state]` holds laws, and
