@@ -11,6 +11,7 @@ import numpy as np
 
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference import intervals
+from smchain.inference.columns import column
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.product_limit import ProductLimit
@@ -79,6 +80,24 @@ class Fit(Measures):
 
         return summarise(self, at, level)
 
+    def check(self, *arguments: Any, **options: Any) -> Any:
+        """Test the model's assumptions against the log. Each check has a statistic, a p-value and one sentence."""
+        from smchain.inference.checks import run_checks
+
+        return run_checks(self, *arguments, **options)
+
+    def forecast(self, horizon: Any, **options: Any) -> Any:
+        """What to expect of each unit and of the fleet within `horizon`, from their present states and ages."""
+        from smchain.inference.forecast import forecast
+
+        return forecast(self, horizon, **options)
+
+    def refit(self, paths: Trajectories) -> Fit:
+        """Fit other trajectories with the same settings. Ages given by `first_age` are not carried over."""
+        from smchain.inference.fitting import fit_with
+
+        return fit_with(paths, self._settings)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as a JSON file, which `smchain.load` opens."""
         from smchain.inference.files import save_fit
@@ -93,7 +112,7 @@ class Fit(Measures):
             raise SmchainError(f"A fit's measures take start=, age=, level= and method=, but not {name}=.")
         intervals.check_interval_options(level, method)
         layout, answers = query.layout, query.evaluate(self._estimator.kernel)
-        columns = [self._column(answer, level, method) for answer in answers]
+        columns = [column(self._estimator, answer, level, method) for answer in answers]
         estimate, se, lower, upper, extrapolated, tail_effect = map(stacked, map(list, zip(*columns, strict=True)))
         share = np.zeros(layout.shape)
         if layout.quantity == "duration" and layout.times is None and np.all(np.isinf(answers[0].horizon)):
@@ -102,28 +121,6 @@ class Fit(Measures):
         scale = np.where(self._rests_on_no_data(layout.name, answers), np.nan, layout.step_factor)
         numbers = Numbers(estimate * scale, se * scale, lower * scale, upper * scale, extrapolated, share)
         return Estimate(layout, numbers, level, method)
-
-    def _column(self, answer: Answer, level: float, method: str) -> tuple[np.ndarray, ...]:
-        """Estimate, standard error, interval, extrapolation mark and tail effect, in steps."""
-        estimator, events = self._estimator, intervals.unseen_events(level)
-        spread = estimator.spread(answer)
-        se = np.sqrt(spread.variance)
-        flat = intervals.has_no_spread(answer, se)
-        se[flat] = 0
-        lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
-        chance = estimator.escape_chance(answer, events)
-        if (flat & (answer.horizon > 0)).any():
-            with np.errstate(divide="ignore"):
-                chance = np.maximum(chance, flat * -np.expm1(-events / estimator.trials(answer)))
-        if chance.any():
-            lower, upper = intervals.widened(answer, lower, upper, chance)
-        extrapolated, endless = spread.extrapolated, np.isinf(answer.value)
-        if endless.any():
-            least = estimator.least_mean(answer, events)
-            lower[endless], upper[endless], se[endless] = least, np.inf, np.inf if least < np.inf else 0
-            extrapolated = np.where(endless, least < np.inf, extrapolated)
-        se[np.isnan(answer.value)] = np.nan
-        return answer.value, se, lower, upper, extrapolated, spread.tail_effect
 
     def _rests_on_no_data(self, name: str, answers: list[Answer]) -> Any:
         """Which values start from a state that the log never shows. That is an error if they are all there is."""

@@ -39,6 +39,26 @@ def fit(
         begins mid-sojourn. A first sojourn of unknown age is then set aside.
     first_age: how long the units had been in their first state by then: one length of time, or one by unit.
     """
+    _check_paths(paths)
+    down, absorbing = paths.down if down is None else down, () if absorbing is None else absorbing
+    return fit_with(paths, Settings(down, initial, absorbing, censoring, first_sojourn), first_age)
+
+
+def fit_with(paths: Trajectories, settings: Settings, first_age: Any = None) -> Fit:
+    """Fit trajectories with settings that are already gathered. The log's notes are taken from `paths`."""
+    _check_paths(paths)
+    settings = replace(settings, log_notes=paths.notes, log_warnings=paths.warnings)
+    if settings.first_sojourn == "ongoing" or first_age is not None:
+        paths = _with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
+    return fit_counts(Counts.of(paths), settings, paths)
+
+
+def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = None) -> Fit:
+    """The fit that counts and settings determine. Without `paths` it cannot tell the units apart."""
+    return Fit(counts, settings, paths)
+
+
+def _check_paths(paths: Any) -> None:
     if not isinstance(paths, Trajectories):
         raise SmchainError(
             f"fit takes Trajectories, not {type(paths).__name__}. Make them with read_log, "
@@ -46,18 +66,6 @@ def fit(
         )
     if not len(paths.arrays):
         raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
-    settings = Settings(
-        paths.down if down is None else down,
-        initial,
-        () if absorbing is None else absorbing,
-        censoring,
-        first_sojourn,
-        paths.notes,
-        paths.warnings,
-    )
-    if first_sojourn == "ongoing" or first_age is not None:
-        paths = _with_first_ages(paths, first_sojourn == "ongoing", first_age)
-    return Fit(Counts.of(paths), settings, paths)
 
 
 def _with_first_ages(paths: Trajectories, ongoing: bool, first_age: Any) -> Trajectories:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
 from smchain.inference.counts import Counts
+from smchain.inference.estimator import Estimator, Spread
 from smchain.inference.hazards import StateHazards
 from smchain.laws.base import SojournLaw
 from smchain.models.kernel import Kernel
@@ -19,16 +19,7 @@ _CHUNK = 250_000
 _NO_EFFECT = 1e-9
 
 
-@dataclass(frozen=True)
-class Spread:
-    """For each output of a measure: its variance, and how far it rests on ages that were never observed."""
-
-    variance: np.ndarray
-    extrapolated: np.ndarray
-    tail_effect: np.ndarray  # the part of a mean that accrues beyond the oldest observed ages
-
-
-class ProductLimit:
+class ProductLimit(Estimator):
     """Every state's hazards and the kernel that they make. `absorbing` masks the states declared so."""
 
     def __init__(self, counts: Counts, absorbing: np.ndarray) -> None:
@@ -42,13 +33,7 @@ class ProductLimit:
             targets += hazards.targets.tolist()
             probabilities += chances.tolist()
             laws += sojourn_laws
-        self.kernel = Kernel(len(counts.states), sources, targets, probabilities, laws)
-        self.declared = absorbing
-        undeclared = self.kernel.absorbing & ~absorbing
-        seen = np.array([hazards.sojourns > 0 for hazards in self.states])
-        seen[targets] = True
-        self.never_left, self.unseen = undeclared & seen, undeclared & ~seen
-        self.exposure = np.array([hazards.exposure for hazards in self.states])
+        super().__init__(Kernel(len(counts.states), sources, targets, probabilities, laws), counts, absorbing)
 
     @functools.cached_property
     def unwatched_from(self) -> np.ndarray:
@@ -88,22 +73,3 @@ class ProductLimit:
             worth = self.states[state].sample_size(ages[matters])
             trials[matters] = np.minimum(trials[matters], worth / visits[state, matters])
         return trials
-
-    def escape_chance(self, answer: Answer, events: float) -> np.ndarray:
-        """A bound on the chance that a state never seen to be left is left all the same, within the horizon.
-
-        It takes a constant hazard high enough to expect `events` exits in the time that was observed there.
-        """
-        chance = np.zeros(len(answer.value))
-        for state in np.flatnonzero(self.never_left):
-            rate = events / max(self.exposure[state], 1e-9)
-            chance += np.minimum(answer.visits()[state], 1) * -np.expm1(-rate * answer.horizon)
-        return np.minimum(chance, 1)
-
-    def least_mean(self, answer: Answer, events: float) -> float:
-        """The lower bound of an infinite mean, by the same hazard."""
-        if answer.trapped is None:
-            return 0.0
-        if answer.trapped[self.declared].any():
-            return np.inf
-        return float(answer.trapped @ self.exposure) / events
