@@ -48,32 +48,20 @@ class Trajectories:
         """
         arrays, labels, units = read_sequences(sequences, states)
         holes = np.count_nonzero(arrays.entry_age)
-        notes = (f"Missing states leave holes: {holes:,} sojourns have an unknown age.",) if holes else ()
+        notes = (f"Sojourns of unknown age, after a missing state: {holes:,}.",) if holes else ()
         return cls(arrays, labels, units, down=check_down(down, labels), notes=notes)
 
     @classmethod
-    def from_sojourns(cls, frame: Any, *, states: Any = None, down: Any = None) -> Trajectories:
-        """TEMPORARY"""
-        from smchain.trajectories.labels import order_states, recode
+    def from_sojourns(cls, frame: Any, *, states: Any = None, down: Any = None, step: Any = None) -> Trajectories:
+        """From a table with the columns unit, state, next_state (missing if censored) and duration.
 
-        frame = pd.DataFrame(frame)
-        unit, units = encode(frame["unit"]) if "unit" in frame else (np.zeros(len(frame), int), [0])
-        order = np.argsort(unit, kind="stable")
-        frame, unit = frame.iloc[order], unit[order]
-        codes, found = encode([*frame["state"], *frame["next_state"]])
-        labels, new = order_states(found, states)
-        state, following = np.split(recode(codes, new), 2)
-        duration = frame["duration"].to_numpy().astype(np.int64)
-        if (duration != frame["duration"]).any() or (duration < (following >= 0)).any():
-            raise SmchainError("Durations must be whole, positive numbers of steps.")
-        first = np.r_[True, unit[1:] != unit[:-1]]
-        span = duration + (following < 0)
-        start = np.cumsum(span) - span
-        age = np.where(~first & (np.roll(following, 1) < 0), -1, 0)
-        if "age" in frame:
-            age = frame["age"].astype(float).fillna(-1).to_numpy().astype(np.int64)
-        arrays = Sojourns(unit, state, following, duration, start - start[first][unit], age)
-        return cls(arrays, labels, tuple(units), down=check_down(down, labels))
+        Each unit's rows are in time order, and one unit needs no `unit` column. Columns `start` and `age`
+        are read too, as `.sojourns` writes them. Whole numbers count steps; other durations are rounded
+        to `step`, which is chosen as in `read_log` if left out.
+        """
+        from smchain.trajectories.read import read_sojourn_table  # which builds on this module
+
+        return read_sojourn_table(frame, states, down, step)
 
     @property
     def sojourns(self) -> pd.DataFrame:
@@ -113,9 +101,7 @@ class Trajectories:
         if until is not None:
             if not is_scalar(until):
                 raise SmchainError("until must be one time.")
-            chosen &= (
-                self.arrays.start + self.arrays.duration <= views.steps_at(self.clock, until, "until")[0]
-            )
+            chosen &= self.arrays.start + self.arrays.duration <= views.steps_at(self.clock, until, "until")[0]
         return self.arrays.take(chosen)
 
     def backward_recurrence_time(self, times: Any) -> pd.Series | pd.DataFrame:

@@ -21,10 +21,7 @@ if TYPE_CHECKING:
 
 def _lengths(clock: Clock, steps: np.ndarray, known: np.ndarray | None = None) -> Any:
     """Steps as lengths of time, missing where they are not `known`."""
-    if clock.has_timestamps:
-        lengths = steps * clock.step.as_unit("us").to_timedelta64()
-    else:
-        lengths = steps * clock.step
+    lengths = steps * (clock.step.as_unit("us").to_timedelta64() if clock.has_timestamps else clock.step)
     if known is None or known.all():
         return lengths
     return np.where(known, lengths, np.timedelta64("NaT", "us") if clock.has_timestamps else np.nan)
@@ -120,9 +117,7 @@ def backward_recurrence_time(paths: Trajectories, times: Any) -> pd.DataFrame:
     end = arrays.start + arrays.duration
     span = end.max() + 2
     units = np.arange(len(paths.units))
-    row = np.searchsorted(
-        arrays.unit * span + arrays.start, units * span + np.minimum(steps, span - 1), "right"
-    )
+    row = np.searchsorted(arrays.unit * span + arrays.start, units * span + np.minimum(steps, span - 1), "right")
     row -= 1
     observed = (row >= 0) & (arrays.unit[row] == units) & (steps <= end[row])
     on_last_jump = (steps == end[row]) & (arrays.next_state[row] != CENSORED)
@@ -146,7 +141,5 @@ def describe(paths: Trajectories) -> str:
         mark = "  ! " if note in paths.warnings else "  - "
         # Options to paste back must stay on one line.
         width = len(note) + 4 if note.startswith("Guessed") else 100
-        lines.append(
-            textwrap.fill(note, width, initial_indent=mark, subsequent_indent="    ", break_on_hyphens=False)
-        )
+        lines.append(textwrap.fill(note, width, initial_indent=mark, subsequent_indent="    ", break_on_hyphens=False))
     return "\n".join(lines)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ _UNITS = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
 
 
 def counted(count: Any, noun: str) -> str:
-    """ "1 row" or "1,200 rows"."""
+    """A count and its noun, as in `1 row` or `1,200 rows`."""
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -30,12 +31,19 @@ def length_text(length: Any) -> str:
     return f"{seconds / size:.10f}".rstrip("0").rstrip(".") + name
 
 
+def pasteable(name: str, *values: Any) -> str:
+    """A flag for each value, quoted for a shell."""
+    flag = "--" + name.replace("_", "-")
+    return " ".join(flag + ("=" if text[:1] == "-" else " ") + shlex.quote(text) for text in map(str, values))
+
+
 @dataclass
 class Notes:
     """What was merged, rounded or assumed while reading. Warnings are notes too."""
 
     said: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    guesses: dict[str, list[Any]] = field(default_factory=dict)
 
     def say(self, text: str) -> None:
         if text not in self.said:
@@ -46,5 +54,15 @@ class Notes:
             self.said.append(text)
             self.warnings.append(text)
 
+    def tally(self, count: Any, what: str, consequence: str = "") -> None:
+        """Say how many of something there were, if any."""
+        if count:
+            self.say(f"{what}: {int(count):,}. {consequence}".strip())
+
     def copy(self) -> Notes:
-        return Notes(list(self.said), list(self.warnings))
+        return Notes(list(self.said), list(self.warnings), dict(self.guesses))
+
+    def all(self) -> tuple[str, ...]:
+        """Every note, led by the guesses as options to paste back."""
+        flags = " ".join(pasteable(name, *values) for name, values in self.guesses.items())
+        return (f"Guessed options: {flags}", *self.said) if flags else tuple(self.said)

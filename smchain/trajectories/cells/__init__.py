@@ -1,0 +1,1 @@
+"""The cells of a table as times, lengths of time, states and units."""

@@ -1,0 +1,1 @@
+"""Files of every format, read into one table that remembers where each row came from."""

@@ -1,0 +1,371 @@
+"""Which column plays which role, from the options and else from headers and cells. A doubt is a question."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from smchain.errors import LogError
+from smchain.trajectories import vocabulary as said
+from smchain.trajectories.cells.kinds import kind_of, sample
+from smchain.trajectories.cells.names import key_of
+from smchain.trajectories.files.load import FILE_COLUMN
+from smchain.trajectories.files.table import Table, cell_text
+from smchain.trajectories.labels import listing
+from smchain.trajectories.options import Options
+from smchain.trajectories.vocabulary import header_words, meaning, words
+from smchain.trajectories.wording import Notes, option, pasteable
+
+DOWN_QUESTION = "Which states are down?"
+TIMES = ("time", "start", "end")
+_NEEDS = {
+    "sequence": {"state"},
+    "changes": {"time", "state"},
+    "snapshots": {"time", "state"},
+    "events": {"time", "state"},
+    "intervals": {"start", "state"},
+    "outages": set(),
+    "sojourns": {"state", "duration"},
+}
+_MAY_HAVE = {
+    "events": {"cause"},
+    "intervals": {"end", "duration", "age"},
+    "outages": {"start", "end", "duration", "cause"},
+    "sojourns": {"next_state", "start", "age"},
+}
+
+
+def time_role(name: Hashable) -> str | None:
+    """The role that a header suggests for a column of times."""
+    found = header_words(name)
+    for role, cues in (
+        ("start", said.BEGIN),
+        ("end", said.FINISH),
+        ("duration", said.DURATION),
+        ("end", said.MENDING | said.CLOSING),
+        ("start", said.FAILING | said.OPENING),
+        ("time", said.TIME),
+    ):
+        if found & cues:
+            return role
+    return None
+
+
+def is_unit_name(name: Hashable) -> bool:
+    found = header_words(name)
+    return bool(found & said.UNIT) and found <= said.UNIT | said.IDENTIFIER
+
+
+def _ask(role: str, candidates: Sequence[Hashable], more: str = "") -> LogError:
+    choices = " or ".join(pasteable(role, name) for name in candidates[:8])
+    return LogError(f"Which column is the {role.replace('_', ' ')}? Give {choices} ({role}= in Python).{more}")
+
+
+class Guesser:
+    """Completes `options.columns`, and names the layout."""
+
+    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+        self.table, self.options, self.notes = table, options, notes
+        self.columns = options.columns
+        self.given = set(self.columns)
+        self.kind = functools.cache(lambda name: kind_of(table.frame[name]))
+
+    def complete(self) -> str:
+        """Return the layout: `timeline` stands for changes or snapshots, which the rows tell apart."""
+        self._guess_times()
+        self._guess_states()
+        layout = self._layout()
+        if layout == "timeline" and self._guess_events():
+            layout = "events"
+        if layout in ("sojourns", "intervals") and "age" not in self.columns:
+            self._pick("age", [name for name in self._unused() if words(name) in (["age"], ["entry", "age"])])
+        self._guess_unit()
+        self._check(layout)
+        guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
+        self.notes.guesses = {role: guessed[role] for role in guessed if role not in self.given} | self.notes.guesses
+        return layout
+
+    def _unused(self) -> list[Hashable]:
+        taken = [*self.options.names(*self.columns), *self.options.covariates, *self.options.where, self.options.by]
+        return [name for name in self.table.frame.columns if name not in taken]
+
+    def _pick(self, role: str, candidates: Sequence[Hashable]) -> None:
+        if len(candidates) > 1:
+            raise _ask(role, candidates)
+        if candidates:
+            self.columns[role] = list(candidates)
+
+    def _guess_times(self) -> None:
+        layout, columns = self.options.layout, self.columns
+        if layout == "sequence" or "time" in columns or ("start" in columns and {"end", "duration"} & set(columns)):
+            return
+        found = self._time_candidates()
+        if layout == "sojourns" or "next_state" in columns:
+            found["end"] = found["time"] = []
+        ends = [role for role in ("end", "duration") if role in columns] or [
+            role for role in ("end", "duration") if found[role]
+        ]
+        if self.options.opens or layout in ("changes", "snapshots", "events"):
+            ends = []
+        if not ends:
+            if "start" not in columns:
+                self._pick_time("start" if layout == "outages" else "time", found["time"] or found["start"], found)
+            return
+        if "start" not in columns:
+            self._pick_time("start", found["start"] or found["time"], found)
+        if ends[0] == "end" and "end" not in columns:
+            self._pick_time("end", found["end"], found)
+        if "duration" not in columns and not {"start", "end"} <= set(columns):
+            self._pick("duration", found["duration"])
+
+    def _time_candidates(self) -> dict[str, list[Hashable]]:
+        found: dict[str, list[Hashable]] = {role: [] for role in (*TIMES, "duration")}
+        usable = [name for name in self._unused() if self.kind(name) != "text" and not is_unit_name(name)]
+        dated = any(self.kind(name) == "date" for name in [*usable, *self.options.names("start")])
+        for name in usable:
+            role, kind, cues = time_role(name), self.kind(name), header_words(name)
+            if cues & (said.IDENTIFIER | said.STATE | {"count", "cost"}) and not cues & said.TIME:
+                continue
+            if role == "duration" and kind == "date":  # "Downtime" may be when it went down
+                role = "start"
+            elif dated and kind in ("number", "length") and "date" not in cues:
+                role = (
+                    "duration"
+                    if role == "duration" or cues & {"time", *said.TIME_UNITS} - {"day", "hour", "year"}
+                    else None
+                )
+            elif role is None and kind in ("date", "clock"):
+                role = "time"
+            if role and not (role == "duration" and kind == "empty" and len(self.table)):
+                found[role].append(name)
+        found["duration"] = [name for name in found["duration"] if time_role(name) == "duration"] or found["duration"]
+        if not found["start"] and len(found["end"]) > 1:  # stopped, then restarted
+            found["start"] = [name for name in found["end"] if header_words(name) & {"stop", "stopped"}]
+            found["end"] = [name for name in found["end"] if name not in found["start"]]
+        return found
+
+    def _pick_time(self, role: str, candidates: list[Hashable], found: dict[str, list[Hashable]]) -> None:
+        """As `_pick`, but a date and a time of day go together."""
+        dates = [name for name in candidates if self.kind(name) == "date"]
+        clocks = [name for name in candidates if self.kind(name) == "clock"]
+        if clocks and not dates:
+            dates = [name for name in (*found["time"], *found["start"]) if self.kind(name) == "date"]
+        elif role == "start" and not clocks:
+            clocks = [name for name in found["time"] if self.kind(name) == "clock"]
+        by_name = sorted(candidates, key=lambda name: "time" in header_words(name))
+        split_by_name = [header_words(name) & {"date", "time"} for name in by_name] == [{"date"}, {"time"}]
+        if len(dates) == len(clocks) == 1 and set(candidates) <= {*dates, *clocks} and self._is_bare(dates[0]):
+            self.columns[role] = [*dates, *clocks]
+        elif split_by_name and not any(self.kind(name) == "date" for name in by_name[1:]):
+            self.columns[role] = by_name
+        else:
+            self._pick(role, dates or candidates)
+
+    def _is_bare(self, name: Hashable) -> bool:
+        """Whether a column of dates has no times of day."""
+        return not any(":" in text.removesuffix("00:00:00") for text in sample(self.table.frame[name]))
+
+    def _guess_states(self) -> None:
+        columns, layout = self.columns, self.options.layout
+        if layout == "outages" or ("cause" in columns and "time" not in columns):
+            return
+        current, following, previous = [], [], []
+        for name in self._unused():
+            cues = header_words(name)
+            bare = cues - said.NEXT - said.PREVIOUS - said.UNIT - {"type", "code", "name", "current", "operating"}
+            if bare <= said.STATE and (bare or cues in ({"from"}, {"to"})) and self.kind(name) != "date":
+                (following if cues & said.NEXT else previous if cues & said.PREVIOUS else current).append(name)
+        if "duration" in columns and (following or "start" not in columns) and "end" not in columns:
+            if "next_state" not in columns:
+                self._pick("next_state", following)
+            current = current or previous
+        elif "time" in columns:
+            current = current or following
+        if "state" in columns:
+            return
+        if self.options.opens:
+            marks = {key_of(mark) for mark in (*self.options.opens, *self.options.closes)}
+            holding = [name for name in self._unused() if marks & set(map(key_of, sample(self.table.frame[name])))]
+            current = [name for name in current if name in holding] or holding or current
+        elif "time" not in columns and {"start", "end"} & set(columns) and layout is None:
+            current = [name for name in current if not self._describes_outages(name)]
+        if not current and len(self.table):
+            current = [name for name in self._unused() if {"up", "down"} <= set(map(meaning, self._values(name)))]
+            current = [name for name in current if len(self._values(name)) <= 10]
+        self._pick("state", current)
+
+    def _values(self, name: Hashable) -> list[str]:
+        return list(dict.fromkeys(text.casefold() for text in sample(self.table.frame[name], 2000)))
+
+    def _describes_outages(self, name: Hashable) -> bool:
+        """Whether a column beside a start and an end is the status of a ticket rather than of the unit."""
+        if any(header_words(start) & said.FAILING for start in self.options.names("start")):
+            return True
+        values = self._values(name)
+        is_ticket = all(words(value) and set(words(value)) <= said.TICKET for value in values)
+        return is_ticket or (len(values) == 1 and meaning(values[0]) == "down")
+
+    def _layout(self) -> str:
+        columns, layout = self.columns, self.options.layout
+        if "start" in columns and not {"end", "duration"} & set(columns) and "state" in columns:
+            raise LogError(
+                f"{option('start')} needs {option('end')} or {option('duration')}. If each row is a change "
+                f"of state, name the column with {option('time')}."
+            )
+        if self.options.opens and layout in (None, "changes", "events"):
+            return "events"
+        if layout:
+            return layout
+        if "time" in columns:
+            return "timeline"
+        if "next_state" in columns or ("duration" in columns and not {"start", "end"} & set(columns)):
+            return "sojourns"
+        if {"start", "end"} & set(columns):
+            return "intervals" if "state" in columns else "outages"
+        return "sequence"
+
+    def _guess_events(self) -> bool:
+        """Whether the states are really the two ends of a fault, such as fault_start and fault_end."""
+        if "state" not in self.columns or self.options.down is not None or self.options.rename:
+            return False
+        cells = self.table.frame[self.columns["state"][0]]
+        values = {text.casefold(): text for text in sorted(set(sample(cells, 2000)))}.values()
+        closers = [value for value in values if set(words(value)) & (said.OVER - said.UP | {"repair"})]
+        openers = [
+            value
+            for value in values
+            if value not in closers and (meaning(value) == "down" or set(words(value)) & {"raised", "raise", "firing"})
+        ]
+        if not (len(values) == 2 and len(openers) == len(closers) == 1):
+            return False
+        self.options.opens, self.options.closes = openers, closers
+        self.notes.guesses |= {"opens": openers, "closes": closers}
+        return True
+
+    def _guess_unit(self) -> None:
+        if "unit" in self.columns:
+            return
+        frame, options = self.table.frame, self.options
+        free = [name for name in frame.columns if name in (*self._unused(), options.by)]
+        named = [name for name in free if is_unit_name(name)]
+        named = [name for name in named if name != options.by] or named
+        if len(named) > 1 and all(self._same_grouping(named[0], other) for other in named[1:]):
+            named = named[:1]
+        several = " Repeat the option if several columns name a unit together."
+        one_unit = " If the whole log is one unit, give --unit '' (unit=[])."
+        if len(named) > 1:
+            raise _ask("unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several)
+        if named:
+            self.columns["unit"] = named
+            return
+        others = [name for name in self._unused() if self._could_be_unit(name)]
+        if others and (not self.given or FILE_COLUMN in others):
+            raise _ask("unit", others, one_unit)
+        self.columns["unit"] = [] if options.by is None or options.by not in frame else [options.by]
+        if others and not self.columns["unit"]:
+            self.notes.warn(
+                f"All rows were taken as one unit. If one of {listing(others)} tells units apart, "
+                f"name it with {option('unit')}."
+            )
+
+    def _same_grouping(self, first: Hashable, second: Hashable) -> bool:
+        pairs = self.table.frame[[first, second]].drop_duplicates()
+        return pairs[first].is_unique and pairs[second].is_unique
+
+    def _could_be_unit(self, name: Hashable) -> bool:
+        cues, cells = header_words(name), self.table.frame[name]
+        if self.kind(name) not in ("text", "number") or cues & (said.REMARK | said.STATE) or time_role(name):
+            return False
+        distinct = pd.Series([cell_text(cell) for cell in cells.iloc[:: len(cells) // 20_000 + 1]]).nunique()
+        is_row_number = distinct == min(len(cells), len(cells.iloc[:: len(cells) // 20_000 + 1]))
+        return distinct > 1 and (not is_row_number or (self.kind(name) == "text" and not cues <= said.IDENTIFIER))
+
+    def _check(self, layout: str) -> None:
+        """Refuse a set of columns that does not make the layout, or that would leave one unread."""
+        roles, chosen = set(self.columns) - {"unit"}, self.options.layout
+        shape = "changes" if layout == "timeline" else layout
+        lacking = _NEEDS[shape] - roles
+        spans = len(roles & {"start", "end", "duration"})
+        if shape in ("outages", "intervals") and spans < 2 and not (chosen == "outages" and "start" in roles):
+            lacking |= {"end" if "start" in roles else "start"}
+        if lacking:
+            raise LogError(self._how_to_name(lacking))
+        extra = roles - _NEEDS[shape] - _MAY_HAVE.get(shape, set())
+        if extra or spans == 3:
+            role = min(extra, default="duration")
+            raise LogError(f"{option(role)} does not go with the other columns, which make a log of {shape}.")
+        if bool(self.options.opens) != (layout == "events"):
+            raise LogError(f"A log of events, and no other, takes {option('opens')} and {option('closes')}.")
+        doubtful = [name for name in self._unused() if self.kind(name) not in ("text", "empty")]
+        if (
+            layout == "sequence"
+            and not chosen
+            and (timed := [name for name in doubtful if not self._counts_rows(name)])
+        ):
+            raise _ask(
+                "time",
+                timed,
+                f" Or name a {option('duration')}; if each row is a step, give {option('layout', 'sequence')}.",
+            )
+        for name in self.options.names(*TIMES):
+            clocks = [other for other in doubtful if self.kind(other) == "clock" and time_role(other) != "duration"]
+            if clocks and len(self.options.names(*TIMES)) <= spans + ("time" in roles) and self._is_bare(name):
+                self.notes.warn(
+                    f"{listing(clocks)} was not read. If it is the time of day of {name!r}, name both "
+                    "columns: repeat the option, or give a list in Python."
+                )
+                break
+
+    def _counts_rows(self, name: Hashable) -> bool:
+        """Whether a column is the row number that pandas or R writes."""
+        values = pd.to_numeric(self.table.frame[name].iloc[:1000].astype(object), errors="coerce")
+        return self.kind(name) == "number" and bool((values.diff().iloc[1:] == 1).all())
+
+    def _how_to_name(self, lacking: set[str]) -> str:
+        known = " ".join(pasteable(role, *names) for role, names in self.columns.items() if names)
+        names: list[Any] = list(self.table.frame.columns)
+        lines = [
+            f"Cannot tell how to read this log. Its columns are {listing(names, 30)}."
+            + (f" So far: {known}; missing: {' and '.join(map(option, sorted(lacking)))}." if known else "")
+        ]
+        if (
+            any(kind_of(pd.Series([name], dtype=object)) in ("date", "number") for name in names)
+            and self.table.from_file
+        ):
+            lines.append("The first row looks like data: add a header row that names the columns.")
+        lines += [
+            f"{source} has no column {name!r}, so it was left out." for name, source in self.table.partial.items()
+        ]
+        lines += [
+            "Name the columns of one of these layouts, with --unit for a fleet:",
+            "  one outage a row:             --start, and --end or --duration",
+            "  failures with no repair time: --start, and --layout outages",
+            "  state changes or snapshots:   --time and --state",
+            "  opening and closing events:   --time, --state, --opens and --closes",
+            "  state intervals:              --state, --start, and --end or --duration",
+            "  one state a step:             --state",
+        ]
+        return "\n".join(lines)
+
+
+def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
+    """The states whose names say that they are down; none if that leaves a doubt."""
+    meanings = {state: meaning(state) for state in states}
+    down = [state for state in states if meanings[state] == "down"]
+    doubtful = [state for state in states if meanings[state] == "doubtful"]
+    if doubtful or (len(down) == len(states) > 1):
+        notes.warn(
+            f"{DOWN_QUESTION} {listing(doubtful or down)} could count either way. "
+            f"Name each down state with {option('down')}, as in {pasteable('down', *dict.fromkeys(down + doubtful))}."
+        )
+        return []
+    if down:
+        notes.guesses["down"] = down
+        if unclear := [state for state in states if meanings[state] is None]:
+            notes.warn(
+                f"Counted as up, though their names do not say so: {listing(unclear)}. {option('down')} settles it."
+            )
+    return down

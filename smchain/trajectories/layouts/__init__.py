@@ -1,0 +1,1 @@
+"""The layouts of a log, each turned into spells of unrounded time."""

@@ -1,0 +1,304 @@
+"""From a source to its rows as numbers: everything that is decided once for a whole log."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import LogError
+from smchain.trajectories.cells.axis import DAY, Axis
+from smchain.trajectories.cells.names import States, key_of, matching, read_states, read_units, rename_states
+from smchain.trajectories.cells.times import TimeReader
+from smchain.trajectories.files.load import load_table
+from smchain.trajectories.files.table import Table, header_key
+from smchain.trajectories.guess import TIMES, Guesser, guess_down, is_unit_name, time_role
+from smchain.trajectories.labels import (
+    MISSING,
+    check_down,
+    check_state_count,
+    listing,
+    order_states,
+    recode,
+    several,
+)
+from smchain.trajectories.layouts.spells import Rows
+from smchain.trajectories.options import Options
+from smchain.trajectories.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
+from smchain.trajectories.vocabulary import IDENTIFIER, NO_VALUE, STATE, header_words
+from smchain.trajectories.wording import Notes, option
+
+UP, DOWN = "up", "down"
+_CENSORED_WORDS = NO_VALUE | {"censored"}
+
+
+@dataclass
+class Log:
+    """A log that has been read, but not yet turned into sojourns."""
+
+    table: Table
+    options: Options
+    notes: Notes
+    layout: str
+    axis: Axis
+    rows: Rows
+    states: tuple[Hashable, ...]
+    down: tuple[Hashable, ...]
+    fleet: Fleet
+    window: tuple[float, float]  # NaN where it was not given
+    step: float | None
+    max_gap: float | None
+    assumed: tuple[float, float] = (math.nan, math.nan)  # times that a window left open reaches at least
+
+    @property
+    def lists_outages(self) -> bool:
+        return self.layout in ("outages", "events")
+
+
+def parse_log(source: Any, options: Options) -> Log:
+    notes = Notes()
+    table, roster = _load(source, options, notes)
+    layout = Guesser(table, options, notes).complete()
+    if lists_labels(options.roster):  # Its columns are those of the units, known only now.
+        roster = load_roster(options, notes)
+    table.skip = options.on_error == "skip" if options.guess else None
+    remedy = "Is there a delimiter inside a cell that has no quotes?"
+    table.reject(table.overflow, "the row has more cells than the header", table.frame.columns[:3], notes, remedy)
+    unit, units = read_units(table, options.names("unit"), notes)
+    table.reject(np.flatnonzero(unit == MISSING), "the unit is missing", options.names("unit", *TIMES), notes)
+    reader = TimeReader(options, notes)
+    start, end = _times(table, layout, unit, reader, options, notes)
+    state, mark, states, down, wanted = _states(table, layout, options, notes)
+    age = reader.lengths(table, options.columns["age"][0]) if "age" in options.columns else None
+    if age is not None:
+        table.reject(np.flatnonzero(age < 0), "the age is negative", options.names("age"), notes)
+    if not reader.settled:
+        reader.window()
+    if roster is None:
+        fleet = Fleet(units, np.full(len(units), np.nan), np.full(len(units), np.nan), None, {})
+    else:
+        fleet, listed, left_out = read_roster(roster, unit, units, reader, options, notes)
+        notes.tally(left_out.sum(), f"Rows of the units that {option('where')} leaves out of the roster")
+        strangers = np.flatnonzero((listed == MISSING) & ~left_out)
+        table.reject(strangers, "the unit is not in the roster", options.names("unit"), notes)
+        unit = listed
+    # In a table without times, a skipped row must stay as a hole, or its neighbours would seem to touch.
+    if layout == "sequence" or (layout == "sojourns" and "start" not in options.columns):
+        state, end = np.where(table.rejected, MISSING, state), np.nan_to_num(end).clip(min=0)
+    else:
+        wanted &= ~table.rejected
+    rows = Rows(unit, state, start, end, np.arange(len(table)), mark, age).take(wanted & (unit != MISSING))
+    if len(table) and table.rejected.all():
+        raise LogError(f"Every row of the log was skipped. {' '.join(notes.warnings)}")
+    add_covariates(fleet, table, unit, rows.row, options)
+    step, max_gap = (_length(reader.axis, getattr(options, name), name) for name in ("step", "max_gap"))
+    if step is not None and not 0 < step < math.inf:
+        raise LogError(f"{option('step')} must be positive and finite, not {options.step!r}.")
+    if max_gap is not None and layout in ("outages", "events", "sojourns"):
+        raise LogError(f"{option('max_gap')} is for snapshots and intervals, but this is a log of {layout}.")
+    return Log(table, options, notes, layout, reader.axis, rows, states, down, fleet, reader.window(), step, max_gap)
+
+
+def _length(axis: Axis, value: Any, name: str) -> float | None:
+    length = None if value is None else axis.length(value, name)
+    if length is not None and not length >= 0:
+        raise LogError(f"{option(name)} must be a positive length of time, not {value!r}.")
+    return length
+
+
+def _load(source: Any, options: Options, notes: Notes) -> tuple[Table, Table | None]:
+    """The log's rows that `where` keeps, and the roster. The options now spell columns as the tables do."""
+    timed = {header_key(name) for name in options.names(*TIMES, "duration", "age")}
+    wanted = [*options.names(*options.columns), *options.where, *options.covariates]
+    labelled = {header_key(name) for name in [*wanted, options.by]} - timed
+
+    def is_timed(name: str) -> bool:
+        looks_timed = time_role(name) and not is_unit_name(name) and not header_words(name) & (STATE | IDENTIFIER)
+        return header_key(name) in timed or bool(looks_timed and header_key(name) not in labelled)
+
+    table = load_table(source, wanted, is_timed, options, notes, sheet=options.sheet)
+    if not len(table):
+        if options.roster is None and options.fleet_size is None:
+            raise LogError(
+                "The log is empty: it has no rows. If it lists outages and there were none, give "
+                f"{option('fleet_size')} and {option('window')}."
+            )
+        if not len(table.frame.columns):  # as in the JSON document []
+            table.frame = pd.DataFrame(columns=list(dict.fromkeys(wanted)) or ["unit", "start", "end"])
+    roster = None if lists_labels(options.roster) else load_roster(options, notes)
+
+    def in_roster(name: Hashable) -> bool:
+        return roster is not None and roster.find(name) is not None
+
+    if "age" in options.columns and in_roster(options.columns["age"][0]):
+        options.roster_age = options.columns.pop("age")[0]
+    for role, names in options.columns.items():
+        names[:] = [table.require(name, role) for name in names]
+    options.covariates = [table.require(name, "covariates") for name in options.covariates if not in_roster(name)]
+    if options.by is not None:
+        is_unit = table.find(options.by) in options.names("unit")
+        source_table = roster if roster is not None and in_roster(options.by) and not is_unit else table
+        options.by = source_table.require(options.by, "by")
+    for name, values in list(options.where.items()):
+        if table.find(name) is not None or not in_roster(name):
+            column = table.require(name, "where")
+            options.where[column] = options.where.pop(name)
+            chosen = matching(table, column, values)
+            notes.say(f"Rows with {column} = {listing(several(values))}: {chosen.sum():,} of {len(table):,}.")
+            table = table.keep(chosen)
+            if len(chosen) and not len(table):
+                raise LogError(f"No row meets every condition of {option('where')}.")
+    return table, roster
+
+
+def _times(
+    table: Table, layout: str, unit: np.ndarray, reader: TimeReader, options: Options, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's start and end. A table of sojourns with no start has its durations for ends."""
+    columns = options.columns
+    if layout == "sequence":
+        reader.settle_by_step()
+        position = pd.Series(unit).groupby(unit).cumcount().to_numpy(dtype=float)
+        times = position * (_length(reader.axis, options.step, "step") or 1)
+        return times, times
+    roles = [role for role in TIMES if role in columns]
+    read = dict(zip(roles, reader.times(table, [columns[role] for role in roles]), strict=True))
+    start, end = read.get("start", read.get("time")), read.get("end")
+    cited = options.names("unit", *TIMES, "duration")
+    if "duration" in columns:
+        duration = reader.lengths(table, columns["duration"][0])
+        table.reject(np.flatnonzero(duration < 0), "the duration is negative", cited, notes)
+        if layout == "sojourns":
+            table.reject(np.flatnonzero(np.isnan(duration)), "the duration is missing", cited, notes)
+        if end is not None:
+            start = end - duration
+        elif start is None:
+            return np.zeros(len(table)), duration
+        else:
+            end = start + duration
+    assert start is not None
+    table.reject(
+        np.flatnonzero(np.isnan(start)), f"the {'time' if 'time' in read else 'start'} is missing", cited, notes
+    )
+    if end is None:
+        (start,) = _snapped(reader.axis, start)
+        return start, start
+    if len(columns.get("end", ())) == 2 and columns["end"][0] in columns.get("start", ()):
+        notes.tally((end < start).sum(), "Ends earlier in the day than their start, taken on the next day")
+        end = np.where(end < start, end + DAY, end)
+    start, end = _snapped(reader.axis, start, end)
+    remedy = ""
+    if reader.axis.kind == "numbers" and np.count_nonzero(end < start) > len(table) / 4:
+        remedy = f"If that column is a length of time, name it with {option('duration')}."
+    table.reject(np.flatnonzero(end < start), "the end is before the start", cited, notes, remedy)
+    return start, end
+
+
+def _snapped(axis: Axis, *columns: np.ndarray) -> list[np.ndarray]:
+    """Numbers cut to 14 digits, so that 0.1 + 0.2 touches 0.3."""
+    largest = max(float(np.nanmax(np.abs(column), initial=0)) for column in columns)
+    if axis.kind != "numbers" or not 1e-200 < largest < 1e13:
+        return list(columns)
+    return [np.round(column, 13 - math.floor(math.log10(largest))) for column in columns]
+
+
+def _states(
+    table: Table, layout: str, options: Options, notes: Notes
+) -> tuple[np.ndarray, np.ndarray | None, tuple[Hashable, ...], tuple[Hashable, ...], np.ndarray]:
+    """Each row's state and mark, the states, the down ones, and which rows are of use."""
+    mark, wanted = None, np.ones(len(table), dtype=bool)
+    outages = layout in ("outages", "events")
+    if layout == "events":
+        mark, wanted = _event_marks(table, options, notes)
+    if outages:
+        codes, found = _causes(table, options, notes)
+    else:
+        codes, found = read_states(table, options.columns["state"][0], options, notes)
+    if "next_state" in options.columns:
+        mark, found = _next_states(table, found, options, notes)
+    renamed = rename_states(found, options.rename, notes) if options.rename else found
+    declared = States(several(options.states), exact=not options.guess)
+    renamed = [None if label is None else declared.find(label) for label in renamed]
+    kept = list(dict.fromkeys(label for label in renamed if label is not None))
+    check_state_count(len(kept), f"column {listing(options.names('cause' if outages else 'state'))}")
+    if outages:
+        if None in renamed or UP in map(key_of, kept):
+            raise LogError(f"A cause cannot be {UP!r} or nothing. Leave such rows out with {option('where')}.")
+        ordered = options.states or [UP, *order_states(kept, None)[0]]
+        states, _ = order_states([declared.find(UP), *kept], ordered)
+    else:
+        states, _ = order_states(kept, options.states)
+    position = {label: code for code, label in enumerate(states)}
+    new_codes = [position.get(label, MISSING) for label in renamed]
+    if layout in ("timeline", "changes", "snapshots", "sequence"):
+        mark = codes if options.rename else None
+    elif "next_state" in options.columns and mark is not None:
+        mark = recode(mark, new_codes)
+    state = recode(codes, new_codes)
+    if blank := [label for label in kept if options.guess and str(label).lower() in NO_VALUE]:
+        notes.warn(
+            f"{listing(blank)} was kept as a state. If it means no value, "
+            f"give --rename '{blank[0]}=' (rename={{{blank[0]!r}: None}})."
+        )
+    if options.down is not None:
+        finder = States(list(states), exact=not options.guess)
+        down = [finder.find(label) for label in several(options.down, states)]
+    elif outages:
+        down = [label for label in states if key_of(label) != UP]
+    else:
+        down = guess_down(states, notes) if options.guess else []
+    return state, mark, states, check_down(down, states), wanted
+
+
+def _causes(table: Table, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
+    if "cause" not in options.columns:
+        return np.zeros(len(table), dtype=np.int64), [DOWN]
+    codes, found = read_states(table, options.columns["cause"][0], options, notes, known=[DOWN])
+    if "time" not in options.columns:
+        notes.tally((codes == MISSING).sum(), f"Outages with no cause, put in the state {DOWN!r}")
+    if DOWN not in found and (not len(codes) or codes.min() == MISSING):
+        found = [*found, DOWN]
+    return np.where(codes == MISSING, found.index(DOWN) if DOWN in found else MISSING, codes), found
+
+
+def _event_marks(table: Table, options: Options, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows open an outage, and which either open or close one."""
+    name = options.columns["state"][0]
+    codes, found = read_states(table, name, Options(), notes)
+    keys = [key_of(label) for label in found]
+    opening, closing = ({key_of(value) for value in values} for values in (options.opens, options.closes))
+    if opening & closing:
+        raise LogError(f"{option('opens')} and {option('closes')} name the same value.")
+    others = [label for label, key in zip(found, keys, strict=True) if key not in opening | closing]
+    for role, values in (("opens", opening), ("closes", closing)):
+        if others and not values & set(keys):
+            given = listing(getattr(options, role))
+            raise LogError(f"No row has {name} = {given}, which {option(role)} names. It holds {listing(found)}.")
+    table.reject(
+        np.flatnonzero(codes == MISSING), "the event is missing", options.names("unit", "time", "state"), notes
+    )
+    opens, closes = (np.array([*(key in values for key in keys), False])[codes] for values in (opening, closing))
+    if others:
+        count = np.count_nonzero(~opens & ~closes & (codes != MISSING))
+        notes.warn(f"Events that neither open nor close an outage, passed over: {count:,} ({listing(others)}).")
+    return opens, opens | closes
+
+
+def _next_states(
+    table: Table, found: list[Hashable], options: Options, notes: Notes
+) -> tuple[np.ndarray, list[Hashable]]:
+    """The codes of the next states, and `found` with any that only appear there."""
+    name = options.columns["next_state"][0]
+    codes, labels = read_states(table, name, options, notes, known=found)
+    known = [*found, *several(options.states)]
+    censoring = [
+        each for each in labels if options.guess and each not in known and str(each).lower() in _CENSORED_WORDS
+    ]
+    if censoring:
+        notes.say(f"{listing(censoring)} in {name!r} was taken to mean a censored sojourn; no row is in such a state.")
+    found = [*found, *(label for label in labels if label not in found and label not in censoring)]
+    return recode(codes, [MISSING if label in censoring else found.index(label) for label in labels]), found

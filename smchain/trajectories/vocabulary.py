@@ -1,0 +1,107 @@
+"""The ordinary words from which columns and down states are guessed."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+UNIT = _set(
+    "unit server node machine asset equipment equip device host hostname system component vehicle item "
+    "serial sn pump turbine engine truck aircraft drive disk instance sensor inverter robot subject "
+    "anlage maschine gerat equipement equipo maquina"
+)
+IDENTIFIER = _set("id name no nr num number tag code ref")
+BEGIN = _set("start started starts begin begins began beginn debut inicio von")
+FINISH = _set("end ended ends finish finished until ende fin bis")
+FAILING = _set("failed failure fail fault down outage breakdown broke tripped offline ausfall panne")
+MENDING = _set(
+    "repaired repair fixed restored restoration resolved recovered recovery cleared up online restart "
+    "restarted resumed back returned"
+)
+OPENING = _set("from since opened open onset occurred reported raised detected")
+CLOSING = _set("to closed close stop stopped completed")
+TIME = _set("time timestamp date datetime when t ts step day hour tick cycle datum zeit uhrzeit heure fecha hora")
+DURATION = _set("duration dur downtime length ttr elapsed dwell sojourn holding dauer duree duracion")
+STATE = _set("state status event condition mode health zustand etat statut estado")
+NEXT = _set("next new to")
+PREVIOUS = _set("from old previous prev")
+ENTRY = BEGIN | _set("entry entered installed install installation commissioned commissioning from since in")
+EXIT = FINISH | _set("exit left retired retirement removed removal decommissioned scrapped to out")
+# Columns that describe a row, and so are not the unit.
+REMARK = _set(
+    "cause reason comment comments note notes remark remarks description desc message text detail details "
+    "severity priority category type class technician operator action failure fault error shift"
+)
+
+DOWN = FAILING | _set(
+    "faulty faulted failing repair repairs repairing broken unavailable inoperative error crashed dead "
+    "downtime trip defekt storung"
+)
+UP = _set("up ok running run working operating operational online available healthy normal good active production")
+# States that some count as down and others do not.
+DOUBTFUL = _set("maintenance maint off stopped stop shutdown waiting wait unknown service inspection outofservice")
+NEGATION = _set("no not non without")
+OVER = FINISH | (MENDING - {"repair"}) | _set("closed close clear complete completed done over")
+TICKET = _set("open opened closed resolved done complete completed pending new in progress ongoing fixed repaired")
+NO_VALUE = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n"])
+STILL_OPEN = NO_VALUE | frozenset(["open", "ongoing", "current", "present", "still down", "active"])
+
+_UNIT_NAMES = {
+    "milliseconds": "ms msec millis millisecond milliseconds",
+    "seconds": "s sec secs second seconds",
+    "minutes": "min mins minute minutes minuten",
+    "hours": "h hr hrs hour hours hh stunden heures",
+    "days": "d day days tage jours",
+    "weeks": "week weeks",
+    "years": "yr year years",
+}
+TIME_UNITS = {word: name for name, text in _UNIT_NAMES.items() for word in text.split()}
+
+
+def words(text: Any) -> list[str]:
+    """The lower-case words of a header or a state, split at punctuation and at camelCase."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", bare).casefold())
+
+
+def header_words(name: Any) -> set[str]:
+    """The words of a header, with run-together ones such as `starttime` and `nodeid` taken apart."""
+    found = set()
+    for word in words(name):
+        stem, suffix = re.fullmatch(r"(.*?)(time|date|id|name|number|num|no|type|)", word).groups()  # type: ignore[union-attr]
+        apart = suffix and word not in DURATION and stem in UNIT | BEGIN | FINISH | FAILING | MENDING | STATE
+        found |= {stem, suffix} if apart else {word}
+    return found
+
+
+def is_header_word(cell: Any) -> bool:
+    """Whether a cell reads like the name of a column of a log."""
+    found = header_words(cell)
+    known = UNIT | BEGIN | FINISH | FAILING | MENDING | OPENING | CLOSING | TIME | DURATION | STATE | {"id"}
+    return bool(found & known) and len(found) <= 5 and not re.search(r"\d", str(cell))
+
+
+def unit_in_header(name: Any) -> str | None:
+    """The unit of time that a header such as `Downtime (min)` names."""
+    found = {TIME_UNITS[word] for word in words(name) if word in TIME_UNITS}
+    return found.pop() if len(found) == 1 else None
+
+
+def meaning(state: Any) -> str | None:
+    """Whether a state's name says `down`, `up`, `doubtful` or nothing."""
+    found = set(words(state))
+    if found & NEGATION:
+        return "down" if found & UP else "up" if found & DOWN else None
+    if found & DOWN:
+        return "up" if found & (OVER | {"free"}) else "doubtful" if found & (UP | {"partial"}) else "down"
+    if {"out", "of"} <= found:
+        return "down"
+    if found & (UP | MENDING) or found == {"in", "service"}:
+        return "up"
+    return "doubtful" if found & DOUBTFUL else None
