@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from smchain.errors import SmchainError
+from smchain.loading import load
+from smchain.models.semi_markov_chain import SemiMarkovChain
 
 # A wheel holds the files inside the package; a checkout holds them beside it.
 _PACKAGED = Path(__file__).parent / "_datasets"
@@ -15,3 +17,8 @@ def path(name: str) -> Path:
     if name not in names:
         raise SmchainError(f"No bundled file is called {name!r}. There are: {', '.join(names)}.")
     return _FOLDER / name
+
+
+def three_state() -> SemiMarkovChain:
+    """The three-state semi-Markov example of Barbu and Limnios, where state "3" is down."""
+    return load(path("three_state.toml"))

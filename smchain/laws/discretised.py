@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -49,16 +50,23 @@ class Discretised(SojournLaw):
         with np.errstate(all="ignore"):
             survival = np.where(k > 0, self.law.sf(time), 1.0)
             far = survival < 1e-8
-            if far.any():
-                survival[far] = self._mended_tail(time[far], survival[far])
+            if far.any() and self._loses_its_tail:
+                tail = self._power_tail(time[far])
+                survival[far] = np.where(abs(tail - survival[far]) < 1e-15, tail, survival[far])
         return survival
 
-    def _mended_tail(self, time: np.ndarray, survival: np.ndarray) -> np.ndarray:
-        """Take a power-law tail from the density: some scipy laws compute 1 − cdf, which cuts it off at 1e-16."""
+    @functools.cached_property
+    def _loses_its_tail(self) -> bool:
+        """Some scipy laws compute 1 − cdf, which cuts a heavy tail off at 1e-16 and would shorten the mean."""
+        time = self.law.isf(0.5) * 10.0 ** np.arange(40)
+        tail = self._power_tail(time)
+        return bool(np.any((tail > 1e-200) & (abs(self.law.sf(time) - tail) > 0.01 * tail)))
+
+    def _power_tail(self, time: np.ndarray) -> np.ndarray:
+        """The survival function found from the density where that falls as a power, and NaN elsewhere."""
         near, middle, far = self.law.logpdf(np.outer([1, 2, 4], time))
         exponent = (near - middle) / math.log(2) - 1
-        tail = np.exp(near + np.log(time)) / exponent
-        return np.where((abs(near - 2 * middle + far) < 1e-6) & (abs(tail - survival) < 1e-15), tail, survival)
+        return np.where(abs(near - 2 * middle + far) < 1e-6, np.exp(near + np.log(time)) / exponent, np.nan)
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

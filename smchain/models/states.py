@@ -10,12 +10,7 @@ import pandas as pd
 
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.base import SUM_TOLERANCE
-
-
-def listing(labels: Iterable[Hashable], most: int = 12) -> str:
-    """Labels for a message, cut short when there are many."""
-    names = [repr(label) for label in labels]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+from smchain.trajectories.labels import listing
 
 
 class StateSpace:

@@ -129,9 +129,10 @@ class Clock:
 
     def to_steps(self, times: Any, name: str = "times") -> np.ndarray:
         """The whole steps completed by each time: a chain stands still between two ticks."""
-        steps = self.numbers(times, name) / self.step_number
+        steps = np.minimum(self.numbers(times, name) / self.step_number, 2.0**61)
         # The margin keeps 0.3 / 0.1 on step 3.
-        return np.floor(np.minimum(steps * (1 + 1e-12) + 1e-9, 2.0**62)).astype(np.int64)
+        whole = np.rint(steps)
+        return np.where(whole - steps <= 1e-9 + 1e-12 * steps, whole, whole - 1).astype(np.int64)
 
     def index(self, times: Any) -> pd.Index:
         """The times that a user asked for, as the index of the answer."""
