@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
+
+from smchain.present.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,3 +36,19 @@ def restyle(ax: Axes) -> Axes:
     ax.grid(color="#E6E6E6", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def shortened(text: Any, most: int = 40) -> str:
+    """A user's text for a label. It is cut in the middle, since names often differ only at their end."""
+    line = printable(text)
+    return line if len(line) <= most else f"{line[: most // 2]}…{line[1 - (most + 1) // 2 :]}"
+
+
+def wrapped(text: Any, width: int = 18, lines: int = 3) -> str:
+    """A user's text over a few short lines, safe for matplotlib."""
+    return plain("\n".join(textwrap.wrap(shortened(text, width * lines), width)))
+
+
+def legend_text(text: Any) -> str:
+    """A user's text for a legend, from which matplotlib would drop a label that begins with an underscore."""
+    return plain(shortened(text)).replace("_", " _", str(text).startswith("_"))
