@@ -20,17 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="all",
         metavar="METHOD",
-        help="bound the unreliability without building every state: all (the default), bracket, sn, sri, sria, "
-        "srri, slow_fast, slow_fast_loop_free or mttf",
+        help="bound the unreliability without building every state: all (the default), bracket, sn, sri, "
+        "sria, srri, slow_fast, slow_fast_loop_free or mttf",
     )
     group.add_argument(
         "--threshold", type=float, metavar="RATE", help="a state is fast if one of its rates reaches this"
     )
     group.add_argument("--cutoff", type=float, metavar="P", help="cut off sequences less probable than this")
     group.add_argument("--max-length", type=int, metavar="N", help="cut off sequences after this many jumps")
-    group.add_argument(
-        "--max-states", type=int, metavar="N", help="explore at most this many states (default: 5000)"
-    )
+    group.add_argument("--max-states", type=int, metavar="N", help="explore at most this many states (default: 5000)")
 
 
 def run(system: Any, times: Any, arguments: argparse.Namespace) -> None:

@@ -30,9 +30,7 @@ def fit_coxian(target: Lifetime, phases: int) -> np.ndarray:
         return (_cdf(_generator(parameters), first_row, octaves) - wanted) * weights
 
     def improve(start: np.ndarray, steps: int) -> optimize.OptimizeResult:
-        return optimize.least_squares(
-            residuals, start, bounds=(-_LOG_LIMIT, _LOG_LIMIT), max_nfev=steps, ftol=1e-5
-        )
+        return optimize.least_squares(residuals, start, bounds=(-_LOG_LIMIT, _LOG_LIMIT), max_nfev=steps, ftol=1e-5)
 
     # From an Erlang law, for narrow targets, to rates far apart, for heavy tails.
     starts = [

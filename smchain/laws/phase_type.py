@@ -73,9 +73,7 @@ class PhaseType:
             or not isinstance(phases, numbers.Integral)
             or not 0 < int(phases) <= MAX_FITTED_PHASES
         ):
-            raise SmchainError(
-                f"phases must be a whole number from 1 to {MAX_FITTED_PHASES}, not {phases!r}."
-            )
+            raise SmchainError(f"phases must be a whole number from 1 to {MAX_FITTED_PHASES}, not {phases!r}.")
         target = Lifetime(law, "The law to fit")
         if target.step or target.cdf(np.zeros(1))[0] > 1e-6 or not 0 < target.mean < math.inf:
             raise ModelError("The law to fit must be continuous and positive, with a finite mean.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,13 +24,11 @@ def plot_comparison(comparison: Comparison, times: np.ndarray, ax: Axes | None) 
     order = np.argsort(times)
     order = order[times[order] > 0]
     table, tightest, times = comparison.table.iloc[order], comparison.tightest.iloc[order], times[order]
-    ax.fill_between(
-        times, tightest["lower"], tightest["upper"], color="#DDDDDD", label="tightest guaranteed bracket"
-    )
+    ax.fill_between(times, tightest["lower"], tightest["upper"], color="#DDDDDD", label="tightest guaranteed bracket")
     for place, (method, result) in enumerate(comparison.results.items()):
         # Staggered markers tell apart curves that coincide.
         spacing = max(1, len(times) // 6)
-        style = {
+        style: dict[str, Any] = {
             "color": _COLOURS[method],
             "marker": _MARKERS[method],
             "markevery": (place % spacing, spacing),

@@ -67,9 +67,7 @@ def _lay_out(logic: Logic) -> list[_Box]:
 
     def place(code: int, depth: int) -> _Box:
         if len(boxes) == MAX_BOXES:
-            raise LimitError(
-                f"The drawing would have more than {MAX_BOXES} events. Draw a subsystem instead."
-            )
+            raise LimitError(f"The drawing would have more than {MAX_BOXES} events. Draw a subsystem instead.")
         box = _Box(code, depth, code in seen)
         boxes.append(box)
         seen.add(code)
@@ -96,9 +94,7 @@ def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Any:
         "linestyle": "--" if box.is_repeat else "-",
         "linewidth": 2 if box.code == logic.top else 1,
     }
-    text = ax.text(
-        box.column, box.depth, plain("\n".join(lines)), ha="center", va="center", fontsize=size, bbox=frame
-    )
+    text = ax.text(box.column, box.depth, plain("\n".join(lines)), ha="center", va="center", fontsize=size, bbox=frame)
     if is_leaf and not box.is_repeat:
         details = plain("\n".join(_details(system.leaves[name])))
         offset = (0, -size * (0.6 * len(lines) + 0.9))
@@ -120,9 +116,7 @@ def _details(leaf: Any) -> list[str]:
         if leaf is None:
             return []
         return [
-            f"rate {leaf:.3g}"
-            if is_number(leaf)
-            else getattr(getattr(leaf, "dist", None), "name", type(leaf).__name__)
+            f"rate {leaf:.3g}" if is_number(leaf) else getattr(getattr(leaf, "dist", None), "name", type(leaf).__name__)
         ]
     numbers = {
         "rate": leaf.rate,
@@ -156,8 +150,6 @@ def _caption(system: Any) -> list[str]:
     lines = ["Dashed arrow: trigger."] if getattr(system, "triggers", ()) else []
     lines += ["Dotted arrow: order of demands."] if getattr(system, "demand_order", ()) else []
     for name, repairer in getattr(system, "repairers", {}).items():
-        start = (
-            "starts at once" if repairer.starts_when is None else f"called when {repairer.starts_when} occurs"
-        )
+        start = "starts at once" if repairer.starts_when is None else f"called when {repairer.starts_when} occurs"
         lines.append(plain(f"{name}: {repairer.crews} crew{'s' * (repairer.crews > 1)}, {start}."))
     return lines

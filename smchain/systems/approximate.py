@@ -39,9 +39,7 @@ class Approximation:
         outcome = self._outcome
         self.method, self.guaranteed = method, method != "mttf"
         self.value = study.shaped(outcome.value, method)
-        self.lower = (
-            study.shaped(np.minimum(outcome.parts[:, 0], 1.0), "lower") if method in TWO_SIDED else None
-        )
+        self.lower = study.shaped(np.minimum(outcome.parts[:, 0], 1.0), "lower") if method in TWO_SIDED else None
         self.truncated = study.shaped(np.minimum(outcome.parts[:, 1], 1.0), "truncated")
         self.explored, self.is_complete = outcome.explored, outcome.is_complete
         self.figures = {name: np.asarray(figure).item() for name, figure in outcome.figures.items()}
@@ -53,7 +51,7 @@ class Approximation:
         share = np.max(outcome.parts[:, 1] / np.maximum(outcome.value, 1e-300), initial=0)
         if share > _LARGE_SHARE and not outcome.is_complete and self._warning is None:
             self.notes.append(
-                f"Up to {share:.0%} of the {method} value is mass that was cut off after {self.explored:,} "
+                f"Up to {share:.0%} of the {method} value is mass cut off after {self.explored:,} "
                 f"{'sequences' if method == 'sn' else 'states'} and counted as failure. Looser cut-offs, such "
                 "as a larger max_states, would lower it."
             )
@@ -63,27 +61,21 @@ class Approximation:
         unproven = self._outcome.value < self._study.outcome("bracket").value * (1 - 1e-10)
         rule = "1 - exp(-t/MTTF) is pessimistic only for an ageing lifetime, and only up to a crossing time. "
         if unproven.any():
-            verdict = (
-                "optimistic" if self._study.outcome("bracket").is_complete else "not shown to be pessimistic"
-            )
-            self._warning = (
-                f"{rule}Here it is {verdict} at t = {listing(self._study.times[unproven].tolist(), 5)}."
-            )
+            verdict = "optimistic" if self._study.outcome("bracket").is_complete else "not shown to be pessimistic"
+            self._warning = f"{rule}Here it is {verdict} at t = {listing(self._study.times[unproven].tolist(), 5)}."
         self.notes.append(self._warning or f"{rule}Here it was checked to be so at the times asked for.")
 
     @functools.cached_property
     def error_bound(self) -> Any:
         """For the slow-fast methods, a guaranteed bound on `value` minus the exact unreliability."""
         if not self.method.startswith("slow_fast"):
-            raise UndefinedError(
-                f"Only the slow-fast methods have an error bound, and this is {self.method}."
-            )
+            raise UndefinedError(f"Only the slow-fast methods have an error bound, and this is {self.method}.")
         parts, reduced = self._outcome.parts, self._outcome.reduced
         delay = 0.0 if reduced is None else delay_bound(reduced, self._study.times)
         return self._study.shaped(np.minimum(delay, parts[:, 0]) + parts[:, 1], "error_bound")
 
     def sequences(self, count: int = 10) -> pd.DataFrame:
-        """The dominant loop-free sequences from the initial state to failure, at the last time asked for.
+        """The dominant loop-free sequences from the initial state to failure, at the latest time asked for.
 
         `probability` is that of following the sequence on leaving the initial state. `unreliability` is the
         probability of having failed that way, after any number of returns, and `share` divides it by the
@@ -101,8 +93,9 @@ class Approximation:
 
     def __repr__(self) -> str:
         unit = "sequences" if self.method == "sn" else "up states"
+        status = "guaranteed pessimistic" if self.guaranteed else "not guaranteed"
         heading = (
-            f"Unreliability by {self.method} ({'guaranteed' if self.guaranteed else 'not guaranteed'} pessimistic), "
+            f"Unreliability by {self.method} ({status}), "
             f"from {'all ' if self.is_complete else 'the likeliest '}{self.explored:,} {unit}"
         )
         figures = ", ".join(f"{name} = {figure:.8g}" for name, figure in self.figures.items())

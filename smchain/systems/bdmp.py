@@ -41,6 +41,9 @@ class BDMP(Tree):
         trim: Whether irrelevant leaves, those under a gate that is already true, stop failing. This makes
             the process smaller, and usually a little more reliable if there are repairs.
         always_relevant: Events that trimming leaves alone.
+        merge_identical: Whether to count how many of a group of interchangeable leaves have failed, rather
+            than which. Results are the same, from far fewer states; the group's first name then stands for
+            whichever failed first. It applies to equal leaves, listed together, that feed the same gates.
     """
 
     def __init__(
@@ -54,6 +57,7 @@ class BDMP(Tree):
         demand_order: Iterable[Sequence[str]] = (),
         trim: bool = False,
         always_relevant: Iterable[str] = (),
+        merge_identical: bool = False,
     ) -> None:
         self.leaves: dict[str, Leaf] = _all_of(Leaf, leaves, "leaves")
         self.repairers: dict[str, Repairer] = _all_of(Repairer, repairers or {}, "repairers")
@@ -61,9 +65,10 @@ class BDMP(Tree):
         self.triggers = _rows(triggers, "triggers", '[("main", "spare")]')
         self.demand_order = _rows(demand_order, "demand_order", '[("diesel", "breaker")]')
         self.always_relevant = _items(always_relevant, "always_relevant", '["pump"]')
-        if not isinstance(trim, bool):
-            raise ModelError(f"trim must be true or false, not {trim!r}.")
-        self.trim = trim
+        for name, switch in [("trim", trim), ("merge_identical", merge_identical)]:
+            if not isinstance(switch, bool):
+                raise ModelError(f"{name} must be true or false, not {switch!r}.")
+        self.trim, self.merge_identical = trim, merge_identical
 
         conditions = {
             team: self._logic.code(repairer.starts_when, f"starts_when of {name!r}")
@@ -83,6 +88,7 @@ class BDMP(Tree):
             crews,
             conditions,
             self._earlier(),
+            self._twins(),
             trim,
         )
 
@@ -110,16 +116,15 @@ class BDMP(Tree):
     @property
     def notes(self) -> list[str]:
         """Where the process differs from the components described: fitted lifetimes, and trimming."""
+        laws = {name: leaf.phase_type for name, leaf in self.leaves.items() if leaf.phase_type}
         notes = [
             f"The lifetime of {name!r} is a fitted law of {law.phases} phases, whose cdf is off by up to "
             f"{law.error:.2g}. Results and bounds are for that law."
-            for name, leaf in self.leaves.items()
-            if (law := leaf.phase_type) and law.error is not None
+            for name, law in laws.items()
+            if law.error is not None
         ]
         if self.trim and any(leaf.repair_rate for leaf in self.leaves.values()):
-            notes.append(
-                "Irrelevant leaves do not fail (trim). Results and bounds are for the trimmed system."
-            )
+            notes.append("Irrelevant leaves do not fail (trim). Results and bounds are for the trimmed system.")
         return notes
 
     def to_process(self, max_states: int = 100_000, *, stop_at_failure: bool = False) -> MarkovProcess:
@@ -149,11 +154,7 @@ class BDMP(Tree):
                     "unreliability with smchain.approximate (on the command line, --approximate)."
                 )
         labels = [state if state == "down" else self.describe(state) for state in states]
-        down = [
-            label
-            for label, state in zip(labels, states, strict=True)
-            if state == "down" or self.is_down(state)
-        ]
+        down = [label for label, state in zip(labels, states, strict=True) if state == "down" or self.is_down(state)]
         jumps = sparse.csr_matrix((rates, (sources, targets)), shape=(len(states),) * 2, dtype=float)
         generator = jumps - sparse.diags(jumps.sum(axis=1).A1)
         return MarkovProcess.from_generator(generator, states=labels, initial=labels[0], down=down)
@@ -165,9 +166,7 @@ class BDMP(Tree):
                 raise ModelError(f"A trigger is a pair (origin, target), not {trigger!r}.")
             origin, target = (self._logic.code(name, "triggers") for name in trigger)
             if target in origins:
-                raise ModelError(
-                    f"Two triggers have the target {trigger[1]!r}. Join their origins in an And or an Or gate."
-                )
+                raise ModelError(f"Two triggers have the target {trigger[1]!r}. Join their origins in a gate.")
             origins[target] = origin
         return origins
 
@@ -187,12 +186,8 @@ class BDMP(Tree):
                     f"The repairers are: {listing(codes) or 'none'}."
                 )
         if idle := [name for name in codes if all(leaf.repairer != name for leaf in self.leaves.values())]:
-            raise ModelError(
-                f"No leaf has the repairer {listing(idle)}. Give it leaves with repairer=, or remove it."
-            )
-        return [
-            NO_REPAIRER if leaf.repairer is None else codes[leaf.repairer] for leaf in self.leaves.values()
-        ]
+            raise ModelError(f"No leaf has the repairer {listing(idle)}. Give it leaves with repairer=, or remove it.")
+        return [NO_REPAIRER if leaf.repairer is None else codes[leaf.repairer] for leaf in self.leaves.values()]
 
     def _earlier(self) -> list[int]:
         """For each leaf, the set of those whose demands come before its own."""
@@ -208,6 +203,21 @@ class BDMP(Tree):
             for first in before[code]:
                 earlier[code] |= earlier[first]
         return earlier
+
+    def _twins(self) -> list[range]:
+        """For each leaf, the run of leaves with which it is merged."""
+        singled_out = {self.top, *self.always_relevant, *itertools.chain(*self.triggers)}
+        singled_out.update(repairer.starts_when for repairer in self.repairers.values() if repairer.starts_when)
+
+        def kind(code: int) -> Any:
+            name = self._logic.names[code]
+            leaf = self.leaves[name]
+            if not self.merge_identical or name in singled_out or leaf.on_demand or leaf.phase_type:
+                return code
+            return leaf, [inputs >> code & 1 for inputs in self._logic.input_sets]
+
+        runs = [list(run) for _, run in itertools.groupby(range(len(self.leaves)), kind)]
+        return [range(run[0], run[-1] + 1) for run in runs for _ in run]
 
     def __repr__(self) -> str:
         return (

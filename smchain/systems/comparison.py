@@ -33,9 +33,7 @@ class Comparison:
     def __init__(self, study: Study, methods: Iterable[str]) -> None:
         self._study = study
         self.results = {method: Approximation(study, method) for method in methods}
-        lowers = {
-            name: np.atleast_1d(each.lower) for name, each in self.results.items() if each.lower is not None
-        }
+        lowers = {name: np.atleast_1d(each.lower) for name, each in self.results.items() if each.lower is not None}
         values = {name: np.atleast_1d(each.value) for name, each in self.results.items()}
         self.table = pd.DataFrame(
             {f"{name}_lower": lower for name, lower in lowers.items()} | values, index=study.index
@@ -67,9 +65,7 @@ class Comparison:
             for frame in (self.table, self.tightest)
         )
         notes = "".join(f"\nNote: {note}" for note in self.notes)
-        return (
-            f"Unreliability by method\n{table}\n\nTightest guaranteed bracket\n{tightest}\n{notes}".rstrip()
-        )
+        return f"Unreliability by method\n{table}\n\nTightest guaranteed bracket\n{tightest}\n{notes}".rstrip()
 
 
 def _best(curves: dict[str, np.ndarray], sign: int) -> tuple[np.ndarray, np.ndarray]:

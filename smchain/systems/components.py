@@ -82,8 +82,8 @@ class Repairer:
 
     Args:
         crews: How many leaves can be under repair at once.
-        starts_when: For deferred repair, the gate or leaf whose event calls the repairer. Once called, the
-            repairer stays until none of its leaves is failed.
+        starts_when: For deferred repair, the gate or leaf whose event calls the repairer. It takes those
+            that are waiting in the order of `leaves`, and stays until none of its leaves is failed.
     """
 
     crews: int = 1

@@ -60,9 +60,7 @@ class DecisionDiagram:
                 if cut not in without and cut.bit_count() < max_order
             ]
             if len(cuts[node]) > MAX_CUT_SETS:
-                raise LimitError(
-                    f"The tree has too many minimal cut sets (over {MAX_CUT_SETS:,}). Pass max_order=."
-                )
+                raise LimitError(f"The tree has too many minimal cut sets (over {MAX_CUT_SETS:,}). Pass max_order=.")
         return cuts[self._root]
 
     def _node(self, level: int, if_sound: int, if_failed: int) -> int:
@@ -119,5 +117,5 @@ def _depth_first_leaves(logic: Logic) -> list[int]:
         if code not in seen:
             seen[code] = None
             # A gate's own leaves come first, which keeps a long ladder of gates linear.
-            stack += sorted(reversed(logic.inputs[code]), key=lambda item: item < logic.leaf_count)
+            stack += sorted(logic.inputs[code], key=lambda item: item >= logic.leaf_count)[::-1]
     return [code for code in seen if code < logic.leaf_count]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ class _Sequence(NamedTuple):
 
 
 def dominant_sequences(system: Explorable, explored: Explored, time: float, count: int) -> pd.DataFrame:
-    """The loop-free sequences most likely to end in failure by `time`, after the last visit to the initial state."""
+    """The loop-free sequences likeliest to end in failure by `time`, from the last visit to the start."""
     # The search ranks by a rough weight, so take more candidates than are asked for.
     sequences = _likeliest(system, explored, time, 3 * count + 30) if time > 0 else []
     if not sequences:
@@ -34,13 +35,11 @@ def dominant_sequences(system: Explorable, explored: Explored, time: float, coun
     parts, total = _contributions(explored, sequences, time)
     exits, rows = explored.exits, []
     for (path, down_state, last_rate), part in zip(sequences, parts, strict=True):
-        rates = [*(explored.rates[jump] for jump in zip(path, path[1:], strict=False)), last_rate]
+        rates = [*(explored.rates[jump] for jump in itertools.pairwise(path)), last_rate]
         words = _in_words(system, [*(explored.states[code] for code in path), down_state])
         rows.append((words, math.prod(rates / exits[list(path)]), part, part / total if total else 0.0))
     rows.sort(key=lambda row: -float(f"{row[2]:.10g}"))  # Rounding keeps equal sequences in a steady order.
-    return pd.DataFrame(
-        rows[:count], columns=COLUMNS, index=pd.RangeIndex(1, len(rows[:count]) + 1, name="rank")
-    )
+    return pd.DataFrame(rows[:count], columns=COLUMNS, index=pd.RangeIndex(1, len(rows[:count]) + 1, name="rank"))
 
 
 def _in_words(system: Any, states: list[Any]) -> str:
@@ -78,9 +77,7 @@ def _likeliest(system: Explorable, explored: Explored, time: float, count: int) 
                 for place, (state, rate) in enumerate(successors):
                     if system.is_down(state):
                         final = cost + scales[path[-1]] - math.log(rate)
-                        heapq.heappush(
-                            heap, (round(final, 6), rank - 1, (*path, down + place), final, (state, rate))
-                        )
+                        heapq.heappush(heap, (round(final, 6), rank - 1, (*path, down + place), final, (state, rate)))
             elif remaining[target] < math.inf and target not in path:
                 least = round(cost + step + remaining[target], 6)
                 heapq.heappush(heap, (least, rank - 1, (*path, target), cost + step, None))
@@ -99,7 +96,8 @@ def _contributions(explored: Explored, sequences: list[_Sequence], time: float) 
         row = slice(*matrix.indptr[state : state + 2])
         return dict(zip(matrix.indices[row].tolist(), matrix.data[row].tolist(), strict=True))
 
-    copies, rows = {(0,): 0}, {0: row_of(0)}
+    copies: dict[tuple[int, ...], int] = {(0,): 0}
+    rows = {0: row_of(0)}
     for number, (path, _, last_rate) in enumerate(sequences):
         for length in range(2, len(path) + 1):
             if path[:length] not in copies:

@@ -5,7 +5,7 @@ A state is a plain tuple, since millions are made. Its sets are integers with on
 - occurred: the failed leaves, and the gates that they make true;
 - demanded: the leaves whose demand is put off until it is relevant;
 - called: the deferred repairers that are at work;
-- queue: the failed leaves that share a repairer, by repairer, then under repair first, then by arrival;
+- queue: the failed leaves that share a repairer, by repairer and then in their turn;
 - phases: the phase of each ageing leaf.
 """
 
@@ -30,7 +30,8 @@ class Dynamics:
     """The rules of a BDMP, by code.
 
     Leaf i has the repairer `teams[i]`, with `crews[team]` crews, called by the event `conditions[team]` if
-    deferred. Its demand follows those of the set `earlier[i]`.
+    deferred. Its demand follows those of the set `earlier[i]`. It is interchangeable with the range of leaves
+    `twins[i]`, of which the failed ones are always named first.
     """
 
     def __init__(
@@ -42,10 +43,12 @@ class Dynamics:
         crews: Sequence[int],
         conditions: dict[int, int],
         earlier: Sequence[int],
+        twins: Sequence[range],
         trim: bool,
     ) -> None:
         self._logic, self._modes, self._leaves, self._trim = logic, modes, leaves, trim
         self._teams, self._crews, self._conditions, self._earlier = teams, crews, conditions, earlier
+        self._twins = twins
         self._on_demand = sum(1 << code for code, leaf in enumerate(leaves) if leaf.on_demand)
         self._ordered = sum(1 << code for code, before in enumerate(earlier) if before)
         self._team_leaves = [
@@ -70,11 +73,11 @@ class Dynamics:
         required = self._modes.required(state[0])
         rates: dict[State, float] = {}
         for target, rate in self._timed_jumps(state, required):
-            if self._on_demand:
+            if self._on_demand and (target[1] or self._modes.required(target[0]) & ~required):
                 for outcome, probability in self._answers(target, required).items():
                     rates[outcome] = rates.get(outcome, 0.0) + rate * probability
             else:
-                rates[target] = rate
+                rates[target] = rates.get(target, 0.0) + rate
         rates.pop(state, None)
         return rates
 
@@ -85,7 +88,7 @@ class Dynamics:
             if occurred >> code & 1:
                 if leaf.repair_rate and self._is_in_repair(state, code):
                     yield self._repaired(state, code), leaf.repair_rate
-            elif relevant >> code & 1:
+            elif relevant >> code & 1 and (code == self._twins[code].start or occurred >> code - 1 & 1):
                 rate = leaf.rate if required >> code & 1 else leaf.standby_rate
                 if code in self._laws and required >> code & 1:
                     law, slot = self._laws[code], self._slots[code]
@@ -94,7 +97,7 @@ class Dynamics:
                         if ageing > 0:
                             yield (*state[:4], (*phases[:slot], phase, *phases[slot + 1 :])), ageing
                 if rate:
-                    yield self._failed(state, code), rate
+                    yield self._failed(state, code), rate * (self._twins[code].stop - code)
 
     def _answers(self, state: State, was_required: int) -> dict[State, float]:
         """The probability of each state in which the demands set off by a jump can end."""
@@ -136,8 +139,12 @@ class Dynamics:
         occurred = self._logic.after_failure(occurred, code)
         team = self._teams[code]
         if team != NO_REPAIRER:
-            end = bisect.bisect_right(queue, team, key=self._teams.__getitem__)
-            queue = (*queue[:end], code, *queue[end:])
+            place = bisect.bisect_right(queue, team, key=self._teams.__getitem__)
+            if team in self._conditions and not called >> team & 1:
+                # An absent repairer does not see the order of failures, which spares k! states.
+                while place and self._teams[queue[place - 1]] == team and queue[place - 1] > code:
+                    place -= 1
+            queue = (*queue[:place], code, *queue[place:])
             if self._crews[team] > 1:
                 queue = self._tidied(queue, team)
         for repairer, condition, leaves in self._calls[code]:
@@ -150,10 +157,13 @@ class Dynamics:
 
     def _repaired(self, state: State, code: int) -> State:
         occurred, demanded, called, queue, phases = state
-        occurred = self._logic.after_repair(occurred, code)
+        last = max(twin for twin in self._twins[code] if occurred >> twin & 1)
+        occurred = self._logic.after_repair(occurred, last)
         team = self._teams[code]
         if team != NO_REPAIRER:
-            queue = self._tidied(tuple(other for other in queue if other != code), team)
+            # The twins that are still failed each take the name before their own.
+            others = (other - (code < other <= last) for other in queue if other != code)
+            queue = self._tidied(tuple(others), team)
             if not occurred & self._team_leaves[team]:
                 called &= ~(1 << team)
         return occurred, demanded, called, queue, phases

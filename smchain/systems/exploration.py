@@ -58,15 +58,13 @@ class Explored:
     def first(self, count: int) -> Explored:
         """The same exploration, had it stopped after `count` states."""
         jumps = sparse.coo_array(self.rates[:count])
-        targets = np.where(
-            jumps.col < count, jumps.col, np.where(jumps.col == len(self.states), count, count + 1)
-        )
+        targets = np.where(jumps.col < count, jumps.col, np.where(jumps.col == len(self.states), count, count + 1))
         return _assemble(
             self.states[:count], jumps.row, targets, jumps.data, self.fastest[:count], self.weights[:count]
         )
 
     def natural_threshold(self) -> float:
-        """The middle of the widest gap between the states' largest rates; infinite if there is no clear gap."""
+        """The middle of the widest gap between the states' largest rates; infinite if none is clear."""
         levels = np.unique(self.fastest[self.fastest > 0])
         ratios = levels[1:] / levels[:-1]
         if ratios.max(initial=0) < _STIFF_RATIO:
@@ -96,14 +94,14 @@ def checked_successors(system: Explorable, state: Hashable) -> dict[Any, float]:
                 rates[target] = rates.get(target, 0.0) + float(rate)
         except (TypeError, ValueError):
             raise ModelError(
-                f"successors({state!r}) gave {pair!r}, not a hashable state with a finite rate that is not negative."
+                f"successors({state!r}) gave {pair!r}, not a hashable state and a finite rate of 0 or more."
             ) from None
     rates.pop(state, None)
     return rates
 
 
 def explore(system: Explorable, limits: Limits, horizon: float) -> Explored:
-    """Expand up states best first, by the chance that their likeliest sequence ends within about `horizon`."""
+    """Expand up states best first, by the chance of their likeliest sequence within about `horizon`."""
     hurry = 1 / horizon
     found = [system.initial_state]
     codes = {found[0]: 0}

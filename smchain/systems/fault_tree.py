@@ -35,14 +35,14 @@ class Tree:
         return DecisionDiagram(self._logic)
 
     def works(self, failed: str | Iterable[str] = ()) -> bool:
-        """The structure function (φ): whether the system works when these leaves, and no others, have failed."""
+        """The structure function (φ): whether the system works when just these leaves have failed."""
         occurred = 0
         for name in [failed] if isinstance(failed, str) else failed:
             occurred = self._logic.after_failure(occurred, self._logic.leaf(name, "failed"))
         return not occurred >> self._logic.top & 1
 
     def minimal_cut_sets(self, max_order: int | None = None) -> list[tuple[str, ...]]:
-        """The smallest sets of leaves whose failure fails the system, shortest first, up to `max_order` leaves."""
+        """The least sets of leaves that fail the system, shortest first, up to `max_order` leaves each."""
         if max_order is not None and not is_count(max_order):
             raise SmchainError(f"max_order must be a whole number of at least 1, not {max_order!r}.")
         cuts = [list(members(cut)) for cut in self._diagram.minimal_cut_sets(max_order or math.inf)]
@@ -81,9 +81,7 @@ class FaultTree(Tree):
     def probability(self, failed: Mapping[str, float]) -> float:
         """The probability of the top event, given the probability that each leaf has failed."""
         chances = np.full(len(self.leaves), np.nan)
-        for name, chance in named(
-            failed.to_dict() if isinstance(failed, pd.Series) else failed, "failed"
-        ).items():
+        for name, chance in named(failed.to_dict() if isinstance(failed, pd.Series) else failed, "failed").items():
             if not is_number(chance) or not 0 <= chance <= 1:
                 raise SmchainError(f"The probability of {name!r} must lie between 0 and 1, not {chance!r}.")
             chances[self._logic.leaf(name, "failed")] = chance
@@ -112,9 +110,7 @@ class FaultTree(Tree):
 
     def _probabilities(self, outcome: int, times: np.ndarray) -> np.ndarray:
         if missing := [name for name in self.leaves if name not in self._lifetimes]:
-            raise ModelError(
-                f"No lifetime is given for {listing(missing)}. Map each leaf to a rate or a law."
-            )
+            raise ModelError(f"No lifetime is given for {listing(missing)}. Map each leaf to a rate or a law.")
         sound = [lifetime.sf(times) for lifetime in self._lifetimes.values()]
         failed = [lifetime.cdf(times) for lifetime in self._lifetimes.values()]
         return np.minimum(self._diagram.probability(outcome, sound, failed), 1.0)

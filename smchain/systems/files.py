@@ -7,12 +7,10 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import tomli_w
-
 from smchain.atomic import write_atomically
 from smchain.errors import ModelError
 from smchain.laws.documents import check_keys, law_from_document, law_to_document, located, number
+from smchain.models.toml_text import toml_entry
 from smchain.systems.bdmp import BDMP
 from smchain.systems.components import Leaf, Repairer, is_number
 from smchain.systems.fault_tree import FaultTree
@@ -20,26 +18,20 @@ from smchain.systems.gates import And, AtLeast, Or, named
 
 VERSION = 1
 _COMMON = ("kind", "version", "top", "gates", "leaves")
-_OPTIONS = ("triggers", "demand_order", "trim", "always_relevant")
+_OPTIONS = ("triggers", "demand_order", "trim", "always_relevant", "merge_identical")
 
 
 def system_from_document(document: Mapping[str, Any]) -> BDMP | FaultTree:
     """The system in a parsed file whose `kind` is "bdmp" or "fault_tree"."""
     version = document.get("version", VERSION)
     if type(version) is not int or version != VERSION:
-        raise ModelError(
-            f"This file has version {version!r}, but this smchain reads systems of version {VERSION}."
-        )
+        raise ModelError(f"This file has version {version!r}, but this smchain reads systems of version {VERSION}.")
     is_bdmp = document.get("kind") == "bdmp"
     check_keys(document, "the file", _COMMON, (*_OPTIONS, "repairers") if is_bdmp else ())
-    gates = {
-        name: _gate(table, f"gate {name!r}") for name, table in named(document["gates"], "gates").items()
-    }
+    gates = {name: _gate(table, f"gate {name!r}") for name, table in named(document["gates"], "gates").items()}
     tables = named(document["leaves"], "leaves").items()
     if not is_bdmp:
-        return FaultTree(
-            document["top"], gates, {name: _lifetime(table, f"leaf {name!r}") for name, table in tables}
-        )
+        return FaultTree(document["top"], gates, {name: _lifetime(table, f"leaf {name!r}") for name, table in tables})
     leaves = {name: _component(Leaf, table, f"leaf {name!r}") for name, table in tables}
     repairers = {
         name: _component(Repairer, table, f"repairer {name!r}")
@@ -90,24 +82,10 @@ def save_system(system: Any, path: str | os.PathLike[str]) -> None:
             sections[key] = {name: _component_table(item) for name, item in getattr(system, key).items()}
     else:
         sections["leaves"] = {name: _lifetime_table(law) for name, law in system.leaves.items()}
-    lines = [_entry(key, value) for key, value in head.items()]
+    lines = [toml_entry(key, value) for key, value in head.items()]
     for title, section in sections.items():
-        lines += ["", f"[{title}]", *(_entry(name, table) for name, table in section.items())]
+        lines += ["", f"[{title}]", *(toml_entry(name, table) for name, table in section.items())]
     write_atomically(path, "\n".join(lines) + "\n")
-
-
-def _entry(key: str, value: Any) -> str:
-    # tomli_w quotes keys and writes plain values, but would give each table a section of its own.
-    return tomli_w.dumps({key: 0}).removesuffix("0\n") + _inline(value)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_entry(key, item) for key, item in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    plain = value.item() if isinstance(value, np.generic) else value
-    return tomli_w.dumps({"x": plain}).removeprefix("x = ").removesuffix("\n")
 
 
 def _gate_table(gate: AtLeast) -> dict[str, Any]:
@@ -117,20 +95,13 @@ def _gate_table(gate: AtLeast) -> dict[str, Any]:
     return {"at_least": gate.count, "of": inputs}
 
 
-def _law_table(law: Any) -> dict[str, Any]:
-    error = getattr(law, "error", None)
-    return law_to_document(law) | ({} if error is None else {"error": error})
-
-
 def _lifetime_table(law: Any) -> dict[str, Any]:
     if law is None:
         return {}
-    return {"rate": float(law)} if is_number(law) else {"lifetime": _law_table(law)}
+    return {"rate": float(law)} if is_number(law) else {"lifetime": law_to_document(law)}
 
 
 def _component_table(component: Any) -> dict[str, Any]:
     fields = [field for field in dataclasses.fields(component) if field.init]
-    table = {
-        field.name: value for field in fields if (value := getattr(component, field.name)) != field.default
-    }
-    return table | ({"lifetime": _law_table(table["lifetime"])} if "lifetime" in table else {})
+    table = {field.name: value for field in fields if (value := getattr(component, field.name)) != field.default}
+    return table | ({"lifetime": law_to_document(table["lifetime"])} if "lifetime" in table else {})

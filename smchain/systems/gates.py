@@ -27,7 +27,8 @@ class AtLeast:
                 raise ModelError(f"A gate has the input {item!r} twice.")
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 < count <= len(inputs):
             raise ModelError(f"A gate of {len(inputs)} inputs cannot ask for at least {count!r} of them.")
-        self.count, self.inputs = int(count), inputs
+        self.count: int = int(count)
+        self.inputs: tuple[str | AtLeast, ...] = inputs
 
     def __repr__(self) -> str:
         return f"AtLeast({self.count}, {', '.join(map(repr, self.inputs))})"

@@ -30,9 +30,7 @@ class Modes:
             for code in inputs:
                 if code != logic.top and (working >> gate & 1 or not working >> code & 1):
                     parents[code].append(gate)
-        before = {
-            code: [*above, triggers[code]] if code in triggers else above for code, above in parents.items()
-        }
+        before = {code: [*above, triggers[code]] if code in triggers else above for code, above in parents.items()}
         order = in_order(before, logic.names, "the triggers and the gates under their targets")
         self._top_down = [(code, sum(1 << gate for gate in parents[code])) for code in order]
 

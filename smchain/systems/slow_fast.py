@@ -45,9 +45,7 @@ def reduce_exactly(explored: Explored, threshold: float) -> Reduced:
         raise LimitError(f"A dense matrix of {len(slow):,} states by {slow.sum():,} slow ones is too large.")
     fast, entering = eliminate(rates, ~slow), submatrix(rates, slow, ~slow)
     landing = fast.solve(submatrix(rates, ~slow, slow).toarray())
-    return Reduced(
-        direct + sparse.csr_array(entering @ landing), sparse.csr_array(entering @ fast.solve(landing))
-    )
+    return Reduced(direct + sparse.csr_array(entering @ landing), sparse.csr_array(entering @ fast.solve(landing)))
 
 
 def reduce_loop_free(explored: Explored, threshold: float) -> Reduced:
@@ -80,9 +78,7 @@ def reduce_loop_free(explored: Explored, threshold: float) -> Reduced:
 
     table = np.array(passages).reshape(-1, 4)
     ends, shape = tuple((np.cumsum(slow) - 1)[table[:, :2].astype(int).T]), (slow.sum(),) * 2
-    return Reduced(
-        *(sparse.csr_array((data, ends), shape=shape) for data in (table[:, 2], table[:, 2] * table[:, 3]))
-    )
+    return Reduced(*(sparse.csr_array((data, ends), shape=shape) for data in (table[:, 2], table[:, 2] * table[:, 3])))
 
 
 def delay_bound(reduced: Reduced, times: np.ndarray) -> np.ndarray:

@@ -96,9 +96,7 @@ class Study:
 
     def _compute(self, method: str) -> Outcome:
         if self._starts_down:
-            return Outcome(
-                np.tile([1.0, 0.0], (len(self.times), 1)), 0, True, notes=["The initial state is down."]
-            )
+            return Outcome(np.tile([1.0, 0.0], (len(self.times), 1)), 0, True, notes=["The initial state is down."])
         if method == "sn":
             tree = explore_sequences(self.system, self._limits, self._horizon)
             return Outcome(absorbed_in_tree(tree, self.times), len(tree.states), tree.is_complete)
@@ -151,8 +149,8 @@ def _check_explorable(system: Any) -> None:
     if missing := [name for name in needed if name not in dir(system) and not hasattr(system, name)]:
         exact = " Its own unreliability() needs no approximation." if hasattr(system, "unreliability") else ""
         raise ModelError(
-            "The approximations take a MarkovProcess, a BDMP or an object with initial_state, successors(state) "
-            f"and is_down(state), but this {type(system).__name__} has no {', '.join(missing)}.{exact}"
+            "The approximations take a MarkovProcess, a BDMP or an object with initial_state, "
+            f"successors and is_down, but this {type(system).__name__} has no {', '.join(missing)}.{exact}"
         )
     start = system.initial_state
     if callable(start) and hasattr(start, "__self__"):
@@ -160,6 +158,4 @@ def _check_explorable(system: Any) -> None:
     try:
         hash(start)
     except TypeError:
-        raise ModelError(
-            f"States must be hashable, such as tuples, but initial_state is {start!r}."
-        ) from None
+        raise ModelError(f"States must be hashable, such as tuples, but initial_state is {start!r}.") from None
