@@ -83,7 +83,8 @@ class DiscreteWeibull(SojournLaw):
         # The last step's share of the cumulative hazard, found without subtracting close numbers.
         with np.errstate(divide="ignore"):
             share = -np.expm1(self.beta * np.log1p(-1 / k))
-        return self._sf(k - 1) * -np.expm1(-share * self._cumulative_hazard(k))
+        total = self._cumulative_hazard(k)
+        return np.exp((share - 1) * total) * -np.expm1(-share * total)
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         with np.errstate(divide="ignore"):

@@ -47,7 +47,7 @@ def asymptotic_variance(kernel: Kernel, answer: Answer) -> np.ndarray:
     pending = np.ones(gradient.outputs, dtype=bool)
     terms = list(gradient)
     lagged = [term for term in terms if isinstance(term, Lagged) and not term.shift]
-    if terms and len(lagged) == len(terms) and gradient.outputs * len(lagged[0].table) > _DIRECT_CELLS:
+    if terms and len(lagged) == len(terms) and gradient.outputs * max(len(t.table) for t in lagged) > _DIRECT_CELLS:
         square, mean, pending = _moments_by_convolution(kernel, lagged, gradient.outputs)
         spread = np.maximum(square - mean**2, 0)
         pending |= weights @ spread < _CANCELLATION * (weights @ square)
@@ -62,23 +62,21 @@ def _moments_by_convolution(
     kernel: Kernel, terms: list[Lagged], outputs: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each state's second moment and mean of the gradient, and the outputs that this route cannot give."""
-    edges = np.array([term.edge for term in terms])
-    length = max(len(term.table) for term in terms)
-    tables = np.array(
-        [np.pad(t.table, (0, length - len(t.table))) if len(t.table) < length else t.table for t in terms]
-    )
-    pmf, rows = kernel.tabulate("pmf", edges, length), np.arange(len(terms))
-    moments = convolve(pmf, np.concatenate([tables, tables**2]), np.tile(rows, 2))
     square, mean = np.zeros((2, kernel.size, outputs))
     active = np.zeros((len(kernel.laws), outputs), dtype=np.int8)
-    for row, term in enumerate(terms):
-        first, second = moments[row, term.steps], moments[len(terms) + row, term.steps]
-        if term.beyond:
-            survival = kernel.tabulate("sf", edges[[row]], length)[0, term.steps]
-            first, second = first + term.beyond * survival, second + term.beyond**2 * survival
-        mean[kernel.sources[term.edge]] += term.weight * first
-        square[kernel.sources[term.edge]] += term.weight * (term.weight * second)
-        active[term.edge] += term.weight != 0
+    for length in {len(term.table) for term in terms}:
+        group = [term for term in terms if len(term.table) == length]
+        edges, tables = np.array([term.edge for term in group]), np.array([term.table for term in group])
+        pmf, rows = kernel.tabulate("pmf", edges, length), np.arange(len(group))
+        moments = convolve(pmf, np.concatenate([tables, tables**2]), np.tile(rows, 2))
+        for row, term in enumerate(group):
+            first, second = moments[row][term.steps], moments[len(group) + row][term.steps]
+            if term.beyond:
+                survival = kernel.tabulate("sf", edges[[row]], length)[0, term.steps]
+                first, second = first + term.beyond * survival, second + term.beyond**2 * survival
+            mean[kernel.sources[term.edge]] += term.weight * first
+            square[kernel.sources[term.edge]] += term.weight * (term.weight * second)
+            active[term.edge] += term.weight != 0
     # Two terms at once on an edge would need their cross product.
     return square, mean, active.max(axis=0) > 1
 

@@ -127,11 +127,15 @@ def _probability(walk: _Walk, inside: np.ndarray) -> Answer:
     near_one = answer.value > 1 - _SMALL
     if not near_one.any():
         return as_probability(answer, 1 - answer.value)
-    other = _presence(walk, ~inside)
+    # Each side is followed only as far as it is used.
+    own, other = (
+        _presence(replace(walk, steps=walk.steps * used), mask)
+        for used, mask in [(~near_one, inside), (near_one, ~inside)]
+    )
     value = np.where(near_one, 1 - other.value, answer.value)
 
     def terms() -> list:
-        parts = [(1.0 * ~near_one, answer), (-1.0 * near_one, other)]
+        parts = [(1.0 * ~near_one, own), (-1.0 * near_one, other)]
         return [term for weight, part in parts if weight.any() for term in scaled(part.gradient, weight)]
 
     return as_probability(replace(answer, value=value, terms=terms), np.where(near_one, other.value, 1 - value))

@@ -49,7 +49,7 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
     backwards = np.ascontiguousarray(kernel[:, ::-1])
 
     # With many edges the direct sums outweigh the overhead of a block sooner.
-    near = 512 if len(edges) <= 8 else 256 if len(edges) <= 32 else 128
+    near = max(128, 2048 >> (len(edges).bit_length() // 2))
     if reach.max() <= 2 * near:
         near = length
     far, error = np.zeros(values.shape), np.zeros(values.shape)
@@ -72,7 +72,8 @@ class _LagBlock:
         self.block = block[active]
         self.inputs, self.input_of_edge = np.unique(targets[active], return_inverse=True)
         self.outputs, self.first_edge = np.unique(sources[active], return_index=True)
-        self.decay = _decay(self.block)
+        self.decay = _decay(self.block) * size / self.block.shape[1]
+        self.output_of_edge = np.searchsorted(self.outputs, sources[active])
         self.spectra: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def add(self, values: np.ndarray, begin: int, far: np.ndarray, error: np.ndarray) -> None:
@@ -92,7 +93,7 @@ class _LagBlock:
         # Sums are formed near 1 and scaled down last, to stay clear of denormal numbers.
         weight = lag_scale * scale[self.input_of_edge]
         largest = np.maximum(np.maximum.reduceat(weight, self.first_edge), FLOOR)
-        weight /= np.repeat(largest, np.diff(self.first_edge, append=len(weight)))
+        weight /= largest[self.output_of_edge]
         product = _gather(lag_spectrum, spectrum, self.input_of_edge, weight, self.first_edge)
         bound = FFT_ERROR * np.add.reduceat(weight * lag_norm * norm[self.input_of_edge], self.first_edge)
         width = min(2 * size - 1, values.shape[1] - begin)
