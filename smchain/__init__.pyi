@@ -6,12 +6,15 @@ from .errors import ModelError as ModelError
 from .errors import SmchainError as SmchainError
 from .errors import SmchainWarning as SmchainWarning
 from .errors import UndefinedError as UndefinedError
+from .inference.checks.groups import compare_groups as compare_groups
 from .inference.estimate import Estimate as Estimate
 from .inference.fit import Fit as Fit
 from .inference.fitting import fit as fit
 from .inference.markov_chain import fit_markov_chain as fit_markov_chain
 from .inference.markov_process import fit_markov_process as fit_markov_process
+from .inference.parametric.fit import ParametricFit as ParametricFit
 from .inference.planning import plan as plan
+from .inference.regression.fitting import fit_regression as fit_regression
 from .inference.study import study as study
 from .laws.ageing import ageing as ageing
 from .laws.base import SojournLaw as SojournLaw
@@ -25,6 +28,7 @@ from .laws.phase_type import PhaseType as PhaseType
 from .laws.switch_over import SwitchOver as SwitchOver
 from .laws.tabulated import Tabulated as Tabulated
 from .loading import load as load
+from .models.bracket import Bounds as Bounds
 from .models.explorable import Explorable as Explorable
 from .models.markov_chain import MarkovChain as MarkovChain
 from .models.markov_process import MarkovProcess as MarkovProcess
@@ -42,4 +46,5 @@ from .systems.gates import And as And
 from .systems.gates import AtLeast as AtLeast
 from .systems.gates import Or as Or
 from .trajectories.core import Trajectories as Trajectories
+from .trajectories.read import read_groups as read_groups
 from .trajectories.read import read_log as read_log

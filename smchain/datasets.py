@@ -1,10 +1,31 @@
 """The bundled logs and models."""
 
 from pathlib import Path
+from typing import Any
 
 from smchain.errors import SmchainError
 from smchain.loading import load
+from smchain.models.chain_examples import ehrenfest
+from smchain.models.examples import active_redundancy, common_cause, metro
+from smchain.models.markov_chain import MarkovChain
+from smchain.models.renewal_chain import RenewalChain
 from smchain.models.semi_markov_chain import SemiMarkovChain
+from smchain.systems.bdmp import BDMP
+from smchain.trajectories.core import Trajectories
+from smchain.trajectories.read import read_log
+
+__all__ = [
+    "active_redundancy",
+    "common_cause",
+    "deferred_repair",
+    "ehrenfest",
+    "metro",
+    "path",
+    "pump_fleet",
+    "three_state",
+    "tubes",
+    "wear_chain",
+]
 
 # A wheel holds the files inside the package; a checkout holds them beside it.
 _PACKAGED = Path(__file__).parent / "_datasets"
@@ -19,6 +40,26 @@ def path(name: str) -> Path:
     return _FOLDER / name
 
 
+def pump_fleet(**options: Any) -> Trajectories:
+    """The simulated log of a fleet of pumps, read with any options of `read_log`."""
+    return read_log(path("pump_fleet.csv"), **options)
+
+
 def three_state() -> SemiMarkovChain:
     """The three-state semi-Markov example of Barbu and Limnios, where state "3" is down."""
     return load(path("three_state.toml"))
+
+
+def wear_chain() -> MarkovChain:
+    """A four-state Markov chain of wear, whose reliability is 3 (0.7)^n − 2 (0.6)^n."""
+    return load(path("wear_chain.toml"))
+
+
+def tubes() -> RenewalChain:
+    """The renewal chain of a stock of fluorescent tubes, each replaced when it fails."""
+    return load(path("tubes.toml"))
+
+
+def deferred_repair() -> BDMP:
+    """Six components in three pairs, two of which are repaired only once both members have failed."""
+    return load(path("deferred_repair.toml"))

@@ -85,10 +85,16 @@ def _carried_back(answer: Answer, start: AgedStart, kernel: Kernel, age: int) ->
         totals[larger.origin[kernel.size :]] += by_state[kernel.size :]
         return totals
 
+    def visits() -> np.ndarray:
+        # It takes 1 / S(age) sojourns to see one of this age.
+        lasting = np.ones(larger.size)
+        lasting[larger.sources[list(start.survival)]] = list(start.survival.values())
+        return folded(answer.visits() / lasting[:, None])
+
     return replace(
         answer,
         terms=terms,
-        visits=lambda: folded(answer.visits()),
+        visits=visits,
         horizon=np.where(answer.horizon > 0, answer.horizon + age, 0),
         trapped=None if answer.trapped is None else folded(answer.trapped),
     )

@@ -41,6 +41,11 @@ def test_an_estimate_of_0_or_1_is_bounded_by_the_number_at_risk():
     assert_allclose(r.upper, [1, 1, proportion_confint(0, 20, method="beta")[1]])
 
 
+def test_a_bound_at_an_age_counts_only_the_sojourns_that_old():
+    r = lives(failed=[1] * 90 + [9] * 10).reliability(3, age=2)
+    assert (r.estimate, r.lower) == (1, pytest.approx(proportion_confint(10, 10, method="beta")[0]))
+
+
 def test_a_log_with_no_failure_gives_bounds():
     fit = lives(censored=[100] * 30)
     r, mean = fit.reliability([50, 400]), fit.mttf()
