@@ -46,7 +46,7 @@ def cells(estimate: Estimate, time: int = 0, label: int = 0) -> tuple[str, str, 
     unit, size = value_unit(estimate, abs(value) if math.isfinite(value) else lower)
     is_probability = estimate.layout.quantity == "probability"
     text, interval = interval_text(value / size, lower / size, upper / size, is_probability, unit)
-    mark = f" {MARK}" if numbers.extrapolated[time, label] else ""
+    mark = f" {MARK}" if numbers.extrapolated[time, label] and not math.isnan(value) else ""
     return text + mark, interval, number_text(se / size) if math.isfinite(se) else ""
 
 

@@ -83,8 +83,10 @@ def interval_text(
         return (f"at least {with_unit(number_text(lower), unit)}", "no upper bound") if lower > 0 else ("unknown", "")
     precision = (upper - lower) / 4 if math.isfinite(upper - lower) else 0.0
     if is_probability and 0.9 < value < 1 - 1e-7:
-        # The ends take the estimate's decimals, so that the three line up.
-        precision = min(precision or 1.0, 10.0 ** -_decimals(1 - value, 2) * 1.5)
+        # The three take the same decimals, unless the upper end is far closer to 1.
+        decimals = _decimals(1 - value, 2)
+        decimals += upper < 1 and _decimals(1 - upper, 2) > decimals
+        precision = min(precision or 1.0, 1.5 * 10.0**-decimals)
     middle, low, high = (number_text(each, is_probability, precision) for each in (value, lower, upper))
     if lower == upper:
         return with_unit(middle, unit), "certain"

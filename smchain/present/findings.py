@@ -1,0 +1,135 @@
+"""The standard figures of a fit, which its summary, the command and the report all show."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
+from smchain.inference.intervals import check_interval_options
+from smchain.present.numbers import time_text
+from smchain.trajectories.clock import Clock
+
+if TYPE_CHECKING:
+    from smchain.inference.estimate import Estimate
+    from smchain.inference.fit import Fit
+
+HEADLINES = {
+    "mttf": "MTTF",
+    "mttr": "MTTR",
+    "mtbf": "MTBF",
+    "steady_state_availability": "Steady-state availability",
+}
+CURVES = ("reliability", "availability", "expected_failures")
+_NO_DOWN_STATE = (
+    "No state is down, so there is no reliability or availability. Name the failed states with down= (--down)."
+)
+_CURVE_POINTS = 200
+_MOST_DEFAULT_STEPS = 500_000
+_CALENDAR_DAYS = (1 / 86400, 1 / 8640, 1 / 1440, 1 / 144, 1 / 24, 1 / 3, 1, 7, 30, 90, 180, 365, 730, 1825, 3650)
+
+
+def natural_horizon(fit: Fit) -> float:
+    """How far curves are worth following: as long as any unit was observed, or until nearly all have failed."""
+    paths, counts = fit._paths, fit._counts
+    if paths is None:
+        steps = max(counts.duration.max(), counts.duration @ counts.count / fit.units)
+    else:
+        steps = np.bincount(paths.arrays.unit, paths.arrays.duration).max()
+    if fit.failures:
+        mttf = fit.model.mttf()
+        if mttf != math.inf and (length := fit.clock.numbers(mttf)[0]) > 0:
+            steps = min(steps, max(4 * length / fit.clock.step_number, 10))
+    return float(np.clip(round(steps), 1, _MOST_DEFAULT_STEPS)) * fit.clock.step_number
+
+
+def round_times(clock: Clock, horizon: float) -> np.ndarray:
+    """Four round times up to the horizon, or as many as last a step or more."""
+    top = math.floor(math.log10(horizon))
+    decimal = [float(f"{digit}e{power}") for power in range(top - 2, top + 1) for digit in (1, 2, 5)]
+    ladder = np.array(_CALENDAR_DAYS if clock.has_timestamps else decimal)
+    times = ladder[(ladder >= clock.step_number * (1 - 1e-9)) & (ladder <= horizon * (1 + 1e-9))][-4:]
+    return times if len(times) else np.array([horizon])
+
+
+class Findings:
+    """A fit's headline figures, its states, and its curves at the times `at`, which are numbers (see `Clock`).
+
+    What the log cannot estimate is None, and `reasons` says why.
+    """
+
+    def __init__(self, fit: Fit, at: np.ndarray | None, level: float) -> None:
+        check_interval_options(level, "auto")
+        self.fit, self.level, self.clock = fit, level, fit.clock
+        self.at = round_times(fit.clock, natural_horizon(fit)) if at is None else np.unique(at)
+        if not len(self.at):
+            raise SmchainError("at is empty. Give one time or several, or leave it out.")
+        self.reasons: dict[str, str] = {}
+        self.headlines = {name: self._of_failures(name) for name in HEADLINES}
+        self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
+        self.mean_sojourns, self.shares = self.ask("mean_holding_times"), self.ask("stationary_distribution")
+
+    def ask(self, measure: str, *arguments: Any, **options: Any) -> Estimate | None:
+        """Any measure of the fit, or None."""
+        try:
+            with warnings.catch_warnings():
+                # The fit's notes already name the states without data, whose values are shown as undefined.
+                warnings.filterwarnings("ignore", "Part of the", SmchainWarning)
+                return getattr(self.fit, measure)(*arguments, level=self.level, **options)
+        except UndefinedError as error:
+            self.reasons[measure] = str(error)
+        except LimitError as error:
+            if measure in CURVES:
+                raise
+            self.reasons[measure] = str(error)
+        return None
+
+    def _of_failures(self, measure: str, *arguments: Any) -> Estimate | None:
+        if not self.fit.down:
+            self.reasons[measure] = _NO_DOWN_STATE
+            return None
+        return self.ask(measure, *arguments)
+
+    @functools.cached_property
+    def curves(self) -> dict[str, Estimate]:
+        """The curves from time 0 to the natural horizon, or to the last of `at` if that is later."""
+        last = max(round(natural_horizon(self.fit) / self.clock.step_number), math.ceil(self._steps_asked.max()))
+        times = self.lengths(np.linspace(0, last, _CURVE_POINTS + 1))
+        return {name: curve for name in CURVES if (curve := self._of_failures(name, times)) is not None}
+
+    def lengths(self, steps: np.ndarray) -> Any:
+        """The distinct whole steps nearest to these, as times to ask for."""
+        return self.clock.from_steps(np.unique(np.rint(steps).astype(np.int64)))
+
+    @property
+    def _steps_asked(self) -> np.ndarray:
+        return np.round(self.at / self.clock.step_number, 6)
+
+    def state_counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each state: its sojourns, those of them that are censored, and the share of the observed time."""
+        counts, size = self.fit._counts, len(self.fit.states)
+        weights = counts.count, counts.count * ~counts.completed, 1.0 * counts.count * counts.duration
+        sojourns, censored, time = (np.bincount(counts.state, weight, size) for weight in weights)
+        return sojourns.astype(np.int64), censored.astype(np.int64), time / (time.sum() or 1)
+
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        """The reasons to doubt a figure."""
+        between = self.at[self._steps_asked % 1 > 0.02 * self._steps_asked]
+        if not len(between) or not self.fit.down:
+            return list(self.fit.warnings)
+        times = ", ".join(time_text(self.clock, time) for time in between)
+        coarse = (
+            f"Coarse step: nothing changes within a step of {time_text(self.clock, self.clock.step_number)}, so the "
+            f"figures at {times} are those of the last whole step before."
+        )
+        return [*self.fit.warnings, coarse]
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        """What was read and assumed, and why a figure is missing. The warnings are not repeated."""
+        return [note for note in dict.fromkeys([*self.fit.notes, *self.reasons.values()]) if note not in self.warnings]
