@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
 
 MOST_GRID_STATES, MOST_CURVES, MOST_DOTS = 10, 24, 100
-_COLOURS = PALETTE[:7]  # Yellow is too pale for a line.
+COLOURS = PALETTE[:7]  # Yellow is too pale for a line.
 _DASHES = ("-", "-.", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 _MARKED_UP_TO = 12  # times
 
@@ -97,10 +97,10 @@ def _value_label(drawn: _Drawn) -> str:
 
 
 def _next_style(drawn: _Drawn, options: dict[str, Any]) -> dict[str, Any]:
-    lap, place = divmod(drawn.series, len(_COLOURS))
+    lap, place = divmod(drawn.series, len(COLOURS))
     drawn.series += 1
     given = {{"c": "color", "ls": "linestyle", "lw": "linewidth"}.get(name, name): options[name] for name in options}
-    return {"color": _COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.6} | given
+    return {"color": COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.6} | given
 
 
 def _once(ax: Axes, label: str) -> str:
@@ -244,7 +244,9 @@ def _grid_legend(figure: Any, axes: np.ndarray) -> None:
     figure.legend(entries.values(), entries, loc=place, ncols=4, frameon=False, fontsize="small").set_gid(__name__)
 
 
-def _dots(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool = True, **options: Any) -> Axes:
+def _dots(
+    estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool = True, figures: bool = True, **options: Any
+) -> Axes:
     """One row a value, under those that the Axes already holds, with the figures in the right margin."""
     columns, layout, numbers = _columns(estimate, MOST_DOTS, "rows"), estimate.layout, estimate.numbers
     is_own = ax is None
@@ -265,9 +267,10 @@ def _dots(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool
             ax.annotate("", (1, row), (lower, row), ax.get_yaxis_transform(), "data", arrow)
         if exact is not None:
             ax.plot([exact[0, column] / size], [row], "x", color=INK, zorder=4, label=_once(ax, "truth"))
-        text, interval, _ = cells(estimate, 0, column)
-        caption = plain(f"{text}  ({interval})" if band and interval else text)
-        ax.text(1.02, row, caption, transform=ax.get_yaxis_transform(), va="center", fontsize="small", color=INK)
+        if figures:
+            text, interval, _ = cells(estimate, 0, column)
+            caption = plain(f"{text}  ({interval})" if band and interval else text)
+            ax.text(1.02, row, caption, transform=ax.get_yaxis_transform(), va="center", fontsize="small", color=INK)
     ax.set_yticks(range(len(drawn.rows)), drawn.rows)
     ax.set_ylim(len(drawn.rows) - 0.4, -0.6)
     finite = numbers.estimate[0, columns][np.isfinite(numbers.estimate[0, columns])]
@@ -279,7 +282,7 @@ def _dots(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool
     when = "" if layout.times is None else plain(f" at {time_text(layout.clock, _times(estimate)[0])}")
     ax.set_xlabel(_value_label(drawn) + when + (f", with {level_text(estimate.level)} intervals" if band else ""))
     if numbers.extrapolated.any():
-        ax.plot([], [], "o", color=INK, markerfacecolor="white", label=_once(ax, "* extrapolated"))
+        ax.plot([], [], "o", color=INK, markerfacecolor="white", label=_once(ax, "extrapolated"))
     if ax.get_legend_handles_labels()[1]:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0)
     return ax

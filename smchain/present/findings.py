@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedEr
 from smchain.inference.intervals import check_interval_options
 from smchain.present.numbers import time_text
 from smchain.trajectories.clock import Clock
+from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
@@ -28,6 +30,7 @@ CURVES = ("reliability", "availability", "expected_failures")
 _NO_DOWN_STATE = (
     "No state is down, so there is no reliability or availability. Name the failed states with down= (--down)."
 )
+LINEAR_STEPS = 30  # the longest sojourn for which sojourn laws are drawn on a linear axis
 _CURVE_POINTS = 200
 _MOST_DEFAULT_STEPS = 500_000
 _CALENDAR_DAYS = (1 / 86400, 1 / 8640, 1 / 1440, 1 / 144, 1 / 24, 1 / 3, 1, 7, 30, 90, 180, 365, 730, 1825, 3650)
@@ -100,6 +103,29 @@ class Findings:
         last = max(round(natural_horizon(self.fit) / self.clock.step_number), math.ceil(self._steps_asked.max()))
         times = self.lengths(np.linspace(0, last, _CURVE_POINTS + 1))
         return {name: curve for name in CURVES if (curve := self._of_failures(name, times)) is not None}
+
+    @functools.cached_property
+    def sojourn_laws(self) -> dict[Hashable, Estimate]:
+        """For each state that was seen to last, the chance of lasting longer, up to its longest sojourn."""
+        counts, laws = self.fit._counts, {}
+        longest = np.zeros(len(counts.states), dtype=np.int64)
+        np.maximum.at(longest, counts.state, (counts.entry_age + counts.duration) * (counts.entry_age != UNKNOWN_AGE))
+        for code in np.flatnonzero(longest):
+            steps = np.geomspace(1, longest[code], _CURVE_POINTS)
+            # Time 0 has no place on the logarithmic axis that long sojourns need.
+            times = self.lengths(steps if longest.max() > LINEAR_STEPS else np.append(0, steps))
+            if len(times) > 1 and (law := self.ask("holding_sf", times, start=counts.states[code])) is not None:
+                laws[counts.states[code]] = law
+        return laws
+
+    @functools.cached_property
+    def transitions(self) -> list[tuple[int, int, int, Estimate | None]]:
+        """For each jump in the log: the two states' positions, its count, and that row of the transition matrix."""
+        jumps, states = self.fit._counts.keeping(self.fit._counts.completed), self.fit.states
+        totals = np.bincount(jumps.state * len(states) + jumps.next_state, jumps.count)
+        rows = {code: self.ask("transition_matrix", start=states[code]) for code in np.unique(jumps.state).tolist()}
+        pairs = (divmod(key, len(states)) for key in np.flatnonzero(totals).tolist())
+        return [(i, j, int(totals[i * len(states) + j]), rows[i]) for i, j in pairs]
 
     def lengths(self, steps: np.ndarray) -> Any:
         """The distinct whole steps nearest to these, as times to ask for."""

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from smchain.present.tables import printable
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 UP_COLOUR, DOWN_COLOUR = PALETTE[:2]
 INK = "#333333"
+_IS_DETACHED = contextvars.ContextVar("is_detached", default=False)
 
 
 def plain(text: Any) -> str:
@@ -25,9 +29,23 @@ def styled_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes
     """The given Axes as it is, or a new one in the package's style."""
     if ax is not None:
         return ax
+    if _IS_DETACHED.get():
+        from matplotlib.figure import Figure
+
+        return restyle(Figure(figsize=size, layout="constrained").add_subplot())
     import matplotlib.pyplot as plt
 
     return restyle(plt.figure(figsize=size, layout="constrained").add_subplot())
+
+
+@contextlib.contextmanager
+def detached_figures() -> Iterator[None]:
+    """Keep new figures away from pyplot, which would look for a screen and hold on to them."""
+    token = _IS_DETACHED.set(True)
+    try:
+        yield
+    finally:
+        _IS_DETACHED.reset(token)
 
 
 def restyle(ax: Axes) -> Axes:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from smchain.present.estimates import MARK, MARK_MEANING, cells, share_text, title
 from smchain.present.findings import HEADLINES, Findings
-from smchain.present.numbers import interval_text, level_text, time_text
+from smchain.present.numbers import interval_text, level_text, number_text, time_text
 from smchain.present.tables import Table, notebook_html, printable
 from smchain.trajectories.wording import counted, length_text
 
@@ -117,9 +117,9 @@ def time_table(findings: Findings) -> Table:
     return Table(["Time", *map(title, curves)], rows if curves else [], "r" + "l" * len(curves))
 
 
-def state_table(findings: Findings, most: int = _MOST_STATES) -> Table:
-    """With more than `most` states, those with most sojourns."""
-    fit, (sojourns, censored, _) = findings.fit, findings.state_counts()
+def state_table(findings: Findings, most: int = _MOST_STATES, observed: bool = False) -> Table:
+    """With more than `most` states, those with most sojourns. `observed` adds their share of the log's time."""
+    fit, (sojourns, censored, shares) = findings.fit, findings.state_counts()
     rows = [
         [
             state_name(fit, fit.states[code]),
@@ -127,12 +127,21 @@ def state_table(findings: Findings, most: int = _MOST_STATES) -> Table:
             f"{censored[code]:,}",
             joined(findings.mean_sojourns, 0, code),
             joined(findings.shares, 0, code),
+            *[number_text(shares[code], True)] * observed,
         ]
         for code in sorted((-sojourns).argsort(kind="stable")[:most])
     ]
     if len(fit.states) > most:
-        rows.append([f"and {len(fit.states) - most:,} rarer ones", "", "", "", ""])
-    return Table(["State", "Sojourns", "Censored", "Mean sojourn", "Long-run share of time"], rows, "lrrll")
+        rows.append([f"and {len(fit.states) - most:,} rarer ones", *[""] * (4 + observed)])
+    header = [
+        "State",
+        "Sojourns",
+        "Censored",
+        "Mean sojourn",
+        "Long-run share of time",
+        *["Share in the log"] * observed,
+    ]
+    return Table(header, rows, "lrrll" + "l" * observed)
 
 
 def state_name(fit: Fit, state: Any) -> str:
@@ -158,10 +167,14 @@ def footnotes(findings: Findings, tables: Iterable[Table]) -> list[str]:
         lines.append(MARK_MEANING)
     means = (findings.headlines[name] for name in ("mttf", "mttr"))
     lines += [f"  {share}" for mean in means if mean is not None and (share := share_text(mean))]
-    fit = findings.fit
-    if estimator_name(fit) == "parametric":
-        lines.append(
-            f"Log-likelihood {fit.llf:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}. "  # type: ignore[attr-defined]
-            f"Parameters that are lengths of time are in {printable(fit.clock.unit_name)}."
-        )
-    return lines
+    return [*filter(None, [*lines, likelihood_text(findings)])]
+
+
+def likelihood_text(findings: Findings) -> str:
+    fit: Any = findings.fit
+    if estimator_name(fit) != "parametric":
+        return ""
+    return (
+        f"Log-likelihood {fit.llf:,.1f}, AIC {fit.aic:,.1f}, BIC {fit.bic:,.1f}. "
+        f"Parameters that are lengths of time are in {printable(fit.clock.unit_name)}."
+    )

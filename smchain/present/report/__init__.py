@@ -1,0 +1,1 @@
+"""What `smchain fit` prints and writes: its text, JSON, tables, plots and HTML page."""
