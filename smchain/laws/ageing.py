@@ -97,8 +97,7 @@ class Ageing:
         beyond = lifetime.sf(ages) < 1e-290
         if beyond.any():
             raise UndefinedError(
-                f"No unit survives to time {time_text(lifetime, ages[beyond].min())}, so it has no mean "
-                "residual life."
+                f"No unit survives to time {time_text(lifetime, ages[beyond].min())}, so it has no mean residual life."
             )
         life = lifetime.mean_residual_life(ages) if len(ages) else ages
         if np.ndim(times) == 0:

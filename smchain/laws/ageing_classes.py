@@ -171,9 +171,7 @@ def _average_verdicts(lifetime: Lifetime, grid: np.ndarray, hazard: HazardBracke
     return verdicts
 
 
-def _used_verdicts(
-    lifetime: Lifetime, grid: np.ndarray, hazard: HazardBracket, tolerance: float
-) -> dict[str, Verdict]:
+def _used_verdicts(lifetime: Lifetime, grid: np.ndarray, hazard: HazardBracket, tolerance: float) -> dict[str, Verdict]:
     """NBU is H(s + t) >= H(s) + H(t). Every pair is tried if the sums stay on the grid, else a sample."""
     points = np.arange(1, len(grid))
     even = np.allclose(np.diff(grid), grid[1], rtol=1e-9, atol=0)

@@ -96,11 +96,14 @@ class Lifetime:
                 "A fit's curves hold sampling noise, which would pass for ageing. To study the estimated "
                 "model as if it were exact, pass `fit.model`."
             )
+        if hasattr(answer, "lower"):
+            raise SmchainError(
+                f"A {type(self.source).__name__} gives bounds, not one curve. Use a SemiMarkovChain with the "
+                "same laws and a small step."
+            )
         values = np.asarray(answer, dtype=float)
         if values.shape != flat.shape or not np.all((values > -1e-9) & (values < 1 + 1e-9)):
-            raise ModelError(
-                f"{self.source!r} does not give one probability for each time. Check its parameters."
-            )
+            raise ModelError(f"{self.source!r} does not give one probability for each time. Check its parameters.")
         return values.clip(0, 1).reshape(times.shape)
 
     def cumulative_hazard(self, times: Any) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -45,8 +46,7 @@ class SwitchOver:
 
     def __repr__(self) -> str:
         return (
-            f"SwitchOver(before={self.before!r}, switch={self.switch!r}, after={self.after!r}, "
-            f"refusal={self.refusal})"
+            f"SwitchOver(before={self.before!r}, switch={self.switch!r}, after={self.after!r}, refusal={self.refusal})"
         )
 
     def sf(self, times: Any) -> Any:
@@ -85,7 +85,8 @@ class SwitchOver:
         def draw(law: Any) -> np.ndarray:
             if not hasattr(law, "rvs"):
                 raise ModelError(f"Cannot draw lifetimes: {law!r} has no `rvs`.")
-            return np.maximum(law.rvs(size=size, random_state=generator), 0)
+            keyword = "seed" if "seed" in inspect.signature(law.rvs).parameters else "random_state"
+            return np.maximum(law.rvs(size=size, **{keyword: generator}), 0)
 
         switched = draw(self.switch)
         waited = np.inf if self.before is None else draw(self.before)
@@ -164,6 +165,4 @@ class SwitchOver:
         mass = np.asarray(self.switch.pmf(steps))
         steps, mass = steps[mass > 0], mass[mass > 0]
         counts = np.searchsorted(steps, ends, side="right")
-        return np.array(
-            [mass[:n] @ outcome(steps[:n], end - steps[:n]) for end, n in zip(ends, counts, strict=True)]
-        )
+        return np.array([mass[:n] @ outcome(steps[:n], end - steps[:n]) for end, n in zip(ends, counts, strict=True)])

@@ -53,9 +53,7 @@ def test_switch_at_a_fixed_time():
 
 
 def test_discrete_laws_match_enumeration():
-    law = smc.SwitchOver(
-        before=stats.randint(1, 7), switch=stats.randint(0, 5), after=stats.randint(1, 4), refusal=0.5
-    )
+    law = smc.SwitchOver(before=stats.randint(1, 7), switch=stats.randint(0, 5), after=stats.randint(1, 4), refusal=0.5)
     waited, switched, ran, starts = np.meshgrid(range(1, 7), range(5), range(1, 4), range(2))
     lives = np.where(waited <= switched, waited, switched + starts * ran)
     np.testing.assert_allclose(law.sf(range(9)), [np.mean(lives > t) for t in range(9)], atol=1e-15)
