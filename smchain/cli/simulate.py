@@ -1,0 +1,63 @@
+"""`smchain simulate`."""
+
+from __future__ import annotations
+
+import argparse
+import secrets
+import sys
+import warnings
+from pathlib import Path
+
+from smchain.atomic import write_atomically
+from smchain.cli import model_options
+from smchain.errors import SmchainError, SmchainWarning
+
+HELP = "Simulate a model, and write a log that `smchain fit` reads."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    model_options.add_arguments(parser)
+    parser.add_argument(
+        "--horizon",
+        required=True,
+        metavar="TIME",
+        help="how long each unit is observed. Write 90d if the step has a unit",
+    )
+    parser.add_argument("--units", type=int, default=1, metavar="N", help="the number of units (default: 1)")
+    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same log (default: a new one)")
+    parser.add_argument("--step", type=float, help="for a process in continuous time, round sojourns to this")
+    parser.add_argument("--out", metavar="FILE", help="the CSV file to write (default: standard output)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from smchain.models.process_arguments import CLOCK
+    from smchain.present.simulated_log import log_text
+    from smchain.trajectories.wording import counted
+
+    if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".txt", ".log", ""):
+        raise SmchainError(f"The log is written as CSV, so name it .csv, not {Path(arguments.out).suffix}.")
+    model, _ = model_options.opened(arguments.model)
+    model = model.to_process() if hasattr(model, "to_process") else model
+    if not hasattr(model, "simulate"):
+        raise SmchainError('A fault tree has no states to log. Write the system as kind = "bdmp".')
+    in_steps = hasattr(model, "clock")
+    if in_steps and arguments.step is not None:
+        raise SmchainError("--step is for processes in continuous time. A chain's step is in its file.")
+    clock = model.clock if in_steps else CLOCK
+    horizon = clock.durations(clock.numbers(arguments.horizon, "--horizon").item())
+    if in_steps and clock.to_steps(horizon)[0] < 1:
+        raise SmchainError(f"--horizon must be at least one step, which is {clock.step}.")
+    seed = secrets.randbelow(10**9) if arguments.seed is None else arguments.seed
+    options = {} if in_steps else {"step": arguments.step}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SmchainWarning)  # The notes below repeat them.
+        paths = model_options.started(model, arguments.start).simulate(horizon, arguments.units, seed, **options)
+    text = log_text(paths)
+    if arguments.out and arguments.out != "-":
+        write_atomically(arguments.out, text)
+    else:
+        sys.stdout.buffer.write(text.encode())
+    summary = (
+        f"Simulated {counted(len(paths.arrays), 'sojourn')} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
+    )
+    print(summary, *paths.notes, sep="\n", file=sys.stderr)
