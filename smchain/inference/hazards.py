@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from smchain.inference.counts import Counts
-from smchain.laws.families import Geometric, NegativeBinomial
+from smchain.laws.base import SojournLaw
+from smchain.laws.families import Geometric
 from smchain.laws.tabulated import Tabulated
 from smchain.models.sensitivity import Gradient
 from smchain.numerics.jit import compiled
@@ -32,6 +35,31 @@ class Tail:
     hazards: np.ndarray  # by next state
     after: int  # they are estimated from the ages above this
     exposure: float  # the steps at risk at those ages
+
+
+class _TwoGeometrics(SojournLaw):
+    """The sum of two geometric laws, less one step. Its closed forms are far quicker than a negative binomial's."""
+
+    def __init__(self, hazard: float) -> None:
+        self._one = Geometric(hazard)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"hazard": self._one.p}
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        return self._one._sf(k) * (1 + k * self._one.p)
+
+    def _cdf(self, k: np.ndarray) -> np.ndarray:
+        return np.where(k > 0, special.betainc(2, k, self._one.p), 0.0)
+
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        return self._one._pmf(k) * k * self._one.p
+
+    def _overshoot(self, after: int, order: int) -> float:
+        if order > 1:
+            return super()._overshoot(after, order)
+        return self._one._overshoot(after, 1) * (2 + (after - 1) * self._one.p)
 
 
 class StateHazards:
@@ -125,7 +153,7 @@ class StateHazards:
         total = float(tail.hazards.sum())
         # The derivative of a geometric law in its hazard is (that law − the sum of two such) / hazard.
         once = np.array([gradient.mean(edge, Geometric(total), tail.start) for edge in self.edges]).T
-        twice = np.array([gradient.mean(edge, NegativeBinomial(2, total), tail.start + 1) for edge in self.edges]).T
+        twice = np.array([gradient.mean(edge, _TwoGeometrics(total), tail.start + 1) for edge in self.edges]).T
         shares = tail.hazards / total
         return once @ shares, tail.mass / total * (once - (twice @ shares)[:, None])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,7 +26,7 @@ def check_count(value: Any, name: str, least: int = 1) -> int:
 def whole_seed(seed: Any) -> int:
     """A whole number that stands for any kind of seed, and repeats the run when passed as one."""
     rng = random_generator(seed)
-    return int(seed) if isinstance(seed, numbers.Integral) else int(rng.integers(2**63))
+    return int(seed) if isinstance(seed, numbers.Integral) else int(rng.integers(2**40))
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -50,7 +50,7 @@ def replicate(
 
 def run_tasks(
     job: Callable[[Any], Result], tasks: Sequence[Any], workers: int | None, progress: bool | None, label: str
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """`job(task)` for each task, in order, as the results arrive.
 
     workers: a number of processes, or -1 for one a core. None follows `joblib.parallel_config`, or else is 1.
@@ -69,7 +69,7 @@ def run_tasks(
     options = {} if workers is None else {"n_jobs": workers}
     batches = joblib.Parallel(return_as="generator" if streaming else "list", batch_size=1, **options)
     delay = 0.0 if progress else QUIET_SECONDS
-    with tqdm(total=len(tasks), desc=label, delay=delay, disable=progress is False, leave=False) as bar:
+    with tqdm(total=len(tasks), desc=label, delay=delay, mininterval=1, disable=progress is False, leave=False) as bar:
         for results in batches(calls):
             bar.update(len(results))
             yield from results
