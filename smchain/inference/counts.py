@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from smchain.errors import SmchainError
 from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.sojourns import CENSORED
+from smchain.trajectories.sojourns import CENSORED, Sojourns
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,18 @@ class Counts:
         """The counts in a mask of rows."""
         columns = self.state, self.next_state, self.duration, self.entry_age, self.count
         return Counts(self.states, self.clock, *(column[rows] for column in columns), self.first_states)  # type: ignore[call-arg]
+
+    def recounted(self, count: np.ndarray) -> Counts:
+        """The same kinds of sojourn seen so many times each, without those not seen at all."""
+        return replace(self, count=count).keeping(count > 0)
+
+    def rows_of(self, sojourns: Sojourns) -> np.ndarray:
+        """The row that counts each sojourn, or −1 if none does."""
+        mine, theirs = (
+            pd.MultiIndex.from_arrays([table.state, table.next_state, table.duration, table.entry_age])
+            for table in (self, sojourns)
+        )
+        return mine.get_indexer(theirs)
 
     @property
     def completed(self) -> np.ndarray:

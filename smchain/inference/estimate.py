@@ -36,6 +36,8 @@ class Estimate:
     numbers: Numbers
     level: float
     method: str
+    band: str = "pointwise"  # or "simultaneous", if the intervals hold all the values at once
+    cluster: bool = False  # whether they allow for units that differ
 
     @property
     def name(self) -> str:

@@ -4,31 +4,40 @@ from __future__ import annotations
 
 import functools
 import os
-import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
-from smchain.inference import intervals
-from smchain.inference.columns import column
 from smchain.inference.counts import Counts
-from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.estimate import Estimate
+from smchain.inference.estimator import Estimator
 from smchain.inference.product_limit import ProductLimit
-from smchain.inference.remarks import fit_notes, fit_warnings
+from smchain.inference.remarks import Remark, fit_remarks, hazard_remarks
 from smchain.inference.settings import Settings
+from smchain.inference.uncertainty.answering import estimate_of
+from smchain.inference.uncertainty.clusters import Clusters
+from smchain.inference.uncertainty.request import Request
 from smchain.models.measures import Measures
-from smchain.models.query import Query, stacked
+from smchain.models.query import Query
 from smchain.models.semi_markov_chain import SemiMarkovChain
-from smchain.models.sensitivity import Answer
-from smchain.models.states import StateSpace, listing
+from smchain.models.states import StateSpace
 from smchain.trajectories.core import Trajectories
+
+if TYPE_CHECKING:
+    from smchain.inference.uncertainty.difference import Difference
 
 
 class Fit(Measures):
     """What `smchain.fit` returns. It answers every measure of a chain with an `Estimate`.
 
-    Each takes `level` (0.95) and `method`: "auto", "logit" (log for a quantity with no ceiling), "log" or "wald".
+    Each measure takes these keywords:
+
+    level: that of the interval, 0.95.
+    method: "auto", "logit" (log for a quantity with no ceiling), "log", "wald" or "bootstrap".
+    cluster: whether to allow for units that differ from one another.
+    band: "pointwise", or "simultaneous" for intervals that hold all the values asked for at once.
+    resamples, seed, workers, progress: for a bootstrap. The seed is 0 unless given.
     """
 
     def __init__(self, counts: Counts, settings: Settings, paths: Trajectories | None = None) -> None:
@@ -36,12 +45,19 @@ class Fit(Measures):
         self._space, self.clock = StateSpace(counts.states), counts.clock
         self._down = self._space.mask(settings.down, "down")
         self._initial = settings.initial_law(self._space, counts)
-        self._estimator = ProductLimit(settings.usable(counts), settings.absorbing_mask(self._space, counts))
+        self._estimator = self._estimate(settings.absorbing_mask(self._space, counts))
+        if settings.cluster:
+            Clusters.check(paths)
 
     @functools.cached_property
     def model(self) -> SemiMarkovChain:
         """The fitted chain, which answers with plain values and can be simulated."""
         return SemiMarkovChain._assemble(self._estimator.kernel, self._space, self._initial, self._down, self.clock)
+
+    @property
+    def family(self) -> Any:
+        """The `family` that was asked for, and None for a nonparametric fit."""
+        return self._settings.family
 
     @property
     def units(self) -> int:
@@ -67,12 +83,30 @@ class Fit(Measures):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was read, merged, rounded and assumed, the warnings included."""
-        return tuple(dict.fromkeys([*self._settings.log_notes, *fit_notes(self), *self.warnings]))
+        return tuple(dict.fromkeys([*self._settings.log_notes, *self._said(False), *self.warnings]))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The notes that are reasons to doubt a figure."""
-        return (*self._settings.log_warnings, *fit_warnings(self))
+        return (*self._settings.log_warnings, *self._said(True))
+
+    def _said(self, warns: bool) -> list[str]:
+        return [remark.text for remark in (*fit_remarks(self), *self._remarks()) if remark.warns == warns]
+
+    def life_quantile(self, fractions: Any, **options: Any) -> Estimate:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life, and 0.5 the median.
+
+        Its interval holds the times at which that of the unreliability holds the fraction.
+        """
+        from smchain.inference.uncertainty.quantiles import estimate_quantiles
+
+        return estimate_quantiles(self, fractions, options)
+
+    def difference(self, other: Fit) -> Difference:
+        """This fit less one of other units, for any measure: `new.difference(old).reliability(times)`."""
+        from smchain.inference.uncertainty.difference import Difference
+
+        return Difference(self, other)
 
     def summary(self, at: Any = None, level: float = 0.95) -> Any:
         """The headline figures, the states and the notes, with reliability and availability at the times `at`."""
@@ -107,31 +141,21 @@ class Fit(Measures):
     def __repr__(self) -> str:
         return f"<Fit: units {self.units:,}, sojourns {self.sojourns:,}, failures {self.failures:,}>"
 
-    def _answer(self, query: Query, level: float = 0.95, method: str = "auto", **options: Any) -> Estimate:
-        for name in options:
-            raise SmchainError(f"A fit's measures take start=, age=, level= and method=, but not {name}=.")
-        intervals.check_interval_options(level, method)
-        layout, answers = query.layout, query.evaluate(self._estimator.kernel)
-        columns = [column(self._estimator, answer, level, method) for answer in answers]
-        estimate, se, lower, upper, extrapolated, tail_effect = map(stacked, map(list, zip(*columns, strict=True)))
-        share = np.zeros(layout.shape)
-        if layout.quantity == "duration" and layout.times is None and np.all(np.isinf(answers[0].horizon)):
-            np.divide(tail_effect, estimate, out=share, where=estimate > 0)
-            share[np.isinf(estimate) & extrapolated] = 1
-        scale = np.where(self._rests_on_no_data(layout.name, answers), np.nan, layout.step_factor)
-        numbers = Numbers(estimate * scale, se * scale, lower * scale, upper * scale, extrapolated, share)
-        return Estimate(layout, numbers, level, method)
+    def _answer(self, query: Query, **options: Any) -> Estimate:
+        return estimate_of(self, query, Request.of(options, self._settings.cluster))
 
-    def _rests_on_no_data(self, name: str, answers: list[Answer]) -> Any:
-        """Which values start from a state that the log never shows. That is an error if they are all there is."""
-        unseen = self._estimator.unseen
-        if not unseen.any():
-            return False
-        needed = np.stack([answer.visits() > 0 for answer in answers], axis=2) & unseen[:, None, None]
-        blank = needed.any(axis=0)
-        if blank.any():
-            cause = f"the log has no usable sojourn in {listing(self._space.chosen(needed.any(axis=(1, 2))))}"
-            if blank.any(axis=0).all():
-                raise UndefinedError(f"The {name} cannot be estimated: {cause}.")
-            warnings.warn(f"Part of the {name} is NaN: {cause}.", SmchainWarning, stacklevel=2)
-        return blank
+    def _estimate(self, absorbing: np.ndarray) -> Estimator:
+        usable, dependence = self._settings.usable(self._counts), self._settings.dependence
+        if dependence == "transition":
+            return ProductLimit(usable, absorbing)
+        from smchain.inference.pooled import pooled
+
+        return pooled(usable, absorbing, dependence)
+
+    def _remarks(self) -> Iterator[Remark]:
+        """What is particular to the estimator."""
+        return hazard_remarks(self)
+
+    @functools.cached_property
+    def _clusters(self) -> Clusters:
+        return Clusters.of(self._estimator, self._paths)

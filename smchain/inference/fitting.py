@@ -27,6 +27,10 @@ def fit(
     censoring: str = "product-limit",
     first_sojourn: str = "new",
     first_age: Any = None,
+    family: Any = None,
+    dependence: str = "transition",
+    criterion: str = "aic",
+    cluster: bool = False,
 ) -> Fit:
     """Estimate a semi-Markov chain from trajectories.
 
@@ -36,29 +40,39 @@ def fit(
     censoring: "product-limit" uses unfinished sojourns. "drop" is the textbook estimator, which ignores them:
         harmless on one long path, and badly wrong on a fleet.
     first_sojourn: "new" if each unit enters its first state when observation starts, or "ongoing" if the log
-        begins mid-sojourn. A first sojourn of unknown age is then set aside.
+        begins mid-sojourn. A first sojourn of unknown age is then set aside, or with a `family` taken to follow
+        the stationary residual law.
     first_age: how long the units had been in their first state by then: one length of time, or one by unit.
+    family: None to assume no shape for the sojourn laws. Or "geometric", "weibull", "poisson", "negative_binomial",
+        "uniform", "lognormal" or "auto", or a mapping to those from `(from, to)` pairs and states (the rest are
+        "auto"). The result is then a `ParametricFit`.
+    dependence: what a sojourn's law depends on: the "transition", the "state", the "next" state, or "none".
+    criterion: how "auto" chooses, "aic" or "bic".
+    cluster: whether every measure's interval allows, by default, for units that differ from one another.
     """
-    _check_paths(paths)
-    down, absorbing = paths.down if down is None else down, () if absorbing is None else absorbing
-    return fit_with(paths, Settings(down, initial, absorbing, censoring, first_sojourn), first_age)
+    settings = Settings(
+        down, initial, absorbing, censoring, first_sojourn, (), (), family, dependence, criterion, cluster
+    )
+    return fit_with(paths, settings, first_age)
 
 
 def fit_with(paths: Trajectories, settings: Settings, first_age: Any = None) -> Fit:
     """Fit trajectories with settings that are already gathered. The log's notes are taken from `paths`."""
-    _check_paths(paths)
-    settings = replace(settings, log_notes=paths.notes, log_warnings=paths.warnings)
-    if settings.first_sojourn == "ongoing" or first_age is not None:
-        paths = _with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
+    paths, settings = prepared(paths, settings, first_age)
     return fit_counts(Counts.of(paths), settings, paths)
 
 
 def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = None) -> Fit:
     """The fit that counts and settings determine. Without `paths` it cannot tell the units apart."""
-    return Fit(counts, settings, paths)
+    if settings.family is None:
+        return Fit(counts, settings, paths)
+    from smchain.inference.parametric.fit import ParametricFit
+
+    return ParametricFit(counts, settings, paths)
 
 
-def _check_paths(paths: Any) -> None:
+def prepared(paths: Any, settings: Settings, first_age: Any) -> tuple[Trajectories, Settings]:
+    """The trajectories with their first ages set, and the settings with what the log says filled in."""
     if not isinstance(paths, Trajectories):
         raise SmchainError(
             f"fit takes Trajectories, not {type(paths).__name__}. Make them with read_log, "
@@ -66,6 +80,12 @@ def _check_paths(paths: Any) -> None:
         )
     if not len(paths.arrays):
         raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
+    down = paths.down if settings.down is None else settings.down
+    absorbing = () if settings.absorbing is None else settings.absorbing
+    settings = replace(settings, down=down, absorbing=absorbing, log_notes=paths.notes, log_warnings=paths.warnings)
+    if settings.first_sojourn == "ongoing" or first_age is not None:
+        paths = _with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
+    return paths, settings
 
 
 def _with_first_ages(paths: Trajectories, ongoing: bool, first_age: Any) -> Trajectories:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,14 @@ from smchain.inference.counts import Counts
 from smchain.models.states import StateSpace
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
-CHOICES = {"censoring": ("product-limit", "drop"), "first_sojourn": ("new", "ongoing")}
+FAMILY_NAMES = ("geometric", "weibull", "poisson", "negative_binomial", "uniform", "lognormal", "auto")
+CHOICES = {
+    "censoring": ("product-limit", "drop"),
+    "first_sojourn": ("new", "ongoing"),
+    "dependence": ("transition", "state", "next", "none"),
+    "criterion": ("aic", "bic"),
+    "cluster": (False, True),
+}
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,20 @@ class Settings:
     first_sojourn: str = "new"
     log_notes: tuple[str, ...] = ()
     log_warnings: tuple[str, ...] = ()
+    family: Any = None
+    dependence: str = "transition"
+    criterion: str = "aic"
+    cluster: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise SmchainError(f"{name} must be {' or '.join(map(repr, choices))}, not {getattr(self, name)!r}.")
+            check_choice(name, getattr(self, name), choices)
+        if isinstance(self.family, Mapping):
+            object.__setattr__(self, "family", dict(self.family))
+            for key, family in self.family.items():
+                check_choice(f"The family of {key!r}", family, FAMILY_NAMES)
+        elif self.family is not None:
+            check_choice("family", self.family, FAMILY_NAMES)
 
     def initial_law(self, space: StateSpace, counts: Counts) -> np.ndarray:
         if self.initial is None:
@@ -47,6 +64,12 @@ class Settings:
         return absorbing
 
     def usable(self, counts: Counts) -> Counts:
-        """The sojourns that the nonparametric estimator works on."""
-        known = counts.entry_age != UNKNOWN_AGE
+        """The sojourns that the estimator works on. Only a parametric law tells anything from an unknown age."""
+        known = (counts.entry_age != UNKNOWN_AGE) | (self.family is not None)
         return counts.keeping(known & counts.completed if self.censoring == "drop" else known)
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if not isinstance(value, str | bool | np.bool_) or value not in choices:
+        *others, last = map(repr, choices)
+        raise SmchainError(f"{name} must be {', '.join(others)} or {last}, not {value!r}.")

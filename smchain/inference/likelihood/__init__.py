@@ -1,0 +1,1 @@
+"""What parametric fits and hazard regressions share: the maximum, its covariance and its tables."""

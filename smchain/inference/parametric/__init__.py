@@ -1,0 +1,1 @@
+"""Sojourn laws from named families, by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""Clustered errors, bootstraps, simultaneous bands, and intervals for quantiles and differences."""

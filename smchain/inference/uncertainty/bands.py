@@ -1,0 +1,60 @@
+"""Simultaneous bands: the pointwise level at which all the intervals hold together.
+
+The errors of all the values are simulated with normal multipliers on the influences (Lin, "Non-parametric inference
+for cumulative incidence functions in competing risks studies"). The band is of equal precision, as Nair's is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from smchain.inference import intervals
+from smchain.inference.estimator import Estimator
+from smchain.inference.uncertainty.clusters import Clusters, in_chunks
+from smchain.models.sensitivity import Answer
+
+_DRAWS = 4000
+# More independent groups than this are added up with random signs, which keeps the correlations.
+_MOST_GROUPS = 500
+
+
+def independent_groups(estimator: Estimator, clusters: Clusters | None) -> Any:
+    """`[group, row of the counts]`: weights whose influences are independent, by unit or else by sojourn."""
+    groups = sparse.diags_array(np.sqrt(estimator.counts.count)) if clusters is None else clusters.units
+    if (size := groups.shape[0]) > _MOST_GROUPS:
+        rng = np.random.default_rng(0)
+        places = rng.permutation(size) % _MOST_GROUPS, np.arange(size)
+        groups = sparse.csr_array((rng.choice([-1.0, 1.0], size), places)) @ groups
+    return sparse.csc_array(groups)
+
+
+def error_factors(estimator: Estimator, answers: Sequence[Answer], groups: Any, width: int = 0) -> Iterator[np.ndarray]:
+    """Blocks `[value, group]` whose rows' scalar products are the covariances. `width` makes the blocks smaller."""
+    for answer in answers:
+        influence = estimator.influence(answer, groups)
+        for rows in in_chunks(len(answer.value), max(_DRAWS, width, *groups.shape)):
+            factors = influence(rows)
+            se = np.zeros(len(answer.value))
+            se[rows] = np.linalg.norm(factors, axis=1)
+            # Rounding noise around a certain value would pass for one more independent error.
+            yield factors * ~intervals.has_no_spread(answer, se)[rows, None]
+
+
+def pointwise_level(factors: Iterable[np.ndarray], level: float) -> float:
+    """The level for each interval, so that all hold with probability `level`."""
+    largest, multipliers, values = np.zeros(_DRAWS), None, 0
+    for block in factors:
+        if multipliers is None:
+            multipliers = np.random.default_rng(0).standard_normal((block.shape[1], _DRAWS), dtype=np.float32)
+        se = np.linalg.norm(block, axis=1)
+        varying = np.isfinite(se) & (se > 0)
+        errors = (block[varying] / se[varying, None]).astype(np.float32) @ multipliers
+        largest, values = np.maximum(largest, abs(errors).max(axis=0, initial=0)), values + int(varying.sum())
+    bonferroni = 1 - (1 - level) / max(values, 1)
+    if (1 - level) * _DRAWS < 20:  # Too far out for the simulation.
+        return bonferroni
+    return float(np.clip(2 * special.ndtr(np.quantile(largest, level)) - 1, level, bonferroni))
