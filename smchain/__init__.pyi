@@ -15,6 +15,7 @@ from .inference.markov_process import fit_markov_process as fit_markov_process
 from .inference.parametric.fit import ParametricFit as ParametricFit
 from .inference.planning import plan as plan
 from .inference.regression.fitting import fit_regression as fit_regression
+from .inference.studies.results import Study as Study
 from .inference.study import study as study
 from .laws.ageing import ageing as ageing
 from .laws.base import SojournLaw as SojournLaw

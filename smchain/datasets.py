@@ -41,8 +41,8 @@ def path(name: str) -> Path:
 
 
 def pump_fleet(**options: Any) -> Trajectories:
-    """The simulated log of a fleet of pumps, read with any options of `read_log`."""
-    return read_log(path("pump_fleet.csv"), **options)
+    """The simulated log of a fleet of pumps, with the covariate `model`, read with any options of `read_log`."""
+    return read_log(path("pump_fleet.csv"), **{"covariates": "model", **options})
 
 
 def three_state() -> SemiMarkovChain:

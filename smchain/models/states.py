@@ -85,4 +85,4 @@ class StateSpace:
 
     def pairs(self, sources: np.ndarray, targets: np.ndarray) -> pd.MultiIndex:
         """Pairs of codes as `(from, to)` labels."""
-        return pd.MultiIndex.from_arrays([self.index("from")[sources], self.index("to")[targets]])
+        return pd.MultiIndex([self.index(), self.index()], [sources, targets], names=["from", "to"])

@@ -98,7 +98,7 @@ class Clock:
         """What numbers count, for labels."""
         if self.has_timestamps:
             return "days"
-        return self.unit or ("steps" if self.step == 1 else "log units")
+        return self.unit or ("steps" if self.step == 1 else "time units")
 
     def numbers(self, times: Any, name: str = "times") -> np.ndarray:
         """One or more lengths of time in the user's form, checked, as a 1-d array of numbers."""
