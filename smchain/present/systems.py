@@ -11,6 +11,7 @@ from smchain.errors import LimitError
 from smchain.present.style import DOWN_COLOUR, INK, PALETTE, UP_COLOUR, plain, styled_axes
 from smchain.systems.components import Leaf, is_number
 from smchain.systems.gates import Logic
+from smchain.trajectories.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,7 +125,7 @@ def _details(leaf: Any) -> list[str]:
         "on demand": leaf.on_demand,
         "repair": leaf.repair_rate,
     }
-    lines = [f"ages in {leaf.phase_type.phases} phases"] if leaf.phase_type else []
+    lines = [f"ages in {counted(leaf.phase_type.phases, 'phase')}"] if leaf.phase_type else []
     lines += [f"{label} {value:.3g}" for label, value in numbers.items() if value]
     return lines + (
         textwrap.wrap(f"by {leaf.repairer}", _WRAP + 2, max_lines=1, placeholder="…") if leaf.repairer else []
@@ -132,7 +133,7 @@ def _details(leaf: Any) -> list[str]:
 
 
 def _arrow(ax: Axes, start: Any, end: Any, colour: str, style: str) -> None:
-    bend = -0.3 if start.get_position()[0] < end.get_position()[0] else 0.3
+    bend = -0.22 if start.get_position()[0] < end.get_position()[0] else 0.22
     arrow = {
         "arrowstyle": "-|>",
         "color": colour,
@@ -151,5 +152,5 @@ def _caption(system: Any) -> list[str]:
     lines += ["Dotted arrow: order of demands."] if getattr(system, "demand_order", ()) else []
     for name, repairer in getattr(system, "repairers", {}).items():
         start = "starts at once" if repairer.starts_when is None else f"called when {repairer.starts_when} occurs"
-        lines.append(plain(f"{name}: {repairer.crews} crew{'s' * (repairer.crews > 1)}, {start}."))
+        lines.append(plain(f"{name}: {counted(repairer.crews, 'crew')}, {start}."))
     return lines
