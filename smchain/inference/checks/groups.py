@@ -1,0 +1,108 @@
+"""`smchain.compare_groups`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from smchain.errors import SmchainError
+from smchain.inference.checks.log_rank import RiskSets
+from smchain.inference.checks.results import INAPPLICABLE, Check, Finding, Question, check_alpha
+from smchain.inference.checks.scores import Spells, rows_in
+from smchain.inference.fit import Fit
+from smchain.trajectories.core import Trajectories
+from smchain.trajectories.labels import listing, recode
+from smchain.trajectories.sojourns import Sojourns
+
+GROUPS = Question("groups", "Do the groups behave alike?", "the groups differ", "a state whose sojourns vary")
+# With fewer units in a group, their spread cannot be told.
+_LEAST_UNITS = 10
+_MOST_GROUPS = 100
+
+
+def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.05) -> Check:
+    """Test whether separate groups of units have the same kernel, by a log-rank test in each state.
+
+    groups: two or more Trajectories or fits, or one mapping from names to them, such as `log.groupby("model")`.
+    cluster: whether to allow for units that differ within a group, so that one bad unit does not condemn its
+        group. By default it does so if every group has at least 10 units.
+    alpha: the p-value under which the groups are said to differ.
+    """
+    check_alpha(alpha)
+    named = _named(groups)
+    states, rows, group_of_unit = _joined(list(named.values()))
+    fewest = np.bincount(group_of_unit).min()
+    if cluster and fewest < _LEAST_UNITS:
+        raise SmchainError(f"cluster=True needs at least {_LEAST_UNITS} units in each group, and one has {fewest}.")
+    cluster = fewest >= _LEAST_UNITS if cluster is None else cluster
+    names, findings, scores, by_unit = list(named), {}, [], []
+
+    def describe(members: list[int]) -> str:
+        return "in group " + " or ".join(repr(names[member]) for member in members)
+
+    for state in np.unique(rows.state[rows.next_state >= 0]).tolist():
+        own = rows_in(rows, state)
+        spells, label = Spells.of(rows, own), states[state]
+        findings[label] = INAPPLICABLE if spells.all_alike else Finding()
+        if spells.all_alike or not spells.completed.any():
+            continue
+        risk_sets = RiskSets(spells, group_of_unit[rows.unit[own]])
+        if table := risk_sets.table().pooled(ordered=False):
+            findings[label] = table.finding(states, state, describe)
+            if cluster:
+                scores.append(table.standard_scores())
+                by_unit.append(risk_sets.unit_scores(table, rows.unit[own], len(group_of_unit)) @ table.whitening().T)
+                findings[label] = replace(findings[label], statistic=_clustered(scores[-1], by_unit[-1]))
+    if not scores:
+        return GROUPS.answer(findings or {states[0]: Finding()}, alpha, aside="taking a group's units to be alike")
+    together = np.concatenate(scores)
+    return GROUPS.answer(findings, alpha, Finding(_clustered(together, np.hstack(by_unit)), len(together)))
+
+
+def _clustered(scores: np.ndarray, by_unit: np.ndarray) -> float:
+    """The statistic with the covariance seen among units, but in no direction less than if they were all alike.
+
+    Without that floor, a small group with no failure would seem to be known exactly.
+    """
+    spread, directions = np.linalg.eigh(by_unit.T @ by_unit)
+    return float(((scores @ directions) ** 2 / np.maximum(spread, 1)).sum())
+
+
+def _named(groups: tuple[Any, ...]) -> dict[Hashable, Trajectories]:
+    given = groups[0] if len(groups) == 1 and isinstance(groups[0], Mapping | list | tuple) else groups
+    named = dict(given if isinstance(given, Mapping) else enumerate(given, 1))
+    if not 2 <= len(named) <= _MOST_GROUPS:
+        raise SmchainError(
+            f"compare_groups needs from 2 to {_MOST_GROUPS} groups, not {len(named)}. Give it several logs, or "
+            "log.groupby(column)."
+        )
+    for name, group in named.items():
+        if isinstance(group, Fit) and group._paths is None:
+            raise SmchainError(f"The fit of group {name!r} holds only counts. Give its Trajectories instead.")
+        named[name] = group = group._paths if isinstance(group, Fit) else group
+        if not isinstance(group, Trajectories):
+            raise SmchainError(f"Group {name!r} must be Trajectories or a fit, not {type(group).__name__}.")
+    if len({id(paths.arrays) for paths in named.values()}) < len(named):
+        raise SmchainError("Two of the groups are the same log. To compare two models of one log, use their AIC.")
+    steps = list(dict.fromkeys(str(paths.clock.step) for paths in named.values()))
+    if len(steps) > 1:
+        raise SmchainError(f"The groups have steps of {' and '.join(steps)}. Read their logs with the same step=.")
+    if not set.intersection(*(set(paths.states) for paths in named.values())):
+        found = "; ".join(f"{name!r} has {listing(paths.states)}" for name, paths in named.items())
+        raise SmchainError(f"The groups have no state in common: {found}.")
+    return named
+
+
+def _joined(logs: list[Trajectories]) -> tuple[list[Hashable], Sojourns, np.ndarray]:
+    """The states of all the logs, their sojourns with units numbered right through, and each unit's log."""
+    states = list(dict.fromkeys(state for paths in logs for state in paths.states))
+    sizes, parts = [len(paths.units) for paths in logs], []
+    for paths, first_unit in zip(logs, np.cumsum([0, *sizes]), strict=False):
+        rows, codes = paths.arrays, [states.index(state) for state in paths.states]
+        state, next_state = recode(rows.state, codes), recode(rows.next_state, codes)
+        parts.append(replace(rows, unit=rows.unit + first_unit, state=state, next_state=next_state))
+    columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Sojourns))
+    return states, Sojourns(*columns), np.repeat(np.arange(len(logs)), sizes)
