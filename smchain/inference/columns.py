@@ -30,6 +30,9 @@ def column(estimator: Estimator, answer: Answer, level: float, method: str, spre
     flat = intervals.has_no_spread(answer, se)
     se[flat] = 0
     lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
+    if method == "auto" and not flat.all():
+        # Where the data do not vary, the bound from the number at risk below is the whole interval.
+        lower, upper = np.where(flat, (lower, upper), estimator.auto_interval(answer, spread, se, level))
     chance = estimator.escape_chance(answer, events)
     if (flat & (answer.horizon > 0)).any():
         with np.errstate(divide="ignore"):

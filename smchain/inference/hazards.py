@@ -91,6 +91,7 @@ class StateHazards:
         self._survival_after = np.cumprod(np.append(1.0, (at_risk - leaving) / at_risk))
         self.age, self.at_risk = self._ages[self._age_rank], at_risk[self._age_rank]
         self.hazard, self.survival = self.jumps / self.at_risk, self._survival_after[self._age_rank]
+        self._leaving = leaving
         self.tail = self._tail(leaving) if len(self.targets) and self._survival_after[-1] > 0 else None
 
     def number_at_risk(self, ages: np.ndarray) -> np.ndarray:
@@ -156,6 +157,24 @@ class StateHazards:
         twice = np.array([gradient.mean(edge, _TwoGeometrics(total), tail.start + 1) for edge in self.edges]).T
         shares = tail.hazards / total
         return once @ shares, tail.mass / total * (once - (twice @ shares)[:, None])
+
+    def continuation(self, gradient: Gradient) -> tuple[np.ndarray, float]:
+        """What each output would gain if one of the oldest sojourns to end had gone on, at the tail's hazard.
+
+        It is 0 where the law has a tail already. That sojourn stands for 1/n of an uncensored sample, but for
+        all that the censored ones left if it ended alone at risk. The number of jumps behind that hazard comes second.
+        """
+        effect = np.zeros(gradient.outputs)
+        if self.tail or not gradient.touches(self.edges):
+            return effect, math.inf
+        # With delayed entry, the estimate can run out of mass before the oldest jump.
+        age = self.age[self.survival > 0].max()
+        tail, rows = self._tail(self._leaving), np.arange(gradient.outputs)
+        onwards = Geometric(min(tail.hazards.sum(), 1.0))
+        for cell in np.flatnonzero(self.age == age):
+            edge, mass = self.edges[self.branch[cell]], self.survival[cell] * self.hazard[cell] / self.at_risk[cell]
+            effect += mass * (gradient.mean(edge, onwards, int(age)) - gradient.at(edge, self.age[[cell]], rows)[:, 0])
+        return effect, onwards.p * tail.exposure
 
     def jacobian(
         self, gradient: Gradient, rows: np.ndarray, tail_slopes: tuple[np.ndarray, np.ndarray]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
@@ -69,11 +70,26 @@ def run_tasks(
     options = {} if workers is None else {"n_jobs": workers}
     batches = joblib.Parallel(return_as="generator" if streaming else "list", batch_size=1, **options)
     delay = 0.0 if progress else QUIET_SECONDS
-    with tqdm(total=len(tasks), desc=label, delay=delay, mininterval=1, disable=progress is False, leave=False) as bar:
+    bar = tqdm(total=len(tasks), desc=label, delay=delay, mininterval=1, disable=progress is False, leave=False)
+    # Held here as well, because workers that are threads would lift the limit for one another.
+    with bar, _one_thread():
         for results in batches(calls):
             bar.update(len(results))
             yield from results
 
 
 def _batch(job: Callable[[Any], Result], tasks: Sequence[Any]) -> list[Result]:
-    return [job(task) for task in tasks]
+    with _one_thread():
+        return [job(task) for task in tasks]
+
+
+def _one_thread() -> Any:
+    """A context for linear algebra on one thread: a long sum's last digit depends on how many share it."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

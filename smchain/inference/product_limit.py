@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from smchain.inference.counts import Counts
-from smchain.inference.estimator import Estimator, Spread
+from smchain.inference.estimator import Chunks, Estimator, Spread
 from smchain.inference.hazards import StateHazards
+from smchain.inference.influence import hazard_influence
+from smchain.inference.intervals import unseen_events
+from smchain.inference.small_sample import corrected_interval, with_unseen_path
 from smchain.laws.base import SojournLaw
 from smchain.models.kernel import Kernel
 from smchain.models.sensitivity import Answer
@@ -44,24 +48,38 @@ class ProductLimit(Estimator):
     def spread(self, answer: Answer) -> Spread:
         """The delta method."""
         outputs = len(answer.value)
-        variance, tail_effect, largest = np.zeros((3, outputs))
-        gradient = answer.gradient
-        for hazards in self.states:
+        tail_effect, largest = np.zeros((2, outputs))
+        gradient, by_state = answer.gradient, np.zeros((len(self.states), outputs))
+        for hazards, own in zip(self.states, by_state, strict=True):
             if not gradient.touches(hazards.edges):
                 continue
             slopes = hazards.tail_slopes(gradient)
             for rows in np.array_split(np.arange(outputs), 1 + outputs * len(hazards.age) // _CHUNK):
-                variance[rows] += hazards.jacobian(gradient, rows, slopes)[1]
+                own[rows] = hazards.jacobian(gradient, rows, slopes)[1]
             if hazards.tail:
                 effects = slopes[1] * hazards.tail.hazards
                 tail_effect -= effects.sum(axis=1)
                 largest = np.maximum(largest, np.abs(effects).max(axis=1))
-        room = np.fmin(answer.value - answer.floor, answer.headroom)
+        variance, room = by_state.sum(axis=0), np.fmin(answer.value - answer.floor, answer.headroom)
         extrapolated = (largest > _NO_EFFECT * room) & (variance > 0) & (room > 0)
         if np.isfinite(self.unwatched_from).any():
             reached = (answer.visits() > 0) & (answer.horizon >= self.unwatched_from[:, None])
             extrapolated |= (reached & np.isfinite(self.unwatched_from)[:, None]).any(axis=0)
-        return Spread(variance, extrapolated, tail_effect * extrapolated)
+        return Spread(variance, extrapolated, tail_effect * extrapolated, by_state)
+
+    def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
+        """The logit interval with the allowances of `small_sample`."""
+        assert spread.by_state is not None
+        lower, upper = corrected_interval(self.states, answer, spread.by_state, se, level)
+        if not answer.trend:
+            return lower, upper
+        with np.errstate(divide="ignore"):
+            chance = -np.expm1(-unseen_events(level) / self.trials(answer))
+        return with_unseen_path(answer, lower, upper, chance)
+
+    def influence(self, answer: Answer, groups: Any) -> Chunks:
+        """See `Estimator.influence`."""
+        return hazard_influence(self.states, self.counts, answer, groups)
 
     def trials(self, answer: Answer) -> np.ndarray:
         """For each output, how many independent tries the data amount to. It is infinite for a certain value."""

@@ -87,6 +87,7 @@ def _mixture(chances: list[Answer], parts: list[Answer]) -> Answer:
         visits=lambda: sum(weight * part.visits() for weight, part in weighted),
         trapped=sum(trapped) if trapped else None,
         horizon=parts[0].horizon,
+        trend=parts[0].trend,
     )
     if parts[0].complement is None:
         return answer

@@ -134,6 +134,8 @@ class Answer:
     complement: np.ndarray | None = None
     # [state]: for an infinite value, the chance of being caught for ever in each state or its class.
     trapped: np.ndarray | None = None
+    # 1 for the chance that a first event has happened, and -1 for the chance that it has not.
+    trend: int = 0
 
     @functools.cached_property
     def gradient(self) -> Gradient:
@@ -149,7 +151,8 @@ class Answer:
 
     def opposite(self) -> Answer:
         """One minus a probability."""
-        return replace(self, value=self.headroom, complement=self.value, terms=lambda: scaled(self.gradient, -1.0))
+        swapped: dict[str, Any] = {"value": self.headroom, "complement": self.value, "trend": -self.trend}
+        return replace(self, terms=lambda: scaled(self.gradient, -1.0), **swapped)
 
 
 def scaled(terms: Iterable[Term], factor: Any) -> list[Term]:

@@ -149,7 +149,7 @@ def presence(kernel: Kernel, law: np.ndarray, steps: np.ndarray, states: np.ndar
 def passage(kernel: Kernel, law: np.ndarray, steps: np.ndarray, target: np.ndarray) -> Answer:
     """The chance of having been in the mask `target` by each step: 1 − R, and M."""
     target = target[kernel.origin]
-    return _probability(_Walk(kernel, law, steps, ~target), target)
+    return replace(_probability(_Walk(kernel, law, steps, ~target), target), trend=1)
 
 
 def passage_hazard(kernel: Kernel, law: np.ndarray, steps: np.ndarray, target: np.ndarray) -> Answer:

@@ -7,13 +7,14 @@ import inspect
 import itertools
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate
+from smchain.inference.fit import Fit
 from smchain.inference.fitting import fit
 from smchain.inference.intervals import check_interval_options
 from smchain.inference.parallel import stream
@@ -21,7 +22,9 @@ from smchain.inference.studies.targets import Model, Target, plain_numbers
 from smchain.laws.documents import suggestion
 from smchain.models.continuous import ContinuousModel
 from smchain.models.markov_chain import MarkovChain
-from smchain.models.semi_markov_chain import SemiMarkovChain
+from smchain.models.measures import Measures
+from smchain.models.query import Query
+from smchain.models.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 from smchain.trajectories.core import Trajectories
 
 FIELDS = ("estimate", "se", "lower", "upper", "extrapolated")
@@ -80,12 +83,13 @@ class Experiment:
                 except UndefinedError as error:
                     reason = str(error)
                     continue
-                for fields, options in zip(row, self.methods.values(), strict=True):
-                    for target, outputs in zip(self.targets, self.outputs, strict=True):
-                        try:
-                            fields[:, outputs] = _fields(_ask(result, target, options, name), target, name)
-                        except UndefinedError as error:
-                            reason = str(error)
+                for target, outputs in zip(self.targets, self.outputs, strict=True):
+                    try:
+                        ask = _asking(result, target, name)
+                        for fields, options in zip(row, self.methods.values(), strict=True):
+                            fields[:, outputs] = _fields(ask(**options), target, name)
+                    except UndefinedError as error:
+                        reason = str(error)
         return Outcome(values, _failures(paths), len(paths.arrays), reason)
 
     def _simulate(self, design: Design, index: int) -> Trajectories:
@@ -102,17 +106,33 @@ def _failures(paths: Trajectories) -> int:
     return int(np.count_nonzero(down[paths.arrays.next_state] & ~down[paths.arrays.state]))
 
 
-def _ask(result: Any, target: Target, options: dict[str, Any], estimator: str) -> Any:
-    """A measure from whatever an estimator returned."""
+class _Queries(Measures):
+    """A fit's measures, each worked out once however many intervals are then asked of it."""
+
+    def __init__(self, result: Fit) -> None:
+        self._share_setting(result)
+        self._fit = result
+
+    def _answer(self, query: Query, **options: Any) -> Callable[..., Estimate]:
+        answers = query.evaluate(fitted := self._fit._estimator.kernel)
+        known = replace(query, evaluate=lambda kernel: answers if kernel is fitted else query.evaluate(kernel))
+        return functools.partial(self._fit._answer, known, **options)
+
+
+def _asking(result: Any, target: Target, estimator: str) -> Callable[..., Any]:
+    """From an interval's options to the measure, for whatever an estimator returned."""
     if isinstance(result, Mapping) and target.title in result:
-        return result[target.title]
+        return lambda **options: result[target.title]
+    if type(result) is Fit and target.measure in MEASURE_NAMES:
+        return getattr(_Queries(result), target.measure)(**target.arguments)
     if not callable(method := getattr(result, target.measure, None)):
         raise SmchainError(
             f"The estimator {estimator!r} returned {type(result).__name__}, which has no {target.title}. "
             "Return a fit, a model, or a mapping from the measures' names to their estimates."
         )
-    exact = isinstance(result, SemiMarkovChain | MarkovChain | ContinuousModel)
-    return method(**target.arguments, **({} if exact else options))
+    if isinstance(result, SemiMarkovChain | MarkovChain | ContinuousModel):
+        return lambda **options: method(**target.arguments)
+    return functools.partial(method, **target.arguments)
 
 
 def _fields(answer: Any, target: Target, estimator: str) -> list[np.ndarray]:
