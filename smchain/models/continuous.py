@@ -12,6 +12,7 @@ from scipy import sparse
 
 from smchain.errors import LimitError, UndefinedError
 from smchain.laws.base import random_generator
+from smchain.models.labelled import Labelled
 from smchain.models.process_arguments import (
     over_time,
     positive_number,
@@ -32,12 +33,9 @@ if TYPE_CHECKING:
     from smchain.models.bounds import BoundedProcess
 
 
-class ContinuousModel:
+class ContinuousModel(Labelled):
     """A model in continuous time, known here by its jumps and mean holding times alone."""
 
-    _space: StateSpace
-    _initial: np.ndarray
-    _down: np.ndarray
     _weights: Any  # CSR, no diagonal: rates, or embedded probabilities
     _holding: np.ndarray  # what turns the weights' "time" into time: ones, or the mean holding times
 
@@ -45,21 +43,6 @@ class ContinuousModel:
         self._weights, self._space, self._holding = rates, space, np.ones(len(space))
         self._initial = space.law(space.labels[0] if initial is None else initial, "initial")
         self._down = space.mask(down, "down")
-
-    @property
-    def states(self) -> tuple[Hashable, ...]:
-        """The state labels, in the order of every table."""
-        return self._space.labels
-
-    @property
-    def initial(self) -> dict[Hashable, float]:
-        """The law at time 0, as a mapping from states to their positive probabilities."""
-        return {self.states[code]: float(self._initial[code]) for code in np.flatnonzero(self._initial)}
-
-    @property
-    def down(self) -> tuple[Hashable, ...]:
-        """The states in which the system has failed."""
-        return self._space.chosen(self._down)
 
     def __repr__(self) -> str:
         counts = f"{len(self._space)} states, {self._down.sum()} down, {self._weights.nnz} transitions"
@@ -251,9 +234,6 @@ class ContinuousModel:
         return over_time(
             times, np.array([laws @ sparse.csr_array((row, *pattern), shape) for row in values]), name, labels
         )
-
-    def _law(self, start: Any) -> np.ndarray:
-        return self._initial if start is None else self._space.law(start, "start")
 
     def _failed(self) -> np.ndarray:
         """The down states, for a measure that means nothing without them."""

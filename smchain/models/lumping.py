@@ -78,7 +78,10 @@ def _blocks(states: StateSpace, partition: Any) -> tuple[StateSpace, np.ndarray]
         names = [partition(state) for state in states.labels]
     else:
         raise ModelError("partition must map each block's name to its states, or be a function of a state.")
-    space = StateSpace(dict.fromkeys(names))
+    try:
+        space = StateSpace(dict.fromkeys(names))
+    except TypeError as error:
+        raise ModelError(f"partition must return hashable block names: {error}.") from None
     return space, np.array([space.code(name, "partition") for name in names])
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ CLOCK = Clock(unit="the model's own unit of time")
 
 def time_numbers(times: Any) -> np.ndarray:
     """One time or several as a checked array."""
+    if isinstance(times, Iterator):
+        raise SmchainError("times must be a sequence, not an iterator. Pass list(times).")
     values = CLOCK.numbers(times)
     if not len(values):
         raise SmchainError("times is empty.")

@@ -13,12 +13,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from smchain.numerics.m_matrix import Elimination, off_diagonal
+from smchain.errors import LimitError
+from smchain.numerics.m_matrix import Elimination, dense, off_diagonal
+
+_SMALL = 40  # states, up to which building a sparse graph costs more than searching a dense one
 
 
 def _links(weights: Any) -> Any:
+    """Where a jump is possible: a dense array for a small model, and a sparse one otherwise."""
+    if weights.shape[0] <= _SMALL:
+        return off_diagonal(dense(weights)) > 0
     # csgraph would take the small entries of a dense matrix for zeros.
     return sparse.csr_array(off_diagonal(weights) > 0)
+
+
+def _closure(links: np.ndarray) -> np.ndarray:
+    """[i, j]: whether j is i or can be reached from it."""
+    paths = links + np.eye(len(links))
+    for _ in range((len(links) - 1).bit_length()):
+        paths = np.minimum(paths @ paths, 1)
+    return paths > 0
 
 
 def reachable(weights: Any, sources: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
@@ -26,7 +40,10 @@ def reachable(weights: Any, sources: np.ndarray, through: np.ndarray | None = No
 
     Pass `weights.T` for the states that lead to `sources`.
     """
-    rows, columns = _links(weights).nonzero()
+    links = _links(weights)
+    if not sparse.issparse(links):
+        return (sources > 0) @ _closure(links if through is None else links & through[:, None])
+    rows, columns = links.nonzero()
     if through is not None:
         rows, columns = rows[through[rows]], columns[through[rows]]
     root, first = len(sources), np.flatnonzero(sources)
@@ -44,9 +61,13 @@ def leading_to(weights: Any, targets: np.ndarray, through: np.ndarray) -> np.nda
 
 def _classes(weights: Any, closed_only: bool) -> list[np.ndarray]:
     links = _links(weights)
-    count, labels = csgraph.connected_components(sparse.csr_matrix(links), connection="strong")
+    if sparse.issparse(links):
+        labels = csgraph.connected_components(sparse.csr_matrix(links), connection="strong")[1]
+    else:
+        paths = _closure(links)
+        labels = np.unique((paths & paths.T).argmax(axis=1), return_inverse=True)[1]
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    wanted = np.ones(count, dtype=bool)
+    wanted = np.ones(len(members), dtype=bool)
     if closed_only:
         sources, targets = (labels[ends] for ends in links.nonzero())
         wanted[sources[sources != targets]] = False
@@ -83,9 +104,20 @@ def stationary_law(weights: Any, members: np.ndarray | None = None) -> np.ndarra
         law[members] = 1.0
         return law
     within = submatrix(weights, members, members)
-    first = np.arange(len(members)) == 0
-    law[members] = eliminate(within, ~first).shares((first.astype(float) @ within)[1:])
+    try:
+        law[members] = _cycle_shares(within, 0)
+    except LimitError:
+        # The first state may be too rare to time cycles by. A very long, finite run shows a common one.
+        run = Elimination(within, 1e-30 * within.sum(axis=1)).solve_left(np.ones(len(members)))
+        law[members] = _cycle_shares(within, int(run.argmax()))
     return law
+
+
+def _cycle_shares(weights: Any, base: int) -> np.ndarray:
+    """The share of time in each state over a cycle from `base` back to it."""
+    others = np.arange(weights.shape[0]) != base
+    shares = eliminate(weights, others).shares(((1.0 * ~others) @ weights)[others])
+    return np.insert(shares[1:], base, shares[0])
 
 
 def absorption_probabilities(weights: Any, targets: Sequence[np.ndarray]) -> np.ndarray:

@@ -56,7 +56,9 @@ def _within_a_step(jumps: Any, lasting: np.ndarray) -> Elimination:
     """I − `jumps`, where `lasting` is each state's probability of outlasting a step."""
     lasts = lasting > 1e-12
     if not lasts.all() and not reachable(jumps.T, lasts).all():
-        raise StepTooLong("The step is longer than nearly every sojourn, so it bounds nothing. Shorten it.")
+        raise StepTooLong(
+            "The step is longer than nearly every sojourn, so it bounds nothing. Shorten it with .bounds(step=...)."
+        )
     return Elimination(jumps, lasting)
 
 

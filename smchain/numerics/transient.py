@@ -43,8 +43,10 @@ def transient(rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, 
     seconds_a_jump = 6e-6 + process.cost * len(starts)
     if size <= DENSE_LIMIT:
         products = _TAYLOR_TERMS + math.log2(16 + 16 * min(jumps, 1e300))
+        budget = squaring_seconds(size, products) / seconds_a_jump
+        # A march that cannot reach the end only looks for a settled law, and gets a share of the time.
         # Squaring needs more steps than there are states, or it would cut off the longest paths.
-        budget = max(size, squaring_seconds(size, products) / seconds_a_jump)
+        budget = max(size, budget if jumps < budget else budget / 5)
     else:
         budget = jumps if jumps * seconds_a_jump < _MOST_SECONDS else _SEARCH_SECONDS / seconds_a_jump
         budget += _LEGS[1]

@@ -44,12 +44,33 @@ def test_blocked_and_sparse_solves_match_lapack(size, density):
     assert_allclose(system.solve_left(right.T), np.linalg.solve(matrix.T, right).T, atol=1e-10)
 
 
-@pytest.mark.parametrize(("size", "ratio"), [(40, 1e-6), (300, 1e6), (20_000, 0.99), (20_000, 1e-3)])
+@pytest.mark.parametrize(("size", "ratio"), [(40, 1e-6), (300, 1e6), (20_000, 0.99), (20_000, 1e-3), (20_000, 2.0)])
 def test_stationary_law_of_a_queue_is_geometric(size, ratio):
     logs = np.arange(size) * np.log(ratio)
     exact = np.exp(logs - logs.max())
     law = elimination.stationary_law(birth_death(size, ratio, 1.0))
     assert_allclose(law, exact / exact.sum(), rtol=1e-9, atol=1e-290)
+
+
+def test_a_large_model_that_would_fill_in_is_solved_over_its_cycles():
+    # Fourteen independent components: the stationary law is a product.
+    rates, law = sparse.csr_array((1, 1)), np.ones(1)
+    for failure_rate in np.geomspace(1e-6, 1e-2, 14):
+        rates = sparse.kronsum(birth_death(2, failure_rate, 1.0), rates)
+        law = np.kron(law, [1, failure_rate]) / (1 + failure_rate)
+    assert_allclose(elimination.stationary_law(rates), law, rtol=1e-12)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 40))
+def test_small_and_large_graph_searches_agree(seed, size):
+    rng = np.random.default_rng(seed)
+    small = 1e-130 * (rng.random((size, size)) < 1.5 / size)
+    large = np.pad(small, (0, 41))
+    sources, through = rng.random((2, size)) < [[0.2], [0.8]]
+    found = elimination.reachable(large, np.pad(sources, (0, 41)), np.pad(through, (0, 41)))
+    assert np.array_equal(elimination.reachable(small, sources, through), found[:size])
+    for classes in (elimination.communicating_classes, elimination.closed_classes):
+        assert [list(each) for each in classes(small)] == [list(each) for each in classes(large)[:-41]]
 
 
 def test_absorption_along_paths_rarer_than_a_float():

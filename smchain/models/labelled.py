@@ -1,0 +1,36 @@
+"""The states, start and down states that every model and fit has."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from smchain.models.states import StateSpace
+
+
+class Labelled:
+    """Holds the arrays over states, and shows them by label."""
+
+    _space: StateSpace
+    _initial: np.ndarray
+    _down: np.ndarray
+
+    @property
+    def states(self) -> tuple[Hashable, ...]:
+        """The states, in the order of every table."""
+        return self._space.labels
+
+    @property
+    def initial(self) -> dict[Hashable, float]:
+        """The probability of each state that the system can start in."""
+        return {self.states[code]: float(self._initial[code]) for code in np.flatnonzero(self._initial)}
+
+    @property
+    def down(self) -> tuple[Hashable, ...]:
+        """The states that count as failed."""
+        return self._space.chosen(self._down)
+
+    def _law(self, start: Any) -> np.ndarray:
+        return self._initial if start is None else self._space.law(start, "start")
