@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from smchain.trajectories.core import Trajectories
 
 # For each group of options: name, placeholder, whether it may be repeated, and help.
-_OPTIONS = {
+_OPTIONS: dict[str, list[tuple[str, Any, bool, str]]] = {
     "columns (guessed from the headers if left out)": [
         ("unit", "COLUMN", True, "names the unit; repeat for several columns, or give '' for a single unit"),
         ("time", "COLUMN", True, "time of a change, snapshot or event; repeat for a date and a time of day"),

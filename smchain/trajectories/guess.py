@@ -10,6 +10,7 @@ import pandas as pd
 
 from smchain.errors import LogError
 from smchain.trajectories import vocabulary as said
+from smchain.trajectories.cells.dates import is_date
 from smchain.trajectories.cells.kinds import kind_of, sample
 from smchain.trajectories.cells.names import key_of
 from smchain.trajectories.files.load import FILE_COLUMN
@@ -71,10 +72,21 @@ class Guesser:
         self.table, self.options, self.notes = table, options, notes
         self.columns = options.columns
         self.given = set(self.columns)
-        self.kind = functools.cache(lambda name: kind_of(table.frame[name]))
+        self.kind = functools.cache(self._kind)
+
+    def _kind(self, name: Hashable) -> str:
+        kind = kind_of(self.table.frame[name])
+        has_pattern = "%" in str(self.options.date_format)
+        return "date" if has_pattern and kind == "text" and time_role(name) in TIMES else kind
 
     def complete(self) -> str:
         """Return the layout: `timeline` stands for changes or snapshots, which the rows tell apart."""
+        names = self.table.frame.columns
+        if self.table.from_file and not self.given and any(is_date(str(name)) for name in names):
+            raise LogError(
+                f"The first row holds dates: {listing(names)}. If it is data, add a header row that names the "
+                "columns. If there is a column for each date, rearrange the log with a row for each."
+            )
         self._guess_times()
         self._guess_states()
         layout = self._layout()
@@ -172,7 +184,9 @@ class Guesser:
         columns, layout = self.columns, self.options.layout
         if layout == "outages" or ("cause" in columns and "time" not in columns):
             return
-        current, following, previous = [], [], []
+        current: list[Hashable] = []
+        following: list[Hashable] = []
+        previous: list[Hashable] = []
         for name in self._unused():
             cues = header_words(name)
             bare = cues - said.NEXT - said.PREVIOUS - said.UNIT - {"type", "code", "name", "current", "operating"}
@@ -331,11 +345,6 @@ class Guesser:
             f"Cannot tell how to read this log. Its columns are {listing(names, 30)}."
             + (f" So far: {known}; missing: {' and '.join(map(option, sorted(lacking)))}." if known else "")
         ]
-        if (
-            any(kind_of(pd.Series([name], dtype=object)) in ("date", "number") for name in names)
-            and self.table.from_file
-        ):
-            lines.append("The first row looks like data: add a header row that names the columns.")
         lines += [
             f"{source} has no column {name!r}, so it was left out." for name, source in self.table.partial.items()
         ]

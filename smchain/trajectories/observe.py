@@ -43,7 +43,7 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
         spells = _with_quiet_units(log, spells, absent, changes=not snapshots)
     entry = np.append(np.fmax(log.fleet.entry, first), np.full(unlisted, first))
     leaving = np.append(np.fmin(log.fleet.exit, last), np.full(unlisted, last))
-    spells = _within(spells, entry, leaving, snapshots, log)
+    _cut(spells, entry, leaving, snapshots, log)
     if not len(spells):
         raise LogError(
             f"Nothing was observed between {axis.time_text(first)} and {axis.time_text(last)}. "
@@ -53,15 +53,17 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
     observed = spells.unit[firsts]
     notes.tally(len(members) + unlisted - len(observed), "Units left out, never observed in the window")
     _comment(log, spells, firsts, snapshots)
-    spells.unit = np.cumsum(firsts) - 1
-    step = log.step or choose_step(spells, axis, period)
+    if observed[-1] >= len(observed):
+        spells.unit = np.cumsum(firsts) - 1
+    lengths = spells.end - spells.start
+    step = log.step or choose_step(spells, lengths, axis, period)
     if log.step is None and step != 1:
         notes.say(f"The step was chosen: --step {axis.length_text(step)}")
-    arrays = round_spells(spells, step, first, log.states, axis, notes)
+    arrays = round_spells(spells, lengths, step, first, log.states, axis, notes)
     named = observed[observed < len(present)]
     units = [log.fleet.units[code] for code in named.tolist()]
     units += _unlisted_labels(units, len(observed) - len(named))
-    whole = step == 1 and np.array_equal(arrays.duration, spells.end - spells.start)
+    whole = step == 1 and np.array_equal(arrays.duration, lengths)
     return Trajectories(
         arrays,
         log.states,
@@ -208,8 +210,8 @@ def _with_quiet_units(log: Log, spells: Spells, absent: np.ndarray, changes: boo
     return joined(quiet, spells)
 
 
-def _within(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool, log: Log) -> Spells:
-    """The spells cut to the time for which each unit was under observation."""
+def _cut(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool, log: Log) -> None:
+    """Cut the spells, in place, to the time for which each unit was under observation."""
     opening = np.flatnonzero(~follows(spells.unit))
     if log.fleet.age is not None:
         # The roster's age is that of the first state, not of an outage whose start the log shows.
@@ -217,32 +219,33 @@ def _within(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: b
         spells.age[listed] = log.fleet.age[spells.unit[listed]]
     elif snapshots:
         spells.age[opening[spells.start[opening] < entry[spells.unit[opening]]]] = np.nan
-    first, last = entry[spells.unit], leaving[spells.unit]
-    inside = ((spells.end > first) | (spells.start >= first)) & (spells.start <= last) & (first <= last)
-    if log.lists_outages:
-        inside &= first < last if (entry < leaving).any() else True
-        _count_outside(log, spells, inside, first, last)
+    is_outage = spells.state != _up_state(log) if log.lists_outages else None
+    common = entry.min() == entry.max() and leaving.min() == leaving.max()
+    first, last = (edge[0] if common else edge[spells.unit] for edge in (entry, leaving))
+    inside = ((spells.end > first) | (spells.start >= first)) & (spells.start <= last)
+    if is_outage is not None:
+        # An outage at the very start is a failure too. If it set the start, the time up before it is not known.
+        failing = np.flatnonzero(~is_outage & (spells.end == first))
+        inside[failing] = True
+        if math.isnan(log.window[0]):
+            undated = np.append(np.isnan(log.fleet.entry), True).take(spells.unit[failing], mode="clip")
+            spells.age[failing[undated]] = np.nan
+    inside &= first < last if log.lists_outages and (entry < leaving).any() else first <= last
+    late = inside & (spells.end > last)
+    outside = ~inside & np.isfinite(spells.start)
+    if is_outage is None:
+        log.notes.tally(outside.sum(), "Sojourns outside the window, left out")
     else:
-        log.notes.tally((~inside & np.isfinite(spells.start)).sum(), "Sojourns outside the window, left out")
-    spells, first, last = spells.take(inside), first[inside], last[inside]
-    early = np.flatnonzero(spells.start < first)
-    spells.age[early] += np.nan_to_num(first[early] - spells.start[early], posinf=0)
-    spells.start[early] = first[early]
-    late = spells.end > last
-    spells.next_state = np.where(late, CENSORED, spells.next_state)
-    spells.end = np.where(late, last, spells.end)
-    return spells
-
-
-def _count_outside(log: Log, spells: Spells, inside: np.ndarray, first: np.ndarray, last: np.ndarray) -> None:
-    is_outage = spells.state != _up_state(log)
-    outside = np.count_nonzero(is_outage & ~inside & np.isfinite(spells.start))
-    dated = log.options.roster is not None
-    log.notes.tally(outside, f"Outages outside the window{' or the roster dates' * dated}, left out")
-    is_outage &= inside
-    under_way = np.count_nonzero(is_outage & (spells.start <= first) & ~(follows(spells.unit) & np.roll(inside, 1)))
-    log.notes.tally(under_way, "Outages under way when observation began, which are not counted as failures")
-    log.notes.tally((is_outage & (spells.end > last)).sum(), "Outages still open at the end, censored")
+        dates = " or the roster's dates" * (log.options.roster is not None)
+        log.notes.tally(np.count_nonzero(is_outage & outside), f"Outages outside the window{dates}, left out")
+        under_way = np.count_nonzero(is_outage & inside & ~(follows(spells.unit) & np.roll(inside, 1)))
+        log.notes.tally(under_way, "Outages under way when observation began, which are not counted as failures")
+        log.notes.tally(np.count_nonzero(is_outage & late), "Outages still open at the end, censored")
+    early = np.flatnonzero(inside & (spells.start < first))
+    spells.age[early] += np.nan_to_num(entry[spells.unit[early]] - spells.start[early], posinf=0)
+    spells.start[early] = entry[spells.unit[early]]
+    spells.next_state[late], spells.end[late] = CENSORED, leaving[spells.unit[late]]
+    spells.keep(inside)
 
 
 def _comment(log: Log, spells: Spells, firsts: np.ndarray, snapshots: bool) -> None:
@@ -253,13 +256,14 @@ def _comment(log: Log, spells: Spells, firsts: np.ndarray, snapshots: bool) -> N
         "Holes of unobserved time",
         "The sojourn before each is censored, and no jump is counted across it.",
     )
-    notes.tally(np.isnan(spells.age).sum(), "Sojourns of unknown age")
+    notes.tally(np.isnan(spells.age).sum(), "Sojourns of unknown age, whose beginning was not seen")
     notes.tally((spells.age > 0).sum(), "Sojourns already under way when first observed, with a known age")
     if log.lists_outages or snapshots or "time" not in log.options.columns:
         return
     begin_down = np.isin(spells.state[firsts], [log.states.index(label) for label in log.down])
-    if begin_down.sum() > max(firsts.sum() / 2, 1):
+    if begin_down.mean() > 0.5:
         notes.warn(
-            "Most units begin with a failure, so their time up before it is not counted. If they were up from the "
-            f"window's start, name the values with {option('opens')} and {option('closes')}."
+            f"Units that begin with a failure: {begin_down.sum():,} of {len(begin_down):,}. Their time up before "
+            f"it is not counted. If they were up from the window's start, name the values with {option('opens')} "
+            f"and {option('closes')}."
         )

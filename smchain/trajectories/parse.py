@@ -14,6 +14,7 @@ from smchain.errors import LogError
 from smchain.trajectories.cells.axis import DAY, Axis
 from smchain.trajectories.cells.names import States, key_of, matching, read_states, read_units, rename_states
 from smchain.trajectories.cells.times import TimeReader
+from smchain.trajectories.embedded import apply_embedded_options
 from smchain.trajectories.files.load import load_table
 from smchain.trajectories.files.table import Table, header_key
 from smchain.trajectories.guess import TIMES, Guesser, guess_down, is_unit_name, time_role
@@ -29,7 +30,7 @@ from smchain.trajectories.labels import (
 from smchain.trajectories.layouts.spells import Rows
 from smchain.trajectories.options import Options
 from smchain.trajectories.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
-from smchain.trajectories.vocabulary import IDENTIFIER, NO_VALUE, STATE, header_words
+from smchain.trajectories.vocabulary import NO_VALUE, STATE, header_words
 from smchain.trajectories.wording import Notes, option
 
 UP, DOWN = "up", "down"
@@ -116,11 +117,15 @@ def _load(source: Any, options: Options, notes: Notes) -> tuple[Table, Table | N
     wanted = [*options.names(*options.columns), *options.where, *options.covariates]
     labelled = {header_key(name) for name in [*wanted, options.by]} - timed
 
-    def is_timed(name: str) -> bool:
-        looks_timed = time_role(name) and not is_unit_name(name) and not header_words(name) & (STATE | IDENTIFIER)
-        return header_key(name) in timed or bool(looks_timed and header_key(name) not in labelled)
+    def usage(name: str) -> str | None:
+        if header_key(name) in timed:
+            return "time"
+        if header_key(name) in labelled or is_unit_name(name) or header_words(name) & (STATE | {"from", "to"}):
+            return "label"
+        return "time" if time_role(name) else None
 
-    table = load_table(source, wanted, is_timed, options, notes, sheet=options.sheet)
+    table = load_table(source, wanted, usage, options, notes, sheet=options.sheet)
+    apply_embedded_options(table, options, notes)
     if not len(table):
         if options.roster is None and options.fleet_size is None:
             raise LogError(
@@ -239,7 +244,9 @@ def _states(
     elif "next_state" in options.columns and mark is not None:
         mark = recode(mark, new_codes)
     state = recode(codes, new_codes)
-    if blank := [label for label in kept if options.guess and str(label).lower() in NO_VALUE]:
+    if blank := [
+        label for label in kept if options.guess and str(label).lower() in NO_VALUE and label not in declared.labels
+    ]:
         notes.warn(
             f"{listing(blank)} was kept as a state. If it means no value, "
             f"give --rename '{blank[0]}=' (rename={{{blank[0]!r}: None}})."

@@ -56,7 +56,7 @@ def load_roster(options: Options, notes: Notes) -> Table | None:
             raise LogError(f"Each unit of the roster must be a tuple of {listing(units)}.")
         source = pd.DataFrame(rows, columns=units or ["unit"])
     wanted = [*units, *options.names("age"), *filter(None, [options.entry, options.exit])]
-    table = load_table(source, wanted, lambda name: False, options, notes, sheet=options.roster_sheet)
+    table = load_table(source, wanted, lambda name: "label", options, notes, sheet=options.roster_sheet)
     if not table.from_file:
         table.places = ["roster row"]
     if not len(table):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 def _lengths(clock: Clock, steps: np.ndarray, known: np.ndarray | None = None) -> Any:
     """Steps as lengths of time, missing where they are not `known`."""
     lengths = steps * (clock.step.as_unit("us").to_timedelta64() if clock.has_timestamps else clock.step)
+    if lengths.dtype.kind == "f":  # 3 * 0.1 is to read 0.3
+        lengths = np.round(lengths, 10 - math.floor(math.log10(clock.step)))
     if known is None or known.all():
         return lengths
     return np.where(known, lengths, np.timedelta64("NaT", "us") if clock.has_timestamps else np.nan)

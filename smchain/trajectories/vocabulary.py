@@ -72,7 +72,7 @@ def words(text: Any) -> list[str]:
 
 def header_words(name: Any) -> set[str]:
     """The words of a header, with run-together ones such as `starttime` and `nodeid` taken apart."""
-    found = set()
+    found: set[str] = set()
     for word in words(name):
         stem, suffix = re.fullmatch(r"(.*?)(time|date|id|name|number|num|no|type|)", word).groups()  # type: ignore[union-attr]
         apart = suffix and word not in DURATION and stem in UNIT | BEGIN | FINISH | FAILING | MENDING | STATE

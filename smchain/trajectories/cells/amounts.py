@@ -16,13 +16,14 @@ from smchain.trajectories.vocabulary import STILL_OPEN
 _GROUPING = "[ '’\u00a0\u202f]"
 NUMBER = re.compile(rf"[-+−]?(\d+|\d{{1,3}}(({_GROUPING}|[.,])\d{{3}})+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+)\s*(?:days?|d),?\s*|(\d+)\.(?=\d+:\d\d:))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_ISO_LENGTH = re.compile(r"P(?:(\d+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 
 
 def as_text(cells: pd.Series) -> pd.Series:
     """A column of any type as text, with nothing where a cell is missing."""
     if isinstance(cells.dtype, pd.StringDtype):
-        return cells.fillna("")
+        return cells.fillna("") if cells.hasnans else cells
     if cells.dtype == object and pd.api.types.infer_dtype(cells, skipna=False) == "string":
         return cells
     codes, distinct = pd.factorize(cells)
@@ -47,8 +48,8 @@ def decimal_mark(columns: Sequence[pd.Series], semicolons: bool) -> tuple[str | 
         marked = marked[:: len(marked) // 20_000 + 1]
         cells = _bare(text.iloc[marked])
         point, comma = (cells.str.fullmatch(_written_with(mark)).to_numpy(dtype=bool) for mark in ".,")
-        votes["."] += np.count_nonzero(point & ~comma)
-        votes[","] += np.count_nonzero(comma & ~point)
+        votes["."] += int((point & ~comma).sum())
+        votes[","] += int((comma & ~point).sum())
         # 1.234 is taken at face value, except where semicolons hint otherwise; 1,234 only there.
         doubtful = point & comma & cells.str.contains("." if semicolons else ",", regex=False).to_numpy(dtype=bool)
         doubts += [(position, int(row)) for row in marked[doubtful][:1]]
@@ -87,7 +88,9 @@ def length_in_microseconds(text: str, leading_minutes: bool = False) -> float:
         total = ((days + dotted_days) * 24 + hours) * 3600 + minutes * 60 + seconds
         scale = 1e6 / 60 if leading_minutes and has_two_parts(text) else 1e6
         return round(total * scale) * (-1 if text.startswith("-") else 1)
-    if ":" in text or re.match(r"P[^T]*[YM]", text):  # months and years have no fixed length
+    if iso := _ISO_LENGTH.fullmatch(text):
+        text = " ".join(f"{amount} {unit}" for amount, unit in zip(iso.groups(), "dhms", strict=True) if amount)
+    if ":" in text or text.startswith("P"):
         return np.nan
     try:
         return parse_duration(re.sub(r",\s|\sand\s", " ", text).rstrip(".")) / pd.Timedelta(microseconds=1)

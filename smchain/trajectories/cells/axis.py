@@ -29,6 +29,8 @@ def unit_named(text: str | None, name: str) -> str | None:
 
 
 def microseconds_in(unit: str) -> float:
+    if unit not in TIME_UNITS:
+        raise LogError(f"The log counts {unit}, to which no length of time converts. Use plain numbers.")
     return parse_duration(f"1 {unit}") / MICROSECOND
 
 
@@ -93,5 +95,5 @@ class Axis:
     def clock(self, step: float, origin: float, whole: bool) -> Clock:
         """`whole` says that the numbers may well count steps."""
         if self.kind == "numbers":
-            return Clock(float(step), self.user_time(origin), self.unit or (None if whole else "log units"))
+            return Clock(float(step), self.user_time(origin), self.unit or (None if whole else "time units"))
         return Clock(self.user_length(step), self.user_time(origin) if self.kind == "dates" else 0)

@@ -17,7 +17,7 @@ from smchain.trajectories.labels import distinct_rows
 from smchain.trajectories.vocabulary import STILL_OPEN, words
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # year, month, day
-_BLOCK = 1 << 16
+_BLOCK = 1 << 16  # cells at a time, which stay in the cache
 _LONGEST = 64
 _MONTH_NAMES = (
     "january janvier januar enero|february fevrier februar febrero|march mars marz mrz marzo|april avril abril|"
@@ -109,21 +109,49 @@ class DateCells:
     short_year: np.ndarray
     missing: np.ndarray
 
-    def local(self, order: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def local(self, order: str, rows: np.ndarray | None = None) -> np.ndarray:
         """Microseconds of wall-clock time since 1970; NaN where the date does not exist."""
-        fields, open_order = self.fields[:, rows], self.open_order[rows]
+        times = np.empty(len(self.missing if rows is None else rows))
+        for first in range(0, len(times), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            times[block] = self._local(order, block if rows is None else rows[block])
+        return times
+
+    def _local(self, order: str, rows: np.ndarray | slice) -> np.ndarray:
+        fields, open_order, short_year = self.fields[:, rows], self.open_order[rows], self.short_year[rows]
         if open_order.any():
             fields = np.where(open_order, fields[list(ORDERS[order])], fields)
         year, month, day = fields
-        if self.short_year.any():
-            year = np.where(self.short_year[rows], year + np.where(year < 69, 2000, 1900), year)
-        # Calendar arithmetic on the few months, not on the many cells.
-        codes, months = pd.factorize(year.astype(np.int32) * 12 + month - 1)
-        first = (months - 1970 * 12).astype("datetime64[M]")
-        opening, closing = (each.astype("datetime64[D]").astype(np.int32) for each in (first, first + 1))
-        days = opening[codes] + day - 1
-        exists = (month >= 1) & (month <= 12) & (day >= 1) & (days < closing[codes]) & (year >= 1000)
+        if short_year.any():
+            year = np.where(short_year, year + np.where(year < 69, 2000, 1900), year)
+        months = year.astype(np.intp) * 12 + month
+        days = _month_starts().take(months - 1, mode="clip") + (day - 1)
+        exists = (month >= 1) & (month <= 12) & (day >= 1) & (year >= 1000)
+        exists &= days < _month_starts().take(months, mode="clip")
         return np.where(exists, days * 86_400e6 + self.microseconds[rows], np.nan)
+
+
+@functools.cache
+def _month_starts() -> np.ndarray:
+    """Days from 1970 to the first of each month, from January of the year 0."""
+    return (np.arange(120_001) - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
+
+
+def _characters(cells: pd.Series) -> np.ndarray:
+    """The code of each character, a row for each cell, padded with zeros."""
+    lengths = cells.str.len().to_numpy(dtype=np.int64)
+    width = int(np.clip(lengths.max(), 1, _LONGEST))
+    if getattr(cells.dtype, "storage", "").startswith("pyarrow") and lengths.max() == width:
+        import pyarrow
+
+        # Arrow keeps the text end to end, so ASCII cells of one width are the matrix already.
+        padded = cells if lengths.min() == width else cells.str.pad(width, "right", "\0")
+        array = pyarrow.chunked_array(padded.array.__arrow_array__()).combine_chunks().cast(pyarrow.large_string())
+        _, offsets, data = array.buffers()
+        first, last = np.frombuffer(offsets, np.int64, array.offset + len(array) + 1)[[array.offset, -1]]
+        if last - first == len(cells) * width:
+            return np.frombuffer(data, np.uint8, last - first, first).reshape(len(cells), width)
+    return cells.to_numpy(dtype=object).astype(f"U{width}").view(np.uint32).reshape(len(cells), width)
 
 
 def split_dates(cells: pd.Series) -> DateCells:
@@ -131,31 +159,37 @@ def split_dates(cells: pd.Series) -> DateCells:
     size = len(cells)
     flags = [np.zeros(size, dtype=bool) for _ in range(3)]
     found = DateCells(
-        np.ones((3, size), dtype=np.int16), np.full(size, np.nan), np.full(size, np.nan, np.float32), *flags
+        np.zeros((3, size), dtype=np.int16), np.full(size, np.nan), np.full(size, np.nan, np.float32), *flags
     )
     for first in range(0, size, _BLOCK):
-        block = cells.iloc[first : first + _BLOCK]
-        width = int(np.clip(block.str.len().max(), 1, _LONGEST))
-        text = block.to_numpy(dtype=object).astype(f"U{width}")
-        digits = text.view(np.int32).reshape(len(text), width) - ord("0")
-        unsigned = digits.view(np.uint32)
-        codes, examples = distinct_rows(np.maximum(unsigned, 9))
-        by_shape = np.split(np.argsort(codes.astype(np.uint16), kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for rows, example in zip(by_shape, text[examples].tolist(), strict=True):
+        characters = _characters(cells.iloc[first : first + _BLOCK])
+        digits = characters - characters.dtype.type(ord("0"))  # Other characters wrap round, past 9.
+        for rows in _by_shape(np.maximum(digits, 9)):
+            whole = len(rows) == len(digits)
+            target = slice(first, first + len(digits)) if whole else first + rows
+            example = "".join(map(chr, characters[rows[0]].tolist())).rstrip("\0")
             if example.strip().lower() in STILL_OPEN:
-                found.missing[first + rows] = True
-            elif is_date(example):
-                whole = len(rows) == len(text)
-                target = slice(first, first + len(text)) if whole else first + rows
-                _fill(found, target, digits if whole else digits[rows], _understand(_shape_of(example)))  # type: ignore[arg-type]
+                found.missing[target] = True
+            elif len(example) < _LONGEST and (shape := _understand(_shape_of(example))):
+                _fill(found, target, digits if whole else digits[rows], shape)
     return found
+
+
+def _by_shape(shapes: np.ndarray) -> list[np.ndarray]:
+    """The rows of each distinct shape."""
+    flat = shapes.ravel()
+    if np.array_equal(flat[shapes.shape[1] :], flat[: -shapes.shape[1]]):
+        return [np.arange(len(shapes))]
+    codes, _ = distinct_rows(shapes)
+    return np.split(np.argsort(codes.astype(np.uint16), kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 def _fill(found: DateCells, rows: np.ndarray | slice, digits: np.ndarray, shape: Shape) -> None:
     def number(span: Span) -> np.ndarray:
         value = np.zeros(len(digits), dtype=np.int32)
         for position in range(*span):
-            value = value * 10 + digits[:, position]
+            value *= 10
+            np.add(value, digits[:, position], out=value, casting="unsafe")
         return value
 
     for position, span in enumerate(shape.date):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import numbers
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,7 +47,8 @@ def key_of(label: Any) -> Hashable:
     if not isinstance(label, str):
         return label
     text = tidy(label)
-    return text.casefold() if (number := _number(text)) is None else number
+    number = _number(text)
+    return unicodedata.normalize("NFKC", text).casefold() if number is None else number
 
 
 def _as_numbers(labels: list[Any]) -> list[Any]:

@@ -62,23 +62,22 @@ def decide_order(
         return known
     if known is None:
         notes.guesses["date_format"] = fitting
-    _warn_of_doubts(table, picked, fitting[0], notes)
+    _question(table, columns, fitting[0], notes)
     return fitting[0]
 
 
-def _warn_of_doubts(
-    table: Table, picked: list[tuple[Sequence[Hashable], DateCells, np.ndarray]], order: str, notes: Notes
-) -> None:
-    if order == "year-first":
-        return
-    days = np.concatenate([cells.fields[ORDERS[order][2], rows] for _, cells, rows in picked])
-    names, cells, rows = picked[0]
-    others = ~cells.open_order & ~np.isnan(cells.microseconds)
-    if others.sum() >= 3 and days.min() > 12 >= cells.fields[2, others].max():
+def _question(table: Table, columns: list[tuple[Sequence[Hashable], DateCells]], order: str, notes: Notes) -> None:
+    """Doubt an order that rests on little, or dates that a spreadsheet of another country half converted."""
+    days = np.concatenate([cells.fields[ORDERS[order][2], cells.open_order] for _, cells in columns])
+    converted = np.concatenate(
+        [cells.fields[2, ~cells.open_order & ~np.isnan(cells.microseconds)] for _, cells in columns]
+    )
+    if len(converted) >= 3 and days.min() > 12 >= converted.max():
+        names, cells = next((names, cells) for names, cells in columns if cells.open_order.any())
         raise LogError(
-            f"{table.cite(rows[0], names)} is text, but {table.cite(int(others.argmax()), names)} is a date, and so "
-            "are just those with a day up to 12. A spreadsheet may have swapped their day and month. Check "
-            f"them, then give {option('date_format', order)}."
+            f"{table.cite(int(cells.open_order.argmax()), names)}: the dates with a day past 12 are written one "
+            "way and all the others another. A spreadsheet may have swapped their day and month. Check them, "
+            f"then give {option('date_format', order)}."
         )
-    if len(days) >= 30 and np.count_nonzero(days > 12) <= 2:
+    if order != "year-first" and len(days) >= 30 and np.count_nonzero(days > 12) <= 2:
         notes.warn(f"The dates were read {order} on the strength of two cells at most. Check that it is right.")

@@ -19,7 +19,7 @@ from smchain.trajectories.cells.kinds import kind_of
 from smchain.trajectories.cells.order import decide_order
 from smchain.trajectories.files.table import Table, cell_text
 from smchain.trajectories.options import Options
-from smchain.trajectories.vocabulary import STILL_OPEN, header_words, unit_in_header
+from smchain.trajectories.vocabulary import STILL_OPEN, TIME_UNITS, header_words, unit_in_header
 from smchain.trajectories.wording import Notes, counted, option
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
@@ -33,7 +33,7 @@ class TimeReader:
 
     def __init__(self, options: Options, notes: Notes) -> None:
         self.options, self.notes = options, notes
-        self.axis = Axis(unit=unit_named(options.time_unit, "time_unit"))
+        self.axis = Axis(unit=TIME_UNITS.get(str(options.time_unit).lower(), options.time_unit))
         self.settled = False  # whether the kind of axis is known
         self.order = options.date_format if options.date_format in ORDERS else None
         self.decimal = options.decimal
@@ -163,7 +163,9 @@ class TimeReader:
         elif asked == "unix" or (asked is None and unix):
             self.numbered = ("unix", 1e6 / (unix[0] if unix else 1))
             self.axis.zone = self.axis.zone or datetime.UTC
-        elif asked == "excel" or (like_excel and (wants_dates or "date" in header_words(name))):
+        elif asked == "excel" or (
+            like_excel and (wants_dates or "date" in header_words(name) or _hold_times_of_day(some))
+        ):
             self.numbered = ("excel", DAY)
         elif like_excel and unit_in_header(name) is None:
             self.notes.say(
@@ -361,6 +363,17 @@ class TimeReader:
         if not math.isfinite(time):
             raise LogError(f"{option('window')} holds {text!r}, which is not a time that can be used.")
         return time
+
+
+def _hold_times_of_day(days: np.ndarray) -> bool:
+    """Whether long decimals fall on whole seconds, or on whole minutes, as only fractions of a day do."""
+
+    def off_grid(parts: float) -> np.ndarray:
+        return np.abs(days * parts - np.rint(days * parts))
+
+    return np.count_nonzero(off_grid(1e4) > 1e-3) >= 2 and (
+        off_grid(86_400).max() < 0.01 or off_grid(1440).max() < 0.01
+    )
 
 
 def _by_pattern(cells: pd.Series, pattern: str) -> pd.Series:

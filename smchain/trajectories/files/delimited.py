@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,13 @@ from smchain.trajectories.limits import check_limit
 from smchain.trajectories.vocabulary import is_header_word
 from smchain.trajectories.wording import Notes
 
+Usage = Callable[[str], str | None]  # from a header to "time", "label" or None
 _SAMPLE_BYTES = 1 << 17
 _HEADER_WITHIN = 60  # rows
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?|")
+_COMMENT = re.compile(rb"\n[ \t]*(#[^\n]*)")
+_NUMBER_LIKE = re.compile(r"[-+.0-9eE ]*[0-9] *|")
+_INFERRED = "inferred"  # pandas reads text many times faster when left to find that it is text
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/TZ+-]*")
 
 
@@ -93,10 +97,10 @@ def _delimiter(text: str, wanted: Sequence[Hashable]) -> str:
     return " " if merit(" ")[0] >= 3 and not re.search("[\t;,|]", text) else ","
 
 
-def _blank_comments(data: bytes, delimiter: str, width: int) -> tuple[bytes, int]:
+def _blank_comments(data: bytes, start: int, delimiter: str, width: int) -> tuple[bytes, int]:
     """Empty the comment lines. A full row that starts like `#12` is data, as is the inside of a quoted cell."""
-    pieces, copied, scanned, quotes = [], 0, 0, 0
-    for match in re.finditer(rb"\n[ \t]*(#[^\n]*)", data) if b"#" in data else ():
+    pieces, copied, scanned, quotes = [], 0, start, 0
+    for match in _COMMENT.finditer(data, start) if data.find(b"#", start) >= 0 else ():
         quotes += data.count(b'"', scanned, match.start())
         scanned = match.start()
         cells = _split(match[1].decode()[:_SAMPLE_BYTES], delimiter)[0][0]
@@ -107,8 +111,8 @@ def _blank_comments(data: bytes, delimiter: str, width: int) -> tuple[bytes, int
     return (b"".join([*pieces, data[copied:]]) if pieces else data), len(pieces)
 
 
-def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], timed: Any, notes: Notes) -> Table | None:
-    """UTF-8 text as a table of text cells. Columns for which `timed(name)` holds may come as floats."""
+def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Usage, notes: Notes) -> Table | None:
+    """UTF-8 text as a table of text cells. Columns of times, and those of no use, may come as numbers."""
     breaks = data.count(b"\n")
     check_rows(breaks - data.endswith(b"\n"), name)
     head = data[:_SAMPLE_BYTES]
@@ -126,16 +130,19 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], timed: An
         header.pop()
     notes.tally(sum(any(map(str.strip, row)) for row in rows[:at]), f"Title rows above the header of {name}")
     header_end = sum(len(line) + 1 for line in head.split(b"\n", ends[at])[: ends[at]]) - 1
-    data, comments = _blank_comments(data[header_end:], delimiter, len(header))
+    data, comments = _blank_comments(data, header_end, delimiter, len(header))
     notes.tally(comments, f"Comment lines passed over in {name}")
     names, body = column_names(header), [row for row in rows[at + 1 :] if any(row)]
     if len(names) == 1:  # Tell an empty cell, which is a hole, from an empty line.
         data = re.sub(rb'(?m)^""$', b'" "', data)
-    types = {
-        position: _column_type([row[position] for row in body if position < len(row)], timed(column), delimiter)
-        for position, column in enumerate(names)
-    }
-    frame = _parse(data, name, delimiter, types, max(map(len, [header, *body])), ends[at])
+    types: dict[int, Any] = dict.fromkeys(range(len(names)), str)
+    if len(data) > _SAMPLE_BYTES:
+        for position, column in enumerate(names):
+            cells = [row[position] for row in body if position < len(row)]
+            types[position] = _quick_type(cells, usage(column), delimiter)
+    stream = io.BytesIO(data if header_end < len(data) else data + b"\n")
+    stream.seek(header_end)
+    frame = _parse(stream, name, delimiter, types, max(map(len, [header, *body])), ends[at])
     lines = np.arange(len(frame)) + ends[at] + 1
     if b'"' in data and len(frame) < breaks - ends[at] + (not data.endswith(b"\n")):
         lines[1:] += np.cumsum(_breaks_in_cells(frame, lines, name, delimiter, len(names), notes))[:-1]
@@ -152,36 +159,48 @@ def _commented_header(line: re.Match[str], wanted: Sequence[Hashable]) -> str:
     return line[0] if len(cells) > 1 and line[1][0] != " " else ""
 
 
-def _column_type(cells: list[str], timed: bool, delimiter: str) -> Any:
+def _quick_type(cells: list[str], usage: str | None, delimiter: str) -> Any:
+    """The type in which the parser reads a column fastest with no loss, judged from its first cells."""
+    if not all(_NUMBER_LIKE.fullmatch(cell) for cell in cells):
+        return _INFERRED
+    if usage == "label" or not any(cells):
+        return "category"
     # In a file with semicolons, 1.234 may be a thousand and more: that is decided later, from the text.
-    numeric = any(cells) and all(_PLAIN_NUMBER.fullmatch(cell) for cell in cells)
-    if timed:
-        return np.float64 if numeric and delimiter != ";" else str
-    return "category" if len(set(cells)) < 0.5 * len(cells) else str
+    plain = all(_PLAIN_NUMBER.fullmatch(cell) for cell in cells)
+    return np.float64 if plain and (delimiter != ";" or usage is None) else _INFERRED
 
 
-def _parse(data: bytes, name: str, delimiter: str, types: dict[int, Any], width: int, above: int) -> pd.DataFrame:
-    """Every line of `data` after its leading line feed, with as many columns as the longest row has."""
-    # The parser takes its width from the first row, and drops cells past it where a block of rows begins.
-    width += 1
+def _parse(
+    stream: io.BytesIO, name: str, delimiter: str, types: dict[int, Any], width: int, above: int
+) -> pd.DataFrame:
+    """Every line after the line feed at which `stream` stands, with as many columns as the longest row has."""
+    # One spare column, since the parser may drop cells past the last without a word.
+    width, start = width + 1, stream.tell()
     while True:
         floats = [position for position, kind in types.items() if kind is np.float64]
+        kinds = {position: types.get(position, "category") for position in range(width)}
+        stream.seek(start)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.ParserWarning)
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 frame = pd.read_csv(
-                    io.BytesIO(data or b"\n"),
+                    stream,
                     sep=delimiter,
                     header=None,
                     names=range(width),
                     index_col=False,
-                    dtype={position: types.get(position, "category") for position in range(width)},
+                    dtype={position: kind for position, kind in kinds.items() if kind != _INFERRED},
                     keep_default_na=False,
                     na_values={position: [""] for position in floats},
                     skip_blank_lines=False,
                     skipinitialspace=True,
                 )
-            return frame.iloc[1:].reset_index(drop=True)
+            inferred = [position for position, kind in types.items() if kind == _INFERRED]
+            altered = [each for each in inferred if pd.api.types.infer_dtype(frame[each]) != "string"]
+            if not altered:
+                return frame.iloc[1:].reset_index(drop=True)
+            types = types | dict.fromkeys(altered, str)
         except pd.errors.ParserError as error:
             longer = re.search(r"saw (\d+)", str(error))
             if longer and width < int(longer[1]) < 10_000:
@@ -229,8 +248,8 @@ def _blank(cells: pd.Series, spaces: bool = True) -> np.ndarray:
 
 def trim(frame: pd.DataFrame, names: list[str], lines: np.ndarray, place: str, semicolons: bool = False) -> Table:
     """Name the columns of a grid of text, and drop its empty rows. Cells past the header mark their rows."""
-    empty = np.arange(len(frame))
-    for position in frame.columns:
+    empty = np.flatnonzero(_blank(frame[0], spaces=len(names) > 1)) if names else np.arange(len(frame))
+    for position in frame.columns[1:]:
         empty = empty[_blank(frame[position].iloc[empty], spaces=len(names) > 1)]
     overflow = np.zeros(len(frame), dtype=bool)
     for position in frame.columns[len(names) :]:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smchain.errors import LogError
-from smchain.trajectories.files.delimited import check_rows, read_delimited
+from smchain.trajectories.cells.dates import is_date
+from smchain.trajectories.files.delimited import Usage, check_rows, read_delimited
 from smchain.trajectories.files.formats import named_index_as_columns, read_json, read_parquet, read_workbook
 from smchain.trajectories.files.sources import as_utf8, contents
 from smchain.trajectories.files.table import Table, cell_text, header_key
@@ -18,17 +19,18 @@ from smchain.trajectories.options import Options
 from smchain.trajectories.wording import Notes
 
 FILE_COLUMN = "file"
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
 
 
 def load_table(
     source: Any,
     wanted: Sequence[Hashable],
-    timed: Callable[[str], bool],
+    usage: Usage,
     options: Options,
     notes: Notes,
     sheet: str | None,
 ) -> Table:
-    """Read `source`. The columns `wanted` help to find the header; `timed` tells the columns of times."""
+    """Read `source`. The columns `wanted` help to find the header; `usage` speeds up parsing."""
     is_records = isinstance(source, list) and all(isinstance(row, Mapping) for row in source)
     sources = source if isinstance(source, list | tuple) and not is_records else [source]
     tables, names = [], []
@@ -38,11 +40,11 @@ def load_table(
             tables.append(_from_frame(each, f"table {position}, row" if len(sources) > 1 else "row"))
             continue
         for name, data in contents(each):
-            table = _from_bytes(data, name, wanted, timed, options.encoding, sheet, notes)
+            table = _from_bytes(data, name, wanted, usage, options.encoding, sheet, notes)
             if table is None:
                 raise LogError(f"The log is empty: {name} has no header and no rows.")
             names.append(name if name not in names else f"{name} ({position})")
-            tables.append(_without_repeated_headers(table, notes))
+            tables.append(_without_total(_without_repeated_headers(table, notes), notes))
     if not tables:
         raise LogError("The log is empty: no file was given, or the archive holds none.")
     return tables[0] if len(tables) == 1 else _join(tables, names)
@@ -64,7 +66,7 @@ def _from_bytes(
     data: bytes,
     name: str,
     wanted: Sequence[Hashable],
-    timed: Callable[[str], bool],
+    usage: Usage,
     encoding: str | None,
     sheet: str | None,
     notes: Notes,
@@ -80,20 +82,33 @@ def _from_bytes(
         raise LogError(f"{name} is a web page or XML, whatever its name says. Save it as xlsx or CSV.")
     if start := re.match(rb'\s*(?:(?:#|//)[^\n]*\n\s*)*(?=\{\s*["}]|\[\s*[\[{\]"])', data):
         return read_json(b"\n" * start[0].count(b"\n") + data[start.end() :], name, notes)
-    return read_delimited(data, name, wanted, timed, notes)
+    if re.search(rb'\n\{\s*"', data[:4096]):  # JSON Lines under a title, which the JSON reader will point at
+        return read_json(data, name, notes)
+    return read_delimited(data, name, wanted, usage, notes)
 
 
 def _without_repeated_headers(table: Table, notes: Notes) -> Table:
     """Files joined end to end repeat their header."""
     if table.frame.shape[1] < 2:
         return table
-    rows = np.arange(len(table))
+    rows = np.flatnonzero(table.frame.iloc[:, 0].isin(table.frame.columns[:1]))
     for name, cells in table.frame.items():
-        rows = rows[(cells if len(rows) == len(cells) else cells.iloc[rows]).isin([name]).to_numpy()]
+        rows = rows[cells.iloc[rows].isin([name]).to_numpy()]
     notes.tally(len(rows), "Repeats of the header passed over")
     kept = np.ones(len(table), dtype=bool)
     kept[rows] = False
     return table.keep(kept)
+
+
+def _without_total(table: Table, notes: Notes) -> Table:
+    """A spreadsheet may end in a row of totals."""
+    if len(table) < 2 or table.frame.shape[1] < 2:
+        return table
+    first, *others = (cell_text(cell).strip() for cell in table.frame.iloc[-1])
+    if not _TOTAL.fullmatch(first) or any(map(is_date, others)) or table.frame.iloc[-2, 0] == first:
+        return table
+    notes.say(f"The row of totals was passed over: {table.cite(len(table) - 1, table.frame.columns[:1])}.")
+    return table.keep(np.arange(len(table)) < len(table) - 1)
 
 
 def _join(tables: list[Table], names: list[str]) -> Table:

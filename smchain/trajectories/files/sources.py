@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_STRAY = re.compile("[\udc80-\udcff]")
 _DAMAGE = (EOFError, OSError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)
 
 
@@ -93,6 +94,8 @@ def _unpack(name: str, data: bytes, layers: int) -> Iterator[tuple[str, bytes]]:
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """Text in any encoding as UTF-8, with plain line feeds and no byte-order mark."""
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and not data.isascii():
+        data = _mend_utf8(data, name, notes)
     encoding = encoding or _detect(data, name, notes)
     if encoding:
         try:
@@ -103,10 +106,24 @@ def as_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes
         data = data.replace(codecs.BOM_UTF8, b"")  # Joined files have a mark in the middle too.
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data:
-        raise LogError(f"{name} is not a CSV, JSON, xlsx or Parquet file, or it needs {option('encoding')}.")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise LogError(
+            f"{name}, line {line}: a zero byte. The file is damaged, is in a format other than CSV, JSON, xlsx "
+            f"and Parquet, or needs {option('encoding')}."
+        )
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _mend_utf8(data: bytes, name: str, notes: Notes) -> bytes:
+    """UTF-8 into which a few characters of a legacy code page were pasted is still UTF-8."""
+    text = data.decode(errors="surrogateescape")
+    stray = len(_STRAY.findall(text))
+    if not stray or stray > len(text) - stray - len(text.encode("ascii", errors="ignore")):
+        return data
+    notes.tally(stray, f"Bytes of {name} that are not UTF-8, read as cp1252")
+    return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
 
 def _detect(data: bytes, name: str, notes: Notes) -> str | None:
@@ -131,5 +148,7 @@ def _detect(data: bytes, name: str, notes: Notes) -> str | None:
         encoding = best.encoding if best else encoding
     if encoding == "cp1252" and re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
         encoding = "latin-1"
-    notes.say(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give {option('encoding')}.")
+    (notes.say if encoding == "cp1252" else notes.warn)(
+        f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give {option('encoding')}."
+    )
     return encoding

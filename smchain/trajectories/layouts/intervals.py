@@ -129,7 +129,7 @@ def read_sojourns(rows: Rows, context: Context) -> Spells:
     unseen |= broken | (gap < -slack)
     entered &= ~np.roll(unseen, 1)
     age = np.where(entered | ~follows(rows.unit), 0.0, np.nan) if rows.age is None else np.where(entered, 0.0, rows.age)
-    return Spells(rows.unit, rows.state, rows.start, rows.end, rows.mark, age).take(~unseen)
+    return Spells(rows.unit, rows.state, rows.start.copy(), rows.end.copy(), rows.mark.copy(), age).take(~unseen)
 
 
 def _successive(rows: Rows, context: Context) -> Spells:

@@ -129,8 +129,10 @@ def between_outages(outages: Rows, up: int) -> Spells:
     state[at] = outages.state
     start[at], start[at + 1] = outages.start, outages.end
     end[at - 1], end[at] = outages.start, outages.end
-    next_state = np.where(np.isinf(end), CENSORED, np.roll(state, -1))
+    next_state = np.roll(state, -1)
+    next_state[np.isinf(end)] = CENSORED
     age = np.zeros(size)
     age[at[np.isinf(outages.start)]] = np.nan
     spells = Spells(np.repeat(outages.unit, 2 + first), state, start, end, next_state, age)
-    return spells.take((end > -np.inf) & (start < np.inf))
+    spells.keep((end > -np.inf) & (start < np.inf))
+    return spells

@@ -31,7 +31,14 @@ class _Columns:
         if chosen is None or (chosen.dtype == bool and chosen.all()):
             return self
         columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
-        return type(self)(*(None if column is None else column[chosen] for column in columns))
+        picked: list[Any] = [None if column is None else column[chosen] for column in columns]
+        return type(self)(*picked)
+
+    def keep(self, mask: np.ndarray) -> None:
+        """As `take`, in place: on a large log, a second copy of every column would set the peak of memory."""
+        for field in () if mask.all() else fields(self):
+            if (column := getattr(self, field.name)) is not None:
+                setattr(self, field.name, column[mask])
 
 
 @dataclass
