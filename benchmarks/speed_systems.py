@@ -80,9 +80,9 @@ def bracket_row(system: smc.BDMP, hours: int, max_states: int, target: str = "no
 def main() -> None:
     merged = plant(merge_identical=True)
     jobs = [
-        (merged, MONTH, 70_000, "factor 1.1 in 60 s"),
+        (merged, MONTH, 55_000, "factor 1.1 in 60 s"),
         (merged, MONTH, 5_000),
         (plant(merge_identical=False), MONTH, 30_000),
-        (merged, YEAR, 70_000),
+        (merged, YEAR, 55_000),
     ]
     print_table(["Job", "Measured", "Baseline", "Target"], (bracket_row(*job) for job in jobs))

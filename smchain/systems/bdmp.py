@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 from scipy import sparse
 
-from smchain.errors import LimitError, ModelError, SmchainError
+from smchain.errors import LimitError, ModelError
+from smchain.models.process_arguments import whole_number
 from smchain.models.states import listing
-from smchain.systems.components import Leaf, Repairer, is_count
+from smchain.systems.components import Leaf, Repairer
 from smchain.systems.dynamics import NO_REPAIRER, Dynamics, State
 from smchain.systems.fault_tree import Tree
 from smchain.systems.gates import AtLeast, in_order, members, named
@@ -115,13 +116,18 @@ class BDMP(Tree):
 
     @property
     def notes(self) -> list[str]:
-        """Where the process differs from the components described: fitted lifetimes, and trimming."""
+        """What to know before relying on results: fitted lifetimes, leaves that never fail, and trimming."""
         laws = {name: leaf.phase_type for name, leaf in self.leaves.items() if leaf.phase_type}
         notes = [
             f"The lifetime of {name!r} is a fitted law of {law.phases} phases, whose cdf is off by up to "
             f"{law.error:.2g}. Results and bounds are for that law."
             for name, law in laws.items()
             if law.error is not None
+        ]
+        notes += [
+            f"Leaf {name!r} never fails: it has no rate, standby_rate, on_demand or lifetime."
+            for name, leaf in self.leaves.items()
+            if not (leaf.rate or leaf.standby_rate or leaf.on_demand or leaf.phase_type)
         ]
         if self.trim and any(leaf.repair_rate for leaf in self.leaves.values()):
             notes.append("Irrelevant leaves do not fail (trim). Results and bounds are for the trimmed system.")
@@ -135,8 +141,7 @@ class BDMP(Tree):
         """
         from smchain.models.markov_process import MarkovProcess
 
-        if not is_count(max_states):
-            raise SmchainError(f"max_states must be a whole number of at least 1, not {max_states!r}.")
+        whole_number(max_states, "max_states")
         states: list[Any] = [self.initial_state]
         codes = {self.initial_state: 0}
         sources, targets, rates = [], [], []

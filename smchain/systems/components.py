@@ -17,10 +17,6 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def is_count(value: Any) -> bool:
-    return is_number(value) and isinstance(value, numbers.Integral) and int(value) >= 1
-
-
 @dataclass(frozen=True)
 class Leaf:
     """A component of a BDMP. It may combine several ways to fail.
@@ -91,5 +87,5 @@ class Repairer:
     starts_when: str | None = None
 
     def __post_init__(self) -> None:
-        if not is_count(self.crews):
+        if not (is_number(self.crews) and isinstance(self.crews, numbers.Integral) and self.crews >= 1):
             raise ModelError(f"crews must be a whole number of at least 1, not {self.crews!r}.")

@@ -13,11 +13,12 @@ import pandas as pd
 
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.lifetime import Lifetime, area_beyond
+from smchain.models.process_arguments import CLOCK, whole_number
 from smchain.models.states import listing
-from smchain.systems.components import is_count, is_number
+from smchain.systems.components import is_number
 from smchain.systems.decision_diagram import FAILS, WORKS, DecisionDiagram
 from smchain.systems.gates import AtLeast, Logic, members, named
-from smchain.trajectories.clock import Clock, is_scalar
+from smchain.trajectories.clock import is_scalar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +44,8 @@ class Tree:
 
     def minimal_cut_sets(self, max_order: int | None = None) -> list[tuple[str, ...]]:
         """The least sets of leaves that fail the system, shortest first, up to `max_order` leaves each."""
-        if max_order is not None and not is_count(max_order):
-            raise SmchainError(f"max_order must be a whole number of at least 1, not {max_order!r}.")
+        if max_order is not None:
+            whole_number(max_order, "max_order")
         cuts = [list(members(cut)) for cut in self._diagram.minimal_cut_sets(max_order or math.inf)]
         cuts.sort(key=lambda cut: (len(cut), cut))
         return [tuple(self._logic.names[code] for code in cut) for cut in cuts]
@@ -104,7 +105,7 @@ class FaultTree(Tree):
         return area_beyond(functools.partial(self._probabilities, WORKS), 0.0, step)
 
     def _curve(self, outcome: int, times: Any, name: str) -> Any:
-        index = Clock(unit="the unit of the lifetimes").index(times)
+        index = CLOCK.index(times)
         values = self._probabilities(outcome, index.to_numpy(dtype=float))
         return float(values[0]) if is_scalar(times) else pd.Series(values, index=index, name=name)
 

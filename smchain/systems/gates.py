@@ -115,8 +115,8 @@ class Logic:
         self.input_sets = [sum(1 << code for code in codes) for codes in self.inputs]
         self.below = [1 << code for code in range(len(self.names))]  # each event and all that feed it
         for code in self.bottom_up:
-            for item in self.inputs[code]:
-                self.below[code] |= self.below[item]
+            for feeder in self.inputs[code]:
+                self.below[code] |= self.below[feeder]
         self._gates_above: list[list[tuple[int, int, int]]] = [[] for _ in range(self.leaf_count)]
         self.leaves = (1 << self.leaf_count) - 1
         for code in self.bottom_up:

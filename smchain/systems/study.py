@@ -11,16 +11,20 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from smchain.errors import LimitError, ModelError, SmchainError
+from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
+from smchain.models.markov_process import MarkovProcess
+from smchain.models.process_arguments import CLOCK, whole_number
 from smchain.systems import cycles, slow_fast
-from smchain.systems.components import is_count, is_number
+from smchain.systems.components import is_number
 from smchain.systems.dominant import COLUMNS, dominant_sequences
 from smchain.systems.exploration import Explored, Limits, absorbed, explore
 from smchain.systems.normal_sequences import absorbed_in_tree, explore_sequences
-from smchain.trajectories.clock import Clock, is_scalar
+from smchain.trajectories.clock import is_scalar
 
 METHODS = ("bracket", "sn", "sri", "sria", "srri", "slow_fast", "slow_fast_loop_free", "mttf")
 DEFAULT_MAX_STATES = 5000
+# Past this many operations by uniformization, the default keeps only as many states as can be squared in seconds.
+_SLOW_WORK, _QUICK_STATES = 1e10, 1500
 _BY_CYCLES = {"sri": cycles.sri, "sria": cycles.sria, "mttf": cycles.mttf}
 _REDUCTIONS = {"slow_fast": slow_fast.reduce_exactly, "slow_fast_loop_free": slow_fast.reduce_loop_free}
 T = TypeVar("T")
@@ -60,14 +64,11 @@ class Study:
         if not (is_number(cutoff) and 0 <= cutoff <= 1):
             raise SmchainError(f"cutoff must be a probability between 0 and 1, not {cutoff!r}.")
         for name, limit in [("max_length", max_length), ("max_states", max_states)]:
-            if limit is not None and not is_count(limit):
-                raise SmchainError(f"{name} must be a whole number of at least 1, not {limit!r}.")
+            if limit is not None:
+                whole_number(limit, name)
         self.system, self._threshold, self._is_scalar = system, threshold, is_scalar(times)
-        self.clock = getattr(system, "clock", None)
-        if not isinstance(self.clock, Clock):
-            self.clock = Clock(unit="the time unit of the rates")
         times = times if self._is_scalar or hasattr(times, "__len__") else list(times)
-        self.index, self.times = self.clock.index(times), self.clock.numbers(times)
+        self.index, self.times = CLOCK.index(times), CLOCK.numbers(times)
         self.has_default_limits = not cutoff and max_length is None and max_states is None
         self._limits = Limits(cutoff, max_length or math.inf, max_states or DEFAULT_MAX_STATES)
         self._horizon = float(self.times.max(initial=0)) or math.inf
@@ -87,12 +88,11 @@ class Study:
         return self._outcomes[method]
 
     def sequences(self, count: int) -> pd.DataFrame:
-        if not is_count(count):
-            raise SmchainError(f"count must be a whole number of at least 1, not {count!r}.")
+        whole_number(count, "count")
         if self._starts_down:
             return pd.DataFrame(columns=COLUMNS).rename_axis("rank")
         job = functools.partial(dominant_sequences, self.system, time=self.times.max(initial=0), count=count)
-        return _within_reach(job, self._explored(self._horizon))
+        return _within_reach(job, self._quick_part(self._explored(self._horizon)))
 
     def _compute(self, method: str) -> Outcome:
         if self._starts_down:
@@ -102,11 +102,12 @@ class Study:
             return Outcome(absorbed_in_tree(tree, self.times), len(tree.states), tree.is_complete)
         # A cycle counts whatever its length in time.
         explored = self._explored(math.inf if method in (*_BY_CYCLES, "srri") else self._horizon)
-        outcome = _within_reach(functools.partial(self._solve, method), explored)
+        part = self._quick_part(explored) if method == "bracket" else explored
+        outcome = _within_reach(functools.partial(self._solve, method), part)
         if outcome.explored < len(explored.states):
             outcome.notes.append(
-                f"{method} could not solve the {len(explored.states):,} states explored, and used the "
-                f"likeliest {outcome.explored:,}."
+                f"{method} could not solve the {len(explored.states):,} states explored at a reasonable cost, and used "
+                f"the likeliest {outcome.explored:,}."
             )
         return outcome
 
@@ -124,6 +125,12 @@ class Study:
         reduced = _REDUCTIONS[method](explored, threshold)
         figures = {"threshold": threshold, "slow_states": reduced.rates.shape[0] - 2}
         return Outcome(absorbed(reduced.rates, self.times), *size, figures, reduced)
+
+    def _quick_part(self, explored: Explored) -> Explored:
+        """Unless the user set the cut-offs, fewer states where a long, stiff mission could take minutes."""
+        work = float(explored.exits.max()) * float(self.times.max(initial=0)) * explored.rates.nnz
+        is_slow = work > _SLOW_WORK and len(explored.states) > _QUICK_STATES
+        return explored.first(_QUICK_STATES) if is_slow and self.has_default_limits else explored
 
     def _explored(self, horizon: float) -> Explored:
         for known, explored in self._explorations.items():
@@ -152,6 +159,8 @@ def _check_explorable(system: Any) -> None:
             "The approximations take a MarkovProcess, a BDMP or an object with initial_state, "
             f"successors and is_down, but this {type(system).__name__} has no {', '.join(missing)}.{exact}"
         )
+    if isinstance(system, MarkovProcess) and not system.down:
+        raise UndefinedError("This process has no down state. Name the failed states with down=[...].")
     start = system.initial_state
     if callable(start) and hasattr(start, "__self__"):
         raise ModelError("initial_state must be an attribute or a property, not a method.")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smchain as smc
-from smchain.systems import slow_fast
+from smchain.systems import slow_fast, study
 from smchain.systems.study import METHODS
 from tests.systems.examples import APPROXIMATIONS, CASES, Graph, deferred_repair, exact_unreliability, stiff_process
 
@@ -187,6 +187,13 @@ def test_past_a_solvers_limit_fewer_states_are_used_and_it_says_so(monkeypatch):
     assert result.value == pytest.approx(details(deferred_repair(), 1e4, "slow_fast", max_states=result.explored).value)
 
 
+def test_a_very_long_mission_is_bracketed_on_fewer_states_unless_asked(monkeypatch):
+    monkeypatch.setattr(study, "_QUICK_STATES", 100)
+    quick, full = (details(deferred_repair(), 1e8, "bracket", max_states=most) for most in (None, 5000))
+    assert (quick.explored, full.is_complete) == (100, True)
+    assert quick.lower < full.value < quick.value
+
+
 @pytest.mark.parametrize(
     ("graph", "expected"),
     [(Graph({}), 0), (Graph({(0, 1): 1e-3, (1, 2): 1, (2, 1): 1}), 0), (Graph({("down", 0): 1}, "down"), 1)],
@@ -255,6 +262,7 @@ def test_the_comparison_names_the_tightest_guaranteed_bracket():
         (Graph({}, [0]), {}, "hashable"),
         (Graph({(0, 1): -1}), {}, r"successors\(0\) gave \(1, -1\)"),
         (Graph({(0, 1): math.nan}), {}, "finite rate"),
+        (smc.MarkovProcess({(0, 1): 1}, initial=0), {}, "no down state"),
         (smc.FaultTree("a", {}, {"a": 1}), {}, "needs no approximation"),
     ],
 )

@@ -178,6 +178,11 @@ def test_merging_identical_leaves_changes_nothing(repairer, trim):
     assert merged.mttf() == pytest.approx(full.mttf(), rel=1e-10)
 
 
+def test_a_leaf_with_no_way_to_fail_is_pointed_out():
+    result = smc.approximate(BDMP("top", BOTH, {"a": Leaf(1), "b": Leaf(repair_rate=1)}), 5, full_output=True)
+    assert result.value == 0 and "'b' never fails" in result.notes[0]
+
+
 PAIR = {"a": Leaf(1), "b": Leaf(1)}
 DEMANDED = {"a": Leaf(1), "b": Leaf(on_demand=0.1)}
 
