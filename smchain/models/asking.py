@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ import pandas as pd
 from smchain.errors import SmchainError, UndefinedError
 from smchain.models.aged_start import ImpossibleAge, Measure, at_age
 from smchain.models.kernel import Kernel
+from smchain.models.labelled import Labelled
 from smchain.models.long_run_measures import from_first_entry
 from smchain.models.query import Layout, Quantity, Query
 from smchain.models.sensitivity import Answer
-from smchain.models.states import StateSpace
 from smchain.trajectories.clock import Clock, is_scalar
 
 OfLaw = Callable[[Kernel, np.ndarray], Answer]
@@ -23,12 +23,9 @@ OfTarget = Callable[[Kernel, np.ndarray, int], Answer]
 Options = dict[str, Any]
 
 
-class Asking(ABC):
+class Asking(Labelled, ABC):
     """The states, start and clock that measures refer to. A subclass says what to make of a Query."""
 
-    _space: StateSpace
-    _initial: np.ndarray
-    _down: np.ndarray
     clock: Clock
 
     @abstractmethod
@@ -37,21 +34,6 @@ class Asking(ABC):
 
     def _share_setting(self, other: Asking) -> None:
         self._space, self._initial, self._down, self.clock = (other._space, other._initial, other._down, other.clock)
-
-    @property
-    def states(self) -> tuple[Hashable, ...]:
-        """The states, in the order of every table."""
-        return self._space.labels
-
-    @property
-    def initial(self) -> dict[Hashable, float]:
-        """The probability of each state that the chain can start in."""
-        return {self.states[code]: float(self._initial[code]) for code in np.flatnonzero(self._initial)}
-
-    @property
-    def down(self) -> tuple[Hashable, ...]:
-        """The states that count as failed."""
-        return self._space.chosen(self._down)
 
     @property
     def step(self) -> Any:
@@ -78,9 +60,6 @@ class Asking(ABC):
         if not is_scalar(value):
             raise SmchainError(f"{name} must be one length of time, not {value!r}.")
         return int(self.clock.to_steps(value, name)[0])
-
-    def _law(self, start: Any) -> np.ndarray:
-        return self._initial if start is None else self._space.law(start, "start")
 
     def _impossible_age(self, error: ImpossibleAge, age: Any) -> UndefinedError:
         state = self.states[error.args[0]]

@@ -17,7 +17,9 @@ from smchain.laws.tabulated import Tabulated
 from smchain.models.aged_start import ImpossibleAge
 from smchain.models.asymptotic import asymptotic_variance
 from smchain.models.kernel import Kernel
+from smchain.models.likelihood import loglikelihood
 from smchain.models.measures import Measures
+from smchain.models.quantiles import life_quantile
 from smchain.models.query import Query, stacked
 from smchain.models.simulation import simulate_sojourns
 from smchain.models.states import StateSpace, listing
@@ -129,6 +131,14 @@ class SemiMarkovChain(Measures):
         if measure not in MEASURE_NAMES:
             raise SmchainError(f"Unknown measure {measure!r}. The measures are {listing(MEASURE_NAMES, 99)}.")
         return getattr(_Variances(self), measure)(*arguments, **options)
+
+    def life_quantile(self, fractions: Any, **options: Any) -> Any:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
+        return life_quantile(self, fractions, options)
+
+    def loglikelihood(self, paths: Trajectories) -> float:
+        """The log-likelihood of trajectories, given each unit's first state."""
+        return loglikelihood(self, paths)
 
     def simulate(
         self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None, age: Any = 0
