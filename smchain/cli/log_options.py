@@ -97,7 +97,7 @@ def read_groups_from_arguments(arguments: argparse.Namespace) -> dict[Hashable, 
 
 def _answered(log: Trajectories) -> Trajectories:
     """In Python the down states can still be named when fitting; a command has no later chance."""
-    from smchain.trajectories.guess import DOWN_QUESTION
+    from smchain.trajectories.down import DOWN_QUESTION
 
     for warning in log.warnings:
         if warning.startswith(DOWN_QUESTION):

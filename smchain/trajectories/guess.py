@@ -4,65 +4,19 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable, Sequence
-from typing import Any
-
-import pandas as pd
 
 from smchain.errors import LogError
 from smchain.trajectories import vocabulary as said
 from smchain.trajectories.cells.dates import is_date
-from smchain.trajectories.cells.kinds import kind_of, sample
+from smchain.trajectories.cells.kinds import is_bare, kind_of, sample
 from smchain.trajectories.cells.names import key_of
+from smchain.trajectories.checks import ask, check_columns
 from smchain.trajectories.files.load import FILE_COLUMN
 from smchain.trajectories.files.table import Table, cell_text
 from smchain.trajectories.labels import listing
-from smchain.trajectories.options import Options
-from smchain.trajectories.vocabulary import header_words, meaning, words
-from smchain.trajectories.wording import Notes, option, pasteable
-
-DOWN_QUESTION = "Which states are down?"
-TIMES = ("time", "start", "end")
-_NEEDS = {
-    "sequence": {"state"},
-    "changes": {"time", "state"},
-    "snapshots": {"time", "state"},
-    "events": {"time", "state"},
-    "intervals": {"start", "state"},
-    "outages": set(),
-    "sojourns": {"state", "duration"},
-}
-_MAY_HAVE = {
-    "events": {"cause"},
-    "intervals": {"end", "duration", "age"},
-    "outages": {"start", "end", "duration", "cause"},
-    "sojourns": {"next_state", "start", "age"},
-}
-
-
-def time_role(name: Hashable) -> str | None:
-    """The role that a header suggests for a column of times."""
-    found = header_words(name)
-    for role, cues in (
-        ("start", said.BEGIN),
-        ("end", said.FINISH),
-        ("duration", said.DURATION),
-        ("end", said.MENDING | said.CLOSING),
-        ("start", said.FAILING | said.OPENING),
-        ("time", said.TIME),
-    ):
-        if found & cues:
-            return role
-    return None
-
-
-def is_unit_name(name: Hashable) -> bool:
-    found = header_words(name)
-    return bool(found & said.UNIT) and found <= said.UNIT | said.IDENTIFIER
-
-
-def _ask(role: str, candidates: Sequence[Hashable], more: str = "") -> LogError:
-    choices = " or ".join(pasteable(role, name) for name in candidates[:8])
-    return LogError(f"Which column is the {role.replace('_', ' ')}? Give {choices} ({role}= in Python).{more}")
+from smchain.trajectories.options import TIMES, Options
+from smchain.trajectories.vocabulary import header_words, is_unit_name, meaning, time_role, words
+from smchain.trajectories.wording import Notes, option
 
 
 class Guesser:
@@ -95,7 +49,7 @@ class Guesser:
         if layout in ("sojourns", "intervals") and "age" not in self.columns:
             self._pick("age", [name for name in self._unused() if words(name) in (["age"], ["entry", "age"])])
         self._guess_unit()
-        self._check(layout)
+        check_columns(layout, self.table, self.options, self._unused(), self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
         self.notes.guesses = {role: guessed[role] for role in guessed if role not in self.given} | self.notes.guesses
         return layout
@@ -106,7 +60,7 @@ class Guesser:
 
     def _pick(self, role: str, candidates: Sequence[Hashable]) -> None:
         if len(candidates) > 1:
-            raise _ask(role, candidates)
+            raise ask(role, candidates)
         if candidates:
             self.columns[role] = list(candidates)
 
@@ -128,7 +82,7 @@ class Guesser:
             return
         if "start" not in columns:
             self._pick_time("start", found["start"] or found["time"], found)
-        if ends[0] == "end" and "end" not in columns:
+        if ends[0] == "end" and "end" not in columns and ("start" in columns or "duration" in columns):
             self._pick_time("end", found["end"], found)
         if "duration" not in columns and not {"start", "end"} <= set(columns):
             self._pick("duration", found["duration"])
@@ -161,7 +115,7 @@ class Guesser:
 
     def _pick_time(self, role: str, candidates: list[Hashable], found: dict[str, list[Hashable]]) -> None:
         """As `_pick`, but a date and a time of day go together."""
-        dates = [name for name in candidates if self.kind(name) == "date"]
+        dates = own_dates = [name for name in candidates if self.kind(name) == "date"]
         clocks = [name for name in candidates if self.kind(name) == "clock"]
         if clocks and not dates:
             dates = [name for name in (*found["time"], *found["start"]) if self.kind(name) == "date"]
@@ -169,16 +123,16 @@ class Guesser:
             clocks = [name for name in found["time"] if self.kind(name) == "clock"]
         by_name = sorted(candidates, key=lambda name: "time" in header_words(name))
         split_by_name = [header_words(name) & {"date", "time"} for name in by_name] == [{"date"}, {"time"}]
-        if len(dates) == len(clocks) == 1 and set(candidates) <= {*dates, *clocks} and self._is_bare(dates[0]):
+        if (
+            len(dates) == len(clocks) == 1
+            and set(candidates) <= {*dates, *clocks}
+            and is_bare(self.table.frame[dates[0]])
+        ):
             self.columns[role] = [*dates, *clocks]
         elif split_by_name and not any(self.kind(name) == "date" for name in by_name[1:]):
             self.columns[role] = by_name
         else:
-            self._pick(role, dates or candidates)
-
-    def _is_bare(self, name: Hashable) -> bool:
-        """Whether a column of dates has no times of day."""
-        return not any(":" in text.removesuffix("00:00:00") for text in sample(self.table.frame[name]))
+            self._pick(role, own_dates or candidates)
 
     def _guess_states(self) -> None:
         columns, layout = self.columns, self.options.layout
@@ -271,13 +225,13 @@ class Guesser:
         several = " Repeat the option if several columns name a unit together."
         one_unit = " If the whole log is one unit, give --unit '' (unit=[])."
         if len(named) > 1:
-            raise _ask("unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several)
+            raise ask("unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several)
         if named:
             self.columns["unit"] = named
             return
         others = [name for name in self._unused() if self._could_be_unit(name)]
         if others and (not self.given or FILE_COLUMN in others):
-            raise _ask("unit", others, one_unit)
+            raise ask("unit", others, one_unit)
         self.columns["unit"] = [] if options.by is None or options.by not in frame else [options.by]
         if others and not self.columns["unit"]:
             self.notes.warn(
@@ -293,88 +247,7 @@ class Guesser:
         cues, cells = header_words(name), self.table.frame[name]
         if self.kind(name) not in ("text", "number") or cues & (said.REMARK | said.STATE) or time_role(name):
             return False
-        distinct = pd.Series([cell_text(cell) for cell in cells.iloc[:: len(cells) // 20_000 + 1]]).nunique()
-        is_row_number = distinct == min(len(cells), len(cells.iloc[:: len(cells) // 20_000 + 1]))
-        return distinct > 1 and (not is_row_number or (self.kind(name) == "text" and not cues <= said.IDENTIFIER))
-
-    def _check(self, layout: str) -> None:
-        """Refuse a set of columns that does not make the layout, or that would leave one unread."""
-        roles, chosen = set(self.columns) - {"unit"}, self.options.layout
-        shape = "changes" if layout == "timeline" else layout
-        lacking = _NEEDS[shape] - roles
-        spans = len(roles & {"start", "end", "duration"})
-        if shape in ("outages", "intervals") and spans < 2 and not (chosen == "outages" and "start" in roles):
-            lacking |= {"end" if "start" in roles else "start"}
-        if lacking:
-            raise LogError(self._how_to_name(lacking))
-        extra = roles - _NEEDS[shape] - _MAY_HAVE.get(shape, set())
-        if extra or spans == 3:
-            role = min(extra, default="duration")
-            raise LogError(f"{option(role)} does not go with the other columns, which make a log of {shape}.")
-        if bool(self.options.opens) != (layout == "events"):
-            raise LogError(f"A log of events, and no other, takes {option('opens')} and {option('closes')}.")
-        doubtful = [name for name in self._unused() if self.kind(name) not in ("text", "empty")]
-        if (
-            layout == "sequence"
-            and not chosen
-            and (timed := [name for name in doubtful if not self._counts_rows(name)])
-        ):
-            raise _ask(
-                "time",
-                timed,
-                f" Or name a {option('duration')}; if each row is a step, give {option('layout', 'sequence')}.",
-            )
-        for name in self.options.names(*TIMES):
-            clocks = [other for other in doubtful if self.kind(other) == "clock" and time_role(other) != "duration"]
-            if clocks and len(self.options.names(*TIMES)) <= spans + ("time" in roles) and self._is_bare(name):
-                self.notes.warn(
-                    f"{listing(clocks)} was not read. If it is the time of day of {name!r}, name both "
-                    "columns: repeat the option, or give a list in Python."
-                )
-                break
-
-    def _counts_rows(self, name: Hashable) -> bool:
-        """Whether a column is the row number that pandas or R writes."""
-        values = pd.to_numeric(self.table.frame[name].iloc[:1000].astype(object), errors="coerce")
-        return self.kind(name) == "number" and bool((values.diff().iloc[1:] == 1).all())
-
-    def _how_to_name(self, lacking: set[str]) -> str:
-        known = " ".join(pasteable(role, *names) for role, names in self.columns.items() if names)
-        names: list[Any] = list(self.table.frame.columns)
-        lines = [
-            f"Cannot tell how to read this log. Its columns are {listing(names, 30)}."
-            + (f" So far: {known}; missing: {' and '.join(map(option, sorted(lacking)))}." if known else "")
-        ]
-        lines += [
-            f"{source} has no column {name!r}, so it was left out." for name, source in self.table.partial.items()
-        ]
-        lines += [
-            "Name the columns of one of these layouts, with --unit for a fleet:",
-            "  one outage a row:             --start, and --end or --duration",
-            "  failures with no repair time: --start, and --layout outages",
-            "  state changes or snapshots:   --time and --state",
-            "  opening and closing events:   --time, --state, --opens and --closes",
-            "  state intervals:              --state, --start, and --end or --duration",
-            "  one state a step:             --state",
-        ]
-        return "\n".join(lines)
-
-
-def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
-    """The states whose names say that they are down; none if that leaves a doubt."""
-    meanings = {state: meaning(state) for state in states}
-    down = [state for state in states if meanings[state] == "down"]
-    doubtful = [state for state in states if meanings[state] == "doubtful"]
-    if doubtful or (len(down) == len(states) > 1):
-        notes.warn(
-            f"{DOWN_QUESTION} {listing(doubtful or down)} could count either way. "
-            f"Name each down state with {option('down')}, as in {pasteable('down', *dict.fromkeys(down + doubtful))}."
-        )
-        return []
-    if down:
-        notes.guesses["down"] = down
-        if unclear := [state for state in states if meanings[state] is None]:
-            notes.warn(
-                f"Counted as up, though their names do not say so: {listing(unclear)}. {option('down')} settles it."
-            )
-    return down
+        some = [cell_text(cell) for cell in cells.iloc[:: len(cells) // 20_000 + 1]]
+        distinct = len(set(some))
+        is_row_number = distinct == len(some)
+        return distinct > 1 and (not is_row_number or self.kind(name) == "text" or cues == {"id"})

@@ -146,6 +146,11 @@ def _spells(log: Log, context: Context) -> tuple[Spells, float | None, bool]:
     lengths = np.nan_to_num(outages.end - outages.start, posinf=0)
     if len(outages) >= 20 and lengths.max() > lengths.sum() / 2:
         log.notes.warn(f"One outage makes up most of the down time: {context.cite(outages.row[lengths.argmax()])}.")
+    first, last = extent(log.rows)
+    if len(outages) >= 3 and lengths.sum() > 0.8 * (last - first) * np.count_nonzero(~follows(outages.unit)):
+        log.notes.warn(
+            "The outages fill most of the time. If the rows are periods of operation, up and down are swapped."
+        )
     return between_outages(outages, _up_state(log)), None, False
 
 

@@ -14,6 +14,7 @@ from smchain.trajectories.wording import option
 
 LAYOUTS = ("sequence", "changes", "snapshots", "intervals", "outages", "events", "sojourns")
 DATE_FORMATS = ("day-first", "month-first", "year-first", "excel", "unix", "elapsed", "numbers")
+TIMES = ("time", "start", "end")
 COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age")
 
 

@@ -14,10 +14,11 @@ from smchain.errors import LogError
 from smchain.trajectories.cells.axis import DAY, Axis
 from smchain.trajectories.cells.names import States, key_of, matching, read_states, read_units, rename_states
 from smchain.trajectories.cells.times import TimeReader
+from smchain.trajectories.down import guess_down
 from smchain.trajectories.embedded import apply_embedded_options
 from smchain.trajectories.files.load import load_table
 from smchain.trajectories.files.table import Table, header_key
-from smchain.trajectories.guess import TIMES, Guesser, guess_down, is_unit_name, time_role
+from smchain.trajectories.guess import Guesser
 from smchain.trajectories.labels import (
     MISSING,
     check_down,
@@ -28,9 +29,9 @@ from smchain.trajectories.labels import (
     several,
 )
 from smchain.trajectories.layouts.spells import Rows
-from smchain.trajectories.options import Options
+from smchain.trajectories.options import TIMES, Options
 from smchain.trajectories.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
-from smchain.trajectories.vocabulary import NO_VALUE, STATE, header_words
+from smchain.trajectories.vocabulary import NO_VALUE, STATE, header_words, is_unit_name, time_role
 from smchain.trajectories.wording import Notes, option
 
 UP, DOWN = "up", "down"

@@ -16,7 +16,6 @@ from smchain.trajectories.cells.names import matching, read_units, read_values
 from smchain.trajectories.cells.times import TimeReader
 from smchain.trajectories.files.load import load_table
 from smchain.trajectories.files.table import Table, cell_text
-from smchain.trajectories.guess import is_unit_name
 from smchain.trajectories.labels import MISSING, label_index, listing, natural_order, recode
 from smchain.trajectories.options import Options
 from smchain.trajectories.wording import Notes, option
@@ -77,7 +76,7 @@ def _unit_columns(roster: Table, options: Options) -> list[Hashable]:
     found = [roster.find(name) for name in names]
     if None not in found:
         return found
-    candidates = [name for name in roster.frame.columns if is_unit_name(name)]
+    candidates = [name for name in roster.frame.columns if said.is_unit_name(name)]
     if len(names) == len(candidates) == 1:
         return candidates
     return [roster.require(name, "unit", "The roster") for name in names]

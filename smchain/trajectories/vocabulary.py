@@ -26,7 +26,10 @@ MENDING = _set(
 )
 OPENING = _set("from since opened open onset occurred reported raised detected")
 CLOSING = _set("to closed close stop stopped completed")
-TIME = _set("time timestamp date datetime when t ts step day hour tick cycle datum zeit uhrzeit heure fecha hora")
+TIME = _set(
+    "time timestamp date datetime when t ts step day hour week month year tick cycle "
+    "datum zeit uhrzeit heure fecha hora"
+)
 DURATION = _set("duration dur downtime length ttr elapsed dwell sojourn holding dauer duree duracion")
 STATE = _set("state status event condition mode health zustand etat statut estado")
 NEXT = _set("next new to")
@@ -75,7 +78,9 @@ def header_words(name: Any) -> set[str]:
     found: set[str] = set()
     for word in words(name):
         stem, suffix = re.fullmatch(r"(.*?)(time|date|id|name|number|num|no|type|)", word).groups()  # type: ignore[union-attr]
-        apart = suffix and word not in DURATION and stem in UNIT | BEGIN | FINISH | FAILING | MENDING | STATE
+        apart = (
+            suffix and word not in DURATION | {"uptime"} and stem in UNIT | BEGIN | FINISH | FAILING | MENDING | STATE
+        )
         found |= {stem, suffix} if apart else {word}
     return found
 
@@ -105,3 +110,24 @@ def meaning(state: Any) -> str | None:
     if found & (UP | MENDING) or found == {"in", "service"}:
         return "up"
     return "doubtful" if found & DOUBTFUL else None
+
+
+def time_role(name: Any) -> str | None:
+    """The role that a header suggests for a column of times."""
+    found = header_words(name)
+    for role, cues in (
+        ("start", BEGIN),
+        ("end", FINISH),
+        ("duration", DURATION),
+        ("end", MENDING | CLOSING),
+        ("start", FAILING | OPENING),
+        ("time", TIME),
+    ):
+        if found & cues:
+            return role
+    return None
+
+
+def is_unit_name(name: Any) -> bool:
+    found = header_words(name)
+    return bool(found & UNIT) and found <= UNIT | IDENTIFIER

@@ -58,6 +58,14 @@ def test_guesses_are_said_and_can_be_pasted_back(tmp_path, text, flags):
         ("odometer,state\n0,up\n70,down\n75,up", "--time odometer"),
         ("status,start,end\ndisk,1,2\nfan,4,5\ndisk,8,9", "--cause status"),
         (f"server,failed\nx,{A}", "--layout outages"),
+        ("id,start,end\n1,1,2\n2,4,5", "--unit id"),
+        ("unit,uptime,downtime\na,120,3\na,300,2", "Cannot tell"),
+        ("unit,up_start,up_end\na,0,100\na,102,250", "start of time up"),
+        ("unit,time,event\na,120,1\nb,300,0", "If the rows are lifetimes"),
+        ("unit,duration,status\na,120,failed\nb,300,censored", "If the rows are lifetimes"),
+        ("month,state\n2024-02,up\n2024-01,down", "--time month"),
+        (f"start,end\n{A} 10:00,12:00", "needs its date"),
+        (f"start,end\n{A} 10:00 IST,{B} 10:00 IST", "'start' holds .*IST"),
         ("a,b\nx,y", "Its columns are 'a', 'b'"),
     ],
 )
@@ -80,6 +88,9 @@ def test_named_columns_still_get_a_second_look():
     assert history(read("start,end,state\n0,1,up\n1,2,down", start="start", end="end"))[0] == ("up", 1, "down")
     assert "'boiler'" in warned(read("boiler,start,end\na,1,2\nb,4,5", start="start", end="end"))
     assert "'clock' was not read" in warned(read(f"date,clock,state\n{A},10:00,up\n{B},11:00,down", time="date"))
+    assert "periods of operation" in warned(read("start,end\n0,100\n102,250\n251,400"))
+    assert "only in punctuation" in warned(read("state\nup\nup.\ndown"))
+    assert "kept as the name of a unit" in warned(read("unit,start,end\nN/A,1,2"))
     assert "--opens" in warned(read("unit,time,state\na,3,down\na,4,up\nb,7,down\nb,9,up"))
 
 

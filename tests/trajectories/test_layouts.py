@@ -78,6 +78,7 @@ def test_a_log_with_no_failure(text):
 def test_one_down_state_a_cause():
     log = read("start,end,why\n1,3,disk\n2,5,fan\n6,7,Disk\n8,9,", cause="why", window=(0, 10))
     assert log.down == ("disk", "down", "fan")
+    assert "another cause, whose cause they took: 1" in warned(log)
     assert [each for each in history(log) if each[0] != UP] == [("disk", 4, UP), ("disk", 1, UP), (DOWN, 1, UP)]
 
 

@@ -95,6 +95,8 @@ FORMS = {
     "abbreviated": dated("%d-%b-%y %H:%M").upper().replace("KÖLN", "Köln"),
     "ctime": dated("%a %b %d %H:%M:%S %Y"),
     "french": dated("%d %B %Y %Hh%M").replace("January", "janv.").replace("March", "mars"),
+    "sas": dated("%d%b%Y:%H:%M:%S"),
+    "japanese": dated("%Y年%m月%d日 %H:%M"),
     "compact": dated("%Y%m%d%H%M%S"),
     "two columns": pd.DataFrame(SPLIT).to_csv(index=False, header=False),
     "excel numbers": times_as(lambda time: (time - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)),
@@ -241,6 +243,7 @@ def test_numbers_with_separators():
 
 
 def test_states_keep_their_names_and_lose_their_stray_spellings():
+    assert read("Pump report\nstate\nup\ndown").states == ("down", "up")
     assert read("state\nNA\nNone\n007").states == ("007", "NA", "None")
     assert read("state\n1\n1.0\n2", down="2").states == (1, 2)
     log = read("state\nup\n UP \nup\nDown", down="down")

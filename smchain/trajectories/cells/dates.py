@@ -25,7 +25,7 @@ _MONTH_NAMES = (
     "september septembre septiembre|october octobre oktober octubre|november novembre noviembre|"
     "december decembre dezember diciembre"
 )
-_FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "er", "um", "uhr"}
+_FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "er", "um", "uhr", "年", "月", "日"}
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2}
 _ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -69,7 +69,7 @@ def _month(word: str) -> int | None:
 def _understand(shape: str) -> Shape | None:
     clock = next(filter(None, (pattern.search(shape) for pattern in _CLOCKS)), None)
     rest = shape if clock is None else shape[: clock.start()].ljust(clock.end()) + shape[clock.end() :]
-    if re.search(r"[^\w\s/.,'-]", rest):
+    if re.search(r"[^\w\s/.,:'-]", rest) or "9:9" in rest:
         return None
     months = [
         _month(word)

@@ -45,3 +45,8 @@ def _kind(text: str) -> str:
     if is_date(text):
         return "date"
     return "text" if math.isnan(length_in_microseconds(text)) else "length"
+
+
+def is_bare(cells: pd.Series) -> bool:
+    """Whether a column of dates has no times of day."""
+    return not any(":" in text.removesuffix("00:00:00") for text in sample(cells))

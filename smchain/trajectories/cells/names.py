@@ -29,6 +29,7 @@ from smchain.trajectories.options import Options
 from smchain.trajectories.vocabulary import NO_VALUE
 from smchain.trajectories.wording import Notes, option
 
+_NO_UNIT = NO_VALUE | {"unknown", "all"}
 _CODE = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,]0{1,2}|\.[0-9]+)?")
 
 
@@ -119,6 +120,8 @@ def read_units(table: Table, names: Sequence[Hashable], notes: Notes) -> tuple[n
 
 def _warn_of_twins(name: Hashable, labels: list[Any], notes: Notes) -> None:
     seen: dict[Hashable, Any] = {}
+    if blank := [label for label in labels if str(label).lower() in _NO_UNIT]:
+        notes.warn(f"{name!r} holds {listing(blank)}, kept as the name of a unit. An empty cell would be refused.")
     for label in labels:
         key = re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", label.casefold()) if isinstance(label, str) else label
         if seen.setdefault(key, label) != label:
@@ -168,6 +171,11 @@ def read_states(
     for key, each in spellings.items():
         if len(each) > 1 and not all(label in declared for label in each):
             notes.say(f"The spellings {listing(each)} were taken as one state, {chosen[key]!r}.")
+    lettered = {re.sub(r"[\s_.!-]+", "", key): key for key in spellings if isinstance(key, str)}
+    if twins := [key for key in spellings if isinstance(key, str) and key not in lettered.values()]:
+        notes.warn(
+            f"{chosen[twins[0]]!r} differs from another state only in punctuation. {option('rename')} merges them."
+        )
     return _distinct(codes, [label if label in declared else chosen.get(key_of(label)) for label in labels])
 
 

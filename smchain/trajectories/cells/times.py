@@ -23,7 +23,7 @@ from smchain.trajectories.vocabulary import STILL_OPEN, TIME_UNITS, header_words
 from smchain.trajectories.wording import Notes, counted, option
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
-_UNIX_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
+_UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
 Columns = Sequence[Hashable]  # one column, or a date and a time of day
 
@@ -148,9 +148,12 @@ class TimeReader:
 
     def _recognise_numbered_dates(self, values: np.ndarray, name: Hashable) -> None:
         """Whether numbers are Unix times, Excel dates or dates like 20240131."""
-        asked, some = self.options.date_format, values[:: len(values) // 1000 + 1]
+        asked = None if self.options.date_format in ORDERS else self.options.date_format
+        some = values[:: len(values) // 1000 + 1]
         some = some[np.isfinite(some)]
         if not len(some) or asked in ("numbers", "elapsed") or (asked is None and self.options.time_unit):
+            return
+        if asked is None and header_words(name) & {"cycle", "cycles", "step", "steps", "km", "miles"}:
             return
         typical = float(np.median(some))
         unix = [scale for scale in (1, 1e3, 1e6, 1e9) if _UNIX_SECONDS[0] <= typical / scale < _UNIX_SECONDS[1]]

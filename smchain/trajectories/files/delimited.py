@@ -17,7 +17,7 @@ import pandas as pd
 from smchain.errors import LogError
 from smchain.trajectories.files.table import Table, header_key, tidy
 from smchain.trajectories.limits import check_limit
-from smchain.trajectories.vocabulary import is_header_word
+from smchain.trajectories.vocabulary import STATE, is_header_word, words
 from smchain.trajectories.wording import Notes
 
 Usage = Callable[[str], str | None]  # from a header to "time", "label" or None
@@ -53,6 +53,8 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[Hashable]) -> in
     usual = collections.Counter(reversed(filled.values())).most_common(1)[0][0]
     scores = {at: header_score(rows[at], wanted) for at in itertools.islice(filled, _HEADER_WITHIN)}
     full = [at for at in scores if filled[at] >= usual or scores[at] > 1] or list(filled)
+    if usual == 1 and max(scores.values()) <= 1:  # A title over a single column fills its row too.
+        return next((at for at in scores if set(words(" ".join(rows[at])) or "?") <= STATE), full[0])
     # Only a clear header may stand below a full row: rows above it are dropped as titles.
     best = max(full, key=lambda at: scores.get(at, 0))
     return best if scores.get(best, 0) > 1 else full[0]

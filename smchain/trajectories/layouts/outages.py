@@ -34,6 +34,11 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
     reach = latest_so_far(rows.unit, rows.end)
     begins = ~follows(rows.unit) | (rows.start > np.roll(reach, 1))
     context.notes.tally((~begins).sum(), "Outages merged into another that they overlap or touch")
+    if "cause" in context.options.columns and (hidden := np.flatnonzero(~begins & ~follows(rows.state))).size:
+        context.notes.warn(
+            f"Outages merged into one with another cause, whose cause they took: {len(hidden):,}. "
+            f"The first: {context.cite(rows.row[hidden[0]])}."
+        )
     merged = rows.take(begins)
     merged.end = reach[np.roll(begins, -1)]
     return merged

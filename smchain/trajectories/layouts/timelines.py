@@ -31,7 +31,8 @@ def read_timeline(rows: Rows, layout: str, max_gap: float | None, context: Conte
     unchanged = same_unit & follows(rows.mark)
     last = ~precedes(rows.unit)
     if layout == "timeline":
-        inner = same_unit & ~last
+        # A unit's last row may repeat its state only to sign off, unless all rows keep one rhythm.
+        inner = same_unit & (~last | (period is not None and bool(np.ptp(gaps[same_unit]) <= period / 10)))
         share = unchanged[inner].mean() if inner.any() else 0
         layout = "snapshots" if max_gap is not None or share > (0.5 if period is None else 0.05) else "changes"
         context.notes.guesses["layout"] = [layout]
@@ -68,7 +69,7 @@ def _one_state_at_a_time(rows: Rows, context: Context) -> Rows:
     if not second.any():
         return rows
     remedy = ""
-    if second.sum() > len(rows) / 10:
+    if second.sum() > max(len(rows) / 10, 2):
         remedy = f"{counted(second.sum(), 'time')} like this: does {option('unit')} tell the units apart?"
     context.reject(rows.row[second | np.roll(second, -1)], "the unit is in two states at once", remedy)
     rows.state = np.where(np.roll(second, -1), MISSING, rows.state)
