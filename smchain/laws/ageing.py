@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.errors import SmchainError, UndefinedError
+from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.laws.ageing_classes import HazardBracket, Verdict, classify, default_grid, time_text
+from smchain.laws.bounded_lifetime import BoundedLifetime
 from smchain.laws.lifetime import Lifetime
 
 
@@ -22,10 +23,19 @@ def ageing(lifetime: Any, times: Any = None, *, start: Any = None, tolerance: fl
     """
     if not isinstance(tolerance, float) or not 0 < tolerance < 1:
         raise SmchainError(f"tolerance must lie between 0 and 1, not {tolerance!r}.")
-    view = Lifetime(lifetime, "The lifetime", start)
+    if hasattr(lifetime, "to_process"):
+        lifetime = lifetime.to_process(stop_at_failure=True)
+    is_bounded = hasattr(lifetime, "renewal_solution") and hasattr(lifetime, "mttf")
+    view = (BoundedLifetime if is_bounded else Lifetime)(lifetime, "The lifetime", start)
     if view.sf(0.0) == 0:
         raise UndefinedError("The unit has already failed at time 0, so there is no lifetime to study.")
-    grid = default_grid(view) if times is None else np.union1d(0, view.on_steps(view.numbers(times)))
+    if times is not None:
+        grid = np.union1d(0, view.on_steps(view.numbers(times)))
+    else:
+        try:
+            grid = view.even_grid() if isinstance(view, BoundedLifetime) else default_grid(view)
+        except LimitError as error:
+            raise LimitError(f"The default grid reaches past the MTTF, so give your own with times=. {error}") from None
     if len(grid) < 3:
         raise SmchainError("times must hold at least two different times after 0, a whole step apart if any.")
     return Ageing(view, grid, tolerance)
@@ -46,6 +56,7 @@ class Ageing:
 
     def __init__(self, lifetime: Lifetime, grid: np.ndarray, tolerance: float) -> None:
         self._lifetime, self._grid, self._tolerance = lifetime, grid, tolerance
+        self._blur = lifetime.blur(grid) if isinstance(lifetime, BoundedLifetime) else 0.0
         self._verdicts = verdicts = classify(lifetime, grid, tolerance)
         self.grid = lifetime.index(grid)
         self.ifr: Verdict = verdicts["ifr"]
@@ -64,8 +75,8 @@ class Ageing:
     def pessimistic_until(self) -> Any:
         """The time up to which exp(-t / MTTF) stays at or below the reliability.
 
-        It is 0 if the exponential is optimistic from the start, and the grid's end if it never is on the
-        grid. A discrete lifetime is compared at whole steps.
+        It is 0 if the exponential is optimistic from the start. If no crossing shows on the grid, it is the
+        last time known to be pessimistic. A discrete lifetime is compared at whole steps.
         """
         return self._lifetime.durations(self._crossing)
 
@@ -75,7 +86,13 @@ class Ageing:
         hazard, line = HazardBracket(lifetime, grid, self._tolerance), grid / lifetime.mean
         optimistic = np.flatnonzero(hazard.low > line)
         if not len(optimistic):
-            return float(grid[-1])
+            certain = grid[hazard.high < line]
+            if not len(certain):
+                return float(grid[-1])
+            # The curves may go on to cross by less than rounding error, but not before the MTTF if IFR.
+            return float(
+                np.clip(lifetime.on_steps(lifetime.mean - lifetime.step) * bool(self.ifr), certain[-1], grid[-1])
+            )
         # Where the hazard is too small to resolve, nothing is known to be pessimistic.
         pessimistic = np.flatnonzero((hazard.high <= line)[: optimistic[0]])
         if not len(pessimistic) and hazard.value[max(optimistic[0] - 1, 0)] > 0:
@@ -86,7 +103,7 @@ class Ageing:
             crossed = lifetime.cumulative_hazard(times) > times / lifetime.mean
             first = 1 + np.argmax(np.append(crossed[1:-1], True))
             safe, unsafe = times[first - 1], times[first]
-            if unsafe - safe <= 1.5 * lifetime.step:
+            if unsafe - safe <= max(1.5 * lifetime.step, lifetime.resolution * safe):
                 break
         return 0.0 if safe < grid[1] and safe / lifetime.mean < lifetime.absolute_error else float(safe)
 
@@ -150,11 +167,12 @@ class Ageing:
             exponential = "is optimistic from the start"
         else:
             exponential = f"is pessimistic up to {time_text(lifetime, self._crossing)}"
+        within = f", with the hazard known to {100 * self._blur:.1g} %" if self._blur else ""
         order = ("ifr", "ifra", "nbu", "dfr", "dfra", "nwu")
         return "\n".join(
             [
-                f"Ageing, checked at {len(self._grid)} times from 0 to {time_text(lifetime, end)}",
+                f"Ageing, checked at {len(self._grid)} times from 0 to {time_text(lifetime, end)}{within}",
                 *(f"  {name.upper():<5} {self._verdicts[name]!r}" for name in order),
-                f"  MTTF is {time_text(lifetime, lifetime.mean)}, and exp(-t/MTTF) {exponential}.",
+                f"  MTTF is {time_text(lifetime, float(f'{lifetime.mean:.6g}'))}, and exp(-t/MTTF) {exponential}.",
             ]
         )

@@ -87,12 +87,12 @@ class HazardBracket:
     """H at some times, and the lowest and highest values that the stated accuracy leaves possible."""
 
     def __init__(self, lifetime: Lifetime, times: np.ndarray, tolerance: float) -> None:
-        self.value = lifetime.cumulative_hazard(times)
+        self.value, low, high = lifetime.hazard_range(times)
         error = lifetime.absolute_error
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             share = error * np.exp(self.value)
-            low = np.where(share < 1, self.value - np.log1p(share), -math.log(2 * error))
-            high = np.where(share < 1, self.value - np.log1p(-share), math.inf)
+            low = np.where(share < 1, low - np.log1p(share), -math.log(2 * error))
+            high = np.where(share < 1, high - np.log1p(-share), math.inf)
         self.low, self.high = low.clip(0) * (1 - tolerance), high * (1 + tolerance)
 
 
@@ -145,7 +145,7 @@ def _rate_verdicts(lifetime: Lifetime, grid: np.ndarray, hazard: HazardBracket) 
     for name, rise in [("ifr", False), ("dfr", True)]:
         verdicts[name] = Verdict(True)
         if move := _largest_move(low, high, rise):
-            rates = _apart(*((hazard.value[i + 1] - hazard.value[i]) / widths[i] for i in move))
+            rates = _apart(*(max(hazard.value[i + 1] - hazard.value[i], 0) / widths[i] for i in move))
             times = [float(grid[i + side]) for i in move for side in (0, 1)]
             a, b, c, d = (time_text(lifetime, time) for time in times)
             reason = (

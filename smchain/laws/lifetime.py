@@ -34,6 +34,8 @@ class Lifetime:
     `step` is the spacing of a discrete lifetime's values, and 0 for a continuous one.
     """
 
+    resolution = 1e-13  # the relative precision to which a time is worth locating
+
     def __init__(self, source: Any, name: str, start: Any = None) -> None:
         self.source = source
         self.is_model = not hasattr(source, "sf")
@@ -115,6 +117,11 @@ class Lifetime:
         with np.errstate(divide="ignore"):
             hazard[late] = -np.log(self.sf(times[late]))
         return hazard
+
+    def hazard_range(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """H, and the lowest and highest values that it could have but for rounding."""
+        hazard = self.cumulative_hazard(times)
+        return hazard, hazard, hazard
 
     @functools.cached_property
     def mean(self) -> float:

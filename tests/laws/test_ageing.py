@@ -173,3 +173,32 @@ def test_table_and_text():
 def test_bad_input(arguments, message):
     with pytest.raises(smc.SmchainError, match=message):
         smc.ageing(**arguments)
+
+
+def test_a_stiff_process_ages_only_while_it_is_young():
+    rates = {(0, 1): 2e-8, (1, 0): 0.1, (1, 2): 1e-8}
+    result = smc.ageing(smc.MarkovProcess(rates, down=[2]))
+    assert classes(result) == AGEING
+    assert result.pessimistic_until == pytest.approx(result.mttf)
+    assert result.mean_residual_life(1e14) == pytest.approx(result.mttf, rel=1e-9)
+
+
+def test_long_geometric_chain_shows_no_false_counter_example():
+    chain = smc.SemiMarkovChain({("up", "down"): (1, smc.Geometric(1e-3))}, down="down", step="1h")
+    assert classes(smc.ageing(chain)) == AGEING | IMPROVING
+
+
+def test_a_process_known_within_bounds():
+    wear = stats.weibull_min(2, scale=1000)
+    result = smc.ageing(smc.SemiMarkovProcess({("up", "down"): (1, wear)}, down="down"))
+    assert classes(result) == AGEING and "known to" in repr(result)
+    assert result.pessimistic_until == pytest.approx(1000 / math.gamma(1.5), rel=1e-3)
+    assert result.mean_residual_life(1000) == pytest.approx(smc.ageing(wear).mean_residual_life(1000), rel=1e-3)
+    memoryless = {("new", "used"): (1, stats.expon()), ("used", "down"): (1, stats.expon())}
+    assert classes(smc.ageing(smc.SemiMarkovProcess(memoryless, down="down"), start="used")) == AGEING | IMPROVING
+
+
+def test_a_fit_is_refused():
+    paths = smc.MarkovChain([[0.5, 0.5], [0.5, 0.5]], down=[1]).simulate(50, seed=1)
+    with pytest.raises(smc.SmchainError, match=r"fit\.model"):
+        smc.ageing(smc.fit(paths))
