@@ -44,7 +44,10 @@ def run(arguments: argparse.Namespace) -> None:
     if in_steps and arguments.step is not None:
         raise SmchainError("--step is for processes in continuous time. A chain's step is in its file.")
     clock = model.clock if in_steps else CLOCK
-    horizon = clock.durations(clock.numbers(arguments.horizon, "--horizon").item())
+    length = clock.numbers(arguments.horizon, "--horizon").item()
+    if length > 1e15:
+        raise SmchainError("--horizon must be at most 1e15, so that the log's times keep their digits.")
+    horizon = clock.durations(length)
     if in_steps and clock.to_steps(horizon)[0] < 1:
         raise SmchainError(f"--horizon must be at least one step, which is {clock.step}.")
     seed = secrets.randbelow(10**9) if arguments.seed is None else arguments.seed

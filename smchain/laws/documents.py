@@ -67,7 +67,7 @@ def located(where: str) -> Iterator[None]:
 def number(value: Any, where: str) -> float:
     """A finite number from a file, where text and `true` are mistakes."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
-        hint = " Write it without quotes, with a decimal point." if isinstance(value, str) else ""
+        hint = " Write a plain number, without quotes." if isinstance(value, str) else ""
         raise ModelError(f"{where} must be a finite number, not {value!r}.{hint}")
     return value if abs(value) < 2**53 else float(value)
 

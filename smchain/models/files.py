@@ -108,6 +108,7 @@ def model_from_document(document: Mapping[str, Any]) -> Any:
     """The model in a parsed file whose `kind` is one of `KINDS`."""
     version = document.get("version", VERSION)
     if type(version) is not int or version != VERSION:
+        number(version, "version")
         raise ModelError(f"This file has version {version!r}, but this smchain reads models of version {VERSION}.")
     return _READERS[document["kind"]](document)
 

@@ -51,12 +51,16 @@ class Analysis:
         self.clock = getattr(model, "clock", None) or Clock(unit="model units")
         self.notes: list[str] = []
         self._curves_of = model if bounds is None else model.bounds(**bounds)
+        self._bounds_step = 0.0
         self.figures: dict[str, float] = {}
         self.long_run: pd.Series | None = None
         self.cut_sets: list[tuple[str, ...]] | None = None
         self.curves: pd.DataFrame | None = None
         if self.kind == "renewal_chain":
             figures, self._names = ["mttf", "mtbf"], ["reliability", "unreliability", "expected_replacements"]
+        elif self.kind == "fault_tree" and times is None and None in model.leaves.values():
+            figures, self._names = [], []
+            self.notes.append("Some leaves have no rate or lifetime, so only the structure is shown.")
         elif self.kind == "fault_tree":
             figures, self._names = ["mttf"], ["reliability", "unreliability"]
         elif model.down:
@@ -117,6 +121,7 @@ class Analysis:
             answer = getattr(self._curves_of, name)(asked)
             if hasattr(answer, "lower"):
                 columns |= {(name, "lower"): answer.lower, (name, "upper"): answer.upper}
+                self._bounds_step = max(self._bounds_step, answer.step)
             else:
                 columns[name, "value"] = answer
         if not self._names:
@@ -190,6 +195,8 @@ class Analysis:
         grid = np.linspace(0, self.curves.index[-1], 201)
         if hasattr(self.model, "clock"):
             grid = self.clock.to_steps(self.clock.durations(grid)) * self.clock.step_number
+        elif self._bounds_step:  # Bounds are wider between two steps.
+            grid = np.floor(grid / self._bounds_step + 1e-9) * self._bounds_step
         curves = self.curves_at(np.unique([float(f"{time:.13g}") for time in [*grid, *self.curves.index]]))
         headers = [name if side == "value" else f"{name}_{side}" for name, side in curves.columns]
         return {"curves.csv": curves.set_axis(headers, axis=1).to_csv(), "curves.png": self._picture(curves)}

@@ -50,6 +50,8 @@ def log_text(paths: Trajectories) -> str:
 
 
 def _cell(name: str) -> str:
-    """A state's name, marked as text where a spreadsheet would run it or a reader would trim it."""
+    """A state's name, marked as text where a spreadsheet would run it."""
+    if not name or name != name.strip():
+        raise SmchainError(f"A log cannot hold the state {name!r}, which is blank or padded with spaces. Rename it.")
     is_formula = name[:1] in "=+-@" and not re.fullmatch(r"-\d+", name)
-    return f"'{name}'" if is_formula or name != name.strip() else name
+    return f"'{name}'" if is_formula else name
