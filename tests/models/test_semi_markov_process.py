@@ -38,7 +38,7 @@ def test_laws_may_depend_on_the_next_state():
     assert process.holding_sf(9)["up"] == pytest.approx(0.8 * REPAIR.sf(9) + 0.2 * WEAR.sf(9))
     times = np.arange(0, 1500, 0.5)
     bounds = process.bounds(0.05).reliability(times)
-    assert 0.5 * bounds.lower[1:].sum() < process.mttf() < 0.5 * bounds.upper.sum() < 1.01 * process.mttf()
+    assert 0.5 * bounds.lower.iloc[1:].sum() < process.mttf() < 0.5 * bounds.upper.sum() < 1.01 * process.mttf()
 
 
 def test_both_tails_of_a_weibull_keep_relative_accuracy():
