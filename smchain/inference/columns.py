@@ -29,10 +29,11 @@ def column(estimator: Estimator, answer: Answer, level: float, method: str, spre
     se = np.sqrt(spread.variance)
     flat = intervals.has_no_spread(answer, se)
     se[flat] = 0
-    lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
     if method == "auto" and not flat.all():
         # Where the data do not vary, the bound from the number at risk below is the whole interval.
-        lower, upper = np.where(flat, (lower, upper), estimator.auto_interval(answer, spread, se, level))
+        lower, upper = np.where(flat, answer.value, estimator.auto_interval(answer, spread, se, level))
+    else:
+        lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
     chance = estimator.escape_chance(answer, events)
     if (flat & (answer.horizon > 0)).any():
         with np.errstate(divide="ignore"):

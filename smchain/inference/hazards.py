@@ -6,6 +6,7 @@ S(a) = Π (1 − Σ_j h_j(b)) over b ≤ a (Aalen and Johansen's form of the pro
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -78,10 +79,10 @@ class StateHazards:
         self.exposure = self.exposure_after(0)
 
         done = next_state >= 0
-        self._ages, age_rank = np.unique(self._exit[done], return_inverse=True)
-        self.targets, branch = np.unique(next_state[done], return_inverse=True)
+        self._ages, age_rank = _ranked(self._exit[done])
+        self.targets, branch = _ranked(next_state[done])
         self.edges = range(first_edge, first_edge + len(self.targets))
-        cells, cell = np.unique(branch * len(self._ages) + age_rank, return_inverse=True)
+        cells, cell = _ranked(branch * len(self._ages) + age_rank)
         self.branch, self._age_rank = np.divmod(cells, max(len(self._ages), 1))
         self._bounds = np.searchsorted(self.branch, np.arange(len(self.targets) + 1))
         self._oldest_first = np.argsort(-self._age_rank, kind="stable")
@@ -91,8 +92,7 @@ class StateHazards:
         self._survival_after = np.cumprod(np.append(1.0, (at_risk - leaving) / at_risk))
         self.age, self.at_risk = self._ages[self._age_rank], at_risk[self._age_rank]
         self.hazard, self.survival = self.jumps / self.at_risk, self._survival_after[self._age_rank]
-        self._leaving = leaving
-        self.tail = self._tail(leaving) if len(self.targets) and self._survival_after[-1] > 0 else None
+        self.tail = self.fitted_tail() if len(self.targets) and self._survival_after[-1] > 0 else None
 
     def number_at_risk(self, ages: np.ndarray) -> np.ndarray:
         """Y: the sojourns under observation through each of the sorted ages."""
@@ -105,8 +105,9 @@ class StateHazards:
         """The steps at risk at ages above `age`."""
         return float(np.maximum(self._exit - np.maximum(self._entry, age), 0.0) @ self._count)
 
-    def _tail(self, leaving: np.ndarray) -> Tail:
-        older = np.cumsum(leaving[::-1])
+    def fitted_tail(self) -> Tail:
+        """The tail that the oldest jumps suggest, whether or not any mass is left for it."""
+        older = np.cumsum(np.bincount(self._age_rank, self.jumps)[::-1])
         left_out = len(older) - 1 - np.searchsorted(older, tail_jumps(int(older[-1])))
         after = int(self._ages[left_out - 1]) if left_out > 0 else 0
         exposure = self.exposure_after(after)
@@ -132,11 +133,17 @@ class StateHazards:
 
     def sample_size(self, ages: np.ndarray) -> np.ndarray:
         """The least Y(a) / S(a − 1) up to each age: how many uncensored sojourns the data there are worth."""
+        changes, worth = self._worth
+        return worth[np.maximum(np.searchsorted(changes, ages, side="right") - 1, 0)]
+
+    @functools.cached_property
+    def _worth(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ages at which `sample_size` can change, and its values there."""
         changes = np.unique(np.concatenate([[0], self._entry, self._exit]))
         changes = changes[changes < max(self.oldest, 1)] + 1
         survival = self._survival_after[np.searchsorted(self._ages, changes)]
         worth = np.divide(self.number_at_risk(changes), survival, out=np.full(len(changes), np.inf), where=survival > 0)
-        return np.minimum.accumulate(worth)[np.maximum(np.searchsorted(changes, ages, side="right") - 1, 0)]
+        return changes, np.minimum.accumulate(worth)
 
     def first_unwatched_age(self) -> float:
         """The youngest age below the oldest at which no sojourn was under observation, or infinity."""
@@ -158,24 +165,6 @@ class StateHazards:
         shares = tail.hazards / total
         return once @ shares, tail.mass / total * (once - (twice @ shares)[:, None])
 
-    def continuation(self, gradient: Gradient) -> tuple[np.ndarray, float]:
-        """What each output would gain if one of the oldest sojourns to end had gone on, at the tail's hazard.
-
-        It is 0 where the law has a tail already. That sojourn stands for 1/n of an uncensored sample, but for
-        all that the censored ones left if it ended alone at risk. The number of jumps behind that hazard comes second.
-        """
-        effect = np.zeros(gradient.outputs)
-        if self.tail or not gradient.touches(self.edges):
-            return effect, math.inf
-        # With delayed entry, the estimate can run out of mass before the oldest jump.
-        age = self.age[self.survival > 0].max()
-        tail, rows = self._tail(self._leaving), np.arange(gradient.outputs)
-        onwards = Geometric(min(tail.hazards.sum(), 1.0))
-        for cell in np.flatnonzero(self.age == age):
-            edge, mass = self.edges[self.branch[cell]], self.survival[cell] * self.hazard[cell] / self.at_risk[cell]
-            effect += mass * (gradient.mean(edge, onwards, int(age)) - gradient.at(edge, self.age[[cell]], rows)[:, 0])
-        return effect, onwards.p * tail.exposure
-
     def jacobian(
         self, gradient: Gradient, rows: np.ndarray, tail_slopes: tuple[np.ndarray, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -191,6 +180,14 @@ class StateHazards:
         weight = self.at_risk * (self.age > tail.after) / tail.exposure if tail else np.zeros(len(self.age))
         cells = self._oldest_first, self.age, self.branch, self.hazard, self.survival, self.at_risk, weight
         return values, _to_hazards(values, tail_slopes[0][rows], np.ascontiguousarray(tail_slopes[1][rows]), *cells)
+
+
+def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in order, and the position of each value among them. It beats np.unique on few."""
+    if len(values) > 200:
+        return np.unique(values, return_inverse=True)
+    distinct = np.array(sorted(set(values.tolist())), dtype=np.int64)
+    return distinct, distinct.searchsorted(values)
 
 
 @compiled

@@ -54,7 +54,9 @@ class ProductLimit(Estimator):
             if not gradient.touches(hazards.edges):
                 continue
             slopes = hazards.tail_slopes(gradient)
-            for rows in np.array_split(np.arange(outputs), 1 + outputs * len(hazards.age) // _CHUNK):
+            size = 1 + _CHUNK // len(hazards.age)
+            for first in range(0, outputs, size):
+                rows = np.arange(first, min(first + size, outputs))
                 own[rows] = hazards.jacobian(gradient, rows, slopes)[1]
             if hazards.tail:
                 effects = slopes[1] * hazards.tail.hazards
@@ -70,7 +72,7 @@ class ProductLimit(Estimator):
     def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
         """The logit interval with the allowances of `small_sample`."""
         assert spread.by_state is not None
-        lower, upper = corrected_interval(self.states, answer, spread.by_state, se, level)
+        lower, upper = corrected_interval(self.states, self.kernel, answer, spread.by_state, se, level)
         if not answer.trend:
             return lower, upper
         with np.errstate(divide="ignore"):

@@ -5,19 +5,28 @@ Each allowance is worth about one observation, so all fade as 1/n while the inte
 1. The standard error is itself an estimate, from each state's sojourns: Student's quantile replaces the normal one.
 2. A sample seldom shows how long sojourns can be, and the estimate gives nothing to lengths beyond the longest.
    The bound on that side moves by what continuing the longest sojourn would change.
-3. A log in which some failure paths appear cannot exclude another that it happens to lack. A first-passage
+3. Nor does it give anything to the lengths between those seen. The chance of being in a brief state at one moment
+   depends on just such lengths, so its interval reaches at least as far as filling the gaps would take it.
+4. A log in which some failure paths appear cannot exclude another that it happens to lack. A first-passage
    probability keeps the room that it would have had if no failure had been seen.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from smchain.inference import intervals
 from smchain.inference.hazards import StateHazards
-from smchain.models.sensitivity import Answer
+from smchain.laws.base import SojournLaw
+from smchain.laws.families import Geometric
+from smchain.models.kernel import Kernel
+from smchain.models.sensitivity import Answer, Gradient, Lagged, Term
+from smchain.numerics.jit import compiled
+
+Bounds = tuple[np.ndarray, np.ndarray]
 
 
 def student_factor(variances: np.ndarray, sojourns: np.ndarray, quantile: float) -> np.ndarray:
@@ -32,28 +41,104 @@ def student_factor(variances: np.ndarray, sojourns: np.ndarray, quantile: float)
 
 
 def corrected_interval(
-    states: Sequence[StateHazards], answer: Answer, variances: np.ndarray, se: np.ndarray, level: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The interval with the first two allowances."""
+    states: Sequence[StateHazards], kernel: Kernel, answer: Answer, variances: np.ndarray, se: np.ndarray, level: float
+) -> Bounds:
+    """The interval with the first three allowances."""
     quantile = intervals.normal_quantile(level)
     margin = quantile * se * student_factor(variances, np.array([state.sojourns for state in states]), quantile)
-    continuations = [state.continuation(answer.gradient) for state in states]
-    effects = np.array([effect for effect, _ in continuations])
-    # The hazard of a continuation rests on few jumps, and may be lower by this much, relatively.
-    doubts = np.expm1(quantile / np.sqrt([jumps for _, jumps in continuations]))
+    gradient = answer.gradient
+    touched = [state for state in states if gradient.touches(state.edges)]
+    shifts, doubts = np.zeros((2, 2, len(se)))  # each [lower or upper, output]
+    for change, jumps in (_continuing(state, gradient) for state in touched if not state.tail):
+        shifts += _by_side(change)
+        doubts += _by_side(change) * np.expm1(quantile / np.sqrt(jumps))
     with np.errstate(all="ignore"):
-        sides = np.maximum([-effects, effects], 0)  # [lower or upper, state, output]
-        shifts = sides.sum(axis=1) + np.hypot(margin, doubts @ sides) - margin
+        # A shift's own error is one more independent error. It counts where the shift outweighs the margin.
+        shifts += np.hypot(margin, doubts) - margin
         # The shifts are linear. The logarithm keeps the interval's scale from compounding a large one.
         scale = 1 / (1 / (answer.value - answer.floor) + 1 / answer.headroom)
-        lower, upper = intervals.delta_interval(answer, margin + scale * np.log1p(shifts / scale), "logit")
+        reach = margin + scale * np.log1p(shifts / scale)
+        if _is_momentary(answer):
+            # The density in a gap is known from the two jumps at its ends, and is as uncertain as a count of 2.
+            change = sum(_filling(state, kernel, gradient) for state in touched) * np.exp(quantile / np.sqrt(2))
+            reach = np.fmax(reach, scale * np.log1p(_by_side(change) / scale))
+        lower, upper = intervals.delta_interval(answer, reach, "logit")
     return lower[0], upper[1]
 
 
-def with_unseen_path(
-    answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The third allowance: the first event may also come, with probability `chance`, in a way never seen."""
+def _by_side(change: np.ndarray) -> np.ndarray:
+    return np.maximum([-change, change], 0)
+
+
+def _is_momentary(answer: Answer) -> bool:
+    """Whether this is a probability over time other than a first passage, such as availability."""
+    return not answer.trend and bool(np.all(answer.ceiling == 1)) and Lagged in map(type, answer.gradient)
+
+
+def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, float]:
+    """The change if one of the oldest sojourns had gone on, at the hazard that a tail would have.
+
+    It stands for 1/n of an uncensored sample, but for all that the censored ones left if it ended alone at risk.
+    The number of jumps behind that hazard comes second.
+    """
+    # With delayed entry, the estimate can run out of mass before the oldest jump.
+    age, tail = state.age[state.survival > 0].max(), state.fitted_tail()
+    hazard, change = min(float(tail.hazards.sum()), 1.0), np.zeros(gradient.outputs)
+    for cell in np.flatnonzero(state.age == age):
+        mass = state.survival[cell] * state.hazard[cell] / state.at_risk[cell]
+        for term in gradient.terms.get(state.edges[state.branch[cell]], ()):
+            change += mass * _gain(term, int(age), hazard)
+    return change, hazard * tail.exposure
+
+
+def _gain(term: Term, age: int, hazard: float) -> np.ndarray:
+    """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
+    if isinstance(term, Lagged) and age > term.shift:
+        return term.weight * _lagged_gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
+    return term.mean(Geometric(hazard), age) - term.at(np.array([age]), slice(None)).ravel()
+
+
+@compiled
+def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard: float) -> np.ndarray:
+    """The same at some positions of a table. A geometric law's mean is a recursion, and needs no convolution."""
+    gains, mean = np.zeros(len(table) + 1), beyond
+    for position in range(len(table)):
+        gains[position + 1] = mean - table[position]
+        mean = hazard * table[position] + (1 - hazard) * mean
+        if abs(mean) < 1e-300:  # Denormal numbers are slow.
+            mean = 0.0
+    return gains[np.maximum(positions + 1, 0)]
+
+
+def _filling(state: StateHazards, kernel: Kernel, gradient: Gradient) -> np.ndarray:
+    """The change if each jump's mass were spread over the gap before it, and any tail began at the last jump."""
+    change, last, tail = np.zeros(gradient.outputs), int(state.age.max()), state.tail
+    for branch, edge in enumerate(state.edges):
+        ages, chance = state.age[state.branch == branch], kernel.probabilities[edge]
+        if ages[-1] > len(ages) or (tail and last < tail.start):
+            law = kernel.laws[edge]
+            filled = _Filled(law, ages, tail.start - last if tail else 0)
+            change += chance * (gradient.mean(edge, filled) - gradient.mean(edge, law))
+    return change
+
+
+class _Filled(SojournLaw):
+    """A fitted law with its survival joined by straight lines at `ages`, and its tail brought `sooner`."""
+
+    def __init__(self, law: SojournLaw, ages: np.ndarray, sooner: int) -> None:
+        self.law, self.ages, self.sooner = law, np.append(0.0, ages), sooner
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"law": self.law, "ages": self.ages[1:], "sooner": self.sooner}
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        joined = np.interp(k, self.ages, self.law._sf(self.ages))
+        return np.where(k > self.ages[-1], self.law._sf(k + self.sooner), joined)
+
+
+def with_unseen_path(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> Bounds:
+    """The last allowance: the first event may also come, with probability `chance`, in a way never seen."""
     if answer.trend > 0:
         return lower, np.fmax(upper, answer.value + chance * answer.headroom)
     return np.fmin(lower, answer.value * (1 - chance)), upper

@@ -100,7 +100,9 @@ def _in_order(group: pd.DataFrame, positions: pd.Series) -> tuple[pd.Series, pd.
 
 def _measure_text(rows: pd.DataFrame) -> str:
     name = rows["measure"].iloc[0]
-    return plain(shortened(name.upper() if name in ("mttf", "mttr", "mtbf") else name.replace("_", " "), 50))
+    words = shortened(name.upper() if name in ("mttf", "mttr", "mtbf") else name.replace("_", " "), 50)
+    one_time = "time" in rows and rows["time"].nunique() == 1
+    return plain(f"{words} at {_name(rows, ['time'])}" if one_time else words)
 
 
 def _finish(ax: Axes, ylabel: str) -> Axes:
@@ -190,6 +192,5 @@ def plot_normality(study: Study, measure: str | None, ax: Axes | None, wanted: d
         ax.stairs(counts / len(group) / np.diff(edges), edges, linewidth=1.4, **style)
     grid = np.linspace(-_REACH, _REACH, 201)
     ax.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="black", linewidth=1.1, label="normal law")
-    when = f" at {_name(rows, ['time'])}" if "time" in rows and rows["time"].nunique() == 1 else ""
-    ax.set(xlabel=f"(estimate − truth) / SE, for {_measure_text(rows)}{when}", ylim=(0, 1.35 * ax.get_ylim()[1]))
+    ax.set(xlabel=f"(estimate − truth) / SE, for {_measure_text(rows)}", ylim=(0, 1.35 * ax.get_ylim()[1]))
     return _finish(ax, "density")

@@ -9,7 +9,8 @@ from scipy import stats
 
 import smchain as smc
 from smchain.inference.hazards import _TwoGeometrics
-from smchain.inference.small_sample import student_factor
+from smchain.inference.small_sample import _Filled, _gain, student_factor
+from smchain.models.sensitivity import Lagged
 from tests.chains import MEASURES, flat, random_kernel, three_state
 
 Z = stats.norm.ppf(0.975)
@@ -74,6 +75,31 @@ def test_few_at_risk_lower_the_bound_although_none_of_them_failed():
     plain, default = (fit.reliability([4, 40], method=method).lower for method in ("logit", "auto"))
     assert plain[40] == plain[4] == pytest.approx(default[4], abs=0.005)
     assert default[40] == pytest.approx(0.96 * 0.025 ** (0.96 / 2))
+
+
+def test_availability_allows_for_failures_between_the_ages_seen():
+    # Lives end at 100, 200, ... and once at 74. Only two such short lives in a row put a unit down at time 150.
+    units = [[("up", "down", age), ("down", "up", 2), ("up", None, 0)] for age in [74, *range(100, 1000, 100)]]
+    fit = fitted(*units[:1], *units[1:] * 10)
+    evenly = smc.SemiMarkovChain(
+        {("up", "down"): (1, smc.Uniform(900)), ("down", "up"): (1, smc.Tabulated({2: 1}))}, down=["down"]
+    )
+    assert 0 < fit.unavailability(150).estimate < evenly.unavailability(150) / 10
+    plain, default = (fit.unavailability(150, method=method).upper for method in ("logit", "auto"))
+    filled = 2 * (10 / 91) / 100  # Two steps' worth of the lives that end at 200, spread over their gap.
+    assert plain < default == pytest.approx(filled * np.exp(Z / np.sqrt(2)), rel=0.1)
+
+
+def test_filling_the_gaps_joins_the_survival_curve_and_moves_the_tail():
+    law = smc.Tabulated({2: 0.2, 6: 0.4}, tail_hazard=0.5, tail_start=9)
+    assert _Filled(law, np.array([2, 6]), 3).pmf(range(1, 10)) == pytest.approx([0.1] * 6 + [0.2, 0.1, 0.05])
+
+
+@given(st.integers(1, 30), st.integers(0, 8), st.floats(0.01, 1))
+def test_the_recursion_for_a_continued_sojourn_is_the_convolution(age, shift, hazard):
+    term = Lagged(0, np.random.default_rng(age).normal(size=25), np.arange(25), np.linspace(1, 2, 25), 0.7, shift)
+    expected = term.mean(smc.Geometric(hazard), age) - term.at(np.array([age]), slice(None))[:, 0]
+    assert _gain(term, age, hazard) == pytest.approx(expected, abs=1e-12)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(sorted(MEASURES)), st.sampled_from([(40, 1), (6, 12)]))
