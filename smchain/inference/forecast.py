@@ -33,14 +33,14 @@ _LEFT_EARLY = 0.01
 # Each remark on a unit, and what it means for the figures.
 _REMARKS = {
     "down now": "Down now: {}. The probability is that of a repair and then a new failure.",
-    "absorbed": "In a state that is never left: {}.",
+    "absorbed": "In a state that is absorbing, or was never seen to be left: {}.",
     "age unknown": (
         "Of unknown age: {}. The age shown is the time observed, and older ages are weighted as in a process that "
         "has run for long."
     ),
     "left early": (
         "Last seen before the log's end: {}. Each is forecast from its own last observation, and is left out of the "
-        "totals unless named in units=."
+        "totals. From Python, units=log.units counts them all."
     ),
     "no estimate": (
         "With no estimate, and left out of the totals: {}. The fit has no sojourn as old as theirs, or none in a "
@@ -167,7 +167,9 @@ def _present(fit: Fit, paths: Trajectories, units: Any) -> tuple[list[Any], Star
         only = np.bincount(paths.arrays.unit)[last.unit] == 1
         known &= ~(ongoing & only & (last.entry_age == 0))
     labels = [paths.units[code] for code in last.unit.tolist()]
-    return labels, Starts(state, age, known), np.array([label in departed for label in labels])
+    # A record that ends in an absorbing state still says where the unit is now.
+    gone = np.array([label in departed for label in labels]) & ~fit._estimator.declared[state]
+    return labels, Starts(state, age, known), gone
 
 
 def _departed(paths: Trajectories) -> set[Any]:

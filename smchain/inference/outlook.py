@@ -86,7 +86,8 @@ class _NextJump:
     value: np.ndarray
     weight: np.ndarray  # one over each start's total weight, and 0 for the starts in other states
 
-    def at(self, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
+        rows = np.arange(len(self.weight))[rows]
         values, horizon = np.zeros((len(rows), len(lags))), len(self.payoff)
         for known in (True, False):
             chosen = (self.weight[rows] != 0) & (self.starts.known[rows] == known)
@@ -117,9 +118,9 @@ class _Combined:
     matrix: np.ndarray
     weight: Any = 1.0
 
-    def at(self, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
         matrix = (self.matrix[rows].T * np.broadcast_to(self.weight, len(self.matrix))[rows]).T
-        needed, values = np.flatnonzero(matrix.any(axis=0)), np.zeros((len(rows), len(lags)))
+        needed, values = np.flatnonzero(matrix.any(axis=0)), np.zeros((len(matrix), len(lags)))
         for part in np.array_split(needed, 1 + len(needed) * len(lags) // _CHUNK):
             if len(part):
                 values += matrix[:, part] @ self.term.at(lags, part)
@@ -142,6 +143,7 @@ class Outcome:
     rates: np.ndarray
     fresh: Callable[[np.ndarray, np.ndarray], Answer]
     ceiling: float
+    trend: int = 0  # as in `Answer`
 
     def __post_init__(self) -> None:
         self.kernel.length_for(np.array([self.horizon]))  # Refuses a horizon whose tables would not fit in memory.
@@ -153,7 +155,7 @@ class Outcome:
         targets = np.where(~down[kernel.sources] & down[kernel.targets], size - 1, kernel.targets)
         stopped, end = Kernel(size, kernel.sources, targets, kernel.probabilities, kernel.laws), np.eye(size)[-1] > 0
         fresh = functools.partial(transient.passage, stopped, target=end)
-        return cls(stopped, horizon, np.zeros(len(targets)), np.zeros(size), fresh, 1.0)
+        return cls(stopped, horizon, np.zeros(len(targets)), np.zeros(size), fresh, 1.0, trend=1)
 
     @classmethod
     def failures(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Outcome:
@@ -222,7 +224,7 @@ class Outcome:
         @functools.cache
         def sequels() -> list[tuple[np.ndarray, Answer]]:
             """For each next state: the chance of entering it with each of some times left, and what then follows."""
-            bounds, entering = _cell_bounds(self.horizon), {}
+            bounds, entering = _cell_bounds(self.horizon), dict[int, np.ndarray]()
             for edge, (source, target) in enumerate(zip(kernel.sources, kernel.targets.tolist(), strict=True)):
                 if len(own := np.flatnonzero(starts.state == source)) and target < states:
                     chances = entering.setdefault(target, np.zeros((len(value), len(bounds) - 1)))
@@ -254,7 +256,7 @@ class Outcome:
 
         oldest = self.horizon + starts.age * ~kernel.absorbing[starts.state]
         if mix is None:
-            return Answer(value, terms, visits, oldest, ceiling=self.ceiling)
+            return Answer(value, terms, visits, oldest, ceiling=self.ceiling, trend=self.trend)
         mean = np.where(np.all(value == self.ceiling), self.ceiling, mix @ value)
         return Answer(mean, terms, visits, oldest.max(keepdims=True), ceiling=self.ceiling)
 

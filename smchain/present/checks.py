@@ -38,11 +38,10 @@ def p_value_text(p_value: float) -> str:
 
 def checks_table(checks: Iterable[Check]) -> Table:
     """One row a check."""
-    rows = [
-        [check.name, *((f"{check.statistic:,.1f}", str(check.df)) if check.df else ("", ""))]
-        + [p_value_text(check.p_value), check.verdict, check.sentence]
-        for check in checks
-    ]
+    rows = []
+    for check in checks:
+        figures = (f"{check.statistic:,.1f}", str(check.df)) if check.df else ("", "")
+        rows.append([check.name, *figures, p_value_text(check.p_value), check.verdict, check.sentence])
     return Table(["check", "chi-square", "df", "p-value", "verdict", "finding"], rows, "lrrrll")
 
 
@@ -107,16 +106,16 @@ def _plot_law(fit: Fit, observed: Fit, state: int, ax: Axes) -> Axes:
 
     curve = observed.holding_sf(ages, start=label)
     ax.fill_between(lengths, curve.lower, curve.upper, step="post", color=INK, alpha=0.15, linewidth=0)
-    ax.step(lengths, curve.estimate, where="post", color=INK, linewidth=1.3, label="log, with 95 % interval")
+    ax.step(lengths, curve.estimate, where="post", color=INK, linewidth=1.3, label="observed, with 95 % interval")
     style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.5}
     if fit.family is not None:
         kernel, families = fit._estimator.kernel, fit.families  # type: ignore[attr-defined]
         fitted = sum(kernel.probabilities[edge] * kernel.laws[edge].sf(ages) for edge in kernel.leaving(state))
-        names = dict.fromkeys(name.replace("_", " ") for (source, _), name in families.items() if source == label)
-        ax.plot(lengths, fitted, color=PALETTE[0], label=f"fitted {' and '.join(names)}", **style)
+        names = dict.fromkeys(name for (source, _), name in families.items() if source == label)
+        ax.plot(lengths, fitted, color=PALETTE[0], label=f"fitted: {', '.join(names)}", **style)
     geometric = Geometric(own.count[own.completed].sum() / (own.duration @ own.count.astype(float)))
     ax.plot(lengths, geometric.sf(ages), "--", color=PALETTE[1], label="geometric (Markov chain)", **style)
-    ax.set(xlabel=plain(f"Time in {shortened(label)} ({unit})"), ylabel="Share of sojourns that last longer")
+    ax.set(xlabel=plain(f"Time in {shortened(label)} ({unit})"), ylabel="Share that last longer")
     ax.set(ylim=(-0.02, 1.02), xscale="log" if is_wide else "linear")
     ax.legend(frameon=False, fontsize="small", loc="best")
     return ax

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -58,7 +58,11 @@ def units_table(forecast: Forecast, most: int = 10) -> Table:
 
 def _parts(forecast: Forecast) -> list[str | Table]:
     units, listed = units_table(forecast), len(forecast.units)
-    heading = "The units" if len(units.rows) == listed else f"The {len(units.rows)} riskiest units (all are in .units)"
+    heading = (
+        "The units"
+        if len(units.rows) == listed
+        else f"The {len(units.rows)} riskiest units (all are in .units, --out and --json)"
+    )
     footnote = ["* Depends on ages that the log does not show."] * bool(forecast.fleet["extrapolated"].any())
     return [forecast_title(forecast), fleet_table(forecast), heading, units, " ".join([*footnote, *forecast.notes])]
 
@@ -77,11 +81,17 @@ def forecast_html(forecast: Forecast) -> str:
 
 def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
     ax, units = styled_axes(ax), forecast.units[forecast.units["counted"]]
+    units = units.drop_duplicates(["state", "age", "probability"])
     unit, size = unit_for(forecast.clock, units["age"].max())
     is_crowded = len(units) > 100
     for place, (_, rows) in enumerate(units.groupby(units["state"].factorize()[0])):
         colour, age, beyond = PALETTE[place % 7], rows["age"].to_numpy() / size, rows["extrapolated"].to_numpy()
-        style = {"marker": _MARKERS[place % 8], "markersize": 3 if is_crowded else 5, "color": colour, "linestyle": ""}
+        style: dict[str, Any] = {
+            "marker": _MARKERS[place % 8],
+            "markersize": 3 if is_crowded else 5,
+            "color": colour,
+            "linestyle": "",
+        }
         ax.vlines(age, rows["lower"], rows["upper"], color=colour, alpha=0.2 if is_crowded else 0.5, linewidth=1)
         ax.plot(
             age,
@@ -93,9 +103,7 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
     if units["extrapolated"].any():
         ax.plot([], [], "o", color="grey", markerfacecolor="white", markersize=4, label="extrapolated")
     ax.set_xlabel(plain(f"Time already spent in the present state ({unit})"))
-    ax.set_ylabel(plain(f"Chance of failing within {_horizon(forecast)}"))
+    ax.set_ylabel(plain(f"Chance of failing within {_horizon(forecast)}\nwith {level_text(forecast.level)} interval"))
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
-    ax.legend(
-        frameon=False, fontsize="small", title=f"Bars: {level_text(forecast.level)} intervals", title_fontsize="small"
-    )
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
     return ax

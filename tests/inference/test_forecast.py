@@ -182,6 +182,11 @@ def test_absorbed_units_add_certain_downtime():
     assert result.fleet.loc["downtime", ["lower", "prediction_lower"]].min() >= 10 * len(dead)
 
 
+def test_a_record_that_ends_on_absorption_has_not_left():
+    rows = [(unit, "up", "down", 10 * unit) for unit in range(1, 9)] + [(0, "up", None, 100)]
+    assert smc.fit(log_of(*rows), absorbing="down").forecast(10).units["counted"].all()
+
+
 def test_units_that_left_are_listed_but_not_counted(paths):
     table = pd.concat(
         [paths.sojourns, pd.DataFrame([{"unit": -1, "state": "new", "duration": 9, "start": 0, "age": 0}])]
@@ -210,6 +215,13 @@ def test_an_age_that_the_fit_rules_out_has_no_estimate():
     assert result.fleet.loc["failures", "expected"] == pytest.approx(3 / 9)
     with pytest.raises(smc.UndefinedError, match="no sojourn as old"):
         fit.forecast(4, paths=others, units="old")
+
+
+def test_clustered_errors_widen_the_totals_of_units_that_differ():
+    fleets = (wearing(scale).simulate(300, units=20, seed=5).sojourns for scale in (0.3, 3))
+    table = pd.concat(rows.assign(unit=rows["unit"].astype(int) + 20 * number) for number, rows in enumerate(fleets))
+    fit = smc.fit(smc.Trajectories.from_sojourns(table, down="down"))
+    assert fit.forecast(20, cluster=True).fleet["se"]["failures"] > 1.5 * fit.forecast(20).fleet["se"]["failures"]
 
 
 def test_lengths_are_in_the_units_of_the_log(paths):

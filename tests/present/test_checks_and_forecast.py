@@ -31,7 +31,7 @@ def test_the_plot_draws_the_log_the_fitted_law_and_the_geometric_one(fit):
     axes[0].figure.canvas.draw()
     seen, fitted, geometric = axes[0].lines
     ages = seen.get_xdata()
-    assert len(axes) == 2 and fitted.get_label() == "fitted weibull"
+    assert len(axes) == 2 and fitted.get_label() == "fitted: weibull"
     assert seen.get_ydata() == pytest.approx(smc.fit(fit._paths).model.holding_sf(ages, start=UP).to_numpy())
     assert fitted.get_ydata() == pytest.approx(fit.model.holding_sf(ages, start=UP).to_numpy())
     assert np.ptp(np.log(geometric.get_ydata()[1:]) / ages[1:]) < 1e-12
@@ -46,4 +46,4 @@ def test_the_forecast_plot_has_a_point_for_each_unit(fit):
     ax = result.plot()
     ax.figure.canvas.draw()
     heights = np.concatenate([line.get_ydata() for line in ax.lines])
-    assert np.sort(heights[~np.isnan(heights)]) == pytest.approx(np.sort(result.units["probability"]))
+    assert set(heights[~np.isnan(heights)]) == set(result.units["probability"])

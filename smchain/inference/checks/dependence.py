@@ -6,8 +6,8 @@ a fixed window, which lets only short sojourns finish late, can pass for depende
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -122,9 +122,10 @@ def _periods(rows: Sojourns) -> np.ndarray:
     return first + np.concatenate([[0], grid[last_cells + 1], grid[-1:]])
 
 
-def _moment(clock: Clock, steps: int) -> Any:
+def _moment(clock: Clock, steps: int) -> str:
     if isinstance(clock.origin, pd.Timestamp):
         return f"{clock.origin + clock.from_steps(int(steps)):%Y-%m-%d %H:%M}"
     if clock.has_timestamps:
         return length_words(clock, steps)
-    return f"time {clock.origin + steps * clock.step_number:,.10g}"
+    decimals = max(-math.floor(math.log10(clock.step_number)), 0)
+    return f"time {round(clock.origin + steps * clock.step_number, decimals):,.15g}"

@@ -31,7 +31,7 @@ from smchain.models.kernel import Kernel
 _MOST_CLASSES = 6
 # A direction that keeps less of its variance once the parameters are fitted is all but fixed by them.
 _LEAST_FREEDOM = 0.1
-_NUDGE = 1e-4
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ def _tests(parts: Sequence[Scores]) -> tuple[list[Finding], Finding]:
         kept = freedom > _LEAST_FREEDOM
         return Finding(float(((score @ directions)[kept] ** 2 / freedom[kept]).sum()), int(kept.sum()), departure)
 
-    findings = [finding(*each, part.departure) for *each, part in zip(scores, explained, parts, strict=True)]
+    findings = list(map(finding, scores, explained, (part.departure for part in parts)))
     return findings, finding(np.concatenate(scores), np.concatenate(explained))
 
 
@@ -141,7 +141,7 @@ def family(
 ) -> tuple[dict[Hashable, Finding], Finding | None]:
     """Whether a parametric kernel fits, by state and as a whole. States may share parameters."""
     kernel = kernel_at(parameters)
-    nudged = [[kernel_at(parameters + sign * nudge) for sign in (1, -1)] for nudge in _NUDGE * np.eye(len(parameters))]
+    nudged = [kernel_at(parameters + nudge) for nudge in _NUDGE * np.eye(len(parameters))]
     findings, parts = {}, {}
     for state in np.flatnonzero(~kernel.absorbing).tolist():
         label, spells = counts.states[state], Spells.of(counts, rows_in(counts, state))
@@ -153,9 +153,11 @@ def family(
         cells = Cells.of(spells, kernel.targets[edges], _oldest_regular_age(kernel, edges, spells))
         hazard = _mean_hazards(kernel, edges, cells.edges)
         slopes = np.zeros((*hazard.shape, len(parameters)))
-        for number, pair in enumerate(nudged):
-            higher, lower = (_mean_hazards(each, edges, cells.edges) for each in pair)
-            np.divide(higher - lower, _NUDGE * (higher + lower), out=slopes[..., number], where=higher * lower > 0)
+        for number, other in enumerate(nudged):
+            if any(other.probabilities[e] != kernel.probabilities[e] or other.laws[e] != kernel.laws[e] for e in edges):
+                moved = _mean_hazards(other, edges, cells.edges)
+                both = (moved > 0) & (hazard > 0)
+                slopes[both, number] = np.log(moved[both] / hazard[both]) / _NUDGE
         parts[label] = _scores(counts, state, cells, hazard, slopes)
     if not parts:
         return findings, None

@@ -77,7 +77,7 @@ class Table:
         # Of two classes that mirror each other, the one with the excess is easier to read.
         row, column = cell = np.unravel_index((np.abs(excess) + 1e-6 * excess).argmax(), excess.shape)
         targets = [states[code] for code in self.causes[column]]
-        jumps = jump_words(states[state], targets, self.observed[cell], self.expected[cell])
+        jumps = jump_words(states[state], targets, float(self.observed[cell]), float(self.expected[cell]))
         return Finding(float(scores @ scores), len(scores), f"{describe(self.classes[row])}, the log has {jumps}")
 
 

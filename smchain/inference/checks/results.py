@@ -59,9 +59,8 @@ class Question:
             overall = self._row(whole, alpha, "; ".join(filter(None, asides)))
         else:
             overall = self._row(Finding() if sparse else INAPPLICABLE, alpha)
-        rows = [self._row(finding, alpha) for finding in findings.values()]
-        by_state = pd.DataFrame(rows, index=label_index(findings, "state"), columns=list(_COLUMNS))
-        return Check(self.name, self.text, *overall, by_state)
+        rows = {state: self._row(finding, alpha) for state, finding in findings.items()}
+        return Check(self.name, self.text, *overall, rows)
 
     def _row(self, finding: Finding, alpha: float, aside: str = "") -> tuple[float, int, float, str, str]:
         if not finding.df:
@@ -82,7 +81,7 @@ class Check:
     """One test: a chi-square `statistic` on `df` degrees of freedom, its `p_value`, and a plain `sentence`.
 
     `verdict` says what became of the assumption: "rejected", "not rejected", or with a p-value of NaN, "too little
-    data" or "not applicable". `by_state` holds the same for each state, with no allowance for testing several.
+    data" or "not applicable".
     """
 
     name: str
@@ -92,7 +91,12 @@ class Check:
     p_value: float
     verdict: str
     sentence: str
-    by_state: pd.DataFrame
+    _rows: Mapping[Hashable, tuple[Any, ...]]
+
+    @property
+    def by_state(self) -> pd.DataFrame:
+        """The same figures and sentence for each state, with no allowance for testing several."""
+        return pd.DataFrame(list(self._rows.values()), index=label_index(self._rows, "state"), columns=list(_COLUMNS))
 
     def __repr__(self) -> str:
         from smchain.present.checks import checks_text
