@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-SEED, PUMPS = 2022, 80
+SEED = 2022
 OPENING, CLOSING = datetime.datetime(2022, 1, 1), datetime.datetime(2025, 1, 1)
 COMMISSIONING_DAYS = 540  # Each pump is new on a day within this time of the opening.
 
@@ -48,11 +48,11 @@ def history(model: str, rng: np.random.RandomState) -> Iterator[tuple[str, datet
         state, start = following, end
 
 
-def main(path: Path) -> None:
+def main(path: Path, pumps: int = 80) -> None:
     rng = np.random.RandomState(SEED)  # Unlike default_rng, its stream is the same in every NumPy.
     rows = []
-    for number in range(1, PUMPS + 1):
-        model = "CX-200" if number <= 0.55 * PUMPS else "CX-350"
+    for number in range(1, pumps + 1):
+        model = "CX-200" if number <= 0.55 * pumps else "CX-350"
         for state, start, end in history(model, rng):
             rows.append((f"P-{number:03}", model, state, f"{start:%Y-%m-%d %H:%M}", f"{end:%Y-%m-%d %H:%M}"))
     with path.open("w", newline="") as file:

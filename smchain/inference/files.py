@@ -150,7 +150,8 @@ def _settings(table: Mapping[str, Any]) -> Settings:
         is_text = isinstance(values[name], tuple) and all(isinstance(note, str) for note in values[name])
         _require(is_text, f"{name!r} must be a list of sentences")
     # A list, since a tuple could be taken for one state.
-    return Settings(**values | {name: list(values[name]) for name in ("down", "absorbing")})
+    values["down"], values["absorbing"] = list(values["down"]), list(values["absorbing"])
+    return Settings(**values)
 
 
 def _integers(table: Mapping[str, Any], name: str, least: int, most: int, length: int | None = None) -> np.ndarray:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from smchain.errors import LimitError, SmchainError
-from smchain.present.estimates import cells, label_text, title, value_unit
-from smchain.present.numbers import level_text, time_text, unit_for
+from smchain.present.estimates import cells, interval_name, label_text, title, value_unit
+from smchain.present.numbers import time_text, unit_for
 from smchain.present.style import INK, PALETTE, legend_text, plain, restyle, shortened, styled_axes, wrapped
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def _exact_numbers(estimate: Estimate, truth: Any) -> np.ndarray | None:
                     if places.min() < 0:
                         raise mismatch
                     truth = truth.take(places, axis=axis)
-        values = np.asarray(truth).ravel()
+        values: Any = np.asarray(truth).ravel()
         if layout.quantity == "duration" and layout.clock.has_timestamps:
             values = [each if each == np.inf else layout.clock.numbers(each)[0] for each in values.astype(object)]
         return np.asarray(values, dtype=float).reshape(layout.shape)
@@ -131,9 +132,9 @@ def _curve(
     ax.plot(times, np.where(marked, np.nan, value), label=label, **style)
     if marked.any():
         joined = marked | np.append(marked[1:], False) | np.append(False, marked[:-1])
-        ax.plot(times, np.where(joined, value, np.nan), **style | {"linestyle": ":"})
+        ax.plot(times, np.where(joined, value, np.nan), **style)[0].set_linestyle(":")
     if band:
-        name = _once(ax, f"{level_text(estimate.level)} interval") if label == "estimate" else "_"
+        name = _once(ax, interval_name(estimate)) if label == "estimate" else "_"
         step = style.get("drawstyle", "").partition("steps-")[2] or None
         _band(ax, times, lower, upper, color=style["color"], label=name, step=step)
     for first, last in _runs(marked):
@@ -154,7 +155,7 @@ def _band(ax: Axes, times: np.ndarray, lower: np.ndarray, upper: np.ndarray, **s
         ax.update_datalim(np.c_[times, lower][endless])
         limits = ax.dataLim.frozen()
         far = 1e3 * (np.abs(limits.intervaly).max() or 1.0)
-        ax.fill_between(times, lower, far, where=endless, **style | {"label": "_"})
+        ax.fill_between(times, lower, far, where=endless, **style).set_label("_")
         ax.dataLim.set(limits)
 
 
@@ -189,11 +190,23 @@ def _curves(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bo
         name = _name(estimate, column, label) or (estimate.name if drawn.series else "estimate")
         _curve(ax, estimate, column, exact, legend_text(name), band, options)
     ax.set(xlabel=plain(f"Time ({drawn.time_unit[0]})"), ylabel=_value_label(drawn))
-    handles, names = ax.get_legend_handles_labels()
-    order = sorted(range(len(names)), key=lambda place: names[place] in ("extrapolated", "truth"))
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(names) > 7 else {"loc": "best"}
-    ax.legend([handles[i] for i in order], [names[i] for i in order], frameon=False, fontsize="small", **place)
+    add_legend(ax)
     return ax
+
+
+def _legend_entries(axes: Any) -> tuple[list[Any], list[str]]:
+    """Handles and names, with the estimates first. Extrapolation is shown as it is drawn: dots on grey."""
+    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if "extrapolated" in entries:
+        entries["extrapolated"] = entries["extrapolated"], Line2D([], [], color=INK, linestyle=":")
+    names = sorted(entries, key=lambda name: name in ("extrapolated", "truth"))
+    return [entries[name] for name in names], names
+
+
+def add_legend(ax: Axes) -> None:
+    handles, names = _legend_entries([ax])
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if len(names) > 7 else {"loc": "best"}
+    ax.legend(handles, names, edgecolor="none", framealpha=0.9, fontsize="small", **place)
 
 
 def _grid(estimate: Estimate, exact: Any, axes: Any, label: Any = None, band: bool = True, **options: Any) -> Any:
@@ -237,11 +250,10 @@ def _grid(estimate: Estimate, exact: Any, axes: Any, label: Any = None, band: bo
 
 
 def _grid_legend(figure: Any, axes: np.ndarray) -> None:
-    entries = {name: handle for ax in axes.flat for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
     for legend in [legend for legend in figure.legends if legend.get_gid() == __name__]:
         legend.remove()
     place = "outside lower center" if figure.get_constrained_layout() else "lower center"
-    figure.legend(entries.values(), entries, loc=place, ncols=4, frameon=False, fontsize="small").set_gid(__name__)
+    figure.legend(*_legend_entries(axes.flat), loc=place, ncols=4, frameon=False, fontsize="small").set_gid(__name__)
 
 
 def _dots(
@@ -273,6 +285,8 @@ def _dots(
             ax.text(1.02, row, caption, transform=ax.get_yaxis_transform(), va="center", fontsize="small", color=INK)
     ax.set_yticks(range(len(drawn.rows)), drawn.rows)
     ax.set_ylim(len(drawn.rows) - 0.4, -0.6)
+    if layout.labels is not None and layout.labels.name:
+        ax.set_ylabel(plain(layout.labels.name).capitalize())
     finite = numbers.estimate[0, columns][np.isfinite(numbers.estimate[0, columns])]
     if is_own and len(finite) and numbers.lower[0, columns].min() > 0 and finite.max() > 200 * finite.min():
         ax.set_xscale("log")
@@ -280,7 +294,7 @@ def _dots(
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     _plain_ticks(ax.xaxis)
     when = "" if layout.times is None else plain(f" at {time_text(layout.clock, _times(estimate)[0])}")
-    ax.set_xlabel(_value_label(drawn) + when + (f", with {level_text(estimate.level)} intervals" if band else ""))
+    ax.set_xlabel(_value_label(drawn) + when + (f", with {interval_name(estimate)}" if band else ""))
     if numbers.extrapolated.any():
         ax.plot([], [], "o", color=INK, markerfacecolor="white", label=_once(ax, "extrapolated"))
     if ax.get_legend_handles_labels()[1]:

@@ -30,9 +30,9 @@ class _ScaledText(Text):
     """Text whose size is in data units, so that names keep fitting their boxes however the Axes is resized."""
 
     def __init__(self, place: np.ndarray, text: str, size: float, **style: Any) -> None:
-        super().__init__(*place, text, **{"ha": "center", "va": "center_baseline", "color": INK, "zorder": 4} | style)
+        super().__init__(place[0], place[1], text, color=INK, fontsize=size, ha="center", va="center_baseline")
         self._size = size
-        self.set(fontsize=size, in_layout=False)
+        self.set(zorder=4, in_layout=False, **style)
 
     def draw(self, renderer: Any) -> None:
         self.set_fontsize(self._size * self.get_transform().get_matrix()[0, 0] / renderer.points_to_pixels(1))
@@ -95,7 +95,7 @@ def _boxes_and_arrows(labels: list[Any], links: np.ndarray, values: np.ndarray, 
         ax.add_artist(_ScaledText(place, number, _NUMBER_SIZE, bbox=backing))
     if is_down.any():
         _box(ax, low + np.array([16, 11]), np.array([14, 9]), True)
-        ax.add_artist(_ScaledText(low + np.array([28, 11]), "down", _NUMBER_SIZE, ha="left"))
+        ax.add_artist(_ScaledText(low + np.array([28, 11]), "down state", _NUMBER_SIZE, ha="left"))
     return ax
 
 
@@ -104,8 +104,8 @@ def _box(ax: Axes, centre: np.ndarray, size: np.ndarray, is_down: bool) -> None:
     colour = DOWN_COLOUR if is_down else UP_COLOUR
     shape = f"round,pad=0,rounding_size={1.5 if is_down else 9}"
     tint = tuple(1 - 0.14 * (1 - np.array(to_rgb(colour))))
-    style = {"facecolor": tint, "edgecolor": colour, "linewidth": 2.0 if is_down else 1.1, "zorder": 3}
-    ax.add_patch(FancyBboxPatch(tuple(centre - size / 2), *size, boxstyle=shape, **style))
+    style: dict[str, Any] = {"facecolor": tint, "edgecolor": colour, "linewidth": 2.0 if is_down else 1.1, "zorder": 3}
+    ax.add_patch(FancyBboxPatch(tuple(centre - size / 2), size[0], size[1], boxstyle=shape, **style))
 
 
 def _arrow(ax: Axes, points: np.ndarray) -> None:

@@ -24,6 +24,12 @@ def title(estimate: Estimate) -> str:
     return estimate.name[:1].upper() + estimate.name[1:]
 
 
+def interval_name(estimate: Estimate) -> str:
+    """Such as "95 % interval" or "95 % simultaneous band"."""
+    kind = "simultaneous band" if estimate.band == "simultaneous" else "interval"
+    return f"{level_text(estimate.level)} {'clustered ' * estimate.cluster}{kind}"
+
+
 def label_text(label: Any, levels: int = 1) -> str:
     """A state, or with two levels a transition."""
     return " → ".join(map(printable, label)) if levels == 2 else printable(label)
@@ -37,13 +43,16 @@ def value_unit(estimate: Estimate, typical: float) -> tuple[str, float]:
     return f"per {clock.unit_name.removesuffix('s')}" if quantity == "rate" else "", 1.0
 
 
-def cells(estimate: Estimate, time: int = 0, label: int = 0) -> tuple[str, str, str]:
-    """One value with its unit and its extrapolation mark, its interval, and its standard error."""
+def cells(estimate: Estimate, time: int = 0, label: int = 0, typical: float | None = None) -> tuple[str, str, str]:
+    """One value with its unit and its extrapolation mark, its interval, and its standard error.
+
+    The unit is the one that suits the value, or else `typical`.
+    """
     numbers = estimate.numbers
     value, lower, upper, se = (
         float(part[time, label]) for part in (numbers.estimate, numbers.lower, numbers.upper, numbers.se)
     )
-    unit, size = value_unit(estimate, abs(value) if math.isfinite(value) else lower)
+    unit, size = value_unit(estimate, typical or (abs(value) if math.isfinite(value) else lower))
     is_probability = estimate.layout.quantity == "probability"
     text, interval = interval_text(value / size, lower / size, upper / size, is_probability, unit)
     mark = f" {MARK}" if numbers.extrapolated[time, label] and not math.isnan(value) else ""
@@ -67,7 +76,7 @@ def _table(estimate: Estimate) -> Table:
     align = "r" * (times is not None) + "l" * (layout.labels is not None) + "lll"
     if size > _MOST_ROWS:
         rows.insert(10, ["..."] * len(align))
-    return Table([*header, "estimate", f"{level_text(estimate.level)} interval", "se"], rows, align)
+    return Table([*header, "estimate", interval_name(estimate), "se"], rows, align)
 
 
 def _remarks(estimate: Estimate) -> list[str]:

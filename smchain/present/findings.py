@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.intervals import check_interval_options
+from smchain.models.long_run_measures import long_run_share
+from smchain.models.sojourn_measures import next_state
 from smchain.present.numbers import time_text
 from smchain.trajectories.clock import Clock
 from smchain.trajectories.sojourns import UNKNOWN_AGE
@@ -30,6 +32,7 @@ CURVES = ("reliability", "availability", "expected_failures")
 _NO_DOWN_STATE = (
     "No state is down, so there is no reliability or availability. Name the failed states with down= (--down)."
 )
+MOST_STATES = 30  # in a table for people
 LINEAR_STEPS = 30  # the longest sojourn for which sojourn laws are drawn on a linear axis
 _CURVE_POINTS = 200
 _MOST_DEFAULT_STEPS = 500_000
@@ -43,6 +46,8 @@ def natural_horizon(fit: Fit) -> float:
         steps = max(counts.duration.max(), counts.duration @ counts.count / fit.units)
     else:
         steps = np.bincount(paths.arrays.unit, paths.arrays.duration).max()
+    if steps < 1.05 * counts.duration.max():  # A sliver of extrapolation would only distract.
+        steps = counts.duration.max()
     if fit.failures:
         mttf = fit.model.mttf()
         if mttf != math.inf and (length := fit.clock.numbers(mttf)[0]) > 0:
@@ -65,31 +70,46 @@ class Findings:
     What the log cannot estimate is None, and `reasons` says why.
     """
 
-    def __init__(self, fit: Fit, at: np.ndarray | None, level: float) -> None:
+    def __init__(self, fit: Fit, at: np.ndarray | None, level: float, horizon: float | None = None) -> None:
         check_interval_options(level, "auto")
         self.fit, self.level, self.clock = fit, level, fit.clock
-        self.at = round_times(fit.clock, natural_horizon(fit)) if at is None else np.unique(at)
+        self.horizon = natural_horizon(fit) if horizon is None else horizon
+        self.at = round_times(fit.clock, self.horizon) if at is None else np.unique(at)
         if not len(self.at):
             raise SmchainError("at is empty. Give one time or several, or leave it out.")
         self.reasons: dict[str, str] = {}
         self.headlines = {name: self._of_failures(name) for name in HEADLINES}
         self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
-        self.mean_sojourns, self.shares = self.ask("mean_holding_times"), self.ask("stationary_distribution")
+        self.mean_sojourns = self.ask("mean_holding_times")
+        # Each share's interval takes a pass over every transition, so rare states among many go without.
+        self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())
+        self.shares = {code: self._noting("long-run share", self._long_run_share, code) for code in self.main_states}
 
-    def ask(self, measure: str, *arguments: Any, **options: Any) -> Estimate | None:
-        """Any measure of the fit, or None."""
+    def ask(self, measure: str, *arguments: Any, **options: Any) -> Any:
+        """What a method of the fit answers, or None."""
+        return self._noting(measure, getattr(self.fit, measure), *arguments, **options)
+
+    def _noting(self, name: str, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         try:
             with warnings.catch_warnings():
                 # The fit's notes already name the states without data, whose values are shown as undefined.
                 warnings.filterwarnings("ignore", "Part of the", SmchainWarning)
-                return getattr(self.fit, measure)(*arguments, level=self.level, **options)
-        except UndefinedError as error:
-            self.reasons[measure] = str(error)
-        except LimitError as error:
-            if measure in CURVES:
+                return method(*arguments, level=self.level, **options)
+        except (UndefinedError, LimitError) as error:
+            if name in CURVES and isinstance(error, LimitError):  # The user can mend it, with other times.
                 raise
-            self.reasons[measure] = str(error)
-        return None
+            self.reasons[name] = str(error)
+            return None
+
+    def _long_run_share(self, state: int, **options: Any) -> Estimate:
+        """One entry of the stationary distribution."""
+        measure = functools.partial(long_run_share, states=self.fit._only(state))
+        return self.fit._single("stationary probability", "probability", measure, options)
+
+    def _next_state(self, target: int, **options: Any) -> Estimate:
+        """One entry of the transition matrix, most of which may be empty."""
+        measure = functools.partial(next_state, target=target)
+        return self.fit._single("transition probability", "probability", measure, options)
 
     def _of_failures(self, measure: str, *arguments: Any) -> Estimate | None:
         if not self.fit.down:
@@ -99,8 +119,9 @@ class Findings:
 
     @functools.cached_property
     def curves(self) -> dict[str, Estimate]:
-        """The curves from time 0 to the natural horizon, or to the last of `at` if that is later."""
-        last = max(round(natural_horizon(self.fit) / self.clock.step_number), math.ceil(self._steps_asked.max()))
+        """The curves from time 0 to the horizon, or to the last of `at` if that is later."""
+        last = min(round(self.horizon / self.clock.step_number), _MOST_DEFAULT_STEPS)
+        last = max(last, math.ceil(self._steps_asked.max()), 1)
         times = self.lengths(np.linspace(0, last, _CURVE_POINTS + 1))
         return {name: curve for name in CURVES if (curve := self._of_failures(name, times)) is not None}
 
@@ -120,12 +141,14 @@ class Findings:
 
     @functools.cached_property
     def transitions(self) -> list[tuple[int, int, int, Estimate | None]]:
-        """For each jump in the log: the two states' positions, its count, and that row of the transition matrix."""
+        """For each jump in the log: the two states' positions, its count, and its probability."""
         jumps, states = self.fit._counts.keeping(self.fit._counts.completed), self.fit.states
         totals = np.bincount(jumps.state * len(states) + jumps.next_state, jumps.count)
-        rows = {code: self.ask("transition_matrix", start=states[code]) for code in np.unique(jumps.state).tolist()}
         pairs = (divmod(key, len(states)) for key in np.flatnonzero(totals).tolist())
-        return [(i, j, int(totals[i * len(states) + j]), rows[i]) for i, j in pairs]
+        return [
+            (i, j, int(totals[i * len(states) + j]), self._noting("transition", self._next_state, j, start=states[i]))
+            for i, j in pairs
+        ]
 
     def lengths(self, steps: np.ndarray) -> Any:
         """The distinct whole steps nearest to these, as times to ask for."""
@@ -145,15 +168,25 @@ class Findings:
     @functools.cached_property
     def warnings(self) -> list[str]:
         """The reasons to doubt a figure."""
+        return [*self.fit.warnings, *self._starting_down(), *self._coarse_times()]
+
+    def _starting_down(self) -> Iterator[str]:
+        share = sum(self.fit.initial.get(state, 0) for state in self.fit.down)
+        if share >= 0.005 and self.fit._settings.initial is None:
+            yield (
+                f"{100 * share:.3g} % of the units are down when first seen. They count as failed at time 0, which "
+                "lowers reliability and the MTTF. To start from an up state, name it with initial= (--initial)."
+            )
+
+    def _coarse_times(self) -> Iterator[str]:
         between = self.at[self._steps_asked % 1 > 0.02 * self._steps_asked]
         if not len(between) or not self.fit.down:
-            return list(self.fit.warnings)
+            return
         times = ", ".join(time_text(self.clock, time) for time in between)
-        coarse = (
+        yield (
             f"Coarse step: nothing changes within a step of {time_text(self.clock, self.clock.step_number)}, so the "
             f"figures at {times} are those of the last whole step before."
         )
-        return [*self.fit.warnings, coarse]
 
     @functools.cached_property
     def notes(self) -> list[str]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colour-blind safe palette.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 UP_COLOUR, DOWN_COLOUR = PALETTE[:2]
+DOWN_COLOURS = (DOWN_COLOUR, "#000000", "#CC79A7", "#E69F00", "#7A3500", "#882255")  # for several down states
 INK = "#333333"
 _IS_DETACHED = contextvars.ContextVar("is_detached", default=False)
 

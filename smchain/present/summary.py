@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from smchain.inference.fit import Fit
 from smchain.present.estimates import MARK, MARK_MEANING, cells, share_text, title
 from smchain.present.findings import HEADLINES, Findings
 from smchain.present.numbers import interval_text, level_text, number_text, time_text
@@ -15,10 +16,8 @@ from smchain.trajectories.wording import counted, length_text
 
 if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
-    from smchain.inference.fit import Fit
 
 _WIDTH = 100
-_MOST_STATES = 20
 
 
 def summarise(fit: Fit, at: Any = None, level: float = 0.95) -> Summary:
@@ -56,15 +55,16 @@ class Summary:
         return notebook_html("".join(parts))
 
 
-def filled(text: str) -> str:
-    return textwrap.fill(printable(text), _WIDTH)
+def filled(text: str, bullet: str = "") -> str:
+    """A paragraph for a terminal, in which a number keeps its % sign."""
+    wrapper = textwrap.TextWrapper(_WIDTH, bullet, " " * len(bullet), break_on_hyphens=False, break_long_words=False)
+    return wrapper.fill(printable(text).replace(" %", "\0%")).replace("\0", " ")
 
 
 def bullets(heading: str, lines: Iterable[str]) -> str:
     """A list for a terminal. Options that are meant to be pasted stay on one line."""
-    wrapper = textwrap.TextWrapper(_WIDTH, "- ", "  ", break_on_hyphens=False, break_long_words=False)
     items = [
-        f"- {line}" if line.startswith("Guessed options") else wrapper.fill(line) for line in map(printable, lines)
+        f"- {line}" if line.startswith("Guessed options") else filled(line, "- ") for line in map(printable, lines)
     ]
     return "\n".join([heading, *items]) if items else ""
 
@@ -79,7 +79,8 @@ def description(findings: Findings) -> list[str]:
     shares = sorted(fit.initial.items(), key=lambda item: -item[1])
     start = ", ".join(f"{state!r} ({100 * share:.3g} %)" for state, share in shares[:4]) + ", ..." * (len(shares) > 4)
     step = length_text(fit.step) if fit.clock.unit is None else time_text(fit.clock, fit.clock.step_number)
-    method = f"{estimator_name(fit).capitalize()} fit with a step of {step}."
+    clustered = ", and intervals that allow for units that differ" * fit._settings.cluster
+    method = f"{estimator_name(fit).capitalize()} fit with a step of {step}{clustered}."
     return [
         size,
         f"{method} Figures are for a unit that has just entered {start if shares[1:] else repr(shares[0][0])}.",
@@ -87,16 +88,18 @@ def description(findings: Findings) -> list[str]:
 
 
 def estimator_name(fit: Fit) -> str:
-    if getattr(fit, "family", None) is not None:
+    if fit.family is not None:
         return "parametric"
+    if type(fit) is not Fit:
+        return "regression"
     return "product-limit" if fit._settings.censoring == "product-limit" else "empirical"
 
 
-def joined(estimate: Estimate | None, time: int = 0, label: int = 0) -> str:
+def joined(estimate: Estimate | None, time: int = 0, label: int = 0, typical: float | None = None) -> str:
     """A value with its interval in brackets."""
     if estimate is None:
         return "undefined"
-    text, interval, _ = cells(estimate, time, label)
+    text, interval, _ = cells(estimate, time, label, typical)
     return f"{text} ({interval})" if interval and interval != "certain" else text
 
 
@@ -117,8 +120,8 @@ def time_table(findings: Findings) -> Table:
     return Table(["Time", *map(title, curves)], rows if curves else [], "r" + "l" * len(curves))
 
 
-def state_table(findings: Findings, most: int = _MOST_STATES, observed: bool = False) -> Table:
-    """With more than `most` states, those with most sojourns. `observed` adds their share of the log's time."""
+def state_table(findings: Findings, observed: bool = False) -> Table:
+    """The main states. `observed` adds their share of the log's time."""
     fit, (sojourns, censored, shares) = findings.fit, findings.state_counts()
     rows = [
         [
@@ -126,13 +129,13 @@ def state_table(findings: Findings, most: int = _MOST_STATES, observed: bool = F
             f"{sojourns[code]:,}",
             f"{censored[code]:,}",
             joined(findings.mean_sojourns, 0, code),
-            joined(findings.shares, 0, code),
+            joined(findings.shares[code]),
             *[number_text(shares[code], True)] * observed,
         ]
-        for code in sorted((-sojourns).argsort(kind="stable")[:most])
+        for code in findings.main_states
     ]
-    if len(fit.states) > most:
-        rows.append([f"and {len(fit.states) - most:,} rarer ones", *[""] * (4 + observed)])
+    if len(fit.states) > len(rows):
+        rows.append([f"and {len(fit.states) - len(rows):,} rarer ones", *[""] * (4 + observed)])
     header = [
         "State",
         "Sojourns",

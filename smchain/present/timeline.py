@@ -13,7 +13,7 @@ from matplotlib.collections import PolyCollection
 
 from smchain.errors import SmchainError
 from smchain.present.numbers import unit_for
-from smchain.present.style import legend_text, plain, shortened, styled_axes
+from smchain.present.style import DOWN_COLOURS, legend_text, plain, shortened, styled_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 # Up states are pale and cool, and down states strong and warm, so that they differ in lightness as well as hue.
 _UP = ("#C9E0F0", "#56B4E9", "#7FCEB9", "#0072B2", "#B5B5B5", "#009E73")
-_DOWN = ("#D55E00", "#000000", "#CC79A7", "#E69F00", "#7A3500", "#882255")
 _MOST_BARS, _MOST_NAMES, _MOST_IN_LEGEND = 20_000, 50, 12
 
 
@@ -88,11 +87,11 @@ def _time_axis(ax: Axes, paths: Trajectories, bars: Sojourns) -> np.ndarray:
 def _draw_bars(ax: Axes, paths: Trajectories, bars: Sojourns, rows: np.ndarray, ends: np.ndarray) -> None:
     is_down = np.array([state in paths.down for state in paths.states])
     time_in = np.bincount(paths.arrays.state, paths.arrays.duration, len(is_down))
-    up, down = itertools.cycle(_UP if is_down.any() else _UP[:4] + _DOWN), itertools.cycle(_DOWN)
+    up, down = itertools.cycle(_UP if is_down.any() else _UP[:4] + DOWN_COLOURS), itertools.cycle(DOWN_COLOURS)
     corners = np.stack([ends[[0, 1, 1, 0]].T, rows[:, None] + np.array([-0.38, -0.38, 0.38, 0.38])], axis=2)
     handles = []
-    # The commonest state comes first: it takes the palest colour, and rare ones are drawn over it.
-    for code in np.lexsort((-time_in, is_down)):
+    # The commonest up state comes first: it takes the palest colour, and rare ones are drawn over it.
+    for code in np.lexsort((-time_in * ~is_down, is_down)):
         colour, own = next(down if is_down[code] else up), bars.state == code
         if own.any():
             # An outline keeps brief sojourns visible, but among very many it would exaggerate them.
@@ -100,8 +99,13 @@ def _draw_bars(ax: Axes, paths: Trajectories, bars: Sojourns, rows: np.ndarray, 
             name = legend_text(paths.states[code]) + (
                 " (down)" if is_down[code] and paths.states[code] != "down" else ""
             )
-            style = {"facecolors": colour, "edgecolors": colour, "linewidths": 0.5 if is_brief else 0, "label": name}
+            style: dict[str, Any] = {
+                "facecolors": colour,
+                "edgecolors": colour,
+                "linewidths": 0.5 if is_brief else 0,
+                "label": name,
+            }
             handles.append(ax.add_collection(PolyCollection(corners[own], **style), autolim=False))
     heading = f"{_MOST_IN_LEGEND} of {len(handles)} states" if len(handles) > _MOST_IN_LEGEND else None
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     ax.legend(handles=handles[:_MOST_IN_LEGEND], title=heading, frameon=False, fontsize="small", **place)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import smchain
-from smchain.present.findings import Findings
+from smchain.present.findings import MOST_STATES, Findings
 from smchain.present.report.results import Group, Results
 from smchain.present.summary import estimator_name
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "smchain-results", 1
 _COUNTS = ("units", "sojourns", "censored", "failures")
+_RARE = f"Given only for the {MOST_STATES} states with most sojourns. The saved fit's stationary_distribution has all."
 _PARTS = ("estimate", "se", "lower", "upper")
 
 
@@ -124,7 +125,7 @@ def state_records(findings: Findings) -> list[dict[str, Any]]:
             "censored": censored[code],
             "observed_share": observed[code],
             "mean_sojourn": figure_record(findings.mean_sojourns, 0, code, reason("mean_holding_times", "")),
-            "long_run_share": figure_record(findings.shares, 0, code, reason("stationary_distribution", "")),
+            "long_run_share": figure_record(findings.shares.get(code), reason=reason("long-run share", _RARE)),
         }
         for code, state in enumerate(fit.states)
     ]
@@ -132,10 +133,11 @@ def state_records(findings: Findings) -> list[dict[str, Any]]:
 
 def transition_records(findings: Findings) -> list[dict[str, Any]]:
     """The jumps that the log shows, each with the probability that it is the one by which its state is left."""
-    states = findings.fit.states
+    states, transitions = findings.fit.states, findings.transitions
+    reason = findings.reasons.get("transition", "")
     return [
-        {"from": states[source], "to": states[target], "jumps": jumps, **figure_record(row, 0, target)}
-        for source, target, jumps, row in findings.transitions
+        {"from": states[source], "to": states[target], "jumps": jumps, **figure_record(chance, reason=reason)}
+        for source, target, jumps, chance in transitions
     ]
 
 

@@ -12,13 +12,16 @@ from markupsafe import Markup
 import smchain
 from smchain.errors import LimitError
 from smchain.inference.files import fit_text
+from smchain.inference.forecast import Forecast
 from smchain.present import summary
-from smchain.present.estimates import MARK, cells, share_text
+from smchain.present.checks import p_value_text
+from smchain.present.estimates import MARK, MARK_MEANING, cells, share_text
 from smchain.present.findings import HEADLINES, Findings
-from smchain.present.numbers import interval_text, level_text, number_text, unit_for, with_unit
+from smchain.present.forecast import fleet_table, forecast_title, units_table
+from smchain.present.numbers import level_text
 from smchain.present.report import text
 from smchain.present.report.document import results_json
-from smchain.present.report.pictures import Pictures, draw
+from smchain.present.report.pictures import PARTS, Pictures, draw
 from smchain.present.report.results import Group, Results
 from smchain.present.report.spreadsheets import spreadsheets
 from smchain.present.tables import Table
@@ -29,7 +32,7 @@ _MEANINGS = {
     "mtbf": "mean time between failures",
     "steady_state_availability": "long-run share of time up",
 }
-_MOST_ROWS, _RISKIEST = 60, 15
+_MOST_ROWS, _RISKIEST = 60, 10
 
 
 def output_files(results: Results) -> tuple[dict[str, str | bytes], list[str]]:
@@ -55,21 +58,17 @@ def _page(results: Results, pictures: Pictures) -> str:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: Markup(base64.b64encode(content).decode())
-    comparisons = []
-    if results.by is not None:
-        comparisons = [
-            text.group_table(results),
-            *(text.curve_table(results, n) for n in ("reliability", "availability")),
-        ]
+    comparisons = [] if results.by is None else text.comparison_tables(results)
     names = [PurePath(source).name if source != "-" else "standard input" for source in results.sources]
     return environment.get_template("page.html").render(
         results=results,
         source=", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else ""),
         level=level_text(results.level),
         size=text.size_text(results),
+        warnings=text.all_warnings(results),
         comparisons=comparisons,
         comparison_footnotes=text.table_footnotes(results, comparisons),
-        comparison_check=None if results.comparison is None else results.comparison,
+        comparison_check=results.comparison,
         pictures=pictures,
         sections=[_section(results, group, pictures) for group in results.groups],
         version=smchain.__version__,
@@ -78,7 +77,7 @@ def _page(results: Results, pictures: Pictures) -> str:
 
 def _section(results: Results, group: Group, pictures: Pictures) -> dict[str, Any]:
     findings, is_whole = group.findings, results.by is None
-    times, states = summary.time_table(findings), summary.state_table(findings, _MOST_ROWS, observed=True)
+    times, states = summary.time_table(findings), summary.state_table(findings, observed=True)
     own = pictures.own.get(group.suffix, [])
     return {
         "group": group,
@@ -92,11 +91,9 @@ def _section(results: Results, group: Group, pictures: Pictures) -> dict[str, An
         "laws": summary.parameter_table(findings),
         "likelihood": summary.likelihood_text(findings),
         "footnotes": text.table_footnotes(results, [summary.headline_table(findings), times, states]),
-        "plots": [picture for picture in own if not picture.name.startswith(("diagram", "timeline"))],
-        "diagram": [picture for picture in own if picture.name.startswith("diagram")],
-        "timeline": [picture for picture in own if picture.name.startswith("timeline")],
-        "checks": None if group.checks is None else text.check_table(group.checks.values()),
-        "forecast": None if group.forecast is None else _forecast_tables(group),
+        "plots": {part: [each for each in own if each.part == part] for part in PARTS},
+        "checks": _check_table(group),
+        "forecast": None if group.forecast is None else _forecast_parts(group.forecast),
     }
 
 
@@ -118,41 +115,31 @@ def _transition_table(findings: Findings) -> Table:
     states, transitions = findings.fit.states, findings.transitions
     commonest = sorted(sorted(range(len(transitions)), key=lambda row: -transitions[row][2])[:_MOST_ROWS])
     rows = [
-        [str(states[source]), str(states[target]), f"{jumps:,}", summary.joined(row, 0, target)]
-        for source, target, jumps, row in map(transitions.__getitem__, commonest)
+        [f"{states[source]} → {states[target]}", f"{jumps:,}", summary.joined(chance)]
+        for source, target, jumps, chance in map(transitions.__getitem__, commonest)
     ]
     if len(transitions) > _MOST_ROWS:
-        rows.append([f"and {len(transitions) - _MOST_ROWS:,} rarer ones", "", "", ""])
-    return Table(["From", "To", "Jumps", "Probability"], rows if len(states) > 2 else [], "llrl")
+        rows.append([f"and {len(transitions) - _MOST_ROWS:,} rarer ones", "", ""])
+    return Table(["Transition", "Jumps", "Probability"], rows if len(states) > 2 else [], "lrl")
 
 
-def _forecast_tables(group: Group) -> dict[str, Any]:
-    forecast, clock, level = group.forecast, group.findings.clock, level_text(group.findings.level)
+def _check_table(group: Group) -> Table:
+    checks = group.checks.values() if group.checks else ()
+    rows = [[check.question, p_value_text(check.p_value), check.sentence] for check in checks]
+    return Table(["Question", "p-value", "Finding"], rows, "lrl")
 
-    def length(value: float) -> str:
-        unit, size = unit_for(clock, value)
-        return "unknown" if value != value else with_unit(number_text(value / size), unit)
 
-    fleet = []
-    for name, row in forecast.fleet.iterrows():
-        unit, size = unit_for(clock, row.expected) if name == "downtime" else ("", 1.0)
-        value, interval = interval_text(row.expected / size, row.lower / size, row.upper / size, unit=unit)
-        ends = (
-            f"{end:,.0f}" if not unit else number_text(end / size)
-            for end in (row.prediction_lower, row.prediction_upper)
-        )
-        fleet.append([name.capitalize(), value + f" {MARK}" * bool(row.extrapolated), interval, " to ".join(ends)])
-    units = []
-    for row in forecast.units.head(_RISKIEST).itertuples():
-        value, interval = interval_text(row.probability, row.lower, row.upper, True)
-        chance = value + f" {MARK}" * bool(row.extrapolated) + (f" ({interval})" if " to " in interval else "")
-        name = " / ".join(map(str, row.Index)) if isinstance(row.Index, tuple) else str(row.Index)
-        units.append([name, str(row.state), length(row.age), chance, row.remark])
+def _capitalised(table: Table) -> Table:
+    return Table([name[:1].upper() + name[1:] for name in table.header], table.rows, table.align)
+
+
+def _forecast_parts(forecast: Forecast) -> dict[str, Any]:
+    units = units_table(forecast, _RISKIEST)
     return {
-        "fleet": Table(
-            ["Fleet", "Expected", f"{level} interval of the mean", f"{level} range of the outcome"], fleet, "llll"
-        ),
-        "units": Table(["Unit", "State", "In it for", "Probability of failing", ""], units, "lllll"),
-        "shown": f"The {len(units)} units most likely to fail, of {len(forecast.units):,}",
+        "title": forecast_title(forecast),
+        "fleet": _capitalised(fleet_table(forecast)),
+        "units": _capitalised(units),
+        "shown": f"The units most likely to fail ({len(units.rows)} of {len(forecast.units):,})",
+        "footnote": MARK_MEANING * bool(forecast.units["extrapolated"].any()),
         "notes": forecast.notes,
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,19 +12,23 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from smchain.present.curves import COLOURS
+from smchain.errors import UndefinedError
+from smchain.present.checks import plot_laws
+from smchain.present.curves import COLOURS, add_legend
 from smchain.present.diagram import plot_diagram
 from smchain.present.estimates import title
 from smchain.present.findings import HEADLINES, LINEAR_STEPS, Findings
 from smchain.present.numbers import level_text, short_text
-from smchain.present.report.results import Group, Results
-from smchain.present.style import INK, detached_figures, styled_axes
-from smchain.present.summary import state_name
+from smchain.present.report.results import OVERLAID_UP_TO, Group, Results
+from smchain.present.style import DOWN_COLOURS, INK, detached_figures, styled_axes
+from smchain.present.summary import estimator_name, state_name
 from smchain.present.timeline import plot_timeline
 
-OVERLAID_UP_TO, PICTURED_UP_TO = 5, 30  # groups
+PICTURED_UP_TO = 30  # groups
+PARTS = ("curves", "forecast", "diagram", "laws", "timeline")
 _DOTS_PER_INCH = 170
 _SIZE = (5.2, 3.5)  # inches: at a phone's width, the labels can still be read
+_UP_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#777777")
 _CAPTIONS = {
     "reliability": "The probability of no failure up to each time.",
     "availability": "The probability of being up at each time.",
@@ -38,12 +43,13 @@ class Picture:
     caption: str
     content: bytes
     inches: tuple[float, float]
+    part: str  # of the page
 
 
-def _picture(name: str, heading: str, caption: str, ax: Any) -> Picture:
+def _picture(name: str, heading: str, caption: str, ax: Any, part: str = "curves") -> Picture:
     file, figure = io.BytesIO(), ax.figure
     figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, facecolor="white", pil_kwargs={"compress_level": 4})
-    return Picture(f"{name}.png", heading, caption, file.getvalue(), tuple(figure.get_size_inches()))
+    return Picture(f"{name}.png", heading, caption, file.getvalue(), tuple(figure.get_size_inches()), part)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Pictures:
 
 
 def draw(results: Results) -> Pictures:
-    groups, notes = results.groups, []
+    groups, notes = results.groups, list[str]()
     with warnings.catch_warnings(record=True) as caught, detached_figures():
         warnings.simplefilter("always")
         shared = [] if results.by is None else [*_overlays(groups), *_rankings(results)]
@@ -75,7 +81,8 @@ def draw(results: Results) -> Pictures:
 
 
 def _band_caption(measure: str, findings: Findings) -> str:
-    return f"{_CAPTIONS[measure]} Bands are {level_text(findings.level)} confidence intervals at each time."
+    level = level_text(findings.level).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{_CAPTIONS[measure]} Bands are {level} confidence intervals at each time."
 
 
 def _overlays(groups: list[Group]) -> Iterator[Picture]:
@@ -116,7 +123,7 @@ def _of_group(group: Group, groups: int) -> Iterator[Picture]:
             ax = curve.plot(ax=styled_axes(None, _SIZE))
             if measure == "availability" and (limit := findings.headlines["steady_state_availability"]) is not None:
                 ax.axhline(float(limit), color=INK, linestyle="--", linewidth=1, label="steady state")
-                ax.legend(frameon=False, fontsize="small")
+                add_legend(ax)
             _keep_in_range(ax, measure)
             yield _picture(measure + group.suffix, title(curve), _band_caption(measure, findings), ax)
     if findings.sojourn_laws:
@@ -124,20 +131,49 @@ def _of_group(group: Group, groups: int) -> Iterator[Picture]:
     if not is_brief or len(fit.states) > 2:
         edges = {pair: probability for pair, (probability, _) in fit.model.transitions.items()}
         caption = "The estimated probability of each next state."
-        yield _picture(f"diagram{group.suffix}", "State diagram", caption, plot_diagram(fit.states, edges, fit.down))
+        yield _picture(
+            f"diagram{group.suffix}", "State diagram", caption, plot_diagram(fit.states, edges, fit.down), "diagram"
+        )
     if not is_brief and fit._paths is not None:
         caption = "The log as it was read. Unobserved time is blank, and a brief sojourn is drawn at least a line wide."
-        yield _picture(f"timeline{group.suffix}", "Timeline", caption, plot_timeline(fit._paths, max_units=30))
+        yield _picture(
+            f"timeline{group.suffix}", "Timeline", caption, plot_timeline(fit._paths, max_units=30), "timeline"
+        )
+    if not is_brief and group.forecast is not None:
+        caption = "Each unit's probability of failing, against the time that it has spent in its present state."
+        ax = group.forecast.plot(styled_axes(None, _SIZE))
+        yield _picture(f"forecast{group.suffix}", "Risk by age", caption, ax, "forecast")
+    if not is_brief and (group.checks is not None or estimator_name(fit) == "parametric"):
+        yield from _laws_against_log(group)
+
+
+def _laws_against_log(group: Group) -> Iterator[Picture]:
+    fit = group.findings.fit
+    for state in _commonest_states(group.findings):
+        try:
+            ax = plot_laws(fit, state, styled_axes(None, _SIZE))
+        except UndefinedError:  # None of its sojourns ended, which the warnings say.
+            continue
+        name = f"law-{fit.states.index(state) + 1}{group.suffix}"
+        yield _picture(name, f"Sojourns in {state}", "A law that fits stays near the log's band.", ax, "laws")
+
+
+def _commonest_states(findings: Findings) -> list[Any]:
+    sojourns = dict(zip(findings.fit.states, findings.state_counts()[0], strict=True))
+    return sorted(findings.sojourn_laws, key=lambda state: -sojourns[state])[: len(COLOURS)]
 
 
 def _sojourn_laws(group: Group) -> Picture:
     findings, fit, ax = group.findings, group.findings.fit, styled_axes(None, _SIZE)
-    sojourns = dict(zip(fit.states, findings.state_counts()[0], strict=True))
-    states = sorted(findings.sojourn_laws, key=lambda state: -sojourns[state])[: len(COLOURS)]
+    states = _commonest_states(findings)
     longest = {state: fit.clock.numbers(findings.sojourn_laws[state].layout.times).max() for state in states}
+    up, down = itertools.cycle(_UP_COLOURS), itertools.cycle(DOWN_COLOURS)
+    colours = {state: next(down if state in fit.down else up) for state in fit.states if state in states}
+    if len(set(colours.values())) < len(colours):
+        colours = dict(zip(colours, COLOURS, strict=False))
     # The longest comes first, since the first curve sets the unit of time.
     for state in sorted(states, key=lambda state: -longest[state]):
-        findings.sojourn_laws[state].plot(ax=ax, label=state_name(fit, state), marker="")
+        findings.sojourn_laws[state].plot(ax=ax, label=state_name(fit, state), color=colours[state], marker="")
     ax.set(ylabel="Share still in the state", xlabel=ax.get_xlabel().replace("Time", "Time in the state", 1))
     if max(longest.values()) > (LINEAR_STEPS + 0.5) * fit.clock.step_number:
         ax.set_xscale("log")

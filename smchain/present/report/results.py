@@ -10,12 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.errors import SmchainError
 from smchain.laws.documents import located
 from smchain.present.findings import Findings, natural_horizon, round_times
-from smchain.present.numbers import time_text
+from smchain.trajectories.wording import length_text
 
 if TYPE_CHECKING:
+    from smchain.inference.checks.results import Checks
     from smchain.inference.fit import Fit
+    from smchain.inference.forecast import Forecast
+
+OVERLAID_UP_TO = 5  # groups whose curves share a plot
 
 
 @dataclass
@@ -26,8 +31,8 @@ class Group:
     name: str  # such as "model CX-200"
     suffix: str  # ends the names of its files
     findings: Findings
-    checks: Any = None
-    forecast: Any = None
+    checks: Checks | None = None
+    forecast: Forecast | None = None
 
 
 def naming(by: str | None, label: Hashable) -> contextlib.AbstractContextManager[None]:
@@ -50,20 +55,24 @@ class Results:
     ) -> None:
         self.by, self.sources, self.level = by, list(sources), level
         self.clock = max((fit.clock for fit in fits.values()), key=lambda clock: clock.step_number)
+        reaches = [natural_horizon(fit) for fit in fits.values()]
         if at is None:
-            self.at = round_times(self.clock, float(np.median([natural_horizon(fit) for fit in fits.values()])))
+            self.at = round_times(self.clock, float(np.median(reaches)))
         else:
-            self.at = np.unique(self.clock.numbers(at, "--at"))
-        horizon = None if forecast is None else self.clock.numbers(forecast, "--forecast")[0]
-        self.forecast_title = "" if horizon is None else f"Forecast for the next {time_text(self.clock, horizon)}"
+            self.at = np.unique(self._lengths(at, "--at"))
+        horizon = None if forecast is None else self._lengths(forecast, "--forecast")[0]
+        if horizon is not None and horizon < self.clock.step_number * (1 - 1e-9):
+            raise SmchainError(f"--forecast must be at least one step, which is {length_text(self.clock.step)}.")
         self.groups: list[Group] = []
-        for (label, fit), suffix in zip(fits.items(), _suffixes(list(fits)), strict=True):
+        if len(fits) <= OVERLAID_UP_TO:
+            reaches = [max(reaches)] * len(fits)
+        for (label, fit), suffix, reach in zip(fits.items(), _suffixes(list(fits)), reaches, strict=True):
             with naming(by, label):
                 name, suffix = ("", "") if by is None else (f"{by} {label}", suffix)
-                group = Group(label, name, suffix, Findings(fit, self.at, level))
+                group = Group(label, name, suffix, Findings(fit, self.at, level, reach))
                 group.checks = fit.check() if check else None
                 if horizon is not None:
-                    group.forecast = fit.forecast(self.clock.durations(horizon), level=level)
+                    group.forecast = group.findings.ask("forecast", self.clock.durations(horizon))
             self.groups.append(group)
         self.comparison = None
         if check and len(fits) > 1:
@@ -72,6 +81,10 @@ class Results:
             self.comparison = compare_groups(fits)
         self.warnings = self._shared(lambda findings: findings.warnings)
         self.notes = self._shared(lambda findings: findings.notes)
+
+    def _lengths(self, texts: Any, flag: str) -> np.ndarray:
+        with located(flag):
+            return self.clock.numbers(texts, "Times")
 
     def _shared(self, lines: Callable[[Findings], list[str]]) -> list[str]:
         first, *others = (lines(group.findings) for group in self.groups)

@@ -61,7 +61,7 @@ def _tables(group: Group) -> Iterator[tuple[str, Iterable[Record]]]:
 
 def _flat(record: Record) -> Record:
     """`{"mean": {"estimate": 1, "se": 2}}` as `{"mean": 1, "mean_se": 2}`."""
-    flat = {}
+    flat: Record = {}
     for name, value in record.items():
         parts = value if isinstance(value, dict) else {"estimate": value}
         flat |= {name if part == "estimate" else f"{name}_{part}": each for part, each in parts.items()}

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+import re
+import statistics
+from collections.abc import Callable
 
-from smchain.present.estimates import MARK, MARK_MEANING, title
+from smchain.inference.estimate import Estimate
+from smchain.present.estimates import MARK, MARK_MEANING
 from smchain.present.findings import HEADLINES
-from smchain.present.numbers import level_text, short_text, time_text
-from smchain.present.report.results import Results
+from smchain.present.numbers import level_text, time_text
+from smchain.present.report.results import Group, Results
 from smchain.present.summary import Summary, bullets, filled, joined, parameter_table
 from smchain.present.tables import Table, printable
 from smchain.trajectories.wording import counted
 
-_NOTES_UP_TO = 4  # groups
-_TIMES_ACROSS = 3
+_IN_FULL_UP_TO = 4  # groups
+_TIMES_ACROSS = 4
 
 
 def results_text(results: Results) -> str:
@@ -38,20 +41,13 @@ def size_text(results: Results) -> str:
 
 
 def _side_by_side(results: Results) -> list[str]:
-    tables = [group_table(results)]
-    for first in range(0, len(results.at), _TIMES_ACROSS if len(results.at) > 4 else 2):
-        tables.append(curve_table(results, "reliability", first, _TIMES_ACROSS if len(results.at) > 4 else 2))
-    warnings, notes = list(results.warnings), list(results.notes)
-    warnings += [f"{group.name}: {line}" for group in results.groups for line in results.own_warnings(group)]
-    own = [f"{group.name}: {line}" for group in results.groups for line in results.own_notes(group)]
-    if len(results.groups) > _NOTES_UP_TO and own:
-        own = [f"Notes on single groups: {len(own):,}. They are in the report (--out) and the JSON (--json)."]
+    tables = comparison_tables(results)
     return [
         filled(size_text(results)),
         *(table.text() for table in tables),
         "\n".join(table_footnotes(results, tables)),
-        bullets("Warnings", warnings),
-        bullets("Notes", notes + own),
+        bullets("Warnings", all_warnings(results)),
+        bullets("Notes", results.notes + _grouped(results, results.own_notes)),
     ]
 
 
@@ -60,31 +56,54 @@ def table_footnotes(results: Results, tables: list[Table]) -> list[str]:
     return [f"In brackets: {level_text(results.level)} confidence intervals.", *[MARK_MEANING] * is_marked]
 
 
-def group_table(results: Results) -> Table:
+def comparison_tables(results: Results) -> list[Table]:
+    """The headline figures and then reliability, with a row for each group."""
+    places = range(len(results.at))
+    across = (places[first : first + _TIMES_ACROSS] for first in places[::_TIMES_ACROSS])
+    return [_group_table(results), *(_reliability_table(results, some) for some in across)]
+
+
+def _group_table(results: Results) -> Table:
     names, rows = [name for name in HEADLINES if name != "mtbf"], []
+    typical = {name: _median([group.findings.headlines[name] for group in results.groups]) for name in names}
     for group in results.groups:
         fit, headlines = group.findings.fit, group.findings.headlines
-        rows.append([str(group.label), f"{fit.units:,}", f"{fit.failures:,}", *(joined(headlines[n]) for n in names)])
+        figures = (joined(headlines[name], typical=typical[name]) for name in names)
+        rows.append([str(group.label), f"{fit.units:,}", f"{fit.failures:,}", *figures])
     return Table([str(results.by), "Units", "Failures", *(HEADLINES[name] for name in names)], rows, "lrrlll")
 
 
-def curve_table(results: Results, measure: str, first: int = 0, most: int | None = None) -> Table:
-    """One measure with a row for each group and a column for each time."""
-    places, points = range(len(results.at))[first:][:most], [group.findings.points[measure] for group in results.groups]
-    name = next((title(curve) for curve in points if curve is not None), measure.capitalize())
-    header = [f"{name} at {time_text(results.clock, results.at[place])}" for place in places]
+def _median(estimates: list[Estimate | None]) -> float | None:
+    """It sets one unit for a whole column."""
+    values = [float(estimate) for estimate in estimates if estimate is not None and math.isfinite(estimate)]
+    return statistics.median(values) if values else None
+
+
+def _reliability_table(results: Results, places: range) -> Table:
+    header = [f"Reliability at {time_text(results.clock, results.at[place])}" for place in places]
     rows = [
-        [str(group.label), *(joined(curve, place) for place in places)]
-        for group, curve in zip(results.groups, points, strict=True)
+        [str(group.label), *(joined(group.findings.points["reliability"], place) for place in places)]
+        for group in results.groups
     ]
     return Table([str(results.by), *header], rows, "l" * (len(header) + 1))
 
 
-def check_table(checks: Any) -> Table:
-    """`checks` is any collection of single checks."""
-    rows = [[check.question, check.verdict, _p_value_text(check.p_value), check.sentence] for check in checks]
-    return Table(["Question", "Assumption", "p-value", "Finding"], rows, "llrl")
+def all_warnings(results: Results) -> list[str]:
+    return results.warnings + _grouped(results, results.own_warnings)
 
 
-def _p_value_text(p_value: float) -> str:
-    return "" if math.isnan(p_value) else "< 0.0001" if p_value < 1e-4 else short_text(p_value, True)
+def _grouped(results: Results, lines: Callable[[Group], list[str]]) -> list[str]:
+    """Each group's own lines. Among many groups, those that differ only in their numbers are given once."""
+    named = [(group, line) for group in results.groups for line in lines(group)]
+    if len(results.groups) <= _IN_FULL_UP_TO:
+        return [f"{group.name}: {line}" for group, line in named]
+    alike: dict[str, list[tuple[Group, str]]] = {}
+    for group, line in named:
+        alike.setdefault(re.sub(r"[-+]?\d[\w,.:-]*( units?\b)?", "#", line), []).append((group, line))
+    merged = []
+    for (group, line), *others in alike.values():
+        whom = f"{results.by} " + ", ".join(str(other.label) for other, _ in others)
+        whom = "all other groups" if len(others) == len(results.groups) - 1 else whom
+        likewise = f" Likewise, with their own figures: {whom}."
+        merged.append(f"{group.name}: {line.rstrip('.')}." + likewise * bool(others))
+    return merged
