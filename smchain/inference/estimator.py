@@ -48,12 +48,12 @@ class Estimator(ABC):
     def spread(self, answer: Answer) -> Spread:
         """The delta method."""
 
+    @abstractmethod
     def influence(self, answer: Answer, groups: Any) -> Chunks:
         """How much each output moves with the weight of each group of sojourns (the infinitesimal jackknife).
 
         `groups` is a sparse matrix `[group, row of the counts]`.
         """
-        raise NotImplementedError
 
     def kinds_of(self, sojourns: Sojourns) -> np.ndarray:
         """The row of the counts that holds each sojourn of the fitted log, or −1 if it was set aside."""
@@ -69,10 +69,14 @@ class Estimator(ABC):
 
     def trials(self, answer: Answer) -> np.ndarray:
         """For each output, how many independent tries the data amount to. It is infinite for a certain value."""
-        counts = self.counts
-        informative = counts.completed | self.never_left[counts.state]
-        sojourns = np.bincount(counts.state, counts.count * informative, self.kernel.size)[:, None]
-        visits = answer.visits() * np.ones(len(answer.value))
+        counts, visits = self.counts, answer.visits() * np.ones(len(answer.value))
+        # A censored sojourn is a try if it outlasted the horizon.
+        reached = np.where(counts.completed | self.never_left[counts.state], np.inf, counts.duration)
+        order, sojourns = np.argsort(reached), np.zeros(visits.shape)
+        first = np.searchsorted(reached[order], answer.horizon)
+        for state in np.unique(counts.state):
+            own = (counts.count * (counts.state == state))[order]
+            sojourns[state] = np.append(own[::-1].cumsum()[::-1], 0)[first]
         matters = (visits > 0) & ~self.declared[:, None]
         return np.divide(sojourns, visits, out=np.full(visits.shape, np.inf), where=matters).min(axis=0)
 

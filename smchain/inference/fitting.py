@@ -31,6 +31,7 @@ def fit(
     dependence: str = "transition",
     criterion: str = "aic",
     cluster: bool = False,
+    read: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Estimate a semi-Markov chain from trajectories.
 
@@ -49,10 +50,18 @@ def fit(
     dependence: what a sojourn's law depends on: the "transition", the "state", the "next" state, or "none".
     criterion: how "auto" chooses, "aic" or "bic".
     cluster: whether every measure's interval allows, by default, for units that differ from one another.
+    read: for a Dask DataFrame that is partitioned by unit, in place of `paths`, the options of `read_log`.
     """
     settings = Settings(
         down, initial, absorbing, censoring, first_sojourn, (), (), family, dependence, criterion, cluster
     )
+    if not isinstance(paths, Trajectories):
+        from smchain.inference import partitioned
+
+        if partitioned.is_dask_frame(paths):
+            return partitioned.fit_partitions(paths, read, settings, first_age)
+    elif read is not None:
+        raise SmchainError("read= is for a Dask DataFrame. These trajectories have been read already.")
     return fit_with(paths, settings, first_age)
 
 

@@ -12,8 +12,6 @@ from smchain.inference.estimator import Chunks
 from smchain.inference.hazards import StateHazards
 from smchain.models.sensitivity import Answer, Gradient
 
-__all__ = ["Chunks", "hazard_influence"]
-
 
 def hazard_influence(states: Sequence[StateHazards], counts: Counts, answer: Answer, groups: Any) -> Chunks:
     """See `Estimator.influence`. One more sojourn moves h_j(a) by (1{jumps to j at a} − h_j(a) 1{at risk}) / Y(a)."""

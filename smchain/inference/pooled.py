@@ -67,6 +67,9 @@ class Pooled(Estimator):
         spread = self.inner.spread(self._carried(answer))
         return replace(spread, extrapolated=spread.extrapolated | self.outlasts_never_left(answer))
 
+    def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
+        return self.inner.auto_interval(self._carried(answer), spread, se, level)
+
     def influence(self, answer: Answer, groups: Any) -> Chunks:
         return self.inner.influence(self._carried(answer), sparse.csc_array(groups)[:, self.origin])
 
@@ -98,7 +101,7 @@ class _Independent(Pooled):
             counts.count[self.origin],
             np.zeros(end + 1, dtype=np.int64),
         )
-        self.inner = ProductLimit(inner, np.ones(end + 1, dtype=bool))
+        self.inner = ProductLimit(inner, np.isin(np.arange(end + 1), range(size, end), invert=True))
         parts, edges = self.inner.kernel, len(sources)
         laws = [parts.laws[edges + law] for law in self._law]
         super().__init__(Kernel(size, sources, targets, parts.probabilities[:edges], laws), counts, absorbing)

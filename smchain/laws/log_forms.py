@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smchain.laws.base import SojournLaw
+from smchain.laws.base import Residual, SojournLaw
 from smchain.laws.discretised import Discretised
 from smchain.laws.families import DiscreteWeibull, Geometric, NegativeBinomial, Poisson, Uniform
 
@@ -111,7 +111,7 @@ class LogWeibull(_LogSmooth):
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
         gained = self._log_cumulative_hazard(k) + np.log(-np.expm1(self.beta * np.log1p(-1 / k)))
-        return self.sf(k - 1) + np.where(gained < -40, gained, _log_one_minus_exp(-np.exp(gained)))
+        return self.sf(k - 1) + np.where(gained < -40, gained, log_one_minus_exp(-np.exp(gained)))
 
     def sf(self, k: np.ndarray) -> np.ndarray:
         return -np.exp(self._log_cumulative_hazard(k))
@@ -143,7 +143,7 @@ class LogLognormal(_LogSmooth):
         smaller = special.log_ndtr(np.where(middle > 0, -high, low))
         # A narrow step is integrated by its midpoint: the two ends would cancel.
         narrow = np.log(width / np.sqrt(2 * np.pi)) - middle**2 / 2 + np.log1p(width**2 * (middle**2 - 1) / 24)
-        return np.where(width * (1 + abs(middle)) < 3e-3, narrow, larger + _log_one_minus_exp(smaller - larger))
+        return np.where(width * (1 + abs(middle)) < 3e-3, narrow, larger + log_one_minus_exp(smaller - larger))
 
     def sf(self, k: np.ndarray) -> np.ndarray:
         return special.log_ndtr(-self._score(np.where(k > 0, k + 0.5, 0)))
@@ -151,7 +151,7 @@ class LogLognormal(_LogSmooth):
     def _integral(self, k: np.ndarray) -> np.ndarray:
         score = self._score(k)
         whole = self.log_median + self.sigma**2 / 2 + special.log_ndtr(self.sigma - score)
-        return whole + _log_one_minus_exp(np.minimum(np.log(k) + special.log_ndtr(-score) - whole, -1e-300))
+        return whole + log_one_minus_exp(np.minimum(np.log(k) + special.log_ndtr(-score) - whole, -1e-300))
 
 
 class _LogCount(LogForm):
@@ -237,7 +237,7 @@ def _stirling_error(x: Any) -> np.ndarray:
     return np.where(x > 15, series, special.gammaln(x + 1) - (x + 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2)
 
 
-def _log_one_minus_exp(x: np.ndarray) -> np.ndarray:
+def log_one_minus_exp(x: np.ndarray) -> np.ndarray:
     return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
@@ -261,3 +261,13 @@ def log_form(law: SojournLaw) -> LogForm:
 
 def _is_lognormal(frozen: Any) -> bool:
     return getattr(getattr(frozen, "dist", None), "name", None) == "lognorm" and frozen.support()[0] == 0
+
+
+class QuickResidual(Residual):
+    """A residual law whose overshoot comes from a closed form, if there is one. At age 0 it is the law itself."""
+
+    def _overshoot(self, after: int, order: int) -> float:
+        if order > 1:
+            return super()._overshoot(after, order)
+        with np.errstate(all="ignore"):
+            return float(np.exp(log_form(self.law).overshoot(np.array([float(after + self.age)]))[0])) / self.survival

@@ -12,8 +12,9 @@ from scipy import linalg, sparse
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimator import Chunks, Estimator, Spread
+from smchain.inference.intervals import normal_quantile
 from smchain.inference.likelihood.maximum import Maximum
-from smchain.laws.base import Residual
+from smchain.laws.log_forms import QuickResidual
 from smchain.models.kernel import Kernel
 from smchain.models.sensitivity import Answer
 
@@ -90,6 +91,17 @@ class LikelihoodEstimator(Estimator):
         extrapolated = (abs(effect) > _NOTABLE_EFFECT * room) & (room > 0)
         return Spread(variance, extrapolated | self.outlasts_never_left(answer), effect * extrapolated)
 
+    def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
+        """The chance of a first event gets the scale ln(−ln R), on which a Weibull life is linear in its parameters."""
+        if not answer.trend:
+            return super().auto_interval(answer, spread, se, level)
+        happened, waiting = (answer.value, answer.headroom)[:: answer.trend]
+        with np.errstate(all="ignore"):
+            hazard = np.where(happened < 0.5, -np.log1p(-happened), -np.log(waiting))
+            ends = hazard * np.exp(np.outer([-1, 1], answer.trend * normal_quantile(level) * se / (waiting * hazard)))
+            lower, upper = -np.expm1(-ends) if answer.trend > 0 else np.exp(-ends)
+        return np.fmin(lower, answer.value), np.fmax(upper, answer.value)
+
     def _tail_effect(self, answer: Answer) -> np.ndarray:
         """To first order, what a measure owes to the lengths of sojourns that outlast every one observed."""
         kernel, gradient, effect = self.kernel, answer.gradient, np.zeros(len(answer.value))
@@ -97,7 +109,7 @@ class LikelihoodEstimator(Estimator):
             law, oldest = kernel.laws[edge], int(self.oldest[kernel.sources[edge]])
             if np.max(answer.horizon) > oldest and (mass := law.sf(oldest)) > 1e-200:
                 at_once = gradient.at(edge, np.array([oldest + 1]), np.arange(len(effect)))[:, 0]
-                later = gradient.mean(edge, Residual(law, oldest), oldest)
+                later = gradient.mean(edge, QuickResidual(law, oldest), oldest)
                 effect += kernel.probabilities[edge] * mass * (later - at_once) * (answer.horizon > oldest)
         return effect
 

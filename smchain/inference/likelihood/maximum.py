@@ -14,7 +14,7 @@ _LONGEST_STEP = 3.0
 # The rise that Newton's method still expects when it stops, and the most that it may expect when it stalls.
 _SETTLED, _CLOSE_ENOUGH = 1e-10, 1e-4
 # Parameters are logarithms, so a larger standard error means that the likelihood is flat.
-_UNDETERMINED = 100.0
+_UNDETERMINED = 20.0
 
 
 class Objective(ABC):
@@ -91,7 +91,7 @@ class Maximum:
     def _profile_end(self, index: int, sign: int, least: float) -> np.ndarray:
         """Step outwards until the profile falls below `least`, then close in by halving the step."""
         objective, inside = self.objective, self.theta
-        held, whole = np.arange(len(inside)) == index, objective.whole[index]
+        held, whole = objective.whole | (np.arange(len(inside)) == index), objective.whole[index]
         step, growing = 1.0, True
         for _ in range(_MOST_STEPS):
             trial = inside.copy()
@@ -101,7 +101,7 @@ class Maximum:
             # Along a ridge the other parameters must move too, and the last move shows how.
             travelled = inside[index] - self.theta[index]
             ahead = inside + (inside - self.theta) * (trial[index] - inside[index]) / (travelled or np.inf)
-            ahead = np.where(held | objective.whole, trial, np.clip(ahead, objective.lower, objective.upper))
+            ahead = np.where(held, trial, np.clip(ahead, objective.lower, objective.upper))
             best = maximise(objective, max(trial, ahead, key=objective.value), held)
             if best.value >= least:
                 inside = best.theta

@@ -17,6 +17,7 @@ from smchain.inference.parametric.families import Family
 from smchain.inference.parametric.selection import fit_block
 from smchain.inference.parametric.terms import Terms
 from smchain.inference.sharing import law_name, law_numbers, seen_edges
+from smchain.laws.log_forms import QuickResidual
 from smchain.models.kernel import Kernel
 from smchain.models.sensitivity import Answer
 from smchain.models.states import StateSpace
@@ -95,7 +96,7 @@ class Parametric(LikelihoodEstimator):
         slopes = np.zeros((len(answer.value), len(maxima.theta)))
         for fitted, edges, own in zip(self.blocks, self.block_edges, maxima.slices, strict=True):
             if len(fitted.block.contrasts) and gradient.touches(edges):
-                means = np.array([gradient.mean(edge, self.kernel.laws[edge]) for edge in edges])
+                means = np.array([gradient.mean(edge, QuickResidual(self.kernel.laws[edge], 0)) for edge in edges])
                 # Only differences within a state matter, and taking them first keeps a constant from leaving noise.
                 means -= means[np.searchsorted(self.sources[edges], self.sources[edges])]
                 odds = slice(own.start, own.start + len(fitted.block.contrasts))

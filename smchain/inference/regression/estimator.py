@@ -15,6 +15,7 @@ from smchain.inference.regression.risk_sets import RiskSets, ending_slope
 from smchain.inference.uncertainty.clusters import in_chunks
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric, NegativeBinomial
+from smchain.laws.log_forms import QuickResidual
 from smchain.laws.tabulated import Tabulated
 from smchain.models.kernel import Kernel
 from smchain.models.sensitivity import Answer, Gradient
@@ -107,7 +108,7 @@ class _Laws:
                 plain[cause, rows, :-1] = np.add.reduceat(weighted, self.starts[:-1], axis=1)
                 waited[rows, :-1] += np.add.reduceat(weighted * self.within, self.starts[:-1], axis=1)
             plain[cause, :, -1] = self.tails[cause] * gradient.mean(edge, Geometric(hazard), last)
-            later = gradient.mean(edge, NegativeBinomial(2, hazard), last + 1)
+            later = gradient.mean(edge, QuickResidual(NegativeBinomial(2, hazard), 0), last + 1)
             waited[:, -1] += self.tails[cause] * (1 - hazard) / hazard * later
         ending = plain.sum(axis=0)
         waited[:, :-1] += ending[:, :0:-1].cumsum(axis=1)[:, ::-1] * self.widths

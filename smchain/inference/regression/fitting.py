@@ -167,9 +167,9 @@ class HazardRegression:
         for transition, rows in self._rows.assign(irregular=self._table.irregular).groupby("transition", sort=False):
             if rows["irregular"].any():
                 texts.append(
-                    f"For {transition}, the log sets no finite best value for {listing(rows['term'][rows['irregular']])} "
-                    "(separation): some units never make this jump, always make it at once, or never reach its state. "
-                    "Such estimates are arbitrary. Read the intervals, which come from the profile likelihood."
+                    f"For {transition}, the log sets no best value for {listing(rows['term'][rows['irregular']])} "
+                    "(separation): some units never make this jump, always make it at once, or never reach its "
+                    "state. Such estimates are arbitrary. Read the intervals, which come from the profile likelihood."
                 )
             elif (jumps := rows["jumps"].iloc[0]) < _JUMPS_A_COEFFICIENT * len(rows):
                 texts.append(

@@ -14,6 +14,7 @@ import numpy as np
 from smchain.errors import LimitError
 from smchain.inference.counts import Counts
 from smchain.inference.likelihood.maximum import Objective
+from smchain.laws.log_forms import log_one_minus_exp
 
 _MOST_PIECES, _LEAST_JUMPS = 60, 8
 _MOST_CELLS = 30_000_000
@@ -121,19 +122,18 @@ class RiskSets(Objective):
         return np.array(rates)
 
     def to_parameters(self, by_log_rate: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-        """Turn derivatives `[next state, row, segment]` into `[row, parameter]`. `patterns` has one row, or one each."""
+        """Turn derivatives `[next state, row, segment]` into `[row, parameter]`, given each row's pattern."""
         parts = []
         for cause, (slopes, pieces) in enumerate(zip(by_log_rate, self.pieces, strict=True)):
             parts += [slopes @ pieces, slopes.sum(axis=1, keepdims=True) * self.terms_of(cause, patterns)]
         return np.hstack(parts)
 
+    @np.errstate(all="ignore")
     def value(self, theta: np.ndarray) -> float:
         rates = self.rates(theta, self._patterns)
         total, seen = rates.sum(axis=0), self.jumps > 0
         totals = np.broadcast_to(total, rates.shape)[seen]
-        chances = np.log(rates[seen] / totals) + np.where(
-            totals > 1, np.log1p(-np.exp(-np.maximum(totals, 1))), np.log(-np.expm1(-totals))
-        )
+        chances = np.log(rates[seen] / totals) + log_one_minus_exp(-totals)
         return float(self.jumps[seen] @ chances - (self._staying * total).sum())
 
     @np.errstate(all="ignore")

@@ -15,18 +15,20 @@ from smchain.models.kernel import Kernel
 from smchain.models.query import Query
 from smchain.models.sensitivity import Answer
 
-# An upper end this many times the estimate comes from a parameter that only its box has stopped.
-_UNBOUNDED = 1e6
+# A mean whose upper end is this many times the estimate, or that accrues almost wholly beyond the data, is only held
+# back by the parameters' box.
+_UNBOUNDED, _ALL_TAIL = 1e6, 0.99
 
 
-def with_alternatives(
-    query: Query, answers: Sequence[Answer], columns: Sequence[Column], groups: Sequence[Sequence[Kernel]], level: float
-) -> list[Column]:
-    """Add, in squares, how far each group of kernels takes the measure to either side."""
+def ranges_of(query: Query, answers: Sequence[Answer], groups: Sequence[Sequence[Kernel]]) -> np.ndarray:
+    """`[label, group, side, output]`: how far each group of kernels takes the measure to either side."""
     values = np.array([answer.value for answer in answers])
-    ranges = np.array([_range(query, values, kernels) for kernels in groups])
-    pairs = enumerate(zip(columns, answers, strict=True))
-    return [_widened(column, answer, ranges[:, :, label], level) for label, (column, answer) in pairs]
+    return np.moveaxis(np.array([_range(query, values, kernels) for kernels in groups]), 2, 0)
+
+
+def moved(answer: Answer, ranges: np.ndarray) -> np.ndarray:
+    """Which outputs depend on an irregular parameter."""
+    return np.isfinite(answer.value) & (ranges != answer.value).any(axis=(0, 1))
 
 
 def _range(query: Query, values: np.ndarray, kernels: Sequence[Kernel]) -> tuple[np.ndarray, np.ndarray]:
@@ -42,8 +44,8 @@ def _range(query: Query, values: np.ndarray, kernels: Sequence[Kernel]) -> tuple
 
 
 @np.errstate(all="ignore")
-def _widened(column: Column, answer: Answer, ranges: np.ndarray, level: float) -> Column:
-    """`ranges` is `[group, side, output]`."""
+def widened(column: Column, answer: Answer, ranges: np.ndarray, level: float) -> Column:
+    """Add one label's ranges to its interval, in squares."""
     value, floor, ceiling = column.estimate, answer.floor, answer.ceiling
     ends, signs = np.concatenate([[[column.lower, column.upper]], ranges]), np.array([[-1], [1]])
     bounded = np.isfinite(ceiling)
@@ -56,12 +58,13 @@ def _widened(column: Column, answer: Answer, ranges: np.ndarray, level: float) -
     # At an end of the range there is no logit, and the distances themselves are added.
     straight = np.clip(value + signs * np.sqrt(((ends - value) ** 2).sum(axis=0)), floor, ceiling)
     lower, upper = np.where(np.isfinite(scaled(value)) & ~np.isnan(curved), curved, straight)
-    upper = np.where(~bounded & (value > 0) & (upper > _UNBOUNDED * value) & (answer.horizon == np.inf), np.inf, upper)
+    runaway = (upper > _UNBOUNDED * value) | (column.tail_effect > _ALL_TAIL * value)
+    upper = np.where(runaway & ~bounded & (value > 0) & (answer.horizon == np.inf), np.inf, upper)
     # The error of an irregular estimate is about exponential.
     se = np.hypot(column.se, np.sqrt((abs(ranges - value).max(axis=1) ** 2).sum(axis=0)) / -np.log1p(-level))
-    moved = np.isfinite(value) & (ranges != value).any(axis=(0, 1))
+    depends = moved(answer, ranges)
     return column._replace(
-        se=np.where(moved, np.where(np.isinf(upper), np.inf, se), column.se),
-        lower=np.where(moved, np.fmin(lower, column.lower), column.lower),
-        upper=np.where(moved, np.fmax(upper, column.upper), column.upper),
+        se=np.where(depends, np.where(np.isinf(upper), np.inf, se), column.se),
+        lower=np.where(depends, np.fmin(lower, column.lower), column.lower),
+        upper=np.where(depends, np.fmax(upper, column.upper), column.upper),
     )

@@ -14,8 +14,7 @@ from smchain.inference.columns import Column, column
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimator import Estimator
 from smchain.inference.remarks import FEW_UNITS
-from smchain.inference.uncertainty import bands
-from smchain.inference.uncertainty.alternatives import with_alternatives
+from smchain.inference.uncertainty import alternatives, bands
 from smchain.inference.uncertainty.bootstrap import bootstrapped
 from smchain.inference.uncertainty.clusters import Clusters
 from smchain.inference.uncertainty.request import Request
@@ -35,11 +34,14 @@ def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
         groups = bands.independent_groups(estimator, clusters)
         level = bands.pointwise_level(bands.error_factors(estimator, answers, groups), level)
     method = "auto" if request.method == "bootstrap" else request.method
-    columns = [_column(estimator, answer, level, method, clusters) for answer in answers]
+    kernels = estimator.alternatives(level)
+    ranges = list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
+    pairs = list(zip(answers, ranges, strict=True))
+    columns = [_column(estimator, answer, level, method, clusters, own) for answer, own in pairs]
     if request.method == "bootstrap":
         columns = bootstrapped(estimator, query, answers, columns, request, level, clusters)
-    if alternatives := estimator.alternatives(level):
-        columns = with_alternatives(query, answers, columns, alternatives, level)
+    if kernels:
+        columns = [alternatives.widened(each, *pair, level) for each, pair in zip(columns, pairs, strict=True)]
     numbers = _numbers(query.layout, answers, columns, blank)
     return Estimate(query.layout, numbers, request.level, request.method, request.band, clusters is not None)
 
@@ -58,10 +60,19 @@ def clusters_for(fit: Fit, request: Request) -> Clusters | None:
     return fit._clusters if cluster else None
 
 
-def _column(estimator: Estimator, answer: Answer, level: float, method: str, clusters: Clusters | None) -> Column:
+def _column(
+    estimator: Estimator, answer: Answer, level: float, method: str, clusters: Clusters | None, ranges: Any
+) -> Column:
+    spread = estimator.spread(answer)
+    if ranges is not None:
+        # A value that irregular parameters move does vary, so it needs no bound from the number at risk.
+        trace = np.where(
+            alternatives.moved(answer, ranges), 1e-10 * np.fmin(answer.value - answer.floor, answer.headroom), 0
+        )
+        spread = replace(spread, variance=np.maximum(spread.variance, trace**2))
     if clusters is None:
-        return column(estimator, answer, level, method)
-    spread, (variance, widened) = estimator.spread(answer), clusters.variances_of(estimator, answer, level)
+        return column(estimator, answer, level, method, spread)
+    variance, widened = clusters.variances_of(estimator, answer, level)
     # A few units can look alike by chance, so clustering never narrows an interval.
     result = column(estimator, answer, level, method, replace(spread, variance=np.maximum(widened, spread.variance)))
     return result._replace(se=np.where(np.isfinite(result.se) & (result.se > 0), np.sqrt(variance), result.se))

@@ -6,6 +6,7 @@ for cumulative incidence functions in competing risks studies"). The band is of 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -44,15 +45,19 @@ def error_factors(estimator: Estimator, answers: Sequence[Answer], groups: Any, 
             yield factors * ~intervals.has_no_spread(answer, se)[rows, None]
 
 
+@functools.cache
+def _multipliers() -> np.ndarray:
+    """Always the same draws, so that a band can be reproduced. There are enough for the groups of two fits."""
+    return np.random.default_rng(0).standard_normal((2 * _MOST_GROUPS, _DRAWS), dtype=np.float32)
+
+
 def pointwise_level(factors: Iterable[np.ndarray], level: float) -> float:
     """The level for each interval, so that all hold with probability `level`."""
-    largest, multipliers, values = np.zeros(_DRAWS), None, 0
+    largest, values = np.zeros(_DRAWS), 0
     for block in factors:
-        if multipliers is None:
-            multipliers = np.random.default_rng(0).standard_normal((block.shape[1], _DRAWS), dtype=np.float32)
         se = np.linalg.norm(block, axis=1)
         varying = np.isfinite(se) & (se > 0)
-        errors = (block[varying] / se[varying, None]).astype(np.float32) @ multipliers
+        errors = (block[varying] / se[varying, None]).astype(np.float32) @ _multipliers()[: block.shape[1]]
         largest, values = np.maximum(largest, abs(errors).max(axis=0, initial=0)), values + int(varying.sum())
     bonferroni = 1 - (1 - level) / max(values, 1)
     if (1 - level) * _DRAWS < 20:  # Too far out for the simulation.

@@ -72,15 +72,12 @@ def _crossings(
     short = np.stack([np.full(len(wanted), -1.0), np.where(reached, scale - 1, np.inf)])
     enough = np.stack([np.where(reached, scale, np.inf), np.full(len(wanted), np.inf)])
     while len(searches := np.argwhere((short < limit) & (short + 1 < enough))):
-        grids = []
         for end, index in searches:
             low, high = short[end, index] + 1, enough[end, index] - 1
             high = high if high < np.inf else min(2 * max(low, scale[index]) + _GRID, limit)
-            grids.append(np.unique(np.rint(np.linspace(low, high, _GRID))).astype(np.int64))
-        steps = np.unique(np.concatenate(grids))
-        numbers = unreliability(steps)
-        for (end, index), grid in zip(searches, grids, strict=True):
-            bound = (numbers.upper, numbers.lower)[end][np.searchsorted(steps, grid), 0]
+            grid = np.unique(np.rint(np.linspace(low, high, _GRID))).astype(np.int64)
+            numbers = unreliability(grid)
+            bound = (numbers.upper, numbers.lower)[end][:, 0]
             first = int(np.append(bound >= wanted[index] * (1 - 1e-12), True).argmax())
             if first:
                 short[end, index] = grid[first - 1]
