@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,14 @@ def read_and_fit(path: Path) -> None:
     smc.fit(smc.read_log(path)).mttf()
 
 
-def read_with_pandas(path: Path) -> None:
+def read_then_convert(path: Path) -> None:
+    frame = pd.read_csv(path)
+    for name in ("failed", "repaired"):
+        frame[name] = pd.to_datetime(frame[name])
+
+
+def read_with_parse_dates(path: Path) -> None:
+    """From pandas 3.1 this parses ISO dates inside the tokenizer, and is several times faster."""
     pd.read_csv(path, parse_dates=["failed", "repaired"], date_format="ISO8601")
 
 
@@ -55,43 +63,30 @@ def measure(job: Callable[[Path], None], path: Path, warm_up: Path) -> tuple[flo
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def apart(function: Callable[..., object], *arguments: object) -> tuple[float, float]:
+def apart(function: Callable[..., object], *arguments: object) -> Any:
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder) / f"{rows}.csv" for rows in (10**5, 10**6, 10**7)]
+        warm_up, small, large = paths = [Path(folder) / f"{rows}.csv" for rows in (10**5, 10**6, 10**7)]
         for path in paths:
             apart(write_outages, path, int(path.stem))
-        (small, _), (small_pandas, _), (large, memory), (large_pandas, pandas_memory) = (
-            apart(measure, job, path, paths[0]) for path in paths[1:] for job in (read_and_fit, read_with_pandas)
+        ours, converted, parsed = (
+            {path: apart(measure, job, path, warm_up) for path in (small, large)}
+            for job in (read_and_fit, read_then_convert, read_with_parse_dates)
         )
-    labels = np.array(["up", "worn", "down"])[np.repeat(np.random.default_rng(1).integers(3, size=500_000), 2)].tolist()
+    rows = [["read and fit 1,000,000 outages", duration(ours[small][0]), duration(converted[small][0]), ""]]
+    for name, baseline in (("read_csv, to_datetime", converted), ("read_csv(parse_dates=)", parsed)):
+        measured = f"{duration(ours[large][0])}: {ours[large][0] / baseline[large][0]:.1f} times"
+        rows.append(["read and fit 10,000,000 outages", measured, f"{name}: {duration(baseline[large][0])}", "3 times"])
+    rows.append(["its peak memory", f"{ours[large][1]:.2f} GB", f"{converted[large][1]:.2f} GB", "4 GB"])
+    growth = [f"{job[large][0] / job[small][0]:.1f} times" for job in (ours, converted)]
+    rows.append(["10,000,000 rows against 1,000,000", *growth, "12 times"])
+    codes = np.repeat(np.random.default_rng(1).integers(3, size=500_000), 2)
+    labels = [("up", "worn", "down")[code] for code in codes]
     from_list = best_time(lambda: smc.Trajectories.from_sequences(labels))
-    print_table(
-        ["job", "measured", "baseline", "target"],
-        [
-            ["read and fit 1,000,000 outages", duration(small), f"pandas: {duration(small_pandas)}", ""],
-            [
-                "read and fit 10,000,000 outages",
-                f"{duration(large)}, {large / large_pandas:.2f} times pandas",
-                f"pandas: {duration(large_pandas)}",
-                "3 times",
-            ],
-            ["the same, peak memory", f"{memory:.2f} GB", f"pandas: {pandas_memory:.2f} GB", "4 GB"],
-            [
-                "10,000,000 rows against 1,000,000",
-                f"{large / small:.1f} times",
-                f"pandas: {large_pandas / small_pandas:.1f} times",
-                "12 times",
-            ],
-            [
-                "a list of 1,000,000 labels to Trajectories",
-                duration(from_list),
-                f"pandas.factorize: {duration(best_time(lambda: pd.factorize(np.array(labels, dtype=object))))}",
-                "35 ms",
-            ],
-        ],
-    )
+    factorize = best_time(lambda: pd.factorize(np.array(labels, dtype=object)))
+    rows.append(["1,000,000 labels to Trajectories", duration(from_list), f"factorize: {duration(factorize)}", "35 ms"])
+    print_table(["job", "measured", "baseline (pandas)", "target"], rows)

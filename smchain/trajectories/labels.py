@@ -16,12 +16,13 @@ from smchain.errors import LogError
 from smchain.trajectories.limits import check_limit
 
 MISSING = -1
+_NUMPY_SCALARS = (np.number, np.str_, np.bool_, np.bytes_)
 _DIGITS = re.compile(r"([0-9]{1,30})")
 
 
 def plain(label: Any) -> Any:
     """A NumPy scalar as the Python value that prints cleanly."""
-    return label.item() if isinstance(label, np.number | np.str_ | np.bool_ | np.bytes_) else label
+    return label.item() if isinstance(label, _NUMPY_SCALARS) else label
 
 
 def is_missing(label: Any) -> bool:
@@ -41,13 +42,13 @@ def natural_order(labels: Sequence[Hashable]) -> list[int]:
     """The positions that sort any labels: numbers by value, then text with "node2" before "node10"."""
 
     def key(label: Any) -> tuple:
-        if isinstance(label, numbers.Real):
+        if not isinstance(label, str) and isinstance(label, numbers.Real):
             return (0, label)
         if isinstance(label, tuple):
             return (2, [key(part) for part in label])
         parts: list[Any] = _DIGITS.split(str(label))
         parts[1::2] = map(int, parts[1::2])
-        return (1, parts, str(label))
+        return (1, tuple(parts), str(label))
 
     keys = [key(label) for label in labels]
     return sorted(range(len(keys)), key=keys.__getitem__)

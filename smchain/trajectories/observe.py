@@ -26,7 +26,7 @@ def extent(rows: Rows) -> tuple[float, float]:
     """The first and last time in some rows; NaN if there are none."""
     if not len(rows):
         return math.nan, math.nan
-    return float(rows.start.min()), float(max(rows.start.max(), np.nanmax(rows.end, initial=-np.inf)))
+    return float(rows.start.min()), float(max(rows.start.max(), np.fmax.reduce(rows.end, initial=-np.inf)))
 
 
 def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectories:
@@ -119,8 +119,8 @@ def _warn_of_outliers(log: Log) -> None:
     """One mistyped year would stretch every unit's history."""
     rows = log.rows
     low, high = np.quantile(rows.start[:: len(rows) // 100_000 + 1], [0.05, 0.95])
-    reach = np.fmax(rows.start, rows.end)
-    far = np.flatnonzero((rows.start < low - 2 * (high - low)) | (reach > high + 2 * (high - low)))
+    earliest, latest = low - 2 * (high - low), high + 2 * (high - low)
+    far = np.flatnonzero((rows.start < earliest) | (rows.start > latest) | (rows.end > latest))
     if len(far) and high > low and (log.lists_outages or "time" in log.options.columns):
         cited = log.table.cite(rows.row[far[0]], log.options.names("time", "start", "end", "duration"))
         log.notes.warn(f"{cited} lies far from the other rows, and stretches the window. Is it mistyped?")
@@ -138,15 +138,16 @@ def _spells(log: Log, context: Context) -> tuple[Spells, float | None, bool]:
         timeline = read_timeline(rows, log.layout, log.max_gap, context)
         return timeline.spells, timeline.period, timeline.snapshots
     outages = pair_events(rows, context) if log.layout == "events" else merge_outages(rows, context)
-    if len(unopened := np.flatnonzero(np.isinf(outages.start) & (outages.end > extent(log.rows)[0]))):
+    first, last = extent(log.rows)
+    if len(unopened := np.flatnonzero(np.isinf(outages.start) & (outages.end > first))):
         log.notes.warn(
             f"Units whose first event closes an outage, taken as down from the start until then: {len(unopened):,}. "
             f"The first: {context.cite(outages.row[unopened[0]])}."
         )
-    lengths = np.nan_to_num(outages.end - outages.start, posinf=0)
+    lengths = outages.end - outages.start
+    lengths[np.isinf(lengths)] = 0
     if len(outages) >= 20 and lengths.max() > lengths.sum() / 2:
         log.notes.warn(f"One outage makes up most of the down time: {context.cite(outages.row[lengths.argmax()])}.")
-    first, last = extent(log.rows)
     if len(outages) >= 3 and lengths.sum() > 0.8 * (last - first) * np.count_nonzero(~follows(outages.unit)):
         log.notes.warn(
             "The outages fill most of the time. If the rows are periods of operation, up and down are swapped."

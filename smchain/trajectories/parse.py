@@ -206,8 +206,10 @@ def _times(
 
 def _snapped(axis: Axis, *columns: np.ndarray) -> list[np.ndarray]:
     """Numbers cut to 14 digits, so that 0.1 + 0.2 touches 0.3."""
+    if axis.kind != "numbers":
+        return list(columns)
     largest = max(float(np.nanmax(np.abs(column), initial=0)) for column in columns)
-    if axis.kind != "numbers" or not 1e-200 < largest < 1e13:
+    if not 1e-200 < largest < 1e13:
         return list(columns)
     return [np.round(column, 13 - math.floor(math.log10(largest))) for column in columns]
 

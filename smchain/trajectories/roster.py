@@ -12,7 +12,7 @@ import pandas as pd
 from smchain.errors import LogError
 from smchain.trajectories import vocabulary as said
 from smchain.trajectories.cells.kinds import kind_of
-from smchain.trajectories.cells.names import matching, read_units, read_values
+from smchain.trajectories.cells.names import as_values, matching, read_units, read_values
 from smchain.trajectories.cells.times import TimeReader
 from smchain.trajectories.files.load import load_table
 from smchain.trajectories.files.table import Table, cell_text
@@ -158,10 +158,7 @@ def add_covariates(fleet: Fleet, table: Table, unit: np.ndarray, rows: np.ndarra
     for position, name in enumerate(names):
         if name not in fleet.covariates:
             parts = [label[position] if len(names) > 1 else label for label in fleet.units]  # type: ignore[index]
-            column = Table(
-                pd.DataFrame({name: pd.Series(parts, dtype=object)}), rows[:0], [], from_file=table.from_file
-            )
-            fleet.covariates[name] = _objects(*read_values(column, name))
+            fleet.covariates[name] = np.fromiter(as_values(parts, table), dtype=object)
     for name, role in [*((name, "covariates") for name in options.covariates), (options.by, "by")]:
         if name is not None and name not in fleet.covariates:
             fleet.covariates[name] = _unit_covariate(table, name, unit, rows, len(fleet.units), role)

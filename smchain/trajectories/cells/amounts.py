@@ -81,6 +81,7 @@ def has_two_parts(text: str) -> bool:
 def length_in_microseconds(text: str, leading_minutes: bool = False) -> float:
     """A length such as `90 min`, `1h30`, `1:30:00` or `2 days 01:00:00`; NaN if it is not one."""
     text = re.sub(r"^(\d+)\s*h\s*([0-5]\d)$", r"\1h \2min", text.strip())
+    text = re.sub(r"^1900-01-(\d\d) ", r"\1 days ", text)  # how a workbook shows a time of 24 hours or more
     # A comma before exactly three digits may be a decimal mark or may not, so it is left unread.
     text = re.sub(r"(?<=\d),(?=\d)(?!\d{3}\b)", ".", text)
     if clock := _CLOCK.fullmatch(text.removeprefix("-")):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import math
+from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from smchain.trajectories.cells.amounts import NUMBER, TIME_OF_DAY, length_in_microseconds
@@ -17,11 +19,14 @@ from smchain.trajectories.vocabulary import STILL_OPEN
 def sample(cells: pd.Series, size: int = 200) -> list[str]:
     """Some filled cells from all over a column, as text."""
 
-    def filled(chosen: pd.Series) -> list[str]:
+    def filled(chosen: Iterable[Any]) -> list[str]:
         return [text for cell in chosen if (text := cell_text(cell).strip()).lower() not in STILL_OPEN]
 
-    spread = cells.iloc[np.linspace(0, len(cells) - 1, min(size, len(cells))).astype(int)]
-    return filled(spread) or filled(cells.drop_duplicates().iloc[:size])
+    # Runs of cells, since picking single ones makes Arrow copy the whole column.
+    run = size // 20
+    starts = range(0, len(cells), max(run, len(cells) // 20))
+    spread = itertools.chain.from_iterable(cells.iloc[start : start + run].tolist() for start in starts)
+    return filled(spread) or filled(cells.astype(str).drop_duplicates().iloc[:size])
 
 
 def kind_of(cells: pd.Series) -> str:
@@ -42,7 +47,7 @@ def _kind(text: str) -> str:
         return "number"
     if TIME_OF_DAY.fullmatch(text):
         return "clock"
-    if is_date(text):
+    if is_date(text) and not text.startswith("1900-01-"):
         return "date"
     return "text" if math.isnan(length_in_microseconds(text)) else "length"
 

@@ -79,12 +79,21 @@ def read_names(table: Table, name: Hashable) -> tuple[np.ndarray, list[Any]]:
 def read_values(table: Table, name: Hashable) -> tuple[np.ndarray, list[Any]]:
     """A covariate: as `read_names`, but a file's column of numbers holds numbers."""
     codes, labels = read_names(table, name)
-    if table.from_file:
-        filled = [label for label in labels if label.lower() not in NO_VALUE]
-        written = [label.replace(",", ".") for label in filled] if table.semicolons else filled
-        if filled and (values := _as_numbers(written)) is not written:
-            return _distinct(codes, list(map(dict(zip(filled, values, strict=True)).get, labels)))
-    return codes, labels
+    values = as_values(labels, table)
+    return (codes, labels) if values is labels else _distinct(codes, values)
+
+
+def as_values(labels: list[Any], table: Table) -> list[Any]:
+    """Names from a file as numbers, with None for NA and the like, if that is what they all are."""
+    if not table.from_file:
+        return labels
+    values = []
+    for label in labels:
+        text = cell_text(label)
+        values.append(_number(text.replace(",", ".") if table.semicolons else text))
+        if values[-1] is None and text.lower() not in NO_VALUE:
+            return labels
+    return values if any(value is not None for value in values) else labels
 
 
 def matching(table: Table, name: Hashable, values: Any) -> np.ndarray:
@@ -123,7 +132,7 @@ def _warn_of_twins(name: Hashable, labels: list[Any], notes: Notes) -> None:
     if blank := [label for label in labels if str(label).lower() in _NO_UNIT]:
         notes.warn(f"{name!r} holds {listing(blank)}, kept as the name of a unit. An empty cell would be refused.")
     for label in labels:
-        key = re.sub(r"^0+(?=\d+$)|(?<=\d)\.0$", "", label.casefold()) if isinstance(label, str) else label
+        key = label.casefold().removesuffix(".0").lstrip("0") if isinstance(label, str) else label
         if seen.setdefault(key, label) != label:
             notes.warn(f"{name!r} holds both {seen[key]!r} and {label!r}. They were kept as different units.")
             return

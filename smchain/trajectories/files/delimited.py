@@ -244,14 +244,14 @@ def _blank(cells: pd.Series, spaces: bool = True) -> np.ndarray:
         return np.append(_blank(pd.Series(cells.cat.categories), spaces), True)[cells.cat.codes.to_numpy()]
     if cells.dtype == np.float64 or cells.empty:
         return cells.isna().to_numpy()
-    text = cells.fillna("")
-    return ((text.str.strip() if spaces else text) == "").to_numpy(dtype=bool)
+    text = cells.fillna("") if cells.hasnans else cells
+    return ((text == "") | (spaces and text.str.isspace())).to_numpy(dtype=bool)
 
 
 def trim(frame: pd.DataFrame, names: list[str], lines: np.ndarray, place: str, semicolons: bool = False) -> Table:
     """Name the columns of a grid of text, and drop its empty rows. Cells past the header mark their rows."""
     empty = np.flatnonzero(_blank(frame[0], spaces=len(names) > 1)) if names else np.arange(len(frame))
-    for position in frame.columns[1:]:
+    for position in frame.columns[1:] if len(empty) else ():
         empty = empty[_blank(frame[position].iloc[empty], spaces=len(names) > 1)]
     overflow = np.zeros(len(frame), dtype=bool)
     for position in frame.columns[len(names) :]:

@@ -92,7 +92,7 @@ def _without_repeated_headers(table: Table, notes: Notes) -> Table:
     if table.frame.shape[1] < 2:
         return table
     rows = np.flatnonzero(table.frame.iloc[:, 0].isin(table.frame.columns[:1]))
-    for name, cells in table.frame.items():
+    for name, cells in table.frame.items() if len(rows) else ():
         rows = rows[cells.iloc[rows].isin([name]).to_numpy()]
     notes.tally(len(rows), "Repeats of the header passed over")
     kept = np.ones(len(table), dtype=bool)

@@ -21,7 +21,8 @@ from smchain.trajectories.wording import counted, option
 
 def merge_outages(rows: Rows, context: Context) -> Rows:
     """Outages that neither overlap nor touch. A merged one keeps the cause of the first."""
-    rows.end = np.where(np.isnan(rows.end), np.inf, rows.end)
+    if (still_open := np.isnan(rows.end)).any():
+        rows.end = np.where(still_open, np.inf, rows.end)
     rows = sort_rows(rows, -rows.end, rows.state)
     repeated = repeats(rows, rows.end, rows.state)
     context.notes.tally(repeated.sum(), "Duplicate rows counted once")
@@ -32,7 +33,8 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
         context.reject(rows.row[stale], "the outage has no end, yet the unit has a later outage that ended")
         rows = rows.take(~stale)
     reach = latest_so_far(rows.unit, rows.end)
-    begins = ~follows(rows.unit) | (rows.start > np.roll(reach, 1))
+    begins = ~follows(rows.unit)
+    begins[1:] |= rows.start[1:] > reach[:-1]
     context.notes.tally((~begins).sum(), "Outages merged into another that they overlap or touch")
     if "cause" in context.options.columns and (hidden := np.flatnonzero(~begins & ~follows(rows.state))).size:
         context.notes.warn(
@@ -40,7 +42,7 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
             f"The first: {context.cite(rows.row[hidden[0]])}."
         )
     merged = rows.take(begins)
-    merged.end = reach[np.roll(begins, -1)]
+    merged.end = reach if begins.all() else reach[np.roll(begins, -1)]
     return merged
 
 

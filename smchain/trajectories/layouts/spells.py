@@ -109,19 +109,20 @@ def order_by_unit(unit: np.ndarray) -> np.ndarray | None:
 def sort_rows(rows: Rows, *ties: np.ndarray) -> Rows:
     """Rows by unit, then start, then each of `ties`, then their order in the table."""
     order = order_by_unit(rows.unit)
-    unit, start = (rows.unit, rows.start) if order is None else (rows.unit[order], rows.start[order])
-    same_unit = follows(unit)
-    if (same_unit[1:] & (start[1:] < start[:-1])).any():
+    ordered = rows.take(order)
+    same_unit = follows(ordered.unit)
+    if (same_unit[1:] & (ordered.start[1:] < ordered.start[:-1])).any():
         order = np.argsort(rows.start)
         by_unit = order_by_unit(rows.unit[order])
         order = order if by_unit is None else order[by_unit]
-        start = rows.start[order]
-    tied = same_unit & follows(start)
-    if tied.any():
-        order = np.arange(len(rows)) if order is None else order
-        places = np.flatnonzero(tied | np.roll(tied, -1))
-        among = order[places]
-        order[places] = among[np.lexsort([among, *(key[among] for key in ties[::-1]), np.cumsum(~tied[places])])]
+        ordered = rows.take(order)
+    tied = same_unit & follows(ordered.start)
+    if not tied.any():
+        return ordered
+    order = np.arange(len(rows)) if order is None else order
+    places = np.flatnonzero(tied | np.roll(tied, -1))
+    among = order[places]
+    order[places] = among[np.lexsort([among, *(key[among] for key in ties[::-1]), np.cumsum(~tied[places])])]
     return rows.take(order)
 
 
