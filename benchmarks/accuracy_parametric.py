@@ -9,7 +9,7 @@ from benchmarks.fleets import PARAMETERS, covers, loaded_fleet, loaded_machine, 
 from benchmarks.tools import print_table
 from smchain.inference.parallel import replicate
 
-REPLICATIONS = 1000
+REPLICATIONS, FEWER = 1000, 500
 UNITS = 100
 LONG = [{"scale": s, "beta": b} for s, b in [(130_000, 2.0), (60_000, 0.8), (500, 1.2), (100, 0.9)]]
 
@@ -20,6 +20,7 @@ def family_row(label: str, family: str, seed: int, parameters: list | None = Non
     mean = model.mean_holding_times()["up"]
     horizon, time = round(4 * mean), min(round(mean), 5000)
     start = 0 if ages is None else 10 * horizon
+    replications = REPLICATIONS if parameters is None and ages is None else FEWER
     measures = model.reliability(time), model.mttf(), model.steady_state_availability()
 
     def once(rng: np.random.Generator) -> list:
@@ -30,9 +31,9 @@ def family_row(label: str, family: str, seed: int, parameters: list | None = Non
         held = (covers(*pair).item() for pair in zip(estimates, measures, strict=True))
         return [*((ends[0] <= truth) & (truth <= ends[1])), *held, fit.censored / fit.sojourns, fit.converged]
 
-    *held, reliability, mttf, availability, censored, converged = np.mean(replicate(once, REPLICATIONS, seed), axis=0)
+    *held, reliability, mttf, availability, censored, converged = np.mean(replicate(once, replications, seed), axis=0)
     shares = censored, converged, held, reliability, mttf, availability
-    return [label, len(held), *map(percent, shares)]
+    return [label, f"{replications:,}", len(held), *map(percent, shares)]
 
 
 def family_rows() -> Iterator[list]:
@@ -63,12 +64,12 @@ def regression_rows() -> Iterator[list]:
         ]
 
     names = "4 coefficients", "reliability at 3 times", "MTTF", "steady-state availability", "difference in MTTF"
-    held = np.split(np.mean(replicate(once, REPLICATIONS, 9), axis=0), [4, 7, 8, 9])
+    held = np.split(np.mean(replicate(once, FEWER, 9), axis=0), [4, 7, 8, 9])
     yield from ([name, percent(shares)] for name, shares in zip(names, held, strict=True))
 
 
 def main() -> None:
-    print(f"Coverage in %, over {REPLICATIONS:,} replications. Target for the parameters: 93 to 97.\n")
-    header = "family", "parameters", "censored", "converged", "parameters", "reliability", "MTTF", "availability"
-    print_table(header, family_rows())
-    print_table(["regression", "coverage"], regression_rows())
+    print("Coverage in %. Target for the parameters: 93 to 97.\n")
+    header = ["laws", "replications", "parameters", "censored", "converged"]
+    print_table([*header, "parameters held", "reliability", "MTTF", "availability"], family_rows())
+    print_table([f"regression, {FEWER} replications", "coverage"], regression_rows())

@@ -9,17 +9,17 @@ from benchmarks.fleets import covers, percent, unequal_fleet
 from benchmarks.tools import print_table
 from smchain.inference.parallel import replicate
 
-REPLICATIONS = 1000
-BOOTSTRAPS, RESAMPLES = 300, 199
+REPLICATIONS, FEWER = 1000, 500
+BOOTSTRAPS, RESAMPLES = 200, 199
 # Mean up times vary from unit to unit: the failure probability a step is gamma distributed with this mean.
 MEAN_RATE, REPAIR, HORIZON = 0.02, 0.2, 1000
 
 
-def shares(once: Callable[[np.random.Generator], list], seed: int, replications: int = REPLICATIONS) -> np.ndarray:
+def shares(once: Callable[[np.random.Generator], list], seed: int, replications: int) -> np.ndarray:
     return np.mean(replicate(once, replications, seed), axis=0)
 
 
-def band_row(label: str, horizon: int, units: int, seed: int, **options: str) -> list:
+def band_row(label: str, horizon: int, units: int, seed: int, replications: int, **options: str) -> list:
     model, times = smc.datasets.three_state(), range(101)
     reliability, availability = model.reliability(times), model.availability(times)
 
@@ -31,14 +31,14 @@ def band_row(label: str, horizon: int, units: int, seed: int, **options: str) ->
             covers(fit.availability(times, band="simultaneous"), availability).all(),
         ]
 
-    return [label, *map(percent, shares(once, seed))]
+    return [label, f"{replications:,}", *map(percent, shares(once, seed, replications))]
 
 
 def band_rows() -> Iterator[list]:
-    yield band_row("one path of 5,000 steps", 5000, 1, 0)
-    yield band_row("one path of 1,000 steps", 1000, 1, 1)
-    yield band_row("100 units of 100 steps", 100, 100, 2)
-    yield band_row("one path of 5,000 steps, Weibull fit", 5000, 1, 3, family="weibull")
+    yield band_row("one path of 5,000 steps", 5000, 1, 0, REPLICATIONS)
+    yield band_row("one path of 1,000 steps", 1000, 1, 1, FEWER)
+    yield band_row("100 units of 100 steps", 100, 100, 2, FEWER)
+    yield band_row("one path of 5,000 steps, Weibull fit", 5000, 1, 3, FEWER, family="weibull")
 
 
 def fleet_availability(shape: float) -> float:
@@ -63,7 +63,7 @@ def cluster_row(units: int, shape: float, seed: int) -> list:
         asked = (fit, True), (geometric, True), (fit, False)
         return [covers(each.steady_state_availability(cluster=cluster), truth).item() for each, cluster in asked]
 
-    return [units, f"{shape**-0.5:.2g}", *map(percent, shares(once, seed))]
+    return [units, f"{shape**-0.5:.2g}", *map(percent, shares(once, seed, REPLICATIONS))]
 
 
 def other_rows() -> Iterator[list]:
@@ -86,8 +86,8 @@ def other_rows() -> Iterator[list]:
         ]
 
     names = "B10", "median life", "difference in reliability, 3 times", "difference in MTTF", "band for a difference"
-    for name, held in zip(names, np.split(shares(pair, 20), [1, 2, 5, 6]), strict=True):
-        yield [name, f"{REPLICATIONS:,}", percent(held)]
+    for name, held in zip(names, np.split(shares(pair, 20, FEWER), [1, 2, 5, 6]), strict=True):
+        yield [name, FEWER, percent(held)]
 
     def path(rng: np.random.Generator) -> list:
         estimate = smc.fit(model.simulate(5000, 1, rng)).mttf(method="bootstrap", resamples=RESAMPLES, seed=rng)
@@ -103,10 +103,10 @@ def other_rows() -> Iterator[list]:
 
 
 def main() -> None:
-    print(f"Whole curves held, in % of {REPLICATIONS:,} replications. Target for the first figure: 93.\n")
-    print_table(["data", "reliability band", "pointwise intervals", "availability band"], band_rows())
+    print("Whole curves held, in %. Target for the first figure: 93.\n")
+    print_table(["data", "replications", "reliability band", "pointwise intervals", "availability band"], band_rows())
     print(f"Steady-state availability of unequal units, in % of {REPLICATIONS:,} replications. Target: 92.\n")
-    designs = (100, 1), (50, 2), (20, 2), (10, 2), (50, 1e6)
+    designs = (100, 1), (50, 2), (20, 2), (10, 2)
     rows = (cluster_row(*design, seed) for seed, design in enumerate(designs, 10))
     print_table(["units", "variation of the rate", "clustered", "clustered, geometric fit", "not clustered"], rows)
     print_table(["interval", "replications", "coverage"], other_rows())

@@ -34,8 +34,8 @@ class _Borrowed:
     lender: int
     weight: float
 
-    def at(self, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return self.weight * self.gradient.at(self.lender, lags, rows)
+    def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
+        return self.weight * self.gradient.at(self.lender, lags, np.arange(self.gradient.outputs)[rows])
 
     def mean(self, law: SojournLaw, offset: int) -> np.ndarray:
         return self.weight * self.gradient.mean(self.lender, law, offset)

@@ -91,7 +91,8 @@ class _LogSmooth(LogForm):
     def _far_overshoot(self, k: np.ndarray) -> np.ndarray:
         # Euler and Maclaurin's first correction, in the form that is exact for a geometric tail.
         integral = self._integral(k)
-        rate = np.exp(np.clip((self.pmf(k) + self.pmf(k + 1)) / 4 - integral / 2, -300, 5))
+        density = np.log(np.maximum(self.sf(k - 1) - self.sf(k), 0)) + self.sf(k - 0.5)
+        rate = np.exp(np.clip((density - integral) / 2, -300, 5))
         return integral - np.log(np.sinh(rate / 2) / (rate / 2))
 
     def overshoot(self, k: np.ndarray) -> np.ndarray:

@@ -73,8 +73,10 @@ class Maximum:
             if variances.max() <= _UNDETERMINED**2:
                 covariance[np.ix_(free, free)] = inverse
                 break
-            irregular[free] |= variances > _UNDETERMINED**2
-            held[free[variances.argmax()]] = True
+            flat = variances > _UNDETERMINED**2
+            irregular[free] |= flat
+            # Hold one that will have a profile interval, if there is one.
+            held[free[np.lexsort([variances, flat & objective.entangled(irregular)[free]])[-1]]] = True
         return covariance, objective.entangled(irregular)
 
     def profile_ends(self, index: int, level: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ import patsy
 
 from smchain.errors import SmchainError
 from smchain.models.states import listing
+from smchain.trajectories.clock import is_scalar
 from smchain.trajectories.core import Trajectories
 
 
@@ -80,11 +82,14 @@ class Design:
             raise SmchainError(f"{name!r} is not a covariate. The formula uses {listing(self._used)}.")
         if missing := [name for name in self._used if name not in values]:
             raise SmchainError(f"A value is needed for {listing(missing)}.")
+        for name in self._used:
+            numeric = pd.api.types.is_numeric_dtype(self._covariates[name])
+            if not is_scalar(values[name]) or (numeric and not isinstance(values[name], numbers.Real | np.bool_)):
+                raise SmchainError(f"{name!r} must be one {'number' if numeric else 'value'}, not {values[name]!r}.")
+        data = pd.DataFrame({name: _plain(pd.Series([values[name]])) for name in self._used}, index=[0])
         try:
             with np.errstate(all="ignore"):
-                (matrix,) = patsy.build_design_matrices(
-                    [self._info], pd.DataFrame([values], index=[0]), NA_action="raise"
-                )
+                (matrix,) = patsy.build_design_matrices([self._info], data, NA_action="raise")
         except patsy.PatsyError as error:
             raise SmchainError(f"The covariates {dict(values)!r} do not suit the formula: {error.message}.") from None
         if not np.isfinite(matrix).all():

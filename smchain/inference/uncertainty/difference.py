@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from smchain.models.measures import Measures
 from smchain.models.query import Query
 from smchain.models.semi_markov_chain import MEASURE_NAMES
 from smchain.models.states import listing
+from smchain.trajectories.core import Trajectories
 
 _NAMES = (*MEASURE_NAMES, "life_quantile")
 
@@ -41,10 +42,10 @@ class Difference:
         self._fits = first, second
         maxima = [getattr(fit._estimator, "maxima", fit) for fit in self._fits]
         self._joint = first is not second and maxima[0] is maxima[1]
-        if not self._joint and _same_log(first, second):
+        if not self._joint and _share_units(first, second):
             raise SmchainError(
-                "The two fits are of the same log, so their errors are not independent and the interval would be "
-                "wrong. Lay their estimates side by side, or use fit.check()."
+                "The two fits share units of the same log, so their errors are not independent and the interval would "
+                "be wrong. Compare a group with the rest of the fleet, or lay the estimates side by side."
             )
 
     def __dir__(self) -> list[str]:
@@ -116,11 +117,20 @@ class _Asked(Measures):
         return query, Request.of(options, self._clustered)
 
 
-def _same_log(first: Fit, second: Fit) -> bool:
+def _share_units(first: Fit, second: Fit) -> bool:
+    """Whether every name that both logs use has the same history in each. Names alone are often just 0, 1, 2, ..."""
     if first._paths is None or second._paths is None:
         return first._counts is second._counts
-    # The arrays outlive a change of settings, and equal values alone could be a coincidence of small logs.
-    return first._paths.arrays.duration is second._paths.arrays.duration
+    mine, theirs = _histories(first._paths), _histories(second._paths)
+    shared = mine.keys() & theirs.keys()
+    return all(mine[unit] == theirs[unit] for unit in shared) and any(mine[unit][0] > 1 for unit in shared)
+
+
+def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
+    """For each unit, its number of sojourns and two sums that tell histories apart."""
+    rows = paths.arrays
+    sums = [np.bincount(rows.unit, each, len(paths.units)) for each in (None, rows.duration, np.sqrt(rows.duration))]
+    return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
 
 
 def _check_labels(first: Any, second: Any) -> None:

@@ -48,8 +48,8 @@ def estimate_quantiles(fit: Fit, fractions: Any, options: dict[str, Any]) -> Est
         2 * intervals.normal_quantile(level)
     )
     if request.method == "bootstrap":
-        # The resamples decide, unless they all agree.
-        varied = reached & (numbers.se > 0)
+        # The resamples decide, unless they all agree or an irregular parameter misleads them.
+        varied = reached & (numbers.se > 0) & (not fit._estimator.alternatives(level))
         se, lower, upper = np.where(varied, [numbers.se, numbers.lower, numbers.upper], [se, lower, upper])
     marked = np.where(
         reached, unreliability(np.minimum(scale, limit).astype(np.int64)).extrapolated[:, 0], lower < np.inf
