@@ -46,8 +46,7 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
     _cut(spells, entry, leaving, snapshots, log)
     if not len(spells):
         raise LogError(
-            f"Nothing was observed between {axis.time_text(first)} and {axis.time_text(last)}. "
-            f"Check {option('window')}, and that the rows have states."
+            f"No state was observed. Check that the rows have states, and that they lie within {option('window')}."
         )
     firsts = ~follows(spells.unit)
     observed = spells.unit[firsts]

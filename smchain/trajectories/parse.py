@@ -121,9 +121,9 @@ def _load(source: Any, options: Options, notes: Notes) -> tuple[Table, Table | N
     def usage(name: str) -> str | None:
         if header_key(name) in timed:
             return "time"
-        if header_key(name) in labelled or is_unit_name(name) or header_words(name) & (STATE | {"from", "to"}):
+        if header_key(name) in labelled or is_unit_name(name):
             return "label"
-        return "time" if time_role(name) else None
+        return "time" if time_role(name) else "label" if header_words(name) & STATE else None
 
     table = load_table(source, wanted, usage, options, notes, sheet=options.sheet)
     apply_embedded_options(table, options, notes)

@@ -179,3 +179,11 @@ def test_repr():
         "Trajectories: 1 unit, 2 sojourns (1 censored), step 1",
         "  states: 'a', 'b'; down: 'b'",
     ]
+
+
+def test_plot_draws_on_the_axes_given():
+    import matplotlib.pyplot as plt
+
+    _, ax = plt.subplots()
+    assert from_sequences(list("aab"), down="b").plot(ax=ax) is ax
+    assert ax.has_data()

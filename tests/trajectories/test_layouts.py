@@ -161,6 +161,7 @@ def test_states_and_durations_alone():
         ("unit,start,end\na,0,1\na,,3\na,6,7", "line 3 .*start is missing", 1),
         ("unit,start,end\na,0,1\na,2,soon\na,6,7", "line 3 .*'soon'.*not a finite number", 1),
         ("unit,start,end\na,0,1\na,2,3,5\na,6,7", "line 3 .*more cells than the header", 1),
+        ("start,hours\n2024-01-01,1\n2024-01-02,1e15", "line 3 .*over two centuries", 1),
         ("unit,start,duration\na,0,1\na,2,-3\na,6,7", "line 3 .*'-3'.*negative", 1),
         ("time,state\n0,up\n2,down\n2,up\n5,up", "line 3 .*two states at once", 2),
         ("state,start,end\nup,0,2\ndown,2,5\nup,4,6\ndown,6,7", "line 3 .*two states at once", 2),

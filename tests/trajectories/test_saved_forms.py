@@ -265,3 +265,13 @@ def test_a_large_file_keeps_what_its_first_rows_do_not_show():
     assert (len(log.units), history(log, "007")[-1]) == (31, ("down", 998, None))
     with pytest.raises(smc.LogError, match=r"line 15002 .*more cells"):
         read(text + "\n7,1,2,x,,,y")
+
+
+def test_options_saved_in_the_log():
+    saved = '"{""version"": 1, ""step"": 2, ""down"": [""3""], ""states"": [""3"", ""1"", ""2""]}"'
+    text = f"unit,state,start,end,smchain_options\n0,1,0,8,{saved}\n0,3,8,8,"
+    log = read(text)
+    assert (log.states, log.down, history(log)) == (("3", "1", "2"), ("3",), [("1", 4, "3"), ("3", 0, None)])
+    assert read(text, step=1, down=2).down == ("2",)
+    with pytest.raises(smc.LogError, match="version 2"):
+        read(text.replace(": 1,", ": 2,"))

@@ -24,6 +24,7 @@ from smchain.trajectories.wording import Notes, counted, option
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
+_LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
 Columns = Sequence[Hashable]  # one column, or a date and a time of day
 
@@ -141,7 +142,7 @@ class TimeReader:
                     self.notes.say("Numbers were read with a decimal comma.")
             else:
                 values, unread = cells.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(cells), dtype=bool)
-            unread |= np.isinf(values)
+            unread |= np.abs(values) > _LARGEST
             table.reject(np.flatnonzero(unread), "the value is not a finite number", names, self.notes)
             found.append(np.where(unread, np.nan, values) if unread.any() else values)
         return found
@@ -307,7 +308,9 @@ class TimeReader:
         if header_unit and self.options.duration_unit is None:
             self.notes.say(f"{name!r} was taken to count {header_unit}, from its name.")
         if self.axis.kind != "numbers":
-            return microseconds
+            absurd = np.abs(microseconds) > _FAR_FUTURE
+            table.reject(np.flatnonzero(absurd), "the length of time is over two centuries", [name], self.notes)
+            return np.where(absurd, np.nan, microseconds)
         if self.axis.unit is None:
             raise LogError(
                 f"{name!r} has a unit, but the log's times are plain numbers. "
@@ -374,9 +377,8 @@ def _hold_times_of_day(days: np.ndarray) -> bool:
     def off_grid(parts: float) -> np.ndarray:
         return np.abs(days * parts - np.rint(days * parts))
 
-    return np.count_nonzero(off_grid(1e4) > 1e-3) >= 2 and (
-        off_grid(86_400).max() < 0.01 or off_grid(1440).max() < 0.01
-    )
+    on_grid = min(off_grid(86_400).max(), off_grid(1440).max()) < 0.01
+    return bool(on_grid and np.count_nonzero(off_grid(1e4) > 1e-3) >= 2)
 
 
 def _by_pattern(cells: pd.Series, pattern: str) -> pd.Series:
