@@ -9,19 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from smchain.errors import SmchainError
 from smchain.laws.base import random_generator
+from smchain.models.process_arguments import whole_number
 
 Result = TypeVar("Result")
 # A run that ends sooner than this shows no progress bar.
 QUIET_SECONDS = 3.0
 _LARGEST_BATCH = 50
-
-
-def check_count(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
-        raise SmchainError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def whole_seed(seed: Any) -> int:
@@ -45,7 +39,7 @@ def replicate(
     label: str = "replications",
 ) -> list[Result]:
     """`job(rng)` for each replication, in order. `workers` and `progress` are those of `run_tasks`."""
-    count, seed = check_count(replications, "The number of replications"), whole_seed(seed)
+    count, seed = whole_number(replications, "The number of replications"), whole_seed(seed)
     return list(run_tasks(lambda index: job(stream(seed, index)), range(count), workers, progress, label))
 
 
@@ -61,7 +55,7 @@ def run_tasks(
     from tqdm import tqdm
 
     if workers is not None and workers != -1:
-        check_count(workers, "workers (or -1, for one a core)")
+        whole_number(workers, "workers (or -1, for one a core)")
     size = min(max(len(tasks) // 64, 1), _LARGEST_BATCH)
     # The wrapper lets a lambda reach even the backends that use plain pickle.
     portable = joblib.wrap_non_picklable_objects(job, keep_wrapper=False)

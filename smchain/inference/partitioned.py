@@ -162,7 +162,8 @@ def _check_together(parts: list[_Part], first_age: Any) -> int:
             if (other := home.setdefault(_as_text(unit), part.number)) != part.number:
                 raise LogError(
                     f"The unit {unit!r} has rows in partitions {other} and {part.number}, which would cut its "
-                    "history in two. Gather each unit's rows first, with frame.shuffle(on=the unit's column)."
+                    "history in two. Gather each unit's rows first, with frame.shuffle(on=the unit's column) if "
+                    "the rows have times. A shuffle does not keep their order."
                 )
         for name, value in part.guesses.items():
             other, theirs = guessed.setdefault(name, (part.number, value))
@@ -214,6 +215,8 @@ def _merged(notes_by_part: Iterable[Iterable[str]]) -> list[str]:
         if tally := _TALLY.fullmatch(notes[0]):
             total = sum(int(_TALLY.sub(r"\2", note).replace(",", "")) for note in notes)
             merged.append(f"{tally[1]}: {total:,}.{tally[3]}")
+        elif not re.search(r"\d", notes[0]):
+            merged.append(notes[0])
         else:
             merged.append(f"In one partition, of {len(notes):,} with such a note: {notes[0]}")
     return merged

@@ -12,11 +12,12 @@ import numpy as np
 
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference.fit import Fit
-from smchain.inference.parallel import check_count, whole_seed
+from smchain.inference.parallel import whole_seed
 from smchain.inference.remarks import FEW_FAILURES
 from smchain.inference.studies.replication import Design, Experiment, read_estimators, read_methods
 from smchain.inference.studies.targets import Model, Target, clock_of, plain_numbers, read_targets, simulable
 from smchain.inference.study import read_designs, run_replications
+from smchain.models.process_arguments import whole_number
 from smchain.models.semi_markov_chain import SemiMarkovChain
 from smchain.trajectories.clock import is_scalar
 from smchain.trajectories.wording import counted, length_text
@@ -82,7 +83,7 @@ def plan(
         raise SmchainError("plan takes one horizon or one number of units.")
     if not isinstance(assurance, numbers.Real) or not 0 < float(assurance) < 1:
         raise SmchainError(f"assurance must lie between 0 and 1, such as 0.8, not {assurance!r}.")
-    replications, pilot = check_count(replications, "replications", 20), model if isinstance(model, Fit) else None
+    replications, pilot = whole_number(replications, "replications", 20), model if isinstance(model, Fit) else None
     if pilot and pilot.down and not pilot.failures:
         raise UndefinedError("The pilot saw no failure, so its chain never fails. Plan from a model that you assume.")
     model = simulable(pilot.model if pilot else model)

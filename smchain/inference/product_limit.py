@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import weakref
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from smchain.models.sensitivity import Answer
 _CHUNK = 250_000
 # A smaller relative effect of the tail is rounding error.
 _NO_EFFECT = 1e-9
+# An answer belongs to one kernel, and a study asks for several intervals of it.
+_SPREADS = weakref.WeakKeyDictionary[Answer, Spread]()
 
 
 class ProductLimit(Estimator):
@@ -47,6 +50,11 @@ class ProductLimit(Estimator):
 
     def spread(self, answer: Answer) -> Spread:
         """The delta method."""
+        if answer not in _SPREADS:
+            _SPREADS[answer] = self._spread(answer)
+        return _SPREADS[answer]
+
+    def _spread(self, answer: Answer) -> Spread:
         outputs = len(answer.value)
         tail_effect, largest = np.zeros((2, outputs))
         gradient, by_state = answer.gradient, np.zeros((len(self.states), outputs))

@@ -87,15 +87,15 @@ def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, fl
     for cell in np.flatnonzero(state.age == age):
         mass = state.survival[cell] * state.hazard[cell] / state.at_risk[cell]
         for term in gradient.terms.get(state.edges[state.branch[cell]], ()):
-            change += mass * _gain(term, int(age), hazard)
+            change += mass * _gain(term, int(age), hazard, gradient.outputs)
     return change, hazard * tail.exposure
 
 
-def _gain(term: Term, age: int, hazard: float) -> np.ndarray:
+def _gain(term: Term, age: int, hazard: float, outputs: int) -> np.ndarray:
     """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
     if isinstance(term, Lagged) and age > term.shift:
         return term.weight * _lagged_gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
-    return term.mean(Geometric(hazard), age) - term.at(np.array([age]), slice(None)).ravel()
+    return term.mean(Geometric(hazard), age) - term.at(np.array([age]), np.arange(outputs)).ravel()
 
 
 @compiled

@@ -9,11 +9,12 @@ import warnings
 from typing import Any
 
 from smchain.errors import LimitError, SmchainError
-from smchain.inference.parallel import check_count, run_tasks, whole_seed
+from smchain.inference.parallel import run_tasks, whole_seed
 from smchain.inference.studies.checkpoint import Checkpoint, Task
 from smchain.inference.studies.replication import Design, Experiment, Outcome, read_estimators, read_methods
 from smchain.inference.studies.results import Study
 from smchain.inference.studies.targets import Model, clock_of, read_targets, simulable
+from smchain.models.process_arguments import whole_number
 from smchain.models.semi_markov_chain import SemiMarkovChain
 from smchain.trajectories.clock import is_scalar
 
@@ -57,7 +58,7 @@ def study(
         checkpoint: A folder that keeps finished replications, so that the same call resumes.
         fit_options: Passed to `fit`, such as `censoring="drop"`.
     """
-    model, replications = simulable(model), check_count(replications, "replications", 2)
+    model, replications = simulable(model), whole_number(replications, "replications", 2)
     if step is not None and isinstance(model, SemiMarkovChain):
         raise SmchainError("step= is for a process in continuous time. A chain has its own step.")
     if measures is None:
@@ -106,7 +107,7 @@ def run_replications(
 def read_designs(model: Model, horizon: Any, units: Any) -> list[Design]:
     clock = clock_of(model)
     horizons = clock.numbers(horizon, "horizon").tolist()
-    counts = [check_count(count, "units") for count in ([units] if is_scalar(units) else units)]
+    counts = [whole_number(count, "units") for count in ([units] if is_scalar(units) else units)]
     if not horizons or not counts:
         raise SmchainError("horizon and units must each hold at least one value.")
     if not min(horizons) or (isinstance(model, SemiMarkovChain) and not clock.to_steps(horizon).all()):

@@ -166,7 +166,8 @@ def plot_estimates(
             continue
         by_size = group["estimate"].groupby(x)
         low, middle, high = (by_size.quantile(share, interpolation="nearest") for share in (0.05, 0.5, 0.95))
-        ax.plot(middle, marker="o", markersize=4, **style | {"label": f"{style['label']}: median, middle 90 %"})
+        style["label"] += ": median, middle 90 %"
+        ax.plot(middle, marker="o", markersize=4, **style)
         ax.vlines(middle.index, low, high, color=style["color"], alpha=0.6)
     truths = estimates.groupby("label", sort=False, dropna=False) if "label" in estimates else [(None, estimates)]
     for number, (_, group) in enumerate(truths):

@@ -95,6 +95,13 @@ def test_units_that_never_failed_count_and_tallies_are_added(client, intervals):
     assert any("never failed" in note for note in smc.fit(partitioned(outages), read=OUTAGES).warnings)
 
 
+def test_categories_that_a_partition_does_not_use_are_not_its_units(client, intervals):
+    read, frame = {"window": (0, 150), "step": 1}, intervals.astype({"unit": "category"})
+    groups = [frame[intervals["unit"] < 10], frame[intervals["unit"] >= 10]]
+    fit = smc.fit(dd.from_map(lambda part: groups[part], [0, 1], meta=frame[:0]), down=[3], read=read)
+    assert_same_fit(fit, smc.fit(smc.read_log(intervals, down=[3], **read)))
+
+
 def test_a_unit_that_spans_partitions_is_refused(client, intervals):
     frame = dd.from_pandas(intervals, npartitions=5)
     with pytest.raises(smc.LogError, match=r"has rows in partitions \d and \d"):

@@ -99,7 +99,7 @@ def test_filling_the_gaps_joins_the_survival_curve_and_moves_the_tail():
 def test_the_recursion_for_a_continued_sojourn_is_the_convolution(age, shift, hazard):
     term = Lagged(0, np.random.default_rng(age).normal(size=25), np.arange(25), np.linspace(1, 2, 25), 0.7, shift)
     expected = term.mean(smc.Geometric(hazard), age) - term.at(np.array([age]), slice(None))[:, 0]
-    assert _gain(term, age, hazard) == pytest.approx(expected, abs=1e-12)
+    assert _gain(term, age, hazard, 25) == pytest.approx(expected, abs=1e-12)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(sorted(MEASURES)), st.sampled_from([(40, 1), (6, 12)]))

@@ -80,7 +80,8 @@ def read_targets(model: Model, measures: Any, times: Any) -> list[Target]:
     entries = [measures] if isinstance(measures, str) or _is_pair(measures) else measures
     if not isinstance(entries, list | tuple) or not entries:
         raise SmchainError(f"measures must be a name, a pair (name, arguments) or a list of these, not {measures!r}.")
-    targets = [_target(model, *(entry if _is_pair(entry) else (entry, {})), times) for entry in entries]
+    pairs = [entry if _is_pair(entry) else (entry, {}) for entry in entries]
+    targets = [_target(model, name, arguments, times) for name, arguments in pairs]
     titles = [target.title for target in targets]
     for title in titles:
         if titles.count(title) > 1:

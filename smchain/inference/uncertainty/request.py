@@ -8,8 +8,8 @@ from typing import Any
 
 from smchain.errors import SmchainError
 from smchain.inference import intervals
-from smchain.inference.parallel import check_count
 from smchain.inference.settings import check_choice
+from smchain.models.process_arguments import whole_number
 
 _FOR_A_BOOTSTRAP = ("resamples", "seed", "workers", "progress")
 
@@ -42,7 +42,7 @@ class Request:
         if request.cluster is not None:
             check_choice("cluster", request.cluster, (False, True))
         if request.method == "bootstrap":
-            check_count(request.resamples, "resamples", 2)
+            whole_number(request.resamples, "resamples", 2)
         for name in _FOR_A_BOOTSTRAP:
             if name in options and request.method != "bootstrap":
                 raise SmchainError(f'{name}= only applies with method="bootstrap".')
