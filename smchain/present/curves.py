@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from smchain.errors import LimitError, SmchainError
 from smchain.present.estimates import cells, interval_name, label_text, title, value_unit
-from smchain.present.numbers import time_text, unit_for
+from smchain.present.numbers import time_label, time_text, unit_for
 from smchain.present.style import INK, PALETTE, legend_text, plain, restyle, shortened, styled_axes, wrapped
 
 if TYPE_CHECKING:
@@ -189,7 +189,7 @@ def _curves(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bo
     for column in columns:
         name = _name(estimate, column, label) or (estimate.name if drawn.series else "estimate")
         _curve(ax, estimate, column, exact, legend_text(name), band, options)
-    ax.set(xlabel=plain(f"Time ({drawn.time_unit[0]})"), ylabel=_value_label(drawn))
+    ax.set(xlabel=plain(time_label(drawn.time_unit[0])), ylabel=_value_label(drawn))
     add_legend(ax)
     return ax
 
@@ -242,7 +242,7 @@ def _grid(estimate: Estimate, exact: Any, axes: Any, label: Any = None, band: bo
     for ax, state in zip(axes[:, 0], sources, strict=True):
         ax.set_ylabel(wrapped(f"from {state}", 14))
     for ax in axes[-1]:
-        ax.set_xlabel(plain(f"Time ({drawn.time_unit[0]})"))
+        ax.set_xlabel(plain(time_label(drawn.time_unit[0])))
     if is_own:
         figure.suptitle(_value_label(drawn))
     _grid_legend(figure, axes)

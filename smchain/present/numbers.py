@@ -37,6 +37,11 @@ def time_text(clock: Clock, time: float) -> str:
     return with_unit(f"{time / size:,.10g}", unit)
 
 
+def time_label(unit: str) -> str:
+    """The label of a time axis."""
+    return "Time (the log's units)" if unit == Clock(0.5).unit_name else f"Time ({unit})"
+
+
 def level_text(level: float) -> str:
     return f"{100 * level:.10g} %"
 

@@ -12,7 +12,7 @@ from matplotlib import dates
 from matplotlib.collections import PolyCollection
 
 from smchain.errors import SmchainError
-from smchain.present.numbers import unit_for
+from smchain.present.numbers import time_label, unit_for
 from smchain.present.style import DOWN_COLOURS, legend_text, plain, shortened, styled_axes
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _time_axis(ax: Axes, paths: Trajectories, bars: Sojourns) -> np.ndarray:
     else:
         unit, size = unit_for(clock, ends.max())
         ends = ends / size + (0 if clock.has_timestamps else clock.origin)
-        ax.set_xlabel(plain(f"Time ({unit})"))
+        ax.set_xlabel(plain(time_label(unit)))
     ax.set_xlim(ends.min(), max(ends.max(), ends.min() + clock.step_number))
     return ends
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from pathlib import PurePath
 from typing import Any
 
@@ -100,11 +101,20 @@ def _section(results: Results, group: Group, pictures: Pictures) -> dict[str, An
 def _cards(findings: Findings) -> list[dict[str, str]]:
     cards = []
     for name, estimate in findings.headlines.items() if findings.fit.down else ():
-        card = {"name": HEADLINES[name], "meaning": _MEANINGS[name], "value": "undefined", "interval": "", "remark": ""}
+        card = {
+            "name": HEADLINES[name],
+            "meaning": _MEANINGS[name],
+            "value": "undefined",
+            "unit": "",
+            "interval": "",
+            "remark": "",
+        }
         if estimate is None:
             card["remark"] = findings.reasons[name]
         else:
-            card["value"], card["interval"], _ = cells(estimate)
+            value, card["interval"], _ = cells(estimate)
+            number = re.match(r"\D*[\d,.e+ -]*\d|\w+", value)[0]  # type: ignore[index]
+            card["value"], card["unit"] = number, value.removeprefix(number).strip()
             if estimate.extrapolated:
                 card["remark"] = f"{MARK} " + (share_text(estimate) or "Partly extrapolated.")
         cards.append(card)
