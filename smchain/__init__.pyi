@@ -49,3 +49,5 @@ from .systems.gates import Or as Or
 from .trajectories.core import Trajectories as Trajectories
 from .trajectories.read import read_groups as read_groups
 from .trajectories.read import read_log as read_log
+
+__version__: str
