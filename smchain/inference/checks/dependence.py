@@ -21,6 +21,8 @@ from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 _AGE_CLASSES, _PAST_CLASSES, _PERIODS, _MOST_PREVIOUS_STATES = 4, 3, 4, 8
+# A table with fixed margins needs less variance than a log-rank test. This is about 6 jumps a cell in a 2 × 2 one.
+_LEAST_IN_TABLE = 1.5
 
 
 def _by_length(
@@ -45,7 +47,7 @@ def next_state(counts: Counts, state: int) -> Finding:
     if len(np.unique(spells.next_state[done])) < 2:
         return Finding()
     classes, words = _by_length(spells.exit[done], spells.count[done], _AGE_CLASSES, counts.clock)
-    table = independence_table(spells, classes).pooled(ordered=True)
+    table = independence_table(spells, classes).pooled(ordered=True, least=_LEAST_IN_TABLE)
     if table is None:
         return Finding() if classes.any() else INAPPLICABLE
     return table.finding(counts.states, state, lambda members: f"among sojourns of {words(members)}")

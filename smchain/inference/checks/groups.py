@@ -54,7 +54,8 @@ def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.0
             findings[label] = table.finding(states, state, describe)
             if cluster:
                 scores.append(table.standard_scores())
-                by_unit.append(risk_sets.unit_scores(table, rows.unit[own], len(group_of_unit)) @ table.whitening().T)
+                shares = risk_sets.unit_scores(table, rows.unit[own], len(group_of_unit)) @ table.whitening().T
+                by_unit.append(_within_groups(shares, group_of_unit))
                 findings[label] = replace(findings[label], statistic=_clustered(scores[-1], by_unit[-1]))
     if not scores:
         return GROUPS.answer(findings or {states[0]: Finding()}, alpha, aside="taking a group's units to be alike")
@@ -62,12 +63,22 @@ def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.0
     return GROUPS.answer(findings, alpha, Finding(_clustered(together, np.hstack(by_unit)), len(together)))
 
 
+def _within_groups(by_unit: np.ndarray, group_of_unit: np.ndarray) -> np.ndarray:
+    """Each unit's scores less its group's mean, with Bessel's correction."""
+    sizes = np.bincount(group_of_unit)[:, None]
+    means = np.add.reduceat(by_unit, np.cumsum(sizes) - sizes[:, 0]) / sizes
+    return (by_unit - means[group_of_unit]) * np.sqrt(sizes / (sizes - 1))[group_of_unit]
+
+
 def _clustered(scores: np.ndarray, by_unit: np.ndarray) -> float:
     """The statistic with the covariance seen among units, but in no direction less than if they were all alike.
 
-    Without that floor, a small group with no failure would seem to be known exactly.
+    Without that floor, a small group with no failure would seem to be known exactly. A covariance within what noise
+    alone gives (Marchenko and Pastur's edge) is ignored, since with the floor, noise could only weaken the test.
     """
     spread, directions = np.linalg.eigh(by_unit.T @ by_unit)
+    if spread.max() <= (1 + np.sqrt(len(scores) / len(by_unit))) ** 2:
+        return float(scores @ scores)
     return float(((scores @ directions) ** 2 / np.maximum(spread, 1)).sum())
 
 

@@ -36,16 +36,16 @@ class Table:
     def variance(self) -> np.ndarray:
         return np.einsum("kjkj->kj", self.covariance)
 
-    def pooled(self, ordered: bool) -> Table | None:
+    def pooled(self, ordered: bool, least: float = LEAST_VARIANCE) -> Table | None:
         """Merge rows and columns until every count is large enough, if that can be done. Ordered rows join a neighbour.
 
         The choice looks at variances only, never at how far a count is from its expected value.
         """
         table = self
-        while len(table.classes) > 1 and table.variance.min() < LEAST_VARIANCE:
+        while len(table.classes) > 1 and table.variance.min() < least:
             row, column = np.unravel_index(table.variance.argmin(), table.variance.shape)
             by_class, by_cause = table.variance.sum(axis=1), table.variance.sum(axis=0)
-            rare_cause = by_cause[column] < 3 * LEAST_VARIANCE
+            rare_cause = by_cause[column] < 3 * least
             if len(table.causes) > 1 and (rare_cause or len(table.classes) == 2):
                 table = table._merged(1, int(column), _lightest_other(by_cause, int(column), False))
             else:
