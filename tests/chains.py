@@ -42,6 +42,8 @@ MEASURES = {
             "mtbf",
             "stationary_distribution",
             "steady_state_availability",
+            "steady_state_unavailability",
+            "failure_frequency",
         ],
         (),
     ),

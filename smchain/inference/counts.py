@@ -81,11 +81,11 @@ def _tally(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Merge equal rows. A `count` of None counts each row once."""
     kinds = size * (size + 1)
-    # Lengths and ages are replaced by their ranks where one number could not hold the whole row.
+    # Each row becomes one number. Lengths and ages enter it by their ranks if they would not fit otherwise.
     lengths = None
     if entry_age.any() or int(duration.max(initial=0)) * kinds > 2**62:
-        (distinct, rank), (ages, age_rank) = (np.unique(v, return_inverse=True) for v in (duration, entry_age))
-        pairs, duration = np.unique(rank * len(ages) + age_rank, return_inverse=True)
+        (rank, distinct), (age_rank, ages) = (pd.factorize(values, sort=True) for values in (duration, entry_age))
+        duration, pairs = pd.factorize(rank * len(ages) + age_rank, sort=True)
         lengths, ages = distinct[pairs // len(ages)], ages[pairs % len(ages)]
     key = np.multiply(duration, size, dtype=np.int64)
     key += state
@@ -97,7 +97,7 @@ def _tally(
         key = np.flatnonzero(totals)
         totals = totals[key]
     else:
-        key, position = np.unique(key, return_inverse=True)
+        position, key = pd.factorize(key, sort=True)
         totals = np.bincount(position, count)
     duration, kind = np.divmod(key, kinds)
     duration, entry_age = (duration, np.zeros_like(key)) if lengths is None else (lengths[duration], ages[duration])

@@ -73,10 +73,13 @@ class Discretised(SojournLaw):
             return np.where(k > 0, self.law.cdf(self._time(k)), 0.0)
 
     def _overshoot(self, after: int, order: int) -> float:
-        with np.errstate(all="ignore"):
-            moment = self.law.mean() if order == 1 else self.law.var()
         # scipy gives a moment that diverges as inf or NaN, and for a few laws as a negative number.
-        return super()._overshoot(after, order) if 0 <= moment < math.inf else math.inf
+        return super()._overshoot(after, order) if 0 <= self._moments[order - 1] < math.inf else math.inf
+
+    @functools.cached_property
+    def _moments(self) -> tuple[float, float]:
+        with np.errstate(all="ignore"):
+            return self.law.mean(), self.law.var()
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return np.maximum(np.ceil(self.law.isf(1 - rng.random(size)) / self.step - _OFFSETS[self.rounding]), 1)

@@ -197,13 +197,26 @@ class Measures(Asking):
 
         return self._by_target("stationary probability", "probability", measure, options)
 
+    def _share(self, name: str, states: np.ndarray, options: Any) -> Any:
+        return self._single(
+            name, "probability", lambda kernel, law: long_run.long_run_share(kernel, law, states), options
+        )
+
     def steady_state_availability(self, **options: Any) -> Any:
         """The long-run share of time up."""
-        up = ~self._failed
+        return self._share("steady-state availability", ~self._failed, options)
+
+    def steady_state_unavailability(self, **options: Any) -> Any:
+        """The long-run share of time down, accurate however small it is."""
+        return self._share("steady-state unavailability", self._failed, options)
+
+    def failure_frequency(self, **options: Any) -> Any:
+        """The long-run number of failures per unit of time (per day for timestamps)."""
+        failures, time = Tally.entries_to(self._failed), Tally.time_in(np.ones(len(self.states), dtype=bool))
         return self._single(
-            "steady-state availability",
-            "probability",
-            lambda kernel, law: long_run.long_run_share(kernel, law, up),
+            "failure frequency",
+            "rate",
+            lambda kernel, law: long_run.long_run_ratio(kernel, law, failures, time),
             options,
         )
 

@@ -16,6 +16,8 @@ FLOOR = 1e-300
 FFT_ERROR = 1e-15
 # The share of a value that this error may reach.
 TOLERANCE = 1e-10
+# A direct sum skips runs of this many terms where they cannot matter.
+_RUN = 512
 
 
 def flushed(values: np.ndarray) -> np.ndarray:
@@ -53,12 +55,14 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
     if reach.max() <= 2 * near:
         near = length
     far, error = np.zeros(values.shape), np.zeros(values.shape)
+    peaks = np.zeros((count, length // _RUN + 1))
+    lag_peaks = np.maximum.reduceat(np.abs(kernel), np.arange(0, kernel.shape[1], _RUN), axis=1)
     levels = [_LagBlock(sources, targets, kernel, near << level) for level in range(40) if near << level < reach.max()]
     for begin in range(0, length, near):
         for level in levels:
             if begin and begin % level.size == 0:
                 level.add(values, begin, far, error)
-        _advance(values, far, error, first_edge, targets, backwards, reach, near, begin)
+        _advance(values, far, error, peaks, lag_peaks, first_edge, targets, backwards, reach, near, begin)
     return values
 
 
@@ -140,6 +144,8 @@ def _advance(
     values: np.ndarray,
     far: np.ndarray,
     error: np.ndarray,
+    peaks: np.ndarray,
+    lag_peaks: np.ndarray,
     first_edge: np.ndarray,
     targets: np.ndarray,
     backwards: np.ndarray,
@@ -147,26 +153,45 @@ def _advance(
     near: int,
     begin: int,
 ) -> None:
-    """Solve the next `near` times in place. `far` holds the sums over the lags from `near` on."""
-    # Unsigned indices spare the test for negative ones, which would keep the sum from vectorising.
-    index = np.uint64
+    """Solve the next `near` times in place. `far` holds the sums over the lags from `near` on.
+
+    `peaks` and `lag_peaks` hold the largest value in each run of times and of lags.
+    """
+
+    def dot(edge: int, time: int, oldest: int, end: int) -> float:
+        # Unsigned indices spare the test for negative ones, which would keep the sum from vectorising.
+        target, first, offset = targets[edge], np.uint64(oldest), np.uint64(backwards.shape[1] - 1 - time + oldest)
+        total = 0.0
+        for term in range(np.uint64(max(end - oldest, 0))):
+            total += backwards[edge, offset + np.uint64(term)] * values[target, first + np.uint64(term)]
+        return total
+
+    def over_all_lags(state: int, time: int, negligible: float) -> tuple[float, float]:
+        """The direct sum without the runs whose terms are all negligible, and a bound on those."""
+        total = skipped = 0.0
+        for edge in range(first_edge[state], first_edge[state + 1]):
+            first, end = max(time + 1 - reach[edge], 0), time + (targets[edge] < state)
+            for run in range(first // _RUN, (end + _RUN - 1) // _RUN):
+                low, high = max(run * _RUN, first), min((run + 1) * _RUN, end)
+                lag_peak = max(lag_peaks[edge, (time - low) // _RUN], lag_peaks[edge, (time - high + 1) // _RUN])
+                bound = peaks[targets[edge], run] * lag_peak * _RUN
+                if bound > negligible:
+                    total += dot(edge, time, low, high)
+                else:
+                    skipped += bound
+        return total, skipped
+
     for time in range(begin, min(begin + near, values.shape[1])):
         for state in range(values.shape[0]):
-            total, limit = far[state, time], near
-            for _ in range(2):
-                for edge in range(first_edge[state], first_edge[state + 1]):
-                    lags = min(reach[edge], limit, time + 1)
-                    target = targets[edge]
-                    oldest, offset = index(time + 1 - lags), index(backwards.shape[1] - lags)
-                    # This time's value of a later state is not solved yet, and has no mass at lag 0.
-                    terms = lags if target < state else lags - 1
-                    part = 0.0
-                    for term in range(index(max(terms, 0))):
-                        part += backwards[edge, offset + term] * values[target, oldest + term]
-                    total += part
-                size = abs(values[state, time] + total)
-                if limit > near or error[state, time] <= TOLERANCE * max(size, FLOOR):
-                    break
-                total, limit = 0.0, values.shape[1] + near
-            total += values[state, time]
+            total = values[state, time] + far[state, time]
+            for edge in range(first_edge[state], first_edge[state + 1]):
+                # This time's value of a later state is not solved yet, and has no mass at lag 0.
+                total += dot(edge, time, max(time + 1 - min(reach[edge], near), 0), time + (targets[edge] < state))
+            if error[state, time] > TOLERANCE * max(abs(total), FLOOR):
+                # The last value tells what is likely to be negligible, and the bound whether it was.
+                total, skipped = over_all_lags(state, time, 1e-16 * max(abs(values[state, time - 1]), FLOOR))
+                if skipped > 1e-3 * TOLERANCE * max(abs(values[state, time] + total), FLOOR):
+                    total, _ = over_all_lags(state, time, 0.0)
+                total += values[state, time]
             values[state, time] = total if abs(total) >= FLOOR else 0.0
+            peaks[state, time // _RUN] = max(peaks[state, time // _RUN], abs(total))

@@ -6,6 +6,7 @@ import datetime
 import math
 import numbers
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +103,8 @@ class Clock:
 
     def numbers(self, times: Any, name: str = "times") -> np.ndarray:
         """One or more lengths of time in the user's form, checked, as a 1-d array of numbers."""
+        if isinstance(times, Iterator):
+            raise SmchainError(f"{name} must be a sequence, not an iterator. Pass list({name}).")
         if isinstance(times, range):
             times = np.arange(times.start, times.stop, times.step)
         items = [times] if is_scalar(times) else times if hasattr(times, "dtype") else list(times)

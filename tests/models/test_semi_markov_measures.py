@@ -94,6 +94,8 @@ def test_measures_match_the_chain_on_state_and_age(seed, start, age):
     check("mttr", begin @ mean_exit(~up))
     check("stationary_distribution", limit @ member)
     check("steady_state_availability", limit @ up)
+    check("steady_state_unavailability", limit @ ~up)
+    check("failure_frequency", frequency)
     check("mean_up_time", limit @ up / frequency)
     check("mean_down_time", limit @ ~up / frequency)
     check("mtbf", 1 / frequency)
@@ -227,6 +229,7 @@ def test_answers_are_in_the_units_of_the_step():
         (lambda: smc.SemiMarkovChain.from_kernel(random_kernel(0)[1:]), r"q\[0\] must be 0"),
         (lambda: smc.SemiMarkovChain.from_kernel(random_kernel(0), states="ab"), "names 2 states"),
         (lambda: three_state().reliability(-1), "not negative"),
+        (lambda: three_state().reliability(iter([1])), "not an iterator"),
         (lambda: three_state().reliability("3d"), "plain numbers"),
         (lambda: three_state().reliability(3, start=1), "Unknown state 1 in start"),
         (lambda: three_state().reliability(3, level=0.9), "level="),
