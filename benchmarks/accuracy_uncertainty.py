@@ -42,7 +42,7 @@ def band_rows() -> Iterator[list]:
 
 
 def fleet_availability(shape: float) -> float:
-    """The mean over units of the share of the horizon that is spent up, which is what the pooled fit estimates."""
+    """The mean over units of the share of the horizon that is spent up, which is the fleet's availability."""
     from scipy import stats
 
     failure = -np.expm1(-stats.gamma(shape, scale=MEAN_RATE / shape).ppf((np.arange(100_000) + 0.5) / 100_000))
@@ -106,7 +106,7 @@ def main() -> None:
     print("Whole curves held, in %. Target for the first figure: 93.\n")
     print_table(["data", "replications", "reliability band", "pointwise intervals", "availability band"], band_rows())
     print(f"Steady-state availability of unequal units, in % of {REPLICATIONS:,} replications. Target: 92.\n")
-    designs = (100, 1), (50, 2), (20, 2), (10, 2)
+    designs = (100, 1), (50, 2), (10, 2)
     rows = (cluster_row(*design, seed) for seed, design in enumerate(designs, 10))
     print_table(["units", "variation of the rate", "clustered", "clustered, geometric fit", "not clustered"], rows)
     print_table(["interval", "replications", "coverage"], other_rows())

@@ -36,6 +36,8 @@ class Estimator(ABC):
     Three masks split the states with no way out: `declared` absorbing, `never_left` though entered, and `unseen`.
     """
 
+    pools_units = True  # whether the kernel stands for the whole fleet
+
     def __init__(self, kernel: Kernel, counts: Counts, absorbing: np.ndarray) -> None:
         self.kernel, self.counts, self.declared = kernel, counts, absorbing
         self.exposure = np.bincount(counts.state, counts.duration * counts.count.astype(float), kernel.size)

@@ -26,10 +26,11 @@ def test_a_law_of_the_next_state_counts_all_the_jumps_into_it():
     counts = paths.duration_counts()
     into = counts["2", "1"] + counts["3", "1"]
     share, fit = (into / into.sum())[:4], smc.fit(paths, dependence="next", censoring="drop")
+    variance = sum(counts[i, "1"] * (1 - counts[i, "1"] / counts[i, "1"].sum()) for i in "23")
     for start in "2", "3":
         pmf = fit.sojourn_pmf(share.index, start=start)
         assert_allclose(pmf.estimate["1"], share)
-        assert_allclose(pmf.se["1"], np.sqrt(share * (1 - share) / into.sum()), rtol=0.01)
+        assert_allclose(pmf.se["1"], np.sqrt(variance[:4]) / into.sum())
 
 
 @pytest.mark.parametrize("dependence", ["state", "next", "none"])

@@ -38,6 +38,12 @@ class Maxima:
         return linalg.block_diag(np.zeros((0, 0)), *(part.covariance for part in self.parts))
 
     @functools.cached_property
+    def root(self) -> np.ndarray:
+        """A square root of the covariance."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        return vectors * np.sqrt(np.maximum(values, 0))
+
+    @functools.cached_property
     def irregular(self) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=bool), *(part.irregular for part in self.parts)])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -174,12 +175,12 @@ def _direction(
         free = free & ~outwards(step)
 
 
-def _inverse(information: np.ndarray, made_positive: np.ufunc | object) -> np.ndarray:
+def _inverse(information: np.ndarray, made_positive: Callable[..., np.ndarray]) -> np.ndarray:
     """The inverse, after `made_positive(eigenvalues, least)` has mended those of the correlation form."""
     scale = np.sqrt(np.maximum(abs(np.diag(information)), 1e-14))
     values, vectors = np.linalg.eigh(np.nan_to_num(information / np.outer(scale, scale)))
     vectors = vectors / scale[:, None]
-    return vectors / made_positive(values, 1e-14) @ vectors.T  # type: ignore[operator]
+    return vectors / made_positive(values, 1e-14) @ vectors.T
 
 
 def _best_whole(objective: Objective, theta: np.ndarray, value: float, index: int) -> tuple[np.ndarray, float]:

@@ -52,7 +52,8 @@ class Design:
         self.of_unit = of_unit.ravel()
 
     def _matrix(self, formula: str, environment: Any) -> Any:
-        data = pd.DataFrame({name: _plain(column.reset_index(drop=True)) for name, column in self._covariates.items()})
+        table = self._covariates.reset_index(drop=True)
+        data = pd.DataFrame({name: _plain(column) for name, column in table.items()}, index=table.index)
         try:
             with np.errstate(all="ignore"):
                 return patsy.dmatrix(formula, data, environment, _KeepRows())

@@ -118,6 +118,8 @@ class _Laws:
 class AtCovariates(LikelihoodEstimator):
     """The kernel of a unit whose design row is `row`."""
 
+    pools_units = False
+
     def __init__(self, hazards: Hazards, row: np.ndarray, absorbing: np.ndarray) -> None:
         self._hazards, self._row = hazards, row[None]
         super().__init__(hazards.maxima, hazards.counts, absorbing)

@@ -43,21 +43,27 @@ def _range(query: Query, values: np.ndarray, kernels: Sequence[Kernel]) -> tuple
     return least, most
 
 
+def to_scale(answer: Answer, numbers: Any) -> np.ndarray:
+    """The logit of a number's place between the floor and the ceiling, or its logarithm if there is no ceiling."""
+    return np.log(numbers - answer.floor) - np.where(np.isfinite(answer.ceiling), np.log(answer.ceiling - numbers), 0.0)
+
+
+def from_scale(answer: Answer, place: np.ndarray) -> np.ndarray:
+    span = answer.ceiling - answer.floor
+    return answer.floor + np.where(np.isfinite(span), span * special.expit(place), np.exp(place))
+
+
 @np.errstate(all="ignore")
 def widened(column: Column, answer: Answer, ranges: np.ndarray, level: float) -> Column:
     """Add one label's ranges to its interval, in squares."""
     value, floor, ceiling = column.estimate, answer.floor, answer.ceiling
     ends, signs = np.concatenate([[[column.lower, column.upper]], ranges]), np.array([[-1], [1]])
     bounded = np.isfinite(ceiling)
-
-    def scaled(numbers: Any) -> np.ndarray:
-        return np.log(numbers - floor) - np.where(bounded, np.log(ceiling - numbers), 0.0)
-
-    place = scaled(value) + signs * np.sqrt(((scaled(ends) - scaled(value)) ** 2).sum(axis=0))
-    curved = floor + np.where(bounded, (ceiling - floor) * special.expit(place), np.exp(place))
+    centre = to_scale(answer, value)
+    curved = from_scale(answer, centre + signs * np.sqrt(((to_scale(answer, ends) - centre) ** 2).sum(axis=0)))
     # At an end of the range there is no logit, and the distances themselves are added.
     straight = np.clip(value + signs * np.sqrt(((ends - value) ** 2).sum(axis=0)), floor, ceiling)
-    lower, upper = np.where(np.isfinite(scaled(value)) & ~np.isnan(curved), curved, straight)
+    lower, upper = np.where(np.isfinite(centre) & ~np.isnan(curved), curved, straight)
     runaway = (upper > _UNBOUNDED * value) | (column.tail_effect > _ALL_TAIL * value)
     upper = np.where(runaway & ~bounded & (value > 0) & (answer.horizon == np.inf), np.inf, upper)
     # The error of an irregular estimate is about exponential.

@@ -14,7 +14,7 @@ from smchain.inference.columns import Column, column
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimator import Estimator
 from smchain.inference.remarks import FEW_UNITS
-from smchain.inference.uncertainty import alternatives, bands
+from smchain.inference.uncertainty import alternatives, bands, window
 from smchain.inference.uncertainty.bootstrap import bootstrapped
 from smchain.inference.uncertainty.clusters import Clusters
 from smchain.inference.uncertainty.request import Request
@@ -31,8 +31,7 @@ def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
     answers = query.evaluate(estimator.kernel)
     blank = _rests_on_no_data(fit, query.layout.name, answers)
     if request.band == "simultaneous":
-        groups = bands.independent_groups(estimator, clusters)
-        level = bands.pointwise_level(bands.error_factors(estimator, answers, groups), level)
+        level = bands.pointwise_level(bands.error_factors(estimator, answers, clusters), level)
     method = "auto" if request.method == "bootstrap" else request.method
     # A measure without a gradient, such as a quantile, gets its interval elsewhere.
     kernels = estimator.alternatives(level) if any(answer.gradient.terms for answer in answers) else []
@@ -43,6 +42,10 @@ def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
         columns = bootstrapped(estimator, query, answers, columns, request, level, clusters)
     if kernels:
         columns = [alternatives.widened(each, *pair, level) for each, pair in zip(columns, pairs, strict=True)]
+    if clusters is not None and estimator.pools_units and query.layout.name in window.LONG_RUN:
+        for label, totals in enumerate(window.from_totals(query, fit._counts) or ()):
+            weight = clusters.evidence(estimator, answers[label])
+            columns[label] = window.reaching(columns[label], answers[label], totals, weight)
     numbers = _numbers(query.layout, answers, columns, blank)
     return Estimate(query.layout, numbers, request.level, request.method, request.band, clusters is not None)
 

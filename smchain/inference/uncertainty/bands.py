@@ -7,14 +7,14 @@ for cumulative incidence functions in competing risks studies"). The band is of 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse, special
 
 from smchain.inference import intervals
-from smchain.inference.estimator import Estimator
+from smchain.inference.estimator import Chunks, Estimator
+from smchain.inference.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.uncertainty.clusters import Clusters, in_chunks
 from smchain.models.sensitivity import Answer
 
@@ -23,21 +23,26 @@ _DRAWS = 4000
 _MOST_GROUPS = 500
 
 
-def independent_groups(estimator: Estimator, clusters: Clusters | None) -> Any:
-    """`[group, row of the counts]`: weights whose influences are independent, by unit or else by sojourn."""
+def _independent_errors(estimator: Estimator, clusters: Clusters | None) -> Callable[[Answer], Chunks]:
+    """How a measure depends on each of at most `_MOST_GROUPS` independent errors: of parameters, units or sojourns."""
+    if clusters is None and isinstance(estimator, LikelihoodEstimator) and len(estimator.maxima.theta) <= _MOST_GROUPS:
+        return lambda answer: (estimator.slopes(answer) @ estimator.maxima.root).__getitem__
     groups = sparse.diags_array(np.sqrt(estimator.counts.count)) if clusters is None else clusters.units
     if (size := groups.shape[0]) > _MOST_GROUPS:
         rng = np.random.default_rng(0)
         places = rng.permutation(size) % _MOST_GROUPS, np.arange(size)
         groups = sparse.csr_array((rng.choice([-1.0, 1.0], size), places)) @ groups
-    return sparse.csc_array(groups)
+    return functools.partial(estimator.influence, groups=sparse.csc_array(groups))
 
 
-def error_factors(estimator: Estimator, answers: Sequence[Answer], groups: Any, width: int = 0) -> Iterator[np.ndarray]:
-    """Blocks `[value, group]` whose rows' scalar products are the covariances. `width` makes the blocks smaller."""
+def error_factors(
+    estimator: Estimator, answers: Sequence[Answer], clusters: Clusters | None, width: int = 0
+) -> Iterator[np.ndarray]:
+    """Blocks `[value, error]` whose rows' scalar products are the covariances. `width` makes the blocks smaller."""
+    errors = _independent_errors(estimator, clusters)
     for answer in answers:
-        influence = estimator.influence(answer, groups)
-        for rows in in_chunks(len(answer.value), max(_DRAWS, width, *groups.shape)):
+        influence = errors(answer)
+        for rows in in_chunks(len(answer.value), max(_DRAWS, width, len(estimator.counts.count))):
             factors = influence(rows)
             se = np.zeros(len(answer.value))
             se[rows] = np.linalg.norm(factors, axis=1)

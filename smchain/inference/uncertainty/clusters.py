@@ -41,7 +41,7 @@ class Clusters:
         rows = cls.check(paths).arrays
         kind, unit = estimator.kinds_of(rows), np.cumsum(rows.is_first) - 1
         used, shape = kind >= 0, (unit[-1] + 1, len(estimator.counts.count))
-        return cls(sparse.csc_array((np.ones(used.sum()), (unit[used], kind[used])), shape=shape))
+        return cls(sparse.coo_array((np.ones(used.sum()), (unit[used], kind[used])), shape=shape).tocsc())
 
     def __len__(self) -> int:
         return self.units.shape[0]
@@ -68,3 +68,10 @@ class Clusters:
         influence = estimator.influence(answer, self.units)
         chunks = in_chunks(len(answer.value), max(self.units.shape))
         return np.hstack([self.variances(influence(rows), level) for rows in chunks])
+
+    def evidence(self, estimator: Estimator, answer: Answer) -> np.ndarray:
+        """That the units differ: 0 if clustering adds no variance, rising to 1 if it adds two standard errors of it."""
+        influence = estimator.influence(answer, self.units)(np.arange(len(answer.value)))
+        clustered, plain = self.inflation * (influence**2).sum(axis=1), estimator.spread(answer).variance
+        excess = np.divide(clustered, plain, out=np.ones(len(plain)), where=plain > 0) - 1
+        return np.clip(excess / (2 * np.sqrt(2 / self.freedom(influence))), 0, 1)

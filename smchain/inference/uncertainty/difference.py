@@ -89,11 +89,11 @@ class Difference:
         ).T
 
     def _factors(self, asked: list[tuple[Query, Request]]) -> list[Any]:
-        width = max(max(len(fit._estimator.counts.count), fit.units) for fit in self._fits)
+        width = max(len(fit._estimator.counts.count) for fit in self._fits)
         factors = []
         for fit, (query, request) in zip(self._fits, asked, strict=True):
-            groups = bands.independent_groups(fit._estimator, clusters_for(fit, request))
-            blocks = bands.error_factors(fit._estimator, query.evaluate(fit._estimator.kernel), groups, width)
+            answers = query.evaluate(fit._estimator.kernel)
+            blocks = bands.error_factors(fit._estimator, answers, clusters_for(fit, request), width)
             factors.append(map(functools.partial(np.multiply, query.layout.step_factor), blocks))
         return factors
 
@@ -147,16 +147,20 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _subtracted(first: Numbers, second: Numbers, correlation: Any) -> Numbers:
-    def combined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        squares = np.maximum(one**2 + other**2 - 2 * correlation * one * other, 0)
-        return np.where(np.isinf(one) | np.isinf(other), np.inf, np.sqrt(squares))
+    def combined(one: np.ndarray, other: np.ndarray, unshared: np.ndarray) -> np.ndarray:
+        """√(one² + other² − 2ρ one other), with `unshared` for one − other where the errors move together."""
+        together = np.where((correlation > 0) & np.isfinite(unshared), unshared, one - other)
+        squares = (1 - correlation) * (one**2 + other**2) + correlation * together**2
+        return np.where(np.isinf(one) | np.isinf(other), np.inf, np.sqrt(np.maximum(squares, 0)))
 
     with np.errstate(invalid="ignore", over="ignore"):
         value = first.estimate - second.estimate
-        lower = value - combined(first.estimate - first.lower, second.upper - second.estimate)
-        upper = value + combined(first.upper - first.estimate, second.estimate - second.lower)
+        # Errors that move together go to the same side, so the intervals' skew does not set them apart.
+        unshared = ((first.upper - first.lower) - (second.upper - second.lower)) / 2
+        lower = value - combined(first.estimate - first.lower, second.upper - second.estimate, unshared)
+        upper = value + combined(first.upper - first.estimate, second.estimate - second.lower, unshared)
         # With an infinite estimate, only the ends themselves can be subtracted.
         lower = np.where(np.isfinite(value), lower, first.lower - second.upper)
         upper = np.where(np.isfinite(value), upper, first.upper - second.lower)
-        se = combined(first.se, second.se)
+        se = combined(first.se, second.se, first.se - second.se)
     return Numbers(value, se, lower, upper, first.extrapolated | second.extrapolated, np.zeros(value.shape))

@@ -100,8 +100,10 @@ def test_measures_and_differences_get_their_errors_from_the_covariance(competing
     )
     assert_allclose(np.hstack([flat(each.se) for each in measures(fits[0])]), np.linalg.norm(first, axis=0), rtol=1e-5)
     difference = np.hstack([flat(each.se) for each in measures(fits[0].difference(fits[1]))])
-    assert_allclose(difference, np.linalg.norm(first - second, axis=0), rtol=0.15)
-    assert fits[0].mttf(method="bootstrap", resamples=59).se == pytest.approx(fits[0].mttf().se, rel=0.35)
+    assert_allclose(difference, np.linalg.norm(first - second, axis=0), rtol=1e-4)
+    close = fits[0].difference(competing.given(x=1.01)).mttf()
+    assert close.upper - close.lower == pytest.approx(3.92 * close.se, rel=0.05)
+    assert fits[0].mttf(method="bootstrap", resamples=39).se == pytest.approx(fits[0].mttf().se, rel=0.35)
     lives = fits[0].difference(fits[1]).life_quantile([0.1, 0.5], start="2")
     assert (lives.lower <= 0).all() and (lives.upper >= 0).all()
 
@@ -123,7 +125,11 @@ def test_separation_is_reported_and_bounded(safe):
     assert fit.reliability(100).lower == pytest.approx(np.exp(-3 / 40), abs=0.03) and fit.mttf().upper == np.inf
     assert 300 < fit.mttf().lower < 3000
     other = regression.given(model="b" if safe == "a" else "a").mttf()
-    assert 35 < other.lower < 50 < other.upper < 70
+    alone = smc.fit_regression(
+        replace(paths, covariates=pd.DataFrame(index=range(40))).select(list(model != safe)), "1"
+    )
+    expected = alone.given().mttf()
+    assert (other.lower, other.upper) == pytest.approx((expected.lower, expected.upper), rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,13 @@ def test_clustered_errors_are_those_of_a_ratio_of_unit_totals(unequal):
     assert smc.fit(unequal).mttf(cluster=True).se == pytest.approx(expected, rel=0.1)
 
 
+def test_a_clustered_long_run_interval_reaches_the_fleets_share_of_time():
+    paths = unequal_fleet(np.random.default_rng(0), np.tile([0.002, 0.05], 300), 500)
+    observed = paths.arrays.duration[paths.arrays.state == 0].sum() / paths.arrays.duration.sum()
+    estimate = smc.fit(paths).steady_state_availability(cluster=True)
+    assert estimate.lower < observed < estimate.estimate - 3 * estimate.se
+
+
 def test_units_with_one_sojourn_each_give_greenwoods_error():
     fit = smc.fit(lives(range(3, 60, 2), range(10, 70, 3)))
     assert_allclose(fit.reliability([9, 30], cluster=True).se, fit.reliability([9, 30]).se * np.sqrt(49 / 48))
@@ -94,8 +101,8 @@ def test_the_bootstrap_interval_of_a_mean_is_scipys(monkeypatch):
     monkeypatch.setattr(bootstrap, "replicate", lambda *_, **__: expected.bootstrap_distribution[:, None, None])
     mttf = smc.fit(lives(lengths), absorbing="d").mttf(method="bootstrap")
     assert mttf.se == pytest.approx(expected.standard_error)
-    # Ours is wider by Student's quantile.
-    assert (mttf.lower, mttf.upper) == pytest.approx(tuple(expected.confidence_interval), abs=0.04 * mttf.se)
+    # Ours is wider by Student's quantile and by rounding outwards to a resample.
+    assert (mttf.lower, mttf.upper) == pytest.approx(tuple(expected.confidence_interval), rel=0.003)
 
 
 def test_the_bootstrap_resamples_units_in_a_fleet_and_sojourns_in_a_path(unequal, path_fit):
