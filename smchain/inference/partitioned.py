@@ -23,7 +23,7 @@ from smchain.trajectories.labels import listing, order_states, several
 from smchain.trajectories.observe import observe
 from smchain.trajectories.options import Options
 from smchain.trajectories.parse import UP, parse_log
-from smchain.trajectories.read import _members, read_log
+from smchain.trajectories.read import read_log
 from smchain.trajectories.wording import counted, length_text
 
 _REFUSED = {
@@ -136,7 +136,7 @@ class _Reader:
         log = parse_log(frame, Options.from_keywords(**self.options))
         if log.layout not in ("sojourns", "sequence") and np.isnan(log.window).any():
             raise LogError("It cannot know when the whole log begins and ends. Give both ends of window in read=.")
-        members = _members(log)
+        members = log.members()
         paths = observe(log, members, len(members) + self.quiet_units if log.lists_outages else None)
         ages = self.first_age
         if isinstance(ages, Mapping | pd.Series):

@@ -16,6 +16,7 @@ from smchain.errors import LogError
 from smchain.trajectories.limits import check_limit
 
 MISSING = -1
+CODE = np.int32  # On a large log, time goes with the memory that is written.
 _NUMPY_SCALARS = (np.number, np.str_, np.bool_, np.bytes_)
 _DIGITS = re.compile(r"([0-9]{1,30})")
 
@@ -56,7 +57,7 @@ def natural_order(labels: Sequence[Hashable]) -> list[int]:
 
 def recode(codes: np.ndarray, new_codes: Any) -> np.ndarray:
     """Replace each code by its entry in `new_codes`; MISSING stays MISSING."""
-    return np.append(np.asarray(new_codes, dtype=np.int64), MISSING)[codes]
+    return np.append(np.asarray(new_codes, dtype=CODE), CODE(MISSING))[codes]
 
 
 def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 from smchain.errors import LogError
 from smchain.trajectories.cells.names import key_of
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.labels import listing
+from smchain.trajectories.labels import CODE, listing
 from smchain.trajectories.layouts.intervals import read_intervals, read_sojourns
 from smchain.trajectories.layouts.outages import between_outages, merge_outages, pair_events
 from smchain.trajectories.layouts.spells import Context, Rows, Spells, follows, joined, precedes
@@ -53,21 +53,20 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
     notes.tally(len(members) + unlisted - len(observed), "Units left out, never observed in the window")
     _comment(log, spells, firsts, snapshots)
     if observed[-1] >= len(observed):
-        spells.unit = np.cumsum(firsts) - 1
+        spells.unit = np.cumsum(firsts, dtype=CODE) - 1
     lengths = spells.end - spells.start
     step = log.step or choose_step(spells, lengths, axis, period)
     if log.step is None and step != 1:
         notes.say(f"The step was chosen: --step {axis.length_text(step)}")
-    arrays = round_spells(spells, lengths, step, first, log.states, axis, notes)
+    arrays, exact = round_spells(spells, lengths, step, first, log.states, axis, notes)
     named = observed[observed < len(present)]
     units = [log.fleet.units[code] for code in named.tolist()]
     units += _unlisted_labels(units, len(observed) - len(named))
-    whole = step == 1 and np.array_equal(arrays.duration, lengths)
     return Trajectories(
         arrays,
         log.states,
         tuple(units),
-        axis.clock(step, first, whole),
+        axis.clock(step, first, whole=exact and step == 1),
         log.down,
         notes.all(),
         log.fleet.covariate_table(named, units),
@@ -203,13 +202,13 @@ def _with_quiet_units(log: Log, spells: Spells, absent: np.ndarray, changes: boo
     if changes and not log.lists_outages and "time" in log.options.columns:
         leads = np.flatnonzero(~follows(spells.unit) & (spells.state != up) & (spells.age == 0))
         log.notes.tally(len(leads), f"Units counted as {log.states[up]!r} until their first row")
-    unit = np.append(absent, spells.unit[leads])
+    unit = np.append(absent, spells.unit[leads]).astype(CODE)
     quiet = Spells(
         unit,
-        np.full(len(unit), up),
+        np.full(len(unit), up, dtype=CODE),
         np.full(len(unit), -np.inf),
         np.append(np.full(len(absent), np.inf), spells.start[leads]),
-        np.append(np.full(len(absent), CENSORED), spells.state[leads]),
+        np.append(np.full(len(absent), CENSORED), spells.state[leads]).astype(CODE),
         np.zeros(len(unit)),
     )
     return joined(quiet, spells)

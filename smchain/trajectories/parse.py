@@ -20,6 +20,7 @@ from smchain.trajectories.files.load import load_table
 from smchain.trajectories.files.table import Table, header_key
 from smchain.trajectories.guess import Guesser
 from smchain.trajectories.labels import (
+    CODE,
     MISSING,
     check_down,
     check_state_count,
@@ -60,6 +61,15 @@ class Log:
     def lists_outages(self) -> bool:
         return self.layout in ("outages", "events")
 
+    def members(self) -> np.ndarray:
+        """The units of the roster, or else those that still have a row."""
+        if self.options.roster is not None:
+            return np.arange(len(self.fleet.units))
+        usable = slice(None) if self.lists_outages else ~self.table.rejected[self.rows.row]
+        seen = np.zeros(len(self.fleet.units), dtype=bool)
+        seen[self.rows.unit[usable]] = True
+        return np.flatnonzero(seen)
+
 
 def parse_log(source: Any, options: Options) -> Log:
     notes = Notes()
@@ -93,7 +103,7 @@ def parse_log(source: Any, options: Options) -> Log:
         state, end = np.where(table.rejected, MISSING, state), np.nan_to_num(end).clip(min=0)
     else:
         wanted &= ~table.rejected
-    rows = Rows(unit, state, start, end, np.arange(len(table)), mark, age).take(wanted & (unit != MISSING))
+    rows = Rows(unit, state, start, end, np.arange(len(table), dtype=CODE), mark, age).take(wanted & (unit != MISSING))
     if len(table) and table.rejected.all():
         raise LogError(f"Every row of the log was skipped. {' '.join(notes.warnings)}")
     add_covariates(fleet, table, unit, rows.row, options)
@@ -266,7 +276,7 @@ def _states(
 
 def _causes(table: Table, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
     if "cause" not in options.columns:
-        return np.zeros(len(table), dtype=np.int64), [DOWN]
+        return np.zeros(len(table), dtype=CODE), [DOWN]
     codes, found = read_states(table, options.columns["cause"][0], options, notes, known=[DOWN])
     if "time" not in options.columns:
         notes.tally((codes == MISSING).sum(), f"Outages with no cause, put in the state {DOWN!r}")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from smchain.errors import LogError
@@ -14,7 +13,7 @@ from smchain.trajectories.groups import observe_groups
 from smchain.trajectories.labels import listing
 from smchain.trajectories.observe import observe
 from smchain.trajectories.options import Options
-from smchain.trajectories.parse import Log, parse_log
+from smchain.trajectories.parse import parse_log
 
 
 def read_log(
@@ -117,7 +116,7 @@ def read_sojourn_table(frame: Any, states: Any, down: Any, step: Any) -> Traject
 
 def _read(source: Any, options: Options) -> Trajectories:
     log = parse_log(source, options)
-    return observe(log, _members(log), options.fleet_size)
+    return observe(log, log.members(), options.fleet_size)
 
 
 def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Trajectories]:
@@ -128,12 +127,4 @@ def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Tra
     plainly begin later or end sooner.
     """
     log = parse_log(source, Options.from_keywords(by=by, **options))
-    return observe_groups(log, _members(log))
-
-
-def _members(log: Log) -> np.ndarray:
-    """The units of the roster, or else those that still have a row."""
-    if log.options.roster is not None:
-        return np.arange(len(log.fleet.units))
-    usable = ~log.table.rejected[log.rows.row] if not log.lists_outages else slice(None)
-    return np.flatnonzero(np.bincount(log.rows.unit[usable], minlength=len(log.fleet.units)))
+    return observe_groups(log, log.members())

@@ -55,6 +55,13 @@ def _measured(spells: Spells) -> np.ndarray:
     return (spells.next_state != CENSORED) & (spells.age == 0)
 
 
+def _some(lengths: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """An even sample of the chosen lengths, taken a block at a time so as not to copy them all."""
+    stride = np.count_nonzero(chosen) // _SAMPLE + 1
+    blocks = (slice(first, first + _BLOCK) for first in range(0, len(lengths), _BLOCK))
+    return np.concatenate([lengths[block][np.flatnonzero(chosen[block])[::stride]] for block in blocks])
+
+
 def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float | None) -> float:
     """The coarsest round step that loses next to nothing, or the log's own grid."""
     longest = _longest(spells, lengths)
@@ -70,8 +77,8 @@ def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float |
     measured = _measured(spells)
     if axis.kind == "numbers" and finest <= 1 and _is_multiple(lengths, 1):
         steps = [1.0, *(step for step in steps if step < 1)]
-    by_state = [lengths[measured & (spells.state == state)] for state in range(spells.state.max() + 1)]
-    by_state = [each[:: len(each) // _SAMPLE + 1] for each in by_state if each.any()]
+    samples = (_some(lengths, measured & (spells.state == state)) for state in range(spells.state.max() + 1))
+    by_state = [each for each in samples if each.any()]
     means = [each.mean() for each in by_state]
     resolving = min(max(means, default=longest) / STEPS_IN_LONG_MEAN, min(means, default=longest) / STEPS_IN_SHORT_MEAN)
     for step in steps:
@@ -90,8 +97,11 @@ def round_spells(
     states: Sequence[Hashable],
     axis: Axis,
     notes: Notes,
-) -> Sojourns:
-    """Each duration to the nearest step, and at least one if it ends in a jump."""
+) -> tuple[Sojourns, bool]:
+    """Each duration to the nearest step, and at least one if it ends in a jump; and whether none was changed.
+
+    The result takes over the memory of `spells` and `lengths`, which cannot be used again.
+    """
     longest = _longest(spells, lengths)
     if longest / step > limit("SOJOURN_STEPS"):
         finding = f"At a step of {axis.length_text(step)} the longest sojourn lasts {longest / step:,.0f} steps"
@@ -100,32 +110,38 @@ def round_spells(
             "SOJOURN_STEPS", longest / step, finding, f"Give a longer {option('step')}, such as {coarser}, or none."
         )
     completed, same_unit = spells.next_state != CENSORED, follows(spells.unit)
-    duration = np.empty(len(spells), dtype=np.int64)
     measured, totals = _measured(spells), np.zeros((2, len(states)))
+    instant = np.count_nonzero(measured & (lengths == 0))
+    moved, exact = instant or not _is_multiple(lengths, step), True
+    duration = lengths.view(np.int64)
     for first in range(0, len(spells), _BLOCK):
         block = slice(first, first + _BLOCK)
-        duration[block] = np.maximum(in_steps(lengths[block], step), completed[block])
-        for total, each in zip(totals, (lengths[block], duration[block] * step), strict=True):
-            total += np.bincount(spells.state[block], each * measured[block], len(states))
-    instant = np.count_nonzero(measured & (lengths == 0))
+        steps = np.maximum(in_steps(lengths[block], step), completed[block])
+        exact = exact and np.array_equal(steps * step, lengths[block])
+        bins = np.where(measured[block], spells.state[block], np.intp(len(states))).astype(np.intp, copy=False)
+        for total, each in zip(totals, (lengths[block], steps), strict=True):
+            total += np.bincount(bins, each, len(states) + 1)[:-1]
+        duration[block] = steps
     notes.tally(instant, "Sojourns of no length, counted as one step")
-    if instant or not _is_multiple(lengths, step):
-        _report(totals[0], totals[1], step, states, axis, notes)
+    if moved:
+        _report(totals[0], totals[1] * step, step, states, axis, notes)
     # Starts add up the rounded durations, so that sojourns that touch still do; a hole keeps a step at least.
     touching = same_unit.copy()
     touching[1:] &= completed[:-1] & (spells.start[1:] == spells.end[:-1])
     breaks, firsts = np.flatnonzero(~touching), np.flatnonzero(~same_unit)
     since = np.where(same_unit[breaks], spells.end[breaks - 1], origin)
     after_hole = same_unit[breaks] & (~completed[breaks - 1] | (spells.age[breaks] != 0))
-    start = np.roll(duration, 1)
+    gaps = np.maximum(in_steps(spells.start[breaks] - since, step), after_hole).astype(np.int64)
+    start = spells.start.view(np.int64)
+    start[1:] = duration[:-1]
     start[firsts] = 0
-    start[breaks] += np.maximum(in_steps(spells.start[breaks] - since, step), after_hole).astype(np.int64)
+    start[breaks] += gaps
     start[firsts[1:]] -= np.add.reduceat(start, firsts)[:-1]
     np.cumsum(start, out=start)
     entry_age = np.zeros(len(spells), dtype=np.int64)
-    aged = np.flatnonzero(spells.age)
+    aged = np.flatnonzero(spells.age != 0)
     entry_age[aged] = np.nan_to_num(in_steps(spells.age[aged], step), nan=UNKNOWN_AGE)
-    return Sojourns(spells.unit, spells.state, spells.next_state, duration, start, entry_age)
+    return Sojourns(spells.unit, spells.state, spells.next_state, duration, start, entry_age), exact
 
 
 def _report(

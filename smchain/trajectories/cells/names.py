@@ -16,6 +16,7 @@ import pandas as pd
 from smchain.errors import LogError
 from smchain.trajectories.files.table import Table, cell_text, tidy
 from smchain.trajectories.labels import (
+    CODE,
     MISSING,
     check_state_count,
     encode,
@@ -110,7 +111,7 @@ def matching(table: Table, name: Hashable, values: Any) -> np.ndarray:
 def read_units(table: Table, names: Sequence[Hashable], notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
     """The unit of each row, MISSING if it has none. Several columns make tuples."""
     if not names:
-        return np.zeros(len(table), dtype=np.int64), [0]
+        return np.zeros(len(table), dtype=CODE), [0]
     columns = [read_names(table, name) for name in names]
     for name, (_, labels) in zip(names, columns, strict=True):
         _warn_of_twins(name, labels, notes)
@@ -120,8 +121,8 @@ def read_units(table: Table, names: Sequence[Hashable], notes: Notes) -> tuple[n
     units: list[Any] = [(label,) for label in labels]
     for part, labels in columns[1:]:
         complete = (codes != MISSING) & (part != MISSING)
-        found, pairs = pd.factorize(codes[complete] * len(labels) + part[complete], sort=True)
-        codes = np.full(len(table), MISSING)
+        found, pairs = pd.factorize(codes[complete].astype(np.int64) * len(labels) + part[complete], sort=True)
+        codes = np.full(len(table), MISSING, dtype=CODE)
         codes[complete] = found
         units = [(*units[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs.tolist()]
     return codes, units

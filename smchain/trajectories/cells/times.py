@@ -26,6 +26,7 @@ _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
+_YEAR_2100 = 47_482 * DAY
 Columns = Sequence[Hashable]  # one column, or a date and a time of day
 
 
@@ -204,7 +205,9 @@ class TimeReader:
                 found.append(self._instants(table, names, split.pop(at)))
                 continue
             index = pd.DatetimeIndex(cells).as_unit("us")
-            times = np.where(index.isna() | (index.asi8 > _FAR_FUTURE), np.nan, index.asi8)
+            times = index.asi8.astype(float)
+            times[index.isna()] = np.nan
+            self._blank_far_dates(times, names)
             found.append(times if index.tz else self._on_axis(table, names, times))
         return found
 
@@ -241,14 +244,22 @@ class TimeReader:
         local = cells.local(self.order or "day-first")
         problem = "the date cannot be read" + (f" {self.order}" if self.order and cells.open_order.any() else "")
         table.reject(np.flatnonzero(np.isnan(local) & ~cells.missing), problem, names, self.notes)
-        never = local > _FAR_FUTURE
-        self.notes.tally(never.sum(), f"Far-off dates in {names[0]!r}, such as 9999-12-31, taken as not yet known")
-        local[never] = np.nan
+        self._blank_far_dates(local, names)
         known = ~np.isnan(cells.offset)
         if not known.any():
             return self._on_axis(table, names, local)
         unmarked = self._on_axis(table, names, np.where(known, np.nan, local))
         return np.where(known, local - cells.offset.astype(float) * 60e6, unmarked)
+
+    def _blank_far_dates(self, times: np.ndarray, names: Columns) -> None:
+        """Systems that allow no empty date write 9999-12-31, or the end of a century that the log does not reach."""
+        never = times > _FAR_FUTURE
+        late = np.flatnonzero((times > _YEAR_2100 - 3650 * DAY) & ~never)
+        if len(late) < len(times) and (np.abs(times[late] - _YEAR_2100) <= DAY).all():
+            never[late] = True
+        count = np.count_nonzero(never)
+        self.notes.tally(count, f"Far-off dates in {names[0]!r}, such as 9999-12-31, taken as not yet known")
+        times[never] = np.nan
 
     def _on_axis(self, table: Table, names: Columns, local: np.ndarray) -> np.ndarray:
         """Wall-clock times of a table, with a word on those that a change of clocks skips or repeats."""

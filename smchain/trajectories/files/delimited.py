@@ -27,6 +27,8 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?|")
 _COMMENT = re.compile(rb"\n[ \t]*(#[^\n]*)")
 _NUMBER_LIKE = re.compile(r"[-+.0-9eE ]*[0-9] *|")
 _INFERRED = "inferred"  # pandas reads text many times faster when left to find that it is text
+_ISO = "iso"  # pandas reads such dates as it splits the lines, without first making text of them
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?|")
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/TZ+-]*")
 
 
@@ -145,7 +147,7 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Us
     stream = io.BytesIO(data if header_end < len(data) else data + b"\n")
     stream.seek(header_end)
     frame = _parse(stream, name, delimiter, types, max(map(len, [header, *body])), ends[at])
-    lines = np.arange(len(frame)) + ends[at] + 1
+    lines = np.arange(ends[at] + 1, ends[at] + 1 + len(frame), dtype=np.int32)
     if b'"' in data and len(frame) < breaks - ends[at] + (not data.endswith(b"\n")):
         lines[1:] += np.cumsum(_breaks_in_cells(frame, lines, name, delimiter, len(names), notes))[:-1]
     return trim(frame, names, lines, f"{name}, line", semicolons=delimiter == ";")
@@ -163,6 +165,8 @@ def _commented_header(line: re.Match[str], wanted: Sequence[Hashable]) -> str:
 
 def _quick_type(cells: list[str], usage: str | None, delimiter: str) -> Any:
     """The type in which the parser reads a column fastest with no loss, judged from its first cells."""
+    if usage == "time" and any(cells) and all(map(_ISO_TIME.fullmatch, cells)):
+        return _ISO
     if not all(_NUMBER_LIKE.fullmatch(cell) for cell in cells):
         return _INFERRED
     if usage == "label" or not any(cells):
@@ -180,26 +184,29 @@ def _parse(
     width, start = width + 1, stream.tell()
     while True:
         floats = [position for position, kind in types.items() if kind is np.float64]
+        dates = [position for position, kind in types.items() if kind == _ISO]
         kinds = {position: types.get(position, "category") for position in range(width)}
         stream.seek(start)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.ParserWarning)
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+                warnings.filterwarnings("ignore", "Could not infer format")
                 frame = pd.read_csv(
                     stream,
                     sep=delimiter,
                     header=None,
                     names=range(width),
                     index_col=False,
-                    dtype={position: kind for position, kind in kinds.items() if kind != _INFERRED},
+                    dtype={position: kind for position, kind in kinds.items() if kind not in (_INFERRED, _ISO)},
+                    parse_dates=dates,
+                    cache_dates=False,
                     keep_default_na=False,
-                    na_values={position: [""] for position in floats},
+                    na_values={position: [""] for position in floats + dates},
                     skip_blank_lines=False,
                     skipinitialspace=True,
                 )
-            inferred = [position for position, kind in types.items() if kind == _INFERRED]
-            altered = [each for each in inferred if pd.api.types.infer_dtype(frame[each]) != "string"]
+            altered = [each for each, kind in types.items() if kind in (_INFERRED, _ISO) and _altered(frame[each])]
             if not altered:
                 return frame.iloc[1:].reset_index(drop=True)
             types = types | dict.fromkeys(altered, str)
@@ -218,6 +225,15 @@ def _parse(
             types = types | dict.fromkeys(floats, str)
 
 
+def _altered(cells: pd.Series) -> bool:
+    """Whether the parser made anything of a column but its text, or the dates written in it."""
+    if cells.dtype.kind != "M":
+        return pd.api.types.infer_dtype(cells) != "string"
+    # pandas takes the words "now" and "today" for dates. Only they come with a fraction of a second.
+    recent = cells[cells > pd.Timestamp.now() - pd.Timedelta(days=1)]
+    return bool(recent.dt.microsecond.any())
+
+
 def _breaks_in_cells(
     frame: pd.DataFrame, lines: np.ndarray, name: str, delimiter: str, width: int, notes: Notes
 ) -> np.ndarray:
@@ -226,7 +242,7 @@ def _breaks_in_cells(
     swallowed = np.zeros(len(frame), dtype=bool)
     whole_row = f"\n(?:[^\n{re.escape(delimiter)}]*{re.escape(delimiter)}){{{max(width - 1, 2)}}}"
     for _, cells in frame.items():
-        if cells.dtype != np.float64:
+        if cells.dtype.kind not in "fM":
             text = cells.astype(str).fillna("").str
             breaks += text.count("\n").to_numpy(dtype=np.int64)
             swallowed |= text.contains(whole_row).to_numpy(dtype=bool)
@@ -242,7 +258,7 @@ def _breaks_in_cells(
 def _blank(cells: pd.Series, spaces: bool = True) -> np.ndarray:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return np.append(_blank(pd.Series(cells.cat.categories), spaces), True)[cells.cat.codes.to_numpy()]
-    if cells.dtype == np.float64 or cells.empty:
+    if cells.dtype.kind in "fM" or cells.empty:
         return cells.isna().to_numpy()
     text = cells.fillna("") if cells.hasnans else cells
     return ((text == "") | (spaces and text.str.isspace())).to_numpy(dtype=bool)

@@ -89,7 +89,7 @@ def _from_bytes(
 
 def _without_repeated_headers(table: Table, notes: Notes) -> Table:
     """Files joined end to end repeat their header."""
-    if table.frame.shape[1] < 2:
+    if table.frame.shape[1] < 2 or any(dtype.kind in "fM" for dtype in table.frame.dtypes):
         return table
     rows = np.flatnonzero(table.frame.iloc[:, 0].isin(table.frame.columns[:1]))
     for name, cells in table.frame.items() if len(rows) else ():

@@ -53,7 +53,7 @@ def read_intervals(rows: Rows, max_gap: float | None, context: Context) -> Spell
 
 
 def _in_order(rows: Rows, context: Context) -> Rows:
-    rows = sort_rows(rows, rows.end)
+    rows = sort_rows(rows, lambda tied: (tied.end,))
     repeated = repeats(rows, rows.end, rows.state)
     context.notes.tally(repeated.sum(), "Duplicate rows counted once")
     return rows.take(~repeated)

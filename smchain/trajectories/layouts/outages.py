@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from smchain.trajectories.labels import CODE
 from smchain.trajectories.layouts.spells import (
     Context,
     Rows,
@@ -23,7 +24,7 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
     """Outages that neither overlap nor touch. A merged one keeps the cause of the first."""
     if (still_open := np.isnan(rows.end)).any():
         rows.end = np.where(still_open, np.inf, rows.end)
-    rows = sort_rows(rows, -rows.end, rows.state)
+    rows = sort_rows(rows, lambda tied: (-tied.end, tied.state))
     repeated = repeats(rows, rows.end, rows.state)
     context.notes.tally(repeated.sum(), "Duplicate rows counted once")
     rows = rows.take(~repeated)
@@ -49,7 +50,7 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
 def pair_events(rows: Rows, context: Context) -> Rows:
     """The outages during which a unit has at least one event open. `rows.mark` tells the opening ones."""
     assert rows.mark is not None
-    rows = _without_duplicates(sort_rows(rows, ~rows.mark), context)
+    rows = _without_duplicates(sort_rows(rows, lambda tied: (np.equal(tied.mark, False),)), context)
     nested = context.options.layout != "changes"
     if not nested:
         rows = _without_reminders(rows, context)
@@ -129,17 +130,19 @@ def _without_stray_closings(rows: Rows, context: Context) -> tuple[Rows, np.ndar
 
 def between_outages(outages: Rows, up: int) -> Spells:
     """Each unit's whole history: up since ever, then its outages with up periods after them."""
-    first = ~follows(outages.unit)
-    size = 2 * len(outages) + np.count_nonzero(first)
-    at = 2 * np.arange(len(outages)) + np.cumsum(first)  # where each outage goes
-    state, start, end = np.full(size, up), np.full(size, -np.inf), np.full(size, np.inf)
-    state[at] = outages.state
-    start[at], start[at + 1] = outages.start, outages.end
-    end[at - 1], end[at] = outages.start, outages.end
-    next_state = np.roll(state, -1)
-    next_state[np.isinf(end)] = CENSORED
-    age = np.zeros(size)
-    age[at[np.isinf(outages.start)]] = np.nan
-    spells = Spells(np.repeat(outages.unit, 2 + first), state, start, end, next_state, age)
+    firsts = np.flatnonzero(~follows(outages.unit))
+    openings = 2 * firsts + np.arange(len(firsts))  # where each unit's first spell goes
+    counts = 2 * np.diff(firsts, append=len(outages)) + 1
+    closings = openings + counts - 1
+    down = np.insert(np.tile([True, False], len(outages)), 2 * firsts, False)
+    state, start = np.full(len(down), up, dtype=CODE), np.empty(len(down))
+    state[down] = outages.state
+    start[openings], start[down], start[1:][down[:-1]] = -np.inf, outages.start, outages.end
+    end, next_state = np.roll(start, -1), np.roll(state, -1)
+    end[closings] = np.inf
+    next_state[end == np.inf] = CENSORED
+    age = np.zeros(len(down))
+    age[down & (start == -np.inf)] = np.nan
+    spells = Spells(np.repeat(outages.unit[firsts], counts), state, start, end, next_state, age)
     spells.keep((end > -np.inf) & (start < np.inf))
     return spells

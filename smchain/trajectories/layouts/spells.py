@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -102,12 +102,17 @@ def order_by_unit(unit: np.ndarray) -> np.ndarray | None:
     if (unit[1:] >= unit[:-1]).all():
         return None
     # NumPy sorts 16-bit integers in linear time.
-    order = np.argsort(unit.astype(np.uint16), kind="stable")
-    return order if unit.max() < 1 << 16 else order[np.argsort((unit[order] >> 16).astype(np.uint16), kind="stable")]
+    if unit.max() < 1 << 16:
+        return np.argsort(unit.astype(np.uint16), kind="stable")
+    from scipy import sparse
+
+    # So does SciPy for any number of units, when it gathers the entries of a matrix by column.
+    entries = np.ones(len(unit), dtype=bool), unit, np.arange(len(unit) + 1, dtype=unit.dtype)
+    return sparse.csr_array(entries, shape=(len(unit), int(unit.max()) + 1)).tocsc().indices
 
 
-def sort_rows(rows: Rows, *ties: np.ndarray) -> Rows:
-    """Rows by unit, then start, then each of `ties`, then their order in the table."""
+def sort_rows(rows: Rows, ties: Callable[[Rows], tuple[np.ndarray, ...]]) -> Rows:
+    """Rows by unit, then start, then the keys that `ties` gives for the rows still tied, then their order in the table."""
     order = order_by_unit(rows.unit)
     ordered = rows.take(order)
     same_unit = follows(ordered.unit)
@@ -122,8 +127,14 @@ def sort_rows(rows: Rows, *ties: np.ndarray) -> Rows:
     order = np.arange(len(rows)) if order is None else order
     places = np.flatnonzero(tied | np.roll(tied, -1))
     among = order[places]
-    order[places] = among[np.lexsort([among, *(key[among] for key in ties[::-1]), np.cumsum(~tied[places])])]
-    return rows.take(order)
+    among = among[np.lexsort([among, *ties(rows.take(among))[::-1], np.cumsum(~tied[places])])]
+    if ordered is rows:
+        order[places] = among
+        return rows.take(order)
+    for field in fields(rows):  # `ordered` is a copy, so the few tied rows can be moved within it.
+        if (column := getattr(ordered, field.name)) is not None:
+            column[places] = getattr(rows, field.name)[among]
+    return ordered
 
 
 def repeats(rows: Rows, *columns: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ class Timeline:
 
 def read_timeline(rows: Rows, layout: str, max_gap: float | None, context: Context) -> Timeline:
     """A row of changes holds until the next one. A snapshot says nothing past the last of its run."""
-    rows = _one_state_at_a_time(sort_rows(rows, rows.state), context)
+    rows = _one_state_at_a_time(sort_rows(rows, lambda tied: (tied.state,)), context)
     same_unit = follows(rows.unit)
     gaps = np.diff(rows.start, prepend=rows.start[:1])
     period = _period(gaps[same_unit])
