@@ -126,6 +126,13 @@ def _size_rows() -> Iterator[list[str]]:
         yield [name, *(_rate([run[name] for run in column]) for column in columns), "3 to 7"]
 
 
+def _closer_look(name: str, design: str) -> str:
+    """One cell of the table again, on three times as many new logs."""
+    rng, count = np.random.default_rng(12), 3 * REPLICATIONS
+    p_values = [smc.fit(simulate(DESIGNS[design], rng)).check(name)[name].p_value for _ in range(count)]
+    return f"{name} on {count:,} more logs of the design {design!r}: {_rate(p_values)}\n"
+
+
 def _power_rows() -> Iterator[list[str]]:
     rng, design = np.random.default_rng(2), Design(100, 12, 1e5)
 
@@ -160,6 +167,7 @@ def _unlike_unit_rows() -> Iterator[list[str]]:
 def main() -> None:
     print(f"Rejections of a true assumption, in % of {REPLICATIONS:,} logs\n")
     print_table(["check", *DESIGNS, "target"], _size_rows())
+    print(_closer_look("previous_visit", "fleet, no ties"))
     print(f"Rejections of a false assumption, in % of {POWER_REPLICATIONS} fleets of 100 units\n")
     print_table(["check", "alternative", "rejected"], _power_rows())
     print(f"Two groups alike, of units that differ: rejections in % of {REPLICATIONS:,} pairs\n")
