@@ -81,13 +81,15 @@ def _tally(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Merge equal rows. A `count` of None counts each row once."""
     kinds = size * (size + 1)
-    # Each row becomes one number. Lengths and ages enter it by their ranks if they would not fit otherwise.
-    lengths = None
-    if entry_age.any() or int(duration.max(initial=0)) * kinds > 2**62:
-        (rank, distinct), (age_rank, ages) = (pd.factorize(values, sort=True) for values in (duration, entry_age))
-        duration, pairs = pd.factorize(rank * len(ages) + age_rank, sort=True)
-        lengths, ages = distinct[pairs // len(ages)], ages[pairs % len(ages)]
-    key = np.multiply(duration, size, dtype=np.int64)
+    # Each row becomes one number. A row with an age, which is rare, takes a length past all the true ones
+    # that stands for its own length and age. So does one too long for that number to hold.
+    plain = min(int(duration.max(initial=0)), 2**61 // kinds) + 1
+    special = np.flatnonzero((entry_age != 0) | (duration >= plain))
+    (lengths, rank), (ages, age_rank) = (np.unique(v[special], return_inverse=True) for v in (duration, entry_age))
+    pairs, stand_in = np.unique(rank * len(ages) + age_rank, return_inverse=True)
+    key = duration.astype(np.int64)
+    key[special] = plain + stand_in
+    key *= size
     key += state
     key *= size + 1
     key += next_state
@@ -100,5 +102,7 @@ def _tally(
         position, key = pd.factorize(key, sort=True)
         totals = np.bincount(position, count)
     duration, kind = np.divmod(key, kinds)
-    duration, entry_age = (duration, np.zeros_like(key)) if lengths is None else (lengths[duration], ages[duration])
+    entry_age, special = np.zeros_like(key), duration >= plain
+    rank, age_rank = np.divmod(pairs[duration[special] - plain], max(len(ages), 1))
+    duration[special], entry_age[special] = lengths[rank], ages[age_rank]
     return kind // (size + 1), kind % (size + 1) - 1, duration, entry_age, totals.astype(np.int64)

@@ -1,6 +1,7 @@
 """What a fit says where the data are thin, and its options."""
 
 import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 import smchain as smc
 from smchain.inference.counts import Counts
+from smchain.trajectories.sojourns import Sojourns
 from tests.chains import MEASURES, flat, random_kernel, three_state
 
 
@@ -126,6 +128,19 @@ def test_thin_data_give_an_honest_answer_or_a_clear_error(seed, horizon, units, 
         assert np.all((lower[known] >= 0) & (upper[known] <= 1))
     assert np.shape(result.estimate) == np.shape(getattr(model, measure)(*MEASURES[measure]))
     assert len(result.to_frame()) == len(estimate)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 1), st.sampled_from([1, 2, 900, 2**61]), st.sampled_from([0, 0, -1, 7])), min_size=1
+    )
+)
+def test_counts_merge_exactly_the_equal_sojourns(rows):
+    state, duration, age = np.array(rows).T
+    sojourns = Sojourns(np.arange(len(rows)), state, 1 - state, duration, 0 * duration, age)
+    counts = Counts.of(smc.Trajectories(sojourns, ("a", "b"), range(len(rows))))
+    kinds = zip(counts.state, counts.duration, counts.entry_age, strict=True)
+    assert sorted(zip(kinds, counts.count, strict=True)) == sorted(Counter(rows).items())
 
 
 def test_counts_add_up_across_logs_with_other_states():
