@@ -13,7 +13,7 @@ from smchain.errors import ModelError, SmchainWarning
 from smchain.models.markov_process import MarkovProcess
 from smchain.models.states import StateSpace
 from smchain.numerics import elimination
-from smchain.numerics.m_matrix import off_diagonal
+from smchain.numerics.m_matrix import off_diagonal, summed
 
 _SAME_RATE = 1e-12
 
@@ -35,7 +35,7 @@ class LumpedProcess(MarkovProcess):
         entries = process._weights.tocoo()
         between = block[entries.row] != block[entries.col]
         ends = entries.row[between], block[entries.col[between]]
-        outflow = sparse.csr_array((entries.data[between], ends), shape=(size, len(space))).tocoo()
+        outflow = summed(entries.data[between], *ends, (size, len(space))).tocoo()
 
         self.discrepancy, worst = _discrepancy(outflow, block, members)
         self.exact = self.discrepancy <= _SAME_RATE

@@ -24,6 +24,11 @@ _HUBS = 4
 _SAFE_JUMPS = 1e100
 
 
+def summed(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
+    """A CSR array in which repeated entries are added up. The constructor of SciPy 1.13.0 keeps them apart."""
+    return sparse.coo_array((data, (rows, columns)), shape=shape).tocsr()
+
+
 def off_diagonal(weights: Any) -> Any:
     """A float copy without its diagonal: a dense array, or a CSR array that stores no zero."""
     if not sparse.issparse(weights):
@@ -32,9 +37,7 @@ def off_diagonal(weights: Any) -> Any:
         return copy
     entries = sparse.coo_array(weights)
     keep = (entries.row != entries.col) & (entries.data != 0)
-    return sparse.csr_array(
-        (entries.data[keep].astype(float), (entries.row[keep], entries.col[keep])), shape=entries.shape
-    )
+    return summed(entries.data[keep].astype(float), entries.row[keep], entries.col[keep], entries.shape)
 
 
 def dense(matrix: Any) -> np.ndarray:

@@ -22,6 +22,8 @@ _TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
 _LEGS = (256, 1024)  # jumps in the first and in the longest leg of a march
 _SETTLED = 1e-11
 _NEGLIGIBLE = 1e-290
+# A jump whose probability underflows is lost at every step. Over this many, that stays under 1e-150.
+_MOST_UNDERFLOWING_JUMPS = 1e150
 _SEARCH_SECONDS, _MOST_SECONDS = 30, 600
 
 
@@ -40,6 +42,11 @@ def transient(rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, 
     if result.size == 0:
         return result
     jumps = process.rate * float(times[-1])
+    if jumps > _MOST_UNDERFLOWING_JUMPS and process.rates.data.min(initial=np.inf) < _NEGLIGIBLE * process.rate:
+        raise LimitError(
+            f"The rates run from {process.rates.data.min():.3g} to {process.rates.data.max():.3g}, a ratio that a "
+            "float cannot hold. Leave out the slowest, or make the fastest states instantaneous."
+        )
     seconds_a_jump = 6e-6 + process.cost * len(starts)
     if size <= DENSE_LIMIT:
         products = _TAYLOR_TERMS + math.log2(16 + 16 * min(jumps, 1e300))
@@ -85,14 +92,14 @@ class _Uniformized:
         now, done, jumps, next_check = 0.0, 0, _LEGS[0], 0.0
         gathered: Any = 0.0
         while done < len(times) and now <= limit:
-            end = min(now + jumps / self.rate, times[-1])
+            end = min(now + jumps / self.rate, float(times[-1]))
             reached = int(np.searchsorted(times, end, "right"))
             values, later = self.leg(laws, np.append(times[done:reached], end) - now)
             result[done:reached] = gathered + values[:-1]
             gathered = gathered + values[-1] if self.integrated else 0.0
             still = end >= next_check and self.same_shape(laws, later)
             laws, now, done, jumps = later, end, reached, min(2 * jumps, _LEGS[1])
-            if still and times[-1] > 2 * now:
+            if still and times[-1] / 2 > now:
                 if self.forgets(laws, now):
                     result[done : len(times)] = gathered + self.coast(laws, times[done:] - now)
                     return len(times)
@@ -158,7 +165,7 @@ class _Uniformized:
 
     def square(self, laws: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The answers by doubling a short step, for times that hold more jumps than there are states."""
-        step = 2.0 ** math.floor(-math.log2(16 * self.rate))
+        step = 2.0 ** math.floor(-4 - math.log2(self.rate))
         counts = np.arange(_TAYLOR_TERMS + 1)
         means = self.rate * np.append(np.fmod(times, step), step)[:, None]
         weights = np.exp(-means) * means**counts / special.factorial(counts)

@@ -12,6 +12,7 @@ from scipy import sparse, special
 
 from smchain.errors import LimitError
 from smchain.numerics.elimination import eliminate, submatrix
+from smchain.numerics.m_matrix import summed
 from smchain.systems.exploration import CUT, DOWN, Explored
 
 _MAX_DENSE_ENTRIES = 2.5e7
@@ -77,8 +78,8 @@ def reduce_loop_free(explored: Explored, threshold: float) -> Reduced:
     passages += [(path[0], cut, flow, delay) for _, path, flow, delay in heap]
 
     table = np.array(passages).reshape(-1, 4)
-    ends, shape = tuple((np.cumsum(slow) - 1)[table[:, :2].astype(int).T]), (slow.sum(),) * 2
-    return Reduced(*(sparse.csr_array((data, ends), shape=shape) for data in (table[:, 2], table[:, 2] * table[:, 3])))
+    (sources, targets), size = (np.cumsum(slow) - 1)[table[:, :2].astype(int).T], int(slow.sum())
+    return Reduced(*(summed(data, sources, targets, (size, size)) for data in (table[:, 2], table[:, 2] * table[:, 3])))
 
 
 def delay_bound(reduced: Reduced, times: np.ndarray) -> np.ndarray:
