@@ -1,8 +1,9 @@
 """Bracket the unreliability of a 40-component plant with deferred repairs, whose states cannot be stored.
 
 The rates are illustrative, per hour. The plant has over 10^9 patterns of failed components, even once identical
-ones are merged. The target is for a month; the other rows show where the bracket widens. The baseline is plain
-simulation through the same `successors`, extrapolated from one second of it.
+ones are merged. The target is met for a month, which is a favourable case: few components wait for repair yet.
+The other rows show where the bracket widens. The baseline is plain simulation through the same `successors`,
+extrapolated from one second of it.
 """
 
 import random
@@ -11,7 +12,7 @@ import time
 import smchain as smc
 from benchmarks.tools import duration, print_table
 
-MONTH, YEAR = 720, 8760
+MONTH, QUARTER, YEAR = 720, 2190, 8760
 
 
 def plant(merge_identical: bool) -> smc.BDMP:
@@ -83,6 +84,7 @@ def main() -> None:
         (merged, MONTH, 55_000, "factor 1.1 in 60 s"),
         (merged, MONTH, 5_000),
         (plant(merge_identical=False), MONTH, 30_000),
+        (merged, QUARTER, 55_000),
         (merged, YEAR, 55_000),
     ]
     print_table(["Job", "Measured", "Baseline", "Target"], (bracket_row(*job) for job in jobs))

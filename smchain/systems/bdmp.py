@@ -6,13 +6,15 @@ logic driven Markov processes".
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scipy import sparse
 
 from smchain.errors import LimitError, ModelError
+from smchain.models.markov_process import MarkovProcess
 from smchain.models.process_arguments import whole_number
 from smchain.models.states import listing
 from smchain.systems.components import Leaf, Repairer
@@ -21,14 +23,12 @@ from smchain.systems.fault_tree import Tree
 from smchain.systems.gates import AtLeast, in_order, members, named
 from smchain.systems.modes import Modes
 
-if TYPE_CHECKING:
-    from smchain.models.markov_process import MarkovProcess
-
 
 class BDMP(Tree):
     """A repairable system with spares, described by its components and their logic.
 
-    Solve it exactly through `to_process`, or pass it to `smchain.approximate` whatever its size.
+    `reliability`, `unreliability` and `mttf` are exact, and `to_process` gives every other measure. Pass it to
+    `smchain.approximate` if it is too large for those.
 
     Args:
         top: The name of the gate (or leaf) that stands for the system's failure.
@@ -139,8 +139,6 @@ class BDMP(Tree):
         With `stop_at_failure`, the down states become one absorbing state, "down". That is enough for the
         reliability and the MTTF, and often much smaller.
         """
-        from smchain.models.markov_process import MarkovProcess
-
         whole_number(max_states, "max_states")
         states: list[Any] = [self.initial_state]
         codes = {self.initial_state: 0}
@@ -155,14 +153,29 @@ class BDMP(Tree):
                 rates.append(rate)
             if len(states) > max_states:
                 raise LimitError(
-                    f"The system has more than {max_states:,} states. Raise max_states, or bracket its "
+                    f"The system has more than {max_states:,} states. Raise max_states in to_process, or bracket its "
                     "unreliability with smchain.approximate (on the command line, --approximate)."
                 )
         labels = [state if state == "down" else self.describe(state) for state in states]
         down = [label for label, state in zip(labels, states, strict=True) if state == "down" or self.is_down(state)]
-        jumps = sparse.csr_matrix((rates, (sources, targets)), shape=(len(states),) * 2, dtype=float)
-        generator = jumps - sparse.diags(jumps.sum(axis=1).A1)
-        return MarkovProcess.from_generator(generator, states=labels, initial=labels[0], down=down)
+        jumps = sparse.coo_array((rates, (sources, targets)), shape=(len(states),) * 2, dtype=float)
+        return MarkovProcess.from_generator(jumps, states=labels, initial=labels[0], down=down)
+
+    @functools.cached_property
+    def _until_failure(self) -> MarkovProcess:
+        return self.to_process(stop_at_failure=True)
+
+    def reliability(self, times: Any) -> Any:
+        """R(t): the probability that the top event has not occurred by each time."""
+        return self._until_failure.reliability(times)
+
+    def unreliability(self, times: Any) -> Any:
+        """1 − R(t), to relative accuracy however small."""
+        return self._until_failure.unreliability(times)
+
+    def mttf(self) -> float:
+        """The mean time to the first failure."""
+        return self._until_failure.mttf()
 
     def _origins_by_target(self) -> dict[int, int]:
         origins: dict[int, int] = {}

@@ -15,10 +15,13 @@ from scipy import sparse
 from smchain.errors import ModelError
 from smchain.models.explorable import Explorable
 from smchain.numerics.elimination import leading_to
+from smchain.numerics.m_matrix import summed
 from smchain.numerics.transient import transient
 
 DOWN, CUT = -2, -1  # the last two states of an explored part
 _STIFF_RATIO = 10
+_FIRST_ROUND, _GROWTH = 50, 1.4  # of the number of states expanded, from one weighing to the next
+_STAGES, _SWEEPS, _SETTLED = 16, 40, 1e-2
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Explored:
     states: list[Any]
     rates: Any  # CSR array
     fastest: np.ndarray  # each state's largest single rate
-    weights: np.ndarray  # the probability of each state's likeliest sequence
+    weights: np.ndarray  # roughly how often each state is entered
 
     @property
     def exits(self) -> np.ndarray:
@@ -101,58 +104,108 @@ def checked_successors(system: Explorable, state: Hashable) -> dict[Any, float]:
 
 
 def explore(system: Explorable, limits: Limits, horizon: float) -> Explored:
-    """Expand up states best first, by the chance of their likeliest sequence within about `horizon`."""
-    hurry = 1 / horizon
-    found = [system.initial_state]
-    codes = {found[0]: 0}
-    weights, probabilities, lengths = [1.0], [1.0], [0]
-    by_probability, by_length = limits.cutoff > 0, limits.max_length < math.inf
-    expanded: dict[int, tuple[list[int], list[float]]] = {}
-    heap, waiting = [(-1.0, 0)], {0}
-    while heap and len(expanded) < limits.max_states:
-        source = heapq.heappop(heap)[1]
-        if source not in waiting:
-            continue
-        waiting.remove(source)
-        if source not in expanded:
-            successors = checked_successors(system, found[source])
-            for state in successors:
-                if state not in codes:
-                    codes[state] = DOWN if system.is_down(state) else len(found)
-                    found.append(state)
-                    weights.append(-1.0)
-                    probabilities.append(0.0)
-                    lengths.append(lengths[source] + 1)
-            expanded[source] = [codes[state] for state in successors], [*successors.values()]
-        targets, rates = expanded[source]
-        total, length = sum(rates), lengths[source] + 1
-        for target, rate in zip(targets, rates, strict=True):
-            if target == DOWN:
-                continue
-            # A state that is already expanded is passed again if the cut-offs now reach further beyond it.
-            weight = weights[source] * rate / (total + hurry)
-            if improved := weight > weights[target] and target not in expanded:
-                weights[target] = weight
-            if by_probability and (chance := probabilities[source] * rate / total) > probabilities[target]:
-                probabilities[target], improved = chance, True
-            if by_length and length < lengths[target]:
-                lengths[target], improved = length, True
-            if improved and probabilities[target] >= limits.cutoff and lengths[target] < limits.max_length:
-                heapq.heappush(heap, (-weights[target], target))
-                waiting.add(target)
+    """Expand up states best first, by the chance of reaching them within about `horizon`."""
+    search = _Search(system, limits, 1 / max(horizon, 1e-300))
+    goal = _FIRST_ROUND if horizon < math.inf else limits.max_states
+    while search.expand(min(goal, limits.max_states)) and goal < limits.max_states:
+        search.reweigh()
+        goal = math.ceil(goal * _GROWTH)
+    return search.result()
 
-    size = len(expanded)
-    position = np.full(len(found) + 2, size + 1)
-    position[list(expanded)], position[DOWN] = np.arange(size), size
-    targets_by_state, rates_by_state = zip(*expanded.values(), strict=True)
-    return _assemble(
-        [found[code] for code in expanded],
-        np.repeat(np.arange(size), [len(rates) for rates in rates_by_state]),
-        position[np.fromiter(itertools.chain.from_iterable(targets_by_state), int)],
-        np.fromiter(itertools.chain.from_iterable(rates_by_state), float),
-        np.array([max(rates, default=0.0) for rates in rates_by_state]),
-        np.array([weights[code] for code in expanded]),
-    )
+
+class _Search:
+    """The states found so far, by code. Their weights only set the order, so no guarantee rests on them."""
+
+    def __init__(self, system: Explorable, limits: Limits, hurry: float) -> None:
+        self.system, self.limits, self.hurry = system, limits, hurry
+        self.found = [system.initial_state]
+        self.codes = {self.found[0]: 0}
+        self.weights, self.probabilities, self.lengths = [1.0], [1.0], [0]
+        self.expanded: dict[int, tuple[list[int], list[float]]] = {}
+        self.heap, self.waiting = [(-1.0, 0)], {0}
+
+    def expand(self, count: int) -> bool:
+        """Go on until `count` states are expanded, and say whether any is still waiting."""
+        weights, probabilities, lengths, limits = self.weights, self.probabilities, self.lengths, self.limits
+        by_probability, by_length = limits.cutoff > 0, limits.max_length < math.inf
+        while self.waiting and len(self.expanded) < count:
+            source = heapq.heappop(self.heap)[1]
+            if source not in self.waiting:
+                continue
+            self.waiting.remove(source)
+            targets, rates = self._jumps_from(source)
+            total, length = sum(rates), lengths[source] + 1
+            for target, rate in zip(targets, rates, strict=True):
+                if target == DOWN:
+                    continue
+                # A state that is already expanded is passed again if the cut-offs now reach further beyond it.
+                weight = weights[source] * rate / (total + self.hurry)
+                if improved := weight > weights[target] and target not in self.expanded:
+                    weights[target] = weight
+                if by_probability and (chance := probabilities[source] * rate / total) > probabilities[target]:
+                    probabilities[target], improved = chance, True
+                if by_length and length < lengths[target]:
+                    lengths[target], improved = length, True
+                if improved and probabilities[target] >= limits.cutoff and lengths[target] < limits.max_length:
+                    heapq.heappush(self.heap, (-weights[target], target))
+                    self.waiting.add(target)
+        return bool(self.waiting)
+
+    def _jumps_from(self, source: int) -> tuple[list[int], list[float]]:
+        if source not in self.expanded:
+            successors = checked_successors(self.system, self.found[source])
+            for state in successors:
+                if state not in self.codes:
+                    self.codes[state] = DOWN if self.system.is_down(state) else len(self.found)
+                    self.found.append(state)
+                    self.weights.append(-1.0)
+                    self.probabilities.append(0.0)
+                    self.lengths.append(self.lengths[source] + 1)
+            self.expanded[source] = [self.codes[state] for state in successors], [*successors.values()]
+        return self.expanded[source]
+
+    def _jumps(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each jump's source by its place among the expanded states, its target by code, and its rate."""
+        targets, rates = zip(*self.expanded.values(), strict=True)
+        return (
+            np.repeat(np.arange(len(rates)), [len(each) for each in rates]),
+            np.fromiter(itertools.chain.from_iterable(targets), int),
+            np.fromiter(itertools.chain.from_iterable(rates), float),
+        )
+
+    def reweigh(self) -> None:
+        """Weigh each state by its mean number of visits, over all the sequences found and their loops.
+
+        The likeliest sequence alone undervalues a deferred failure, which has a new chance after every repair.
+        """
+        sources, targets, rates = self._jumps()
+        codes, up = np.array(list(self.expanded)), targets != DOWN
+        # The mission is a few exponential stages. With only one, its long tail would favour the deep states.
+        totals = np.bincount(sources, rates, len(codes)) + _STAGES * self.hurry
+        entering = summed((rates / totals[sources])[up], targets[up], sources[up], (len(self.found), len(codes)))
+        within, first, visits = entering[codes], np.eye(1, len(codes))[0], np.zeros(len(codes))
+        for _ in range(_STAGES):
+            stage = first
+            for _ in range(_SWEEPS):
+                stage, earlier = first + within @ stage, stage
+                if np.all(stage <= earlier * (1 + _SETTLED)):
+                    break
+            visits, first = visits + stage, stage * _STAGES * self.hurry / totals
+        self.weights = np.maximum(entering @ visits, self.weights).tolist()
+        self.heap = sorted((-self.weights[code], code) for code in self.waiting)
+
+    def result(self) -> Explored:
+        size, (sources, targets, rates) = len(self.expanded), self._jumps()
+        position = np.full(len(self.found) + 2, size + 1)
+        position[list(self.expanded)], position[DOWN] = np.arange(size), size
+        return _assemble(
+            [self.found[code] for code in self.expanded],
+            sources,
+            position[targets],
+            rates,
+            np.array([max(each, default=0.0) for _, each in self.expanded.values()]),
+            np.array([self.weights[code] for code in self.expanded]),
+        )
 
 
 def _assemble(
@@ -165,7 +218,7 @@ def _assemble(
 ) -> Explored:
     size = len(states) + 2
     ends = np.arange(size) >= len(states)
-    at_risk = leading_to(sparse.csr_array((rates, (sources, targets)), shape=(size, size)), ends, ~ends)
+    at_risk = leading_to(summed(rates, sources, targets, (size, size)), ends, ~ends)
     kept = at_risk[sources]
-    matrix = sparse.csr_array((rates[kept], (sources[kept], targets[kept])), shape=(size, size))
+    matrix = summed(rates[kept], sources[kept], targets[kept], (size, size))
     return Explored(states, matrix, np.append(fastest, [0.0, 0.0]) * at_risk, weights)

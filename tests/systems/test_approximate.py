@@ -269,3 +269,24 @@ def test_the_comparison_names_the_tightest_guaranteed_bracket():
 def test_bad_input_is_named(system, options, message):
     with pytest.raises(smc.SmchainError, match=message):
         smc.approximate(system, 1, **options)
+
+
+def test_exploration_counts_the_chances_that_repairs_give_a_deferred_failure():
+    class Plant:
+        """(faults that are never mended, place in a tree of harmless upsets that come often and are soon over)."""
+
+        initial_state = (0, 0)
+
+        def successors(self, state):
+            faults, upset = state
+            if upset:
+                return {(faults, 0): 10.0, (faults, 2 * upset): 0.1, (faults, 2 * upset + 1): 0.1}
+            return {(faults, 1): 1.0, (faults + 1, 0): 1e-3}
+
+        def is_down(self, state):
+            return state[0] == 6
+
+    # The direct way to the last up state has a probability of 1e-15, like an upset of depth 8. Taking states in
+    # that order would spend all 300 on upsets, and find no failure.
+    result = details(Plant(), 1000, "bracket", max_states=300)
+    assert result.lower < stats.poisson(1000 * 1e-3 / 1.1).sf(5) < result.value < 2 * result.lower

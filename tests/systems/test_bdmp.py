@@ -219,3 +219,10 @@ DEMANDED = {"a": Leaf(1), "b": Leaf(on_demand=0.1)}
 def test_bad_input_is_named(job, message):
     with pytest.raises(smc.SmchainError, match=message):
         job()
+
+
+def test_a_bdmp_answers_what_a_fault_tree_does():
+    system = with_spare(Leaf(1.0), Leaf(1.0))
+    np.testing.assert_allclose(system.reliability(TIMES), stats.gamma(2).sf(TIMES))
+    np.testing.assert_allclose(system.unreliability(TIMES), stats.gamma(2).cdf(TIMES))
+    assert system.mttf() == pytest.approx(2)
