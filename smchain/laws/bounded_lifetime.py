@@ -22,13 +22,18 @@ class BoundedLifetime(Lifetime):
 
     def __init__(self, model: Any, name: str, start: Any = None) -> None:
         super().__init__(model, name, start)
-        self._sf = lambda times, **options: model.reliability(times, **options).midpoint
-        self._cdf = lambda times, **options: model.unreliability(times, **options).midpoint
+        self._sf = lambda times, **_: self._bounds("reliability", times).midpoint
+        self._cdf = lambda times, **_: self._bounds("unreliability", times).midpoint
+
+    def _bounds(self, measure: str, times: np.ndarray) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SmchainWarning)  # Their width is judged here, by what it hides.
+            return getattr(self.source, measure)(times, **self.options)
 
     def hazard_range(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if not len(times):
             return times, times, times
-        failed = self.source.unreliability(times, **self.options)
+        failed = self._bounds("unreliability", times)
         with np.errstate(divide="ignore"):
             value, low, high = (-np.log1p(-each.to_numpy()) for each in (failed.midpoint, failed.lower, failed.upper))
         return value, low, high
@@ -56,7 +61,7 @@ class BoundedLifetime(Lifetime):
         if math.isinf(self.mean):
             return np.full(len(ages), math.inf)
         times = np.union1d(np.linspace(0, ages.max(), 20_001), ages)
-        bounds = self.source.reliability(times, **self.options)
+        bounds = self._bounds("reliability", times)
         lower, upper, at = bounds.lower.to_numpy(), bounds.upper.to_numpy(), np.searchsorted(times, ages)
         least, most = (np.append(0, np.cumsum(np.diff(times) * side))[at] for side in (lower[1:], upper[:-1]))
         with np.errstate(divide="ignore"):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.models.measures import Measures
-from smchain.models.process_arguments import check_table_size
+from smchain.models.process_arguments import check_kind, check_table_size
 from smchain.models.query import Layout, Quantity
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal
@@ -83,8 +83,7 @@ class ChainMeasures(Measures):
 
     def failure_rate(self, times: Any, kind: str = "bmp", **options: Any) -> Any:
         """λ, per unit of time. Over one step, `"bmp"` is 1 − R(k)/R(k − 1) and `"rg"` is ln(R(k − 1)/R(k))."""
-        if kind not in ("bmp", "rg"):
-            raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")
+        check_kind(kind)
         law, steps, down = self._start(options), self._steps(times), self._failed
         outcomes = np.column_stack([down, ~down]).astype(float)
         next_step = (self._matrix @ outcomes)[~down]

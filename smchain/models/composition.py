@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from smchain.errors import LimitError, ModelError
+from smchain.laws.lifetime import area_beyond
 from smchain.models.markov_process import MarkovProcess
 from smchain.models.process_arguments import whole_number
 from smchain.models.states import StateSpace
@@ -23,8 +24,8 @@ _MOST_STATES = 1_100_000
 class CombinedProcess(MarkovProcess):
     """A system that is up while at least `needed` of its independent `parts` are (None: all of them).
 
-    A state is a tuple with one state a part. Availability, the long-run means and the reliability of a series
-    come from the parts alone, for any number of them. Other measures build the product of their states.
+    A state is a tuple with one state a part. Availability, the long-run means and the reliability and MTTF
+    of a series come from the parts alone, for any number of them. Other measures build the product of their states.
     """
 
     def __init__(self, parts: Iterable[MarkovProcess], needed: int | None) -> None:
@@ -46,11 +47,15 @@ class CombinedProcess(MarkovProcess):
         self._check_size()
         return functools.reduce(lambda left, right: operation.outer(left, right).ravel(), vectors)
 
+    @property
+    def _size(self) -> int:
+        return math.prod(part._size if isinstance(part, CombinedProcess) else len(part.states) for part in self.parts)
+
     def _check_size(self) -> None:
-        if math.prod(len(part.states) for part in self.parts) > _MOST_STATES:
+        if self._size > _MOST_STATES:
             raise LimitError(
                 f"This needs every combination of the parts' states, and there are over {_MOST_STATES:,}. "
-                "Lump the parts first. Availability, the long-run means and the reliability of a series "
+                "Lump the parts first. Availability, the long-run means and the reliability and MTTF of a series "
                 "have no such limit."
             )
 
@@ -106,6 +111,12 @@ class CombinedProcess(MarkovProcess):
         if self.needed < len(self.parts) or not (apart := self._apart(start)):
             return super()._survival(times, start)
         return self._vote(part._survival(times, own) for part, own in apart)
+
+    def mttf(self, *, start: Any = None) -> float:
+        """The mean time to the first failure. For a series too large to build, it is the area under R."""
+        if self._size <= _MOST_STATES or self.needed < len(self.parts) or not self._apart(start):
+            return super().mttf(start=start)
+        return area_beyond(lambda times: self._survival(times.ravel(), start)[:, 0].reshape(times.shape), 0.0, 0.0)
 
     def _balance(self, start: Any) -> tuple[float, float, float]:
         if not (apart := self._apart(start)):

@@ -48,6 +48,11 @@ class ContinuousModel(Labelled):
         counts = f"{len(self._space)} states, {self._down.sum()} down, {self._weights.nnz} transitions"
         return f"<{type(self).__name__}: {counts}>"
 
+    @property
+    def absorbing(self) -> tuple[Hashable, ...]:
+        """The states that are never left."""
+        return self._space.chosen(np.diff(self._weights.indptr) == 0)
+
     def transition_matrix(self, *, start: Any = None) -> Any:
         """Where each jump leads (p). The row of an absorbing state is zero."""
         return self._by_pair("transition probability", None, self._embedded().data[None], start)

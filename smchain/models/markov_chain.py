@@ -205,6 +205,15 @@ class MarkovChain(ChainMeasures):
             "eigenvalues, or eigenvalues too close to each other or to 1. `reliability` is exact at any time."
         )
 
+    def life_quantile(self, fractions: Any, **options: Any) -> Any:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
+        self._start(options)
+        return self._semi_markov.life_quantile(fractions, start=options.get("start"))
+
+    def loglikelihood(self, paths: Trajectories) -> float:
+        """The log-likelihood of trajectories, given each unit's first state."""
+        return self._semi_markov.loglikelihood(paths)
+
     def simulate(self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None) -> Trajectories:
         """Independent paths observed at times 0 to `horizon`. The cost follows the jumps, not the steps."""
         return self._semi_markov.simulate(horizon, units, seed, start=start)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from smchain.errors import ModelError, SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import ModelError, SmchainWarning, UndefinedError
 from smchain.models import rate_tables
 from smchain.models.continuous import ContinuousModel
-from smchain.models.process_arguments import over_time, starts_and_labels, time_numbers
+from smchain.models.process_arguments import check_kind, over_time, starts_and_labels, time_numbers
+from smchain.models.quantiles import read_fractions
+from smchain.numerics.elimination import entry_law
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.rounding import Rounded, RoundedMarkov
 from smchain.numerics.transient import transient
+from smchain.trajectories.clock import is_scalar
 
 if TYPE_CHECKING:
     from smchain.models.lumping import LumpedProcess
@@ -175,8 +179,7 @@ class MarkovProcess(ContinuousModel):
 
         Where R is 0, or too small for a float, the rate is NaN, with a warning.
         """
-        if kind not in ("bmp", "rg"):
-            raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")
+        check_kind(kind)
         surviving, _, density = self._survival(times, start).T
         spent = surviving < 1e-250
         if spent.any():
@@ -184,6 +187,31 @@ class MarkovProcess(ContinuousModel):
                 "The failure rate is NaN where the reliability is under 1e-250.", SmchainWarning, stacklevel=2
             )
         return over_time(times, density / np.where(spent, np.nan, surviving), "failure rate")
+
+    def life_quantile(self, fractions: Any, *, start: Any = None) -> Any:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life. It may be `inf`."""
+        from scipy import optimize
+
+        wanted, mean = read_fractions(fractions), self.mttf(start=start)
+        ever = 1.0 if mean < np.inf else entry_law(self._weights, self._law(start), self._failed()).sum()
+        at_once = self.unreliability(0, start=start)
+
+        def excess(log_time: float, fraction: float) -> float:
+            survival, failure = self._survival(math.exp(log_time), start)[0, :2]
+            return failure - fraction if fraction < 0.5 else 1 - fraction - survival
+
+        def life(fraction: float) -> float:
+            if not at_once < fraction < ever * (1 - 1e-15):
+                return 0.0 if fraction <= at_once else np.inf
+            early = late = math.log(mean * fraction) if mean < np.inf else 0.0
+            while excess(early, fraction) >= 0:
+                early -= 3
+            while excess(late, fraction) < 0:
+                late += 3
+            return math.exp(optimize.brentq(excess, early, late, args=(fraction,), xtol=1e-13))
+
+        lives = pd.Series(map(life, wanted), pd.Index(wanted, name="fraction"), name="life quantile")
+        return float(lives.iloc[0]) if is_scalar(fractions) else lives
 
     def expected_visits(self, times: Any, state: Any, *, start: Any = None) -> Any:
         """The mean number of sojourns begun in a state (or any of several) on [0, t], counting time 0."""

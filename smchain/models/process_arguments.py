@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,6 @@ CLOCK = Clock(unit="the model's own unit of time")
 
 def time_numbers(times: Any) -> np.ndarray:
     """One time or several as a checked array."""
-    if isinstance(times, Iterator):
-        raise SmchainError("times must be a sequence, not an iterator. Pass list(times).")
     values = CLOCK.numbers(times)
     if not len(values):
         raise SmchainError("times is empty.")
@@ -41,6 +38,12 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise SmchainError(f"{name} must be a whole number, at least {least}, not {value!r}.")
     return int(value)
+
+
+def check_kind(kind: Any) -> None:
+    """The `kind` of a failure rate."""
+    if kind not in ("bmp", "rg"):
+        raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")
 
 
 def check_table_size(cells: float, remedy: str) -> None:

@@ -105,6 +105,10 @@ class RenewalChain(MarkovChain):
         """The mean life left to the first unit, given that it is still in place at each time."""
         return self._first_unit.mean_residual_life(times, **options)
 
+    def life_quantile(self, fractions: Any, **options: Any) -> Any:
+        """The time by which each fraction of the first units has been replaced."""
+        return self._first_unit.life_quantile(fractions, **options)
+
     def mttf(self, **options: Any) -> Any:
         """The mean time to the first replacement."""
         return self._first_unit.mttf(**options)

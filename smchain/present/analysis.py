@@ -6,6 +6,7 @@ import contextlib
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.models.files import kind_of
 from smchain.present.style import PALETTE, plain, restyle
 from smchain.present.tables import Table, printable
@@ -51,7 +52,7 @@ class Analysis:
         self.clock = getattr(model, "clock", None) or Clock(unit="model units")
         self.notes: list[str] = []
         self._curves_of = model if bounds is None else model.bounds(**bounds)
-        self._bounds_step = 0.0
+        self._bounds_step, self._remark = 0.0, ""
         self.figures: dict[str, float] = {}
         self.long_run: pd.Series | None = None
         self.cut_sets: list[tuple[str, ...]] | None = None
@@ -81,6 +82,7 @@ class Analysis:
         elif self._names:
             with self._noting("curves at the default times"):
                 self.curves = self.curves_at(self._default_times())
+        self.notes += [self._remark] if self._remark else []
 
     @contextlib.contextmanager
     def _noting(self, what: str) -> Iterator[None]:
@@ -118,7 +120,11 @@ class Analysis:
         asked = self.clock.durations(times)
         columns: dict[tuple[str, str], Any] = {}
         for name in self._names:
-            answer = getattr(self._curves_of, name)(asked)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", SmchainWarning)
+                answer = getattr(self._curves_of, name)(asked)
+            # One remark on the curves is enough: the others would differ only in the measure.
+            self._remark = self._remark or next((str(warning.message) for warning in caught), "")
             if hasattr(answer, "lower"):
                 columns |= {(name, "lower"): answer.lower, (name, "upper"): answer.upper}
                 self._bounds_step = max(self._bounds_step, answer.step)

@@ -29,13 +29,16 @@ def plot_bounds(bounds: Bounds, truth: Any = None, ax: Axes | None = None) -> Ax
         band = lower.iloc[:, position], upper.iloc[:, position]
         names = column if lower.columns.nlevels == 2 else [column]
         label = f"bounds at step {bounds.step:g}" if bounds._labels is None else " → ".join(map(plain, names))
-        ax.fill_between(lower.index, *band, color=colour, alpha=0.25, linewidth=0, label=label)
+        hatch = "////" if position >= len(PALETTE) else None  # The colours have run out.
+        ax.fill_between(lower.index, *band, fc=(colour, 0.25), ec=colour, linewidth=0, label=label, hatch=hatch)
         for side in band:
             ax.plot(lower.index, side, color=colour, linewidth=1)
     if truth is not None:
         exact = truth.sort_index()
         ax.plot(exact.index, exact.to_numpy(), color=INK, linestyle="--", linewidth=1.2)[0].set_label("exact")
     ax.set(xlabel="Time", ylabel=bounds.measure.capitalize())
-    if lower.shape[1] <= 2 * len(PALETTE):
+    if lower.shape[1] <= 2:
         ax.legend(frameon=False)
+    elif lower.shape[1] <= 2 * len(PALETTE):
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
     return ax

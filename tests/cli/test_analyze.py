@@ -105,3 +105,8 @@ def test_errors(capsys, arguments, message):
     assert main(["analyze", *map(str, arguments)]) == 2
     printed = capsys.readouterr()
     assert message in printed.err and not printed.out
+
+
+def test_wide_default_bounds_get_one_note(analyze):
+    notes = analyze(SAVED / "semi_markov_process_v1.toml", "--at", 1e6, "--json")["notes"]
+    assert sum("--width or --step" in note for note in notes) == 1

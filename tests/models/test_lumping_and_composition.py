@@ -89,3 +89,10 @@ def test_a_large_product_has_the_mttf_of_its_lumping():
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(smc.ModelError, match=message):
         attempt()
+
+
+def test_the_mttf_of_a_series_too_large_to_build():
+    system = smc.MarkovProcess.series([unit(1e-4)] * 40 + [active_redundancy(1e-2, 0.1)])
+    # The forty units act as one with the sum of their rates.
+    small = smc.MarkovProcess.series([unit(40e-4), active_redundancy(1e-2, 0.1)])
+    assert system.mttf() == pytest.approx(small.mttf(), rel=1e-9)

@@ -56,7 +56,7 @@ def test_geometric_sojourns_agree(matrix):
         "expected_reward": [{0: 2, last: -5}],
     }
     for name in set(MEASURE_NAMES) - {"transition_matrix"}:
-        timeless = name.startswith(("mt", "mean", "st"))
+        timeless = name.startswith(("mt", "mean", "st", "failure_frequency"))
         arguments = [] if timeless else [times, *extra.get(name, [])]
         for options in [{}, {"start": 0}]:
             try:
@@ -222,3 +222,11 @@ def test_bad_question():
         ehrenfest(3).reliability(1)
     with pytest.raises(smc.LimitError, match="9e15"):
         ehrenfest(3).state_probabilities(1e17)
+
+
+def test_life_quantiles_and_the_log_likelihood():
+    chain = smc.MarkovChain([[0.9, 0.1], [0.4, 0.6]], down=[1])
+    assert chain.life_quantile([0.05, 0.5]).tolist() == stats.geom(0.1).ppf([0.05, 0.5]).tolist()
+    assert smc.RenewalChain([10, 9, 4, 0]).life_quantile(0.5) == 2
+    paths = smc.Trajectories.from_sequences([[0, 0, 1, 1, 0, 0]])
+    assert chain.loglikelihood(paths) == pytest.approx(math.log(0.9 * 0.1 * 0.6 * 0.4 * 0.9))

@@ -218,3 +218,30 @@ def test_simulated_paths_follow_the_model():
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(smc.SmchainError, match=message):
         attempt()
+
+
+def test_rates_whose_ratio_underflows_are_refused_rather_than_dropped():
+    def process(slow, fast):
+        return smc.MarkovProcess({(0, 1): slow, (1, 0): fast, (0, 2): slow}, down=[2])
+
+    assert process(1e-140, 1e140).unreliability(1e140) == pytest.approx(1 - np.exp(-1))
+    assert process(1e-308, 1.0).unreliability(1e6) < 1e-280
+    assert process(1e-308, 1.0).reliability(1e100) == 1
+    for slow, fast in [(1e-200, 1e200), (1e-308, 1e300)]:
+        with pytest.raises(smc.LimitError, match="a ratio that a float cannot hold"):
+            process(slow, fast).unreliability(1 / slow)
+
+
+@pytest.mark.parametrize("rate", [1e-308, 1e308])
+def test_rates_at_the_ends_of_the_floats(rate):
+    process = smc.MarkovProcess({(0, 1): rate}, down=[1])
+    assert_allclose(process.unreliability([1 / rate, 1]), -np.expm1([-1, -rate]), rtol=1e-12)
+
+
+def test_life_quantiles():
+    fractions = np.array([1e-30, 0.1, 1 - 1e-12])
+    assert_allclose(UNIT.life_quantile(fractions), -np.log1p(-fractions) / FAIL, rtol=1e-10)
+    assert UNIT.life_quantile(0.5, start="failed") == 0
+    may_escape = smc.MarkovProcess({("new", "failed"): 1, ("new", "safe"): 1}, down="failed")
+    assert may_escape.life_quantile([0.25, 0.5]).tolist() == [pytest.approx(np.log(2) / 2), np.inf]
+    assert may_escape.absorbing == ("failed", "safe")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -97,3 +99,34 @@ def test_simulated_sojourns_follow_their_laws():
 def test_bad_transitions_are_named(entry, message):
     with pytest.raises(smc.ModelError, match=message):
         smc.SemiMarkovProcess({("a", "b"): entry})
+
+
+def test_wide_default_bounds_warn_and_name_the_remedy():
+    process = alternating(WEAR, REPAIR)
+    with pytest.warns(smc.SmchainWarning, match=r"wide: \[0, 1\] at time 100000.*width=.*steady_state_availability"):
+        process.availability([100, 1e5])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        process.availability([0, 100, 300])
+        process.reliability(1e-5)
+        process.bounds(step=2).availability(1e5)
+    with pytest.raises(smc.LimitError, match="steady_state_availability"):
+        process.bounds(step=1e-3).availability(1e5)
+
+
+def test_the_failure_rate_over_a_span():
+    process, times = alternating(WEAR, REPAIR), np.array([0, 33.3, 100, 1500])
+    hazard = WEAR.logsf(times) - WEAR.logsf(times + 5)
+    bounds = process.bounds(relative_width=0.02)
+    assert_tight_around(bounds.failure_rate(times, "rg", over=5), hazard / 5, 0.02)
+    assert_tight_around(bounds.failure_rate(times, over=5), -np.expm1(-hazard) / 5, 0.02)
+    beyond = process.bounds(step=1).failure_rate(1e4, "rg", over=5)  # The reliability underflows.
+    assert (beyond.lower, beyond.upper) == (0, np.inf)
+    with pytest.raises(smc.SmchainError, match="over="):
+        process.failure_rate(times)
+
+
+def test_state_probabilities_are_bounded():
+    process = alternating(stats.expon(scale=10), stats.expon(scale=1))
+    down = (1 - np.exp(-1.1 * 3)) / 11
+    assert_tight_around(process.state_probabilities(3), np.array([1 - down, down]), 0.01)
