@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import special
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference import intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
+from smchain.inference.markov_intervals import standard_errors, stretched
 from smchain.inference.step_counts import count_steps
 from smchain.models.chain_matrix import check_size
 from smchain.models.markov_chain import MarkovChain
@@ -25,7 +25,6 @@ from smchain.numerics.elimination import reachable
 from smchain.trajectories.core import Trajectories
 
 MOST_PARAMETERS = 5000
-_NUDGE = 3e-4
 
 
 def fit_markov_chain(
@@ -101,7 +100,7 @@ class MarkovChainFit:
             raise SmchainError(f"State {runs[row][-1]!r} is declared absorbing, but the log leaves it.")
         self._unseen = (self._totals == 0) & ~self._absorbing
         self._never_left = (stays == self._totals) & ~self._unseen & ~self._absorbing
-        self._shares = steps.counts / np.maximum(self._totals, 1)[:, None]
+        self._shares = _row_shares(steps.counts)
         self.log_likelihood = float(special.xlogy(steps.counts, self._shares).sum())
         self.parameters = int(np.count_nonzero(self._totals * ~self._absorbing)) * (len(space) - 1)
 
@@ -153,7 +152,8 @@ class MarkovChainFit:
         se = np.sqrt(shares * (totals - self._steps.counts) / totals**2 * ~self._absorbing[:, None])
         estimate = from_standard_errors(layout, shares, se, level, method)
         missed = self._missed_chance(level)[:, None] * (len(columns) > 1)
-        return _widened(estimate, se == 0, [shares * (1 - missed), shares + missed * (1 - shares)])
+        ends = shares * (1 - missed), shares + missed * (1 - shares)
+        return stretched(estimate, (np.where(se == 0, end, np.nan) for end in ends))
 
     state_probabilities = _estimated(MarkovChain.state_probabilities)
     transition_function = _estimated(MarkovChain.transition_function)
@@ -168,10 +168,12 @@ class MarkovChainFit:
     mean_up_time = _estimated(MarkovChain.mean_up_time)
     mean_down_time = _estimated(MarkovChain.mean_down_time)
     mtbf = _estimated(MarkovChain.mtbf)
+    failure_frequency = _estimated(MarkovChain.failure_frequency)
     mean_holding_times = _estimated(MarkovChain.mean_holding_times)
     mean_first_passage_times = _estimated(MarkovChain.mean_first_passage_times)
     stationary_distribution = _estimated(MarkovChain.stationary_distribution)
     steady_state_availability = _estimated(MarkovChain.steady_state_availability)
+    steady_state_unavailability = _estimated(MarkovChain.steady_state_unavailability)
     expected_visits = _estimated(MarkovChain.expected_visits)
     expected_jumps = _estimated(MarkovChain.expected_jumps)
     expected_failures = _estimated(MarkovChain.expected_failures)
@@ -225,12 +227,17 @@ class MarkovChainFit:
             if depends.any(axis=0).all():
                 raise self._unknown(layout.name, self._unseen)
             value = np.where(depends, np.nan, value)
-        se = np.sqrt(self._variance(at, value))
-        flat = np.isinf(value) | (se <= 1e-11 * np.abs(value))
-        se = np.where(np.isnan(value), np.nan, np.where(flat, 0.0, se))
+        counts = self._steps.counts
+        if np.count_nonzero(counts) > MOST_PARAMETERS:
+            raise LimitError(
+                f"Intervals are limited to {MOST_PARAMETERS:,} different transitions. `.model` gives the estimate."
+            )
+        varied = (counts > 0) & (counts < self._totals[:, None])
+        se = standard_errors(lambda nudged: at(self._matrix(_row_shares(nudged))), counts, varied, value)
+        flat = se <= 1e-11 * np.abs(value)
         # A reward may have either sign, so it has no logarithm.
         method = "wald" if layout.quantity == "reward" else method
-        estimate = from_standard_errors(layout, value, se, level, method)
+        estimate = from_standard_errors(layout, value, np.where(flat, 0.0, se), level, method)
         if not flat.any():
             return estimate
         # Where the data do not vary, the interval allows for steps that were never seen.
@@ -240,41 +247,10 @@ class MarkovChainFit:
             chance = self._missed_chance(level) * possible
             shares = self._shares * (1 - chance[:, None])
             shares[:, state] += chance
-            others.append(at(self._matrix(shares)))
-        return _widened(estimate, flat, others)
-
-    def _variance(self, at: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
-        """The delta method: Σ (∂θ / ∂ log count)² / count, with slopes by central differences."""
-        counts = self._steps.counts
-        if np.count_nonzero(counts) > MOST_PARAMETERS:
-            raise LimitError(
-                f"Intervals are limited to {MOST_PARAMETERS:,} different transitions. `.model` gives the estimate."
-            )
-        variance = np.zeros(value.shape)
-        for row in np.flatnonzero(np.count_nonzero(counts, axis=1) > 1):
-            # A row's slopes sum to 0, which gives that of its commonest step.
-            commonest, *others = np.argsort(-counts[row])[: np.count_nonzero(counts[row])]
-            total = np.zeros(value.shape)
-            for column in others:
-                sides = []
-                for nudge in (_NUDGE, -_NUDGE):
-                    shares = self._shares.copy()
-                    shares[row, column] *= math.exp(nudge)
-                    shares[row] /= shares[row].sum()
-                    sides.append(np.where(np.isfinite(value), at(self._matrix(shares)), 0))
-                slope = (sides[0] - sides[1]) / (2 * _NUDGE)
-                variance += slope**2 / counts[row, column]
-                total += slope
-            variance += total**2 / counts[row, commonest]
-        return variance
+            others.append(np.where(flat, at(self._matrix(shares)), np.nan))
+        return stretched(estimate, others)
 
 
-def _widened(estimate: Estimate, where: np.ndarray, others: list[np.ndarray]) -> Estimate:
-    """The estimate with its interval stretched over `others` at the places `where`."""
-    numbers = estimate.numbers
-    values = np.array([numbers.estimate, *(other.reshape(numbers.estimate.shape) for other in others)])
-    where = where.reshape(numbers.estimate.shape)
-    lower = np.where(where, np.fmin.reduce(values), numbers.lower)
-    upper = np.where(where, np.fmax.reduce(values), numbers.upper)
-    se = np.where(np.isinf(upper) & (lower < upper), np.inf, numbers.se)
-    return replace(estimate, numbers=replace(numbers, se=se, lower=lower, upper=upper))
+def _row_shares(counts: np.ndarray) -> np.ndarray:
+    totals = counts.sum(axis=1, keepdims=True)
+    return counts / np.where(totals > 0, totals, 1)

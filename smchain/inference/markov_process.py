@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference import intervals
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
+from smchain.inference.markov_intervals import standard_errors, stretched
 from smchain.inference.settings import Settings
 from smchain.models.markov_process import MarkovProcess
 from smchain.models.query import Layout, Quantity
@@ -23,7 +25,8 @@ from smchain.models.states import StateSpace, listing
 from smchain.trajectories.clock import is_scalar
 from smchain.trajectories.core import Trajectories
 
-_NUDGE = 1e-4  # of a log rate, for central differences
+# Without start=, these are answered from every state.
+_BY_START = ("transition_function", "mean_holding_times", "mean_first_passage_times")
 # A probability near 1 shows too few digits to differentiate, so its complement stands in.
 _COMPLEMENTS = {
     "reliability": "unreliability",
@@ -31,6 +34,7 @@ _COMPLEMENTS = {
     "availability": "unavailability",
     "unavailability": "availability",
     "steady_state_availability": "steady_state_unavailability",
+    "steady_state_unavailability": "steady_state_availability",
 }
 
 
@@ -50,6 +54,21 @@ def fit_markov_process(
     for doubt in fit.warnings[len(paths.warnings) :]:
         warnings.warn(doubt, SmchainWarning, stacklevel=2)
     return fit
+
+
+def _estimated(measure: Callable[..., Any], quantity: Quantity) -> Callable[..., Estimate]:
+    """A process's measure as a method of the fit."""
+    signature = inspect.signature(measure)
+
+    @functools.wraps(measure)
+    def method(fit: MarkovProcessFit, *given: Any, level: float = 0.95, method: str = "auto", **options: Any) -> Any:
+        for unknown in options.keys() - signature.parameters.keys():
+            raise SmchainError(f"This fit's measures take start=, level= and method=, but not {unknown}=.")
+        arguments = signature.bind(fit, *given, **options).arguments
+        del arguments["self"]
+        return fit._estimate(measure.__name__, quantity, arguments, level, method)
+
+    return method
 
 
 class MarkovProcessFit:
@@ -72,8 +91,7 @@ class MarkovProcessFit:
         self._down = self._space.chosen(self._space.mask(settings.down, "down"))
         # A state entered as observation ends has been watched for part of a step.
         self._exposure = np.maximum(self._time, self.clock.step_number / 2)[:, None]
-        self._rates = self._jumps / self._exposure
-        self.model = self._process(self._rates)
+        self.model = self._process(self._jumps)
 
         self._stuck = ~self._absorbing & ~self._jumps.any(axis=1)
         entered = self._jumps.any(axis=0) | (self._time > 0)
@@ -112,137 +130,79 @@ class MarkovProcessFit:
         layout = Layout("rate", "rate", self.clock, None, self._space.pairs(sources, targets))
         return Estimate(layout, numbers, level, "exact")
 
-    def reliability(self, times: Any, **options: Any) -> Estimate:
-        """The probability of no failure up to each time (R)."""
-        return self._estimate("reliability", "probability", options, times)
+    state_probabilities = _estimated(MarkovProcess.state_probabilities, "probability")
+    transition_function = _estimated(MarkovProcess.transition_function, "probability")
+    reliability = _estimated(MarkovProcess.reliability, "probability")
+    unreliability = _estimated(MarkovProcess.unreliability, "probability")
+    availability = _estimated(MarkovProcess.availability, "probability")
+    unavailability = _estimated(MarkovProcess.unavailability, "probability")
+    maintainability = _estimated(MarkovProcess.maintainability, "probability")
+    failure_rate = _estimated(MarkovProcess.failure_rate, "rate")
+    mttf = _estimated(MarkovProcess.mttf, "duration")
+    mttr = _estimated(MarkovProcess.mttr, "duration")
+    mean_up_time = _estimated(MarkovProcess.mean_up_time, "duration")
+    mean_down_time = _estimated(MarkovProcess.mean_down_time, "duration")
+    mtbf = _estimated(MarkovProcess.mtbf, "duration")
+    failure_frequency = _estimated(MarkovProcess.failure_frequency, "rate")
+    mean_holding_times = _estimated(MarkovProcess.mean_holding_times, "duration")
+    mean_first_passage_times = _estimated(MarkovProcess.mean_first_passage_times, "duration")
+    stationary_distribution = _estimated(MarkovProcess.stationary_distribution, "probability")
+    steady_state_availability = _estimated(MarkovProcess.steady_state_availability, "probability")
+    steady_state_unavailability = _estimated(MarkovProcess.steady_state_unavailability, "probability")
+    expected_visits = _estimated(MarkovProcess.expected_visits, "count")
+    expected_jumps = _estimated(MarkovProcess.expected_jumps, "count")
+    expected_failures = _estimated(MarkovProcess.expected_failures, "count")
+    expected_time_in = _estimated(MarkovProcess.expected_time_in, "duration")
+    expected_reward = _estimated(MarkovProcess.expected_reward, "reward")
 
-    def unreliability(self, times: Any, **options: Any) -> Estimate:
-        """The probability of a failure by each time (1 − R)."""
-        return self._estimate("unreliability", "probability", options, times)
-
-    def availability(self, times: Any, **options: Any) -> Estimate:
-        """The probability of being up at each time (A)."""
-        return self._estimate("availability", "probability", options, times)
-
-    def unavailability(self, times: Any, **options: Any) -> Estimate:
-        """The probability of being down at each time (1 − A)."""
-        return self._estimate("unavailability", "probability", options, times)
-
-    def maintainability(self, times: Any, **options: Any) -> Estimate:
-        """The probability of a repair by each time (M), by default from the first down state entered."""
-        return self._estimate("maintainability", "probability", options, times)
-
-    def expected_visits(self, times: Any, state: Any, **options: Any) -> Estimate:
-        """The mean number of entries into a state (or several) on [0, t], counting time 0."""
-        return self._estimate("expected_visits", "count", options, times, state)
-
-    def expected_jumps(self, times: Any, source: Any, target: Any, **options: Any) -> Estimate:
-        """The mean number of jumps from `source` to `target` on [0, t]."""
-        return self._estimate("expected_jumps", "count", options, times, source, target)
-
-    def expected_failures(self, times: Any, **options: Any) -> Estimate:
-        """The mean number of failures on [0, t]."""
-        return self._estimate("expected_failures", "count", options, times)
-
-    def expected_time_in(self, times: Any, states: Any, **options: Any) -> Estimate:
-        """The mean time spent in a state (or several) on [0, t]."""
-        ceiling = self.clock.numbers(times)[:, None]
-        return self._estimate("expected_time_in", "duration", options, times, states, ceiling=ceiling)
-
-    def mttf(self, **options: Any) -> Estimate:
-        """The mean time to the first failure."""
-        return self._estimate("mttf", "duration", options)
-
-    def mttr(self, **options: Any) -> Estimate:
-        """The mean time to repair, by default from the first down state entered."""
-        return self._estimate("mttr", "duration", options)
-
-    def mean_up_time(self, **options: Any) -> Estimate:
-        """The long-run up time per failure."""
-        return self._estimate("mean_up_time", "duration", options)
-
-    def mean_down_time(self, **options: Any) -> Estimate:
-        """The long-run down time per failure."""
-        return self._estimate("mean_down_time", "duration", options)
-
-    def mtbf(self, **options: Any) -> Estimate:
-        """The long-run time per failure."""
-        return self._estimate("mtbf", "duration", options)
-
-    def failure_frequency(self, **options: Any) -> Estimate:
-        """The long-run number of failures per unit of time (per day for timestamps)."""
-        return self._estimate("failure_frequency", "rate", options)
-
-    def stationary_distribution(self, **options: Any) -> Estimate:
-        """The long-run share of time in each state."""
-        return self._estimate("stationary_distribution", "probability", options)
-
-    def steady_state_availability(self, **options: Any) -> Estimate:
-        """The long-run share of time up."""
-        return self._estimate("steady_state_availability", "probability", options)
-
-    def _process(self, rates: np.ndarray) -> MarkovProcess:
-        return MarkovProcess.from_generator(rates, self._space.labels, self._initial, self._down)
-
-    def _changed(self, source: int, target: int, rate: float) -> MarkovProcess:
-        rates = self._rates.copy()
-        rates[source, target] = rate
-        return self._process(rates)
-
-    def _standard_error(self, measure: Callable[[MarkovProcess], np.ndarray]) -> np.ndarray:
-        """By the delta method: the log rates are independent, each with variance one over its jumps."""
-        se = np.zeros(measure(self.model).shape)
-        for source, target in np.argwhere(self._jumps):
-            rates = self._rates[source, target] * np.exp([_NUDGE, -_NUDGE])
-            above, below = (measure(self._changed(source, target, rate)) for rate in rates)
-            with np.errstate(invalid="ignore"):
-                se = np.hypot(se, (above - below) / (2 * _NUDGE) / np.sqrt(self._jumps[source, target]))
-        return se
+    def _process(self, jumps: np.ndarray) -> MarkovProcess:
+        return MarkovProcess.from_generator(jumps / self._exposure, self._space.labels, self._initial, self._down)
 
     def _estimate(
-        self, name: str, quantity: Quantity, options: dict[str, Any], *arguments: Any, ceiling: Any = None
+        self, name: str, quantity: Quantity, arguments: dict[str, Any], level: float, method: str
     ) -> Estimate:
-        """The model's method `name`, with its interval. The first of any `arguments` is the times."""
-        start, level, method = (options.pop(*pair) for pair in [("start", None), ("level", 0.95), ("method", "auto")])
-        for unknown in options:
-            raise SmchainError(f"This fit's measures take start=, level= and method=, but not {unknown}=.")
+        """The model's method `name`, called with `arguments`, and its interval."""
         intervals.check_interval_options(level, method)
-        for state in self._space.chosen((self.model._law(start) > 0) & (self._time == 0) & ~self._absorbing):
+        start = arguments.get("start")
+        starts = (start is None and name in _BY_START) or self.model._law(start) > 0
+        for state in self._space.chosen(starts & (self._time == 0) & ~self._absorbing):
             raise UndefinedError(f"Nothing can be estimated from {state!r}: the log spends no time there.")
-        index = None if not arguments or is_scalar(arguments[0]) else self.clock.index(arguments[0])
-        if arguments:
-            arguments = self.clock.numbers(arguments[0]), *arguments[1:]
-        labels: pd.Index | None = self._space.index() if name == "stationary_distribution" else None
+        index, times = None, np.full((1, 1), np.inf)
+        if "times" in arguments:
+            index = None if is_scalar(arguments["times"]) else self.clock.index(arguments["times"])
+            arguments["times"] = self.clock.numbers(arguments["times"])
+            times = arguments["times"][:, None]
         words = name.upper() if name in ("mttf", "mttr", "mtbf") else name.replace("_", " ")
-        layout = Layout(words, quantity, self.clock, index, labels)
+        answer = getattr(self.model, name)(**arguments)
+        layout = replace(Layout.like(words, quantity, self.clock, answer), times=index)
+        value = np.reshape(np.asarray(answer), layout.shape)
 
-        def measure(process: MarkovProcess, which: str = name) -> np.ndarray:
-            return np.reshape(np.asarray(getattr(process, which)(*arguments, start=start)), layout.shape)
+        def measure(jumps: np.ndarray, which: str = name) -> np.ndarray:
+            return np.reshape(np.asarray(getattr(self._process(jumps), which)(**arguments)), layout.shape)
 
-        value, se = measure(self.model), self._standard_error(measure)
+        se = standard_errors(measure, self._jumps, self._jumps > 0, value)
         if name in _COMPLEMENTS and value.max() > 0.999:
-            se = np.where(value > 0.999, self._standard_error(lambda model: measure(model, _COMPLEMENTS[name])), se)
-        se[np.isinf(value)] = 0
+            opposite = functools.partial(measure, which=_COMPLEMENTS[name])
+            se = np.where(value > 0.999, standard_errors(opposite, self._jumps, self._jumps > 0, value), se)
+        # A reward may have either sign, so it has no logarithm.
+        method = "wald" if quantity == "reward" else method
+        ceiling = times if name == "expected_time_in" else None
         estimate = from_standard_errors(layout, value, se, level, method, ceiling=ceiling)
-        room = np.minimum(value, 1 - value) if quantity == "probability" else value
-        flat = (se <= 1e-9 * room) & (arguments[0][:, None] > 0 if arguments else True)
-        lower, upper = self._allow_for_unseen(measure, estimate.numbers, flat, level)
-        se[np.isinf(value) & (lower < np.inf)] = np.inf
-        return replace(estimate, numbers=replace(estimate.numbers, se=se, lower=lower, upper=upper))
+        room = np.minimum(value, 1 - value) if quantity == "probability" else np.abs(value)
+        flat = (se <= 1e-9 * room) & ((times > 0) | (quantity == "rate"))
+        return stretched(estimate, self._with_unseen_jumps(measure, flat, level))
 
-    def _allow_for_unseen(
-        self, measure: Callable[[MarkovProcess], np.ndarray], numbers: Numbers, flat: np.ndarray, level: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Stretch the interval over the models that add one unseen jump, at the upper limit of its rate.
+    def _with_unseen_jumps(
+        self, measure: Callable[[np.ndarray], np.ndarray], flat: np.ndarray, level: float
+    ) -> Iterator[np.ndarray]:
+        """The measure in each model that adds one unseen jump, at the upper limit of its rate.
 
         That applies to the exits of a state never left, and to every jump for the `flat` values, which no
         observed rate moves.
         """
-        lower, upper = numbers.lower, numbers.upper
         unseen = (self._jumps == 0) & ~np.eye(len(self._space), dtype=bool) & ~self._absorbing[:, None]
         for source, target in np.argwhere(unseen & (self._stuck | flat.any())[:, None]):
-            rate = intervals.unseen_events(level) / self._exposure[source, 0]
+            jumps = self._jumps.copy()
+            jumps[source, target] = intervals.unseen_events(level)
             with contextlib.suppress(UndefinedError):
-                other = np.where(flat | self._stuck[source], measure(self._changed(source, target, rate)), np.nan)
-                lower, upper = np.fmin(lower, other), np.fmax(upper, other)
-        return lower, upper
+                yield np.where(flat | self._stuck[source], measure(jumps), np.nan)

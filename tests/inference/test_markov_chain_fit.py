@@ -55,6 +55,8 @@ def test_standard_errors_have_the_closed_form():
     assert fit.mttr().se == pytest.approx(se[1] / mends**2, rel=1e-6)
     expected = math.hypot(mends * se[0], fails * se[1]) / (fails + mends) ** 2
     assert fit.steady_state_availability().se == pytest.approx(expected, rel=1e-6)
+    assert fit.steady_state_unavailability().se == pytest.approx(expected, rel=1e-6)
+    assert fit.failure_frequency().estimate == pytest.approx(fails * mends / (fails + mends))
     assert fit.reliability(0).lower == 1
     assert fit.log_likelihood == pytest.approx(-totals @ stats.bernoulli([fails, mends]).entropy())
 

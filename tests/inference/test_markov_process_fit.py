@@ -84,3 +84,17 @@ def test_bad_input_is_named():
         smc.fit_markov_process([1, 2])
     with pytest.raises(smc.SmchainError, match="age="):
         smc.fit_markov_process(CYCLES).mttf(age=3)
+
+
+def test_rewards_failure_rates_and_tables_have_their_closed_forms():
+    fit = smc.fit_markov_process(CYCLES)
+    cost, stay = fit.expected_reward([50, 900], {"down": -7}), fit.expected_time_in(times=[50, 900], states="down")
+    assert_allclose([cost.estimate, cost.se], [-7 * stay.estimate, 7 * stay.se])
+    assert (cost.lower < cost.estimate).all()
+    rate = fit.failure_rate([0, 100])
+    assert_allclose([rate.estimate, rate.se], [[1 / 200] * 2, [1 / 200 / np.sqrt(3)] * 2], rtol=1e-6)
+    assert_allclose(fit.mean_holding_times().se[["up", "down"]], np.array([200, 10]) / np.sqrt(3), rtol=1e-6)
+    assert fit.mean_first_passage_times().se.loc["up", "down"] == pytest.approx(fit.mttf().se)
+    assert fit.state_probabilities(30).se["down"] == pytest.approx(fit.unavailability(30).se)
+    assert fit.transition_function([5, 30]).se["down", "up"][30] == pytest.approx(fit.availability(30, start="down").se)
+    assert fit.steady_state_unavailability().estimate == pytest.approx(1 / 21)
