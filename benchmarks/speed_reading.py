@@ -1,10 +1,14 @@
 """Reading and fitting large simulated CSV logs, beside pandas.read_csv with date parsing on the same files.
 
-Each job runs in a fresh process, so that its peak memory is its own. The files take 0.5 GB of temporary space.
+A log lists 100 outages for each unit, in time order, with ISO dates. The job is `read_log` with no options, `fit` and
+`mttf`. Times are CPU seconds, user and system, after a run on a small file. Each job has a fresh process, so that
+its peak memory is its own, and is repeated there with pyarrow hidden. The files take 0.5 GB of temporary space.
 """
 
+import json
 import multiprocessing
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -20,6 +24,7 @@ import smchain as smc
 from benchmarks.tools import best_time, duration, print_table
 
 OUTAGES_PER_UNIT = 100
+ROOT = Path(__file__).parents[1]
 
 
 def write_outages(path: Path, rows: int) -> None:
@@ -51,39 +56,53 @@ def read_then_convert(path: Path) -> None:
 
 def read_with_parse_dates(path: Path) -> None:
     """From pandas 3.1 this parses ISO dates inside the tokenizer, and is several times faster."""
-    pd.read_csv(path, parse_dates=["failed", "repaired"], date_format="ISO8601")
+    pd.read_csv(path, parse_dates=["failed", "repaired"])
 
 
 def measure(job: Callable[[Path], None], path: Path, warm_up: Path) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of a job."""
+    """The CPU seconds and the peak gigabytes of a job."""
     job(warm_up)
-    started = time.perf_counter()
+    started = time.process_time()
     job(path)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def apart(function: Callable[..., object], *arguments: object) -> Any:
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def apart(job: Callable[[Path], None], *paths: Path, pyarrow: bool) -> Any:
+    """`measure` in a fresh interpreter, where pyarrow can be hidden before pandas looks for it."""
+    program = f"""
+import json, pathlib, sys
+{"" if pyarrow else "sys.modules['pyarrow'] = None"}
+from benchmarks import speed_reading as jobs
+print(json.dumps(jobs.measure(jobs.{job.__name__}, *map(pathlib.Path, sys.argv[1:]))))"""
+    command = [sys.executable, "-c", program, *map(str, paths)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=ROOT).stdout)
+
+
+def compare(warm_up: Path, small: Path, large: Path, pyarrow: bool) -> list[list[str]]:
+    (ours, memory), (converted, their_memory), (parsed, _) = (
+        apart(job, large, warm_up, pyarrow=pyarrow) for job in (read_and_fit, read_then_convert, read_with_parse_dates)
+    )
+    tenth, their_tenth = (apart(job, small, warm_up, pyarrow=pyarrow)[0] for job in (read_and_fit, read_then_convert))
+    job = f"read and fit 10,000,000 outages, {'with' if pyarrow else 'without'} pyarrow"
+    baselines = {"read_csv, to_datetime": converted, "read_csv(parse_dates=)": parsed}
+    return [
+        *(
+            [job, f"{duration(ours)}: {ours / seconds:.1f} times", f"{name}: {duration(seconds)}", "3 times"]
+            for name, seconds in baselines.items()
+        ),
+        ["its peak memory", f"{memory:.2f} GB", f"{their_memory:.2f} GB", "4 GB"],
+        ["against 1,000,000 outages", f"{ours / tenth:.1f} times", f"{converted / their_tenth:.1f} times", "12 times"],
+    ]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         warm_up, small, large = paths = [Path(folder) / f"{rows}.csv" for rows in (10**5, 10**6, 10**7)]
-        for path in paths:
-            apart(write_outages, path, int(path.stem))
-        ours, converted, parsed = (
-            {path: apart(measure, job, path, warm_up) for path in (small, large)}
-            for job in (read_and_fit, read_then_convert, read_with_parse_dates)
-        )
-    rows = [["read and fit 1,000,000 outages", duration(ours[small][0]), duration(converted[small][0]), ""]]
-    for name, baseline in (("read_csv, to_datetime", converted), ("read_csv(parse_dates=)", parsed)):
-        measured = f"{duration(ours[large][0])}: {ours[large][0] / baseline[large][0]:.1f} times"
-        rows.append(["read and fit 10,000,000 outages", measured, f"{name}: {duration(baseline[large][0])}", "3 times"])
-    rows.append(["its peak memory", f"{ours[large][1]:.2f} GB", f"{converted[large][1]:.2f} GB", "4 GB"])
-    growth = [f"{job[large][0] / job[small][0]:.1f} times" for job in (ours, converted)]
-    rows.append(["10,000,000 rows against 1,000,000", *growth, "12 times"])
+        # A child inherits its parent's peak memory, so the files are written apart too.
+        with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+            list(pool.map(write_outages, paths, [int(path.stem) for path in paths]))
+        rows = [row for pyarrow in (True, False) for row in compare(warm_up, small, large, pyarrow)]
     codes = np.repeat(np.random.default_rng(1).integers(3, size=500_000), 2)
     labels = [("up", "worn", "down")[code] for code in codes]
     from_list = best_time(lambda: smc.Trajectories.from_sequences(labels))

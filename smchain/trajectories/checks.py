@@ -62,6 +62,12 @@ def check_columns(layout: str, table: Table, options: Options, unused: list[Hash
         raise LogError(f"A log of events, and no other, takes {option('opens')} and {option('closes')}.")
     if options.layout is None:
         _question_layout(layout, table, options, unused)
+    for name in unused:
+        if header_words(name) & {"censored", "censoring", "censor", "suspended", "suspension"}:
+            notes.warn(
+                f"{name!r} was not read. A row is censored if its {option('next_state')} or its {option('end')} is "
+                "empty, or if nothing follows it."
+            )
     clocks = [name for name in unused if kind_of(table.frame[name]) == "clock" and time_role(name) != "duration"]
     alone = [names[0] for role in TIMES if len(names := options.names(role)) == 1]
     for name in alone if clocks else ():
@@ -108,7 +114,8 @@ def _how_to_name(table: Table, options: Options, unused: list[Hashable]) -> str:
     for name in unused:
         if time_role(name) and kind_of(table.frame[name]) == "text":
             example = sample(table.frame[name])[0]
-            lines.append(f"{name!r} holds {example[:60]!r}. If that is a date, give a pattern with --date-format.")
+            if any(map(str.isdigit, example)):
+                lines.append(f"{name!r} holds {example[:60]!r}. If that is a date, give a pattern with --date-format.")
     if table.from_file and any(str(name).replace(".", "").isdigit() for name in table.frame.columns):
         lines.append("The first row looks like data: add a header row that names the columns.")
     lines += [f"{source} has no column {name!r}, so it was left out." for name, source in table.partial.items()]

@@ -16,7 +16,7 @@ from smchain.trajectories.files.table import Table, cell_text
 from smchain.trajectories.labels import listing
 from smchain.trajectories.options import TIMES, Options
 from smchain.trajectories.vocabulary import header_words, is_unit_name, meaning, time_role, words
-from smchain.trajectories.wording import Notes, option
+from smchain.trajectories.wording import Notes, option, pasteable
 
 
 class Guesser:
@@ -26,6 +26,7 @@ class Guesser:
         self.table, self.options, self.notes = table, options, notes
         self.columns = options.columns
         self.given = set(self.columns)
+        self.statuses: list[Hashable] = []  # columns that were taken to describe outages, not the unit
         self.kind = functools.cache(self._kind)
 
     def _kind(self, name: Hashable) -> str:
@@ -49,6 +50,11 @@ class Guesser:
         if layout in ("sojourns", "intervals") and "age" not in self.columns:
             self._pick("age", [name for name in self._unused() if words(name) in (["age"], ["entry", "age"])])
         self._guess_unit()
+        for name in self.statuses if layout == "outages" else ():
+            self.notes.say(
+                f"Every row was taken as an outage, whatever its {name!r} ({listing(self._values(name), 5)}). "
+                f"{option('where')} keeps some of them; {option('state')} reads the column as the unit's state."
+            )
         check_columns(layout, self.table, self.options, self._unused(), self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
         self.notes.guesses = {role: guessed[role] for role in guessed if role not in self.given} | self.notes.guesses
@@ -159,7 +165,9 @@ class Guesser:
             holding = [name for name in self._unused() if marks & set(map(key_of, sample(self.table.frame[name])))]
             current = [name for name in current if name in holding] or holding or current
         elif "time" not in columns and {"start", "end"} & set(columns) and layout is None:
-            current = [name for name in current if not self._describes_outages(name)]
+            ignored = [name for name in current if self._describes_outages(name)]
+            current = [name for name in current if name not in ignored]
+            self.statuses = [name for name in ignored if len(self._values(name)) > 1]
         if not current and len(self.table):
             current = [name for name in self._unused() if {"up", "down"} <= set(map(meaning, self._values(name)))]
             current = [name for name in current if len(self._values(name)) <= 10]
@@ -174,7 +182,22 @@ class Guesser:
             return True
         values = self._values(name)
         is_ticket = all(words(value) and set(words(value)) <= said.TICKET for value in values)
-        return is_ticket or (len(values) == 1 and meaning(values[0]) == "down")
+        if is_ticket or (len(values) == 1 and meaning(values[0]) == "down"):
+            return True
+        cues = {word for value in values for word in words(value)}
+        if cues & said.UP or self.options.down is not None or self.options.states or self.options.rename:
+            return False
+        # Whoever names a start and an end, and no state, describes a list of outages.
+        named = self.given >= {"start", "end"} and "state" not in header_words(name)
+        return (named or bool(cues & said.SETTLED)) and not self._rows_touch()
+
+    def _rows_touch(self) -> bool:
+        """Whether rows may well begin where others end, as the states of a unit do."""
+        starts, ends = self.options.names("start"), self.options.names("end")
+        if not (starts and ends):
+            return False
+        some = self.table.frame[ends[-1]].iloc[:1000].dropna()
+        return bool(some.isin(self.table.frame[starts[-1]]).mean() >= 0.25)
 
     def _layout(self) -> str:
         columns, layout = self.columns, self.options.layout
@@ -218,7 +241,7 @@ class Guesser:
             return
         frame, options = self.table.frame, self.options
         free = [name for name in frame.columns if name in (*self._unused(), options.by)]
-        named = [name for name in free if is_unit_name(name)]
+        named = [name for name in free if is_unit_name(name) and not self._holds_measures(name)]
         named = [name for name in named if name != options.by] or named
         if len(named) > 1 and all(self._same_grouping(named[0], other) for other in named[1:]):
             named = named[:1]
@@ -228,6 +251,7 @@ class Guesser:
             raise ask("unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several)
         if named:
             self.columns["unit"] = named
+            self._question_places(named[0])
             return
         others = [name for name in self._unused() if self._could_be_unit(name)]
         if others and (not self.given or FILE_COLUMN in others):
@@ -238,6 +262,25 @@ class Guesser:
                 f"All rows were taken as one unit. If one of {listing(others)} tells units apart, "
                 f"name it with {option('unit')}."
             )
+
+    def _holds_measures(self, name: Hashable) -> bool:
+        """Whether a column called Unit gives a unit of measure. Single letters but h may name machines."""
+        values = set(self._values(name)) if words(name) == ["unit"] else set()
+        telling = any(len(value) > 1 for value in values) or (values == {"h"} and len(self.table) > 1)
+        return telling and values <= {*said.MEASURE, *said.TIME_UNITS}
+
+    def _question_places(self, unit: Hashable) -> None:
+        """Pump 1 of one site is not pump 1 of another."""
+        for name in self._unused():
+            cues = header_words(name)
+            if cues & said.PLACE and cues <= said.PLACE | said.IDENTIFIER:
+                pairs = self.table.frame[[name, unit]].dropna().drop_duplicates()
+                if pairs[pairs[name] != ""][unit].duplicated().any():
+                    raise LogError(
+                        f"The same {unit!r} appears with more than one {name!r}. If these are different units, give "
+                        f"{pasteable('unit', name, unit)}; if units move, give {pasteable('unit', unit)} "
+                        "(unit= in Python)."
+                    )
 
     def _same_grouping(self, first: Hashable, second: Hashable) -> bool:
         pairs = self.table.frame[[first, second]].drop_duplicates()

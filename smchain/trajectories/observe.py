@@ -51,7 +51,7 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
     firsts = ~follows(spells.unit)
     observed = spells.unit[firsts]
     notes.tally(len(members) + unlisted - len(observed), "Units left out, never observed in the window")
-    _comment(log, spells, firsts, snapshots)
+    _comment(log, spells, firsts, entry, snapshots)
     if observed[-1] >= len(observed):
         spells.unit = np.cumsum(firsts, dtype=CODE) - 1
     lengths = spells.end - spells.start
@@ -169,8 +169,9 @@ def _up_state(log: Log) -> int:
 def _unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> int:
     if fleet_size is None:
         if log.lists_outages and log.options.roster is None and log.options.names("unit"):
+            whose = f"the {counted(len(members), 'unit')}" if log.options.by is None else "each group's units"
             log.notes.warn(
-                f"The fleet was taken to be the {counted(len(members), 'unit')} in the log. If others never failed, "
+                f"The fleet was taken to be {whose} in the log. If others never failed, "
                 f"reliability is understated: give {option('fleet_size')} or {option('roster')}."
             )
         return 0
@@ -252,7 +253,7 @@ def _cut(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool
     spells.keep(inside)
 
 
-def _comment(log: Log, spells: Spells, firsts: np.ndarray, snapshots: bool) -> None:
+def _comment(log: Log, spells: Spells, firsts: np.ndarray, entry: np.ndarray, snapshots: bool) -> None:
     notes: Notes = log.notes
     holes = precedes(spells.unit) & (spells.next_state == CENSORED)
     notes.tally(
@@ -265,7 +266,9 @@ def _comment(log: Log, spells: Spells, firsts: np.ndarray, snapshots: bool) -> N
     if log.lists_outages or snapshots or "time" not in log.options.columns:
         return
     begin_down = np.isin(spells.state[firsts], [log.states.index(label) for label in log.down])
-    if begin_down.mean() > 0.5:
+    late = (spells.start[firsts] > entry[spells.unit[firsts]]) & (not math.isnan(log.window[0]))
+    notes.tally(late.sum(), "Units observed only from their first row, which comes after the window's start")
+    if begin_down.mean() > 0.5 or (begin_down & late).any():
         notes.warn(
             f"Units that begin with a failure: {begin_down.sum():,} of {len(begin_down):,}. Their time up before "
             f"it is not counted. If they were up from the window's start, name the values with {option('opens')} "

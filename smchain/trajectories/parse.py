@@ -12,6 +12,7 @@ import pandas as pd
 
 from smchain.errors import LogError
 from smchain.trajectories.cells.axis import DAY, Axis
+from smchain.trajectories.cells.kinds import is_bare, kind_of
 from smchain.trajectories.cells.names import States, key_of, matching, read_states, read_units, rename_states
 from smchain.trajectories.cells.times import TimeReader
 from smchain.trajectories.down import guess_down
@@ -33,7 +34,7 @@ from smchain.trajectories.layouts.spells import Rows
 from smchain.trajectories.options import TIMES, Options
 from smchain.trajectories.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
 from smchain.trajectories.vocabulary import NO_VALUE, STATE, header_words, is_unit_name, time_role
-from smchain.trajectories.wording import Notes, option
+from smchain.trajectories.wording import Notes, counted, option
 
 UP, DOWN = "up", "down"
 _CENSORED_WORDS = NO_VALUE | {"censored"}
@@ -196,6 +197,8 @@ def _times(
             return np.zeros(len(table)), duration
         else:
             end = start + duration
+            if layout == "outages" and reader.axis.kind == "dates":
+                _warn_of_bare_days(table, unit, start, options, notes)
     assert start is not None
     table.reject(
         np.flatnonzero(np.isnan(start)), f"the {'time' if 'time' in read else 'start'} is missing", cited, notes
@@ -210,8 +213,23 @@ def _times(
     remedy = ""
     if reader.axis.kind == "numbers" and np.count_nonzero(end < start) > len(table) / 4:
         remedy = f"If that column is a length of time, name it with {option('duration')}."
+    elif np.count_nonzero(end < start) > len(table) / 2:
+        remedy = f"If the two columns are the other way round, name them with {option('start')} and {option('end')}."
     table.reject(np.flatnonzero(end < start), "the end is before the start", cited, notes, remedy)
     return start, end
+
+
+def _warn_of_bare_days(table: Table, unit: np.ndarray, start: np.ndarray, options: Options, notes: Notes) -> None:
+    """A daily record of stops gives each a length but no time, so those of one day seem to overlap."""
+    names = options.names("start")
+    if len(names) == 1 and kind_of(table.frame[names[0]]) == "date" and is_bare(table.frame[names[0]]):
+        again = np.flatnonzero(pd.DataFrame({"unit": unit, "start": start}).dropna().duplicated())
+        if len(again):
+            notes.warn(
+                f"{names[0]!r} has no time of day, so a unit's outages of one date count as one, as long as the "
+                f"longest. That loses {counted(len(again), 'row')}, and overstates reliability and availability. "
+                "Add the times of day to keep them apart."
+            )
 
 
 def _snapped(axis: Axis, *columns: np.ndarray) -> list[np.ndarray]:

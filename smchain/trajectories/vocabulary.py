@@ -49,11 +49,17 @@ DOWN = FAILING | _set(
 UP = _set("up ok running run working operating operational online available healthy normal good active production")
 # States that some count as down and others do not.
 DOUBTFUL = _set("maintenance maint off stopped stop shutdown waiting wait unknown service inspection outofservice")
+_NOT_QUITE = _set("partial ramp cool slow spin")
 NEGATION = _set("no not non without")
 OVER = FINISH | (MENDING - {"repair"}) | _set("closed close clear complete completed done over")
 TICKET = _set("open opened closed resolved done complete completed pending new in progress ongoing fixed repaired")
+SETTLED = _set("closed close resolved cleared comp completed teco approved cancelled canceled")  # said of tickets
+# The places within which units are often numbered from 1.
+PLACE = _set("site plant factory farm station cluster rack building standort werk usine")
+MEASURE = _set("kg g t l m ea each pcs pc stk kwh mwh")  # what a column called Unit may hold, besides h and min
 NO_VALUE = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n"])
 STILL_OPEN = NO_VALUE | frozenset(["open", "ongoing", "current", "present", "still down", "active"])
+STILL_OPEN |= {"0000-00-00", "0000-00-00 00:00:00", "00.00.0000", "00/00/0000"}
 
 _UNIT_NAMES = {
     "milliseconds": "ms msec millis millisecond milliseconds",
@@ -78,6 +84,8 @@ def header_words(name: Any) -> set[str]:
     found: set[str] = set()
     for word in words(name):
         stem, suffix = re.fullmatch(r"(.*?)(time|date|id|name|number|num|no|type|)", word).groups()  # type: ignore[union-attr]
+        if stem.removeprefix("act") in BEGIN | FINISH:  # Maximo's ACTSTART and ACTFINISH
+            word = stem = stem.removeprefix("act")
         apart = (
             suffix and word not in DURATION | {"uptime"} and stem in UNIT | BEGIN | FINISH | FAILING | MENDING | STATE
         )
@@ -104,7 +112,7 @@ def meaning(state: Any) -> str | None:
     if found & NEGATION:
         return "down" if found & UP else "up" if found & DOWN else None
     if found & DOWN:
-        return "up" if found & (OVER | {"free"}) else "doubtful" if found & (UP | {"partial"}) else "down"
+        return "up" if found & (OVER | {"free"}) else "doubtful" if found & (UP | _NOT_QUITE) else "down"
     if {"out", "of"} <= found:
         return "down"
     if found & (UP | MENDING) or found == {"in", "service"}:

@@ -18,7 +18,7 @@ from smchain.trajectories.vocabulary import STILL_OPEN, words
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # year, month, day
 _BLOCK = 1 << 16  # cells at a time, which stay in the cache
-_LONGEST = 64
+_LONGEST = 80
 _MONTH_NAMES = (
     "january janvier januar enero|february fevrier februar febrero|march mars marz mrz marzo|april avril abril|"
     "may mai mayo|june juin juni junio|july juillet juli julio|august aout agosto|"
@@ -40,6 +40,7 @@ _CLOCKS = [
     for pattern in (
         rf"(?<!9)(?P<hour>99?)[:h](?P<minute>99)(?::(?P<second>99){_FRACTION})?(?!9)(?:{_HALF})?",
         rf"(?<=9999\s)(?P<hour>99?)\.(?P<minute>99)(?:\.(?P<second>99){_FRACTION})?(?!9)(?:{_HALF})?",
+        rf"(?<=-99\s)(?P<hour>99)\.(?P<minute>99)\.(?P<second>99){_FRACTION}(?!9)(?:{_HALF})?",  # Oracle
         rf"(?<!9)(?P<hour>99?){_HALF}",
         rf"(?<=9{{8}})[t_ ]?(?P<hour>99)(?P<minute>99)(?:(?P<second>99){_FRACTION})?(?!9)",
     )
@@ -69,7 +70,9 @@ def _month(word: str) -> int | None:
 def _understand(shape: str) -> Shape | None:
     clock = next(filter(None, (pattern.search(shape) for pattern in _CLOCKS)), None)
     rest = shape if clock is None else shape[: clock.start()].ljust(clock.end()) + shape[clock.end() :]
-    if re.search(r"[^\w\s/.,:'-]", rest) or "9:9" in rest:
+    if clock is not None and clock["sign"]:  # Java and JavaScript name the zone after its offset.
+        rest = re.sub(r"(\[[\w/+-]+\]|\([^\W\d][^()9]*\))\s*$", "", rest)
+    if re.search(r"[^\w\s/.,:@'-]", rest) or "9:9" in rest:
         return None
     months = [
         _month(word)
@@ -168,10 +171,12 @@ def split_dates(cells: pd.Series) -> DateCells:
             whole = len(rows) == len(digits)
             target = slice(first, first + len(digits)) if whole else first + rows
             example = "".join(map(chr, characters[rows[0]].tolist())).rstrip("\0")
-            if example.strip().lower() in STILL_OPEN:
-                found.missing[target] = True
-            elif len(example) < _LONGEST and (shape := _understand(_shape_of(example))):
+            if len(example) < _LONGEST and (shape := _understand(_shape_of(example))):
                 _fill(found, target, digits if whole else digits[rows], shape)
+            elif example.strip().lower() in STILL_OPEN:
+                found.missing[target] = True
+    zeros = ~found.fields.any(axis=0) & (found.microseconds == 0)  # 0000-00-00, as MySQL and SAP write no date
+    found.missing[zeros], found.microseconds[zeros], found.open_order[zeros] = True, np.nan, False
     return found
 
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smchain.trajectories.cells.amounts import NUMBER, TIME_OF_DAY, length_in_microseconds
@@ -55,3 +56,13 @@ def _kind(text: str) -> str:
 def is_bare(cells: pd.Series) -> bool:
     """Whether a column of dates has no times of day."""
     return not any(":" in text.removesuffix("00:00:00") for text in sample(cells))
+
+
+def hold_times_of_day(days: np.ndarray) -> bool:
+    """Whether long decimals fall on whole seconds, or on whole minutes, as only fractions of a day do."""
+
+    def off_grid(parts: float) -> np.ndarray:
+        return np.abs(days * parts - np.rint(days * parts))
+
+    on_grid = min(off_grid(86_400).max(), off_grid(1440).max()) < 0.01
+    return bool(on_grid and np.count_nonzero(off_grid(1e4) > 1e-3) >= 2)

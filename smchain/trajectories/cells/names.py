@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import difflib
 import numbers
 import re
 import unicodedata
@@ -48,9 +49,9 @@ def key_of(label: Any) -> Hashable:
         return str(label).casefold()
     if not isinstance(label, str):
         return label
-    text = tidy(label)
+    text = unicodedata.normalize("NFKC", tidy(label))
     number = _number(text)
-    return unicodedata.normalize("NFKC", text).casefold() if number is None else number
+    return text.casefold() if number is None else number
 
 
 def _as_numbers(labels: list[Any]) -> list[Any]:
@@ -186,7 +187,28 @@ def read_states(
         notes.warn(
             f"{chosen[twins[0]]!r} differs from another state only in punctuation. {option('rename')} merges them."
         )
+    rows = {chosen[key]: sum(counts[label] for label in each) for key, each in spellings.items()}
+    if strays := [label for label in _strays(rows, name) if label not in (*declared, *options.rename)]:
+        notes.warn(
+            f"Kept as states, though each is in one row and looks like a slip: {listing(strays)}. "
+            f"{option('rename')} mends or removes them."
+        )
     return _distinct(codes, [label if label in declared else chosen.get(key_of(label)) for label in labels])
+
+
+def _strays(rows: dict[Hashable, int], header: Hashable) -> list[Hashable]:
+    """The states of a single row that are mere punctuation, the header, text among codes, or nearly another."""
+    usual = [str(label).casefold() for label, count in rows.items() if count >= 5]
+    coded = len(usual) > 1 and all(_number(text) is not None for text in usual)
+
+    def is_stray(text: str) -> bool:
+        if not any(map(str.isalnum, text)) or text == str(header).casefold():
+            return text not in NO_VALUE
+        if coded:
+            return _number(text) is None and text not in NO_VALUE
+        return text.isalpha() and len(text) > 3 and bool(difflib.get_close_matches(text, usual, 1, 0.75))
+
+    return [label for label, count in rows.items() if count == 1 and is_stray(str(label).casefold())]
 
 
 def rename_states(labels: list[Hashable], rename: dict[Any, Any], notes: Notes) -> list[Any]:

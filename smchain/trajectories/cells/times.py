@@ -15,7 +15,8 @@ from smchain.errors import LogError
 from smchain.trajectories.cells import amounts
 from smchain.trajectories.cells.axis import DAY, Axis, as_number, microseconds_in, unit_named
 from smchain.trajectories.cells.dates import ORDERS, DateCells, is_date, split_dates
-from smchain.trajectories.cells.kinds import kind_of
+from smchain.trajectories.cells.kinds import hold_times_of_day, kind_of
+from smchain.trajectories.cells.lengths import header_pattern, written_lengths
 from smchain.trajectories.cells.order import decide_order
 from smchain.trajectories.files.table import Table, cell_text
 from smchain.trajectories.options import Options
@@ -88,6 +89,8 @@ class TimeReader:
         date, clock = (amounts.as_text(table.frame[name]).str.strip() for name in ordered)
         date = date.str.replace(r"[ T]00:00:00$", "", regex=True)
         clock = clock.str.replace(r"^(1899-12-3\d|1900-01-01|1970-01-01)[ T]", "", regex=True)
+        if "number" in kinds and clock.str.fullmatch(r"\d{3,4}|").all():  # 0830 for half past eight
+            clock = clock.str.replace(r"(\d\d)$", r":\1", regex=True)
         no_date, no_clock = (part.str.lower().isin(STILL_OPEN) for part in (date, clock))
         if names[0] in self.options.names("start") and list(names) == self.options.names("end"):
             no_date |= no_clock  # The date belongs to the start: this end is missing.
@@ -106,7 +109,8 @@ class TimeReader:
             if kind == "clock" and kind not in axes:
                 raise LogError(
                     f"{example}: a time of day needs its date. Name both columns, as in --time Date --time Time "
-                    f"(time=['Date', 'Time']), or give {option('date_format', 'elapsed')}."
+                    f"(time=['Date', 'Time']), or give {option('date_format', 'elapsed')}. If it is a length of "
+                    f"time, name it with {option('duration')}."
                 )
             if kind not in axes:
                 raise LogError(
@@ -118,8 +122,14 @@ class TimeReader:
                     f"{example}: this column holds {axes[kind]}, but the log's other times are {self.axis.kind}. "
                     f"If it is a length of time, name it with {option('duration')}."
                 )
-            if not self.settled and kind == "number" and self.options.date_format != "numbers":
-                self.axis.unit = self.axis.unit or unit_in_header(names[0])
+            if kind == "number" and self.options.date_format != "numbers" and self.options.time_unit is None:
+                unit = unit_in_header(names[0])
+                if unit and self.axis.unit not in (None, unit):
+                    raise LogError(
+                        f"{names[0]!r} counts {unit}, but the log's other times count {self.axis.unit}. Convert one, "
+                        f"or give {option('time_unit')} if they are alike."
+                    )
+                self.axis.unit = self.axis.unit if self.settled else unit
             self.axis.kind, self.settled = axes[kind], True
 
     def _numbers(self, table: Table, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
@@ -143,6 +153,8 @@ class TimeReader:
                     self.notes.say("Numbers were read with a decimal comma.")
             else:
                 values, unread = cells.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(cells), dtype=bool)
+                if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:  # 0.1 as it prints, so that times touch
+                    values = values.astype(np.float32).astype(str).astype(float)
             unread |= np.abs(values) > _LARGEST
             table.reject(np.flatnonzero(unread), "the value is not a finite number", names, self.notes)
             found.append(np.where(unread, np.nan, values) if unread.any() else values)
@@ -162,6 +174,12 @@ class TimeReader:
         like_excel = some.min() > 30_000 and some.max() < 60_000
         wants_dates = any(as_number(edge) is None for edge in self.options.window if edge is not None)
         digits = pd.Series([cell_text(value) for value in some])
+        periods = header_words(name) & {"month", "week", "period", "yyyymm"}
+        if asked is None and periods and digits.str.fullmatch(r"(19|20)\d\d[0-5]\d").all():
+            raise LogError(
+                f"{name!r} holds {digits[0]}, which looks like a year and a month or week. For months, give "
+                f"{option('date_format', '%Y%m')}; write weeks as dates; or give {option('date_format', 'numbers')}."
+            )
         if asked is None and digits.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?").all():
             self.numbered = ("compact", 0)
             self.notes.say(f"{name!r} was read as dates; {option('date_format', 'numbers')} keeps the numbers.")
@@ -169,7 +187,7 @@ class TimeReader:
             self.numbered = ("unix", 1e6 / (unix[0] if unix else 1))
             self.axis.zone = self.axis.zone or datetime.UTC
         elif asked == "excel" or (
-            like_excel and (wants_dates or "date" in header_words(name) or _hold_times_of_day(some))
+            like_excel and (wants_dates or "date" in header_words(name) or hold_times_of_day(some))
         ):
             self.numbered = ("excel", DAY)
         elif like_excel and unit_in_header(name) is None:
@@ -204,7 +222,8 @@ class TimeReader:
             if at in split:
                 found.append(self._instants(table, names, split.pop(at)))
                 continue
-            index = pd.DatetimeIndex(cells).as_unit("us")
+            index = pd.DatetimeIndex(cells, copy=False)
+            index = index if index.unit == "us" else index.as_unit("us")
             times = index.asi8.astype(float)
             times[index.isna()] = np.nan
             self._blank_far_dates(times, names)
@@ -255,7 +274,7 @@ class TimeReader:
         """Systems that allow no empty date write 9999-12-31, or the end of a century that the log does not reach."""
         never = times > _FAR_FUTURE
         late = np.flatnonzero((times > _YEAR_2100 - 3650 * DAY) & ~never)
-        if len(late) < len(times) and (np.abs(times[late] - _YEAR_2100) <= DAY).all():
+        if (np.abs(times[late] - _YEAR_2100) <= DAY).all():
             never[late] = True
         count = np.count_nonzero(never)
         self.notes.tally(count, f"Far-off dates in {names[0]!r}, such as 9999-12-31, taken as not yet known")
@@ -300,6 +319,11 @@ class TimeReader:
         kind = kind_of(cells)
         if kind == "empty":
             return np.full(len(table), np.nan)
+        if self.options.duration_unit is None and kind == "number" and header_pattern(name):
+            raise LogError(
+                f"{name!r} holds plain numbers: is 1.30 one and a half, or 1.3? For the first, write 1:30. "
+                f"For the second, say what they count with {option('duration_unit')}."
+            )
         if not self.settled:
             self.axis.unit = self.axis.unit or (unit if kind == "number" else None)
             self.settle_by_step(timed=kind != "number")
@@ -315,7 +339,7 @@ class TimeReader:
         elif cells.dtype.kind == "m":
             microseconds = (cells / pd.Timedelta(microseconds=1)).to_numpy(dtype=float, na_value=np.nan)
         else:
-            microseconds = self._written_lengths(table, name, unit)
+            microseconds = written_lengths(table, name, unit, self.notes)
         if header_unit and self.options.duration_unit is None:
             self.notes.say(f"{name!r} was taken to count {header_unit}, from its name.")
         if self.axis.kind != "numbers":
@@ -328,24 +352,6 @@ class TimeReader:
                 f"Say what those count with {option('time_unit', 'h')}, or s, min or d."
             )
         return microseconds / microseconds_in(self.axis.unit)
-
-    def _written_lengths(self, table: Table, name: Hashable, unit: str | None) -> np.ndarray:
-        codes, distinct = pd.factorize(amounts.as_text(table.frame[name]).str.strip())
-        texts = [f"{text} {unit}" if unit and amounts.NUMBER.fullmatch(text) else text for text in distinct]
-        doubtful = np.array([amounts.has_two_parts(text) for text in texts])[codes]
-        if doubtful.any() and unit not in ("hours", "minutes"):
-            raise LogError(
-                f"{table.cite(int(doubtful.argmax()), [name])}: hours and minutes, or minutes and seconds? "
-                f"Give {option('duration_unit', 'h')} or {option('duration_unit', 'min')}."
-            )
-        values = np.array(
-            [0 if text == "0" else amounts.length_in_microseconds(text, unit == "minutes") for text in texts],
-            dtype=float,
-        )
-        unread = np.isnan(values) & np.array([text.lower() not in STILL_OPEN for text in texts])
-        remedy = f"Write it like 90 min or 1:30:00; a bare number needs {option('duration_unit')}."
-        table.reject(np.flatnonzero(unread[codes]), "the length of time cannot be read", [name], self.notes, remedy)
-        return values[codes]
 
     def window(self) -> tuple[float, float]:
         """The window's two ends on the axis; NaN where one is left open."""
@@ -380,16 +386,6 @@ class TimeReader:
         if not math.isfinite(time):
             raise LogError(f"{option('window')} holds {text!r}, which is not a time that can be used.")
         return time
-
-
-def _hold_times_of_day(days: np.ndarray) -> bool:
-    """Whether long decimals fall on whole seconds, or on whole minutes, as only fractions of a day do."""
-
-    def off_grid(parts: float) -> np.ndarray:
-        return np.abs(days * parts - np.rint(days * parts))
-
-    on_grid = min(off_grid(86_400).max(), off_grid(1440).max()) < 0.01
-    return bool(on_grid and np.count_nonzero(off_grid(1e4) > 1e-3) >= 2)
 
 
 def _by_pattern(cells: pd.Series, pattern: str) -> pd.Series:

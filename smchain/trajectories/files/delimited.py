@@ -17,7 +17,7 @@ import pandas as pd
 from smchain.errors import LogError
 from smchain.trajectories.files.table import Table, header_key, tidy
 from smchain.trajectories.limits import check_limit
-from smchain.trajectories.vocabulary import STATE, is_header_word, words
+from smchain.trajectories.vocabulary import STATE, is_header_word, meaning, words
 from smchain.trajectories.wording import Notes
 
 Usage = Callable[[str], str | None]  # from a header to "time", "label" or None
@@ -132,6 +132,8 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Us
     header = list(rows[at])
     while not header[-1].strip():
         header.pop()
+    if len(header) == 1 and header in rows[at + 1 :] and meaning(header[0]) and not wanted:
+        raise LogError(f"{name} starts with the state {header[0]!r}. Add a header row, such as: state")
     notes.tally(sum(any(map(str.strip, row)) for row in rows[:at]), f"Title rows above the header of {name}")
     header_end = sum(len(line) + 1 for line in head.split(b"\n", ends[at])[: ends[at]]) - 1
     data, comments = _blank_comments(data, header_end, delimiter, len(header))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import io
 import itertools
 import json
+import re
 import warnings
+import zipfile
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -19,6 +21,9 @@ from smchain.trajectories.files.table import Table, cell_text, header_key
 from smchain.trajectories.labels import listing
 from smchain.trajectories.wording import Notes, option
 
+_MERGED_DOWN = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")')
+_UNWORKED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>|</c>)')
+
 
 def read_workbook(data: bytes, name: str, wanted: Sequence[Hashable], sheet: str | None, notes: Notes) -> Table | None:
     """The sheet of an xlsx file that holds the log, as text cells."""
@@ -30,6 +35,8 @@ def read_workbook(data: bytes, name: str, wanted: Sequence[Hashable], sheet: str
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             chosen = _choose_sheet(book, name, wanted, sheet, notes)
             rows = [] if chosen is None else _rows(chosen)
+            if chosen is not None and _has_merged_or_unworked_cells(data):
+                _complete(rows, openpyxl.load_workbook(io.BytesIO(data))[chosen.title], data, name, notes)
     except SmchainError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a damaged file.
@@ -53,6 +60,36 @@ def read_workbook(data: bytes, name: str, wanted: Sequence[Hashable], sheet: str
 def _rows(sheet: Any, most: int | None = None) -> list[list[str]]:
     sheet.reset_dimensions()  # Some programs write a wrong size.
     return [[cell_text(cell) for cell in row] for row in itertools.islice(sheet.values, most)]
+
+
+def _has_merged_or_unworked_cells(data: bytes) -> bool:
+    """Whether any sheet has cells merged downwards or a formula with no result. The quick reader shows neither."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        sheets = (archive.read(member) for member in archive.namelist() if "worksheets/" in member)
+        return any(_MERGED_DOWN.search(sheet) or _UNWORKED.search(sheet) for sheet in sheets)
+
+
+def _complete(rows: list[list[str]], sheet: Any, data: bytes, name: str, notes: Notes) -> None:
+    """Repeat a merged cell in each of its rows. An empty cell would be a hole, or an outage that never ends."""
+    import openpyxl
+
+    results = openpyxl.load_workbook(io.BytesIO(data), data_only=True)[sheet.title]
+    for cell in itertools.chain.from_iterable(sheet.iter_rows()):
+        if cell.data_type == "f" and (result := results[cell.coordinate]).value is None and result.data_type == "n":
+            notes.warn(
+                f"{name} has formulas that were never worked out, as in {cell.coordinate}, and they were read as "
+                "empty. Open it in a spreadsheet program and save it."
+            )
+            break
+    header = find_header(rows, []) or 0
+    merges = [each for each in sheet.merged_cells.ranges if header + 1 < each.min_row < each.max_row]
+    for merge in merges:
+        column = merge.min_col - 1
+        for row in rows[merge.min_row : merge.max_row]:
+            if any(row):
+                row += [""] * (column + 1 - len(row))
+                row[column] = cell_text(results.cell(merge.min_row, merge.min_col).value)
+    notes.tally(len(merges), f"Merged cells of {name}, repeated in each of their rows")
 
 
 def _choose_sheet(book: Any, name: str, wanted: Sequence[Hashable], title: str | None, notes: Notes) -> Any:
@@ -174,6 +211,8 @@ def read_parquet(data: bytes, name: str) -> Table:
 
 def named_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame with a plain index. A named index, or one of times, becomes columns."""
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
     if isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex) and frame.index.name is None:
         frame = frame.rename_axis("time")
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]

@@ -16,9 +16,13 @@ from smchain.trajectories.files.formats import named_index_as_columns, read_json
 from smchain.trajectories.files.sources import as_utf8, contents
 from smchain.trajectories.files.table import Table, cell_text, header_key
 from smchain.trajectories.options import Options
-from smchain.trajectories.wording import Notes
+from smchain.trajectories.wording import Notes, option
 
 FILE_COLUMN = "file"
+_RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?")
+_FOOTER = re.compile(
+    r"\(?\d+ (rows?|records?)\b.*|((report )?(generated|printed|exported)|end of report|page \d+ of)\b.*", re.IGNORECASE
+)
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average):?", re.IGNORECASE)
 
 
@@ -37,6 +41,11 @@ def load_table(
     for position, each in enumerate(sources, start=1):
         if isinstance(each, pd.DataFrame | pd.Series | Mapping | list):
             names.append(f"table {position}")
+            if isinstance(each, pd.Series) and _may_be_timed(each.index) and options.layout is None:
+                raise LogError(
+                    "The Series has numbers for an index. If they are times, name it, as in rename_axis('time'). "
+                    f"If each row is a step, give {option('layout', 'sequence')}."
+                )
             tables.append(_from_frame(each, f"table {position}, row" if len(sources) > 1 else "row"))
             continue
         for name, data in contents(each):
@@ -44,10 +53,18 @@ def load_table(
             if table is None:
                 raise LogError(f"The log is empty: {name} has no header and no rows.")
             names.append(name if name not in names else f"{name} ({position})")
-            tables.append(_without_total(_without_repeated_headers(table, notes), notes))
+            table = _without_rules_and_footers(_without_repeated_headers(table, notes), notes)
+            tables.append(_without_total(table, notes))
     if not tables:
         raise LogError("The log is empty: no file was given, or the archive holds none.")
     return tables[0] if len(tables) == 1 else _join(tables, names)
+
+
+def _may_be_timed(index: pd.Index) -> bool:
+    """Whether an index with no name rises, but not as row numbers do."""
+    if index.name is not None or index.dtype.kind not in "iuf":
+        return False
+    return index.is_monotonic_increasing and bool((np.diff(index) != 1).any())
 
 
 def _from_frame(source: Any, place: str) -> Table:
@@ -97,6 +114,24 @@ def _without_repeated_headers(table: Table, notes: Notes) -> Table:
     notes.tally(len(rows), "Repeats of the header passed over")
     kept = np.ones(len(table), dtype=bool)
     kept[rows] = False
+    return table.keep(kept)
+
+
+def _without_rules_and_footers(table: Table, notes: Notes) -> Table:
+    """Database shells underline the header and count the rows; reports sign off with a line of text."""
+    if len(table) < 2 or table.frame.shape[1] < 2:
+        return table
+
+    def filled(row: int) -> list[str]:
+        return [text for cell in table.frame.iloc[row] if (text := cell_text(cell).strip())]
+
+    kept = np.ones(len(table), dtype=bool)
+    kept[0] = not (len(filled(0)) > 1 and all(map(_RULE.fullmatch, filled(0))))
+    for row in range(len(table) - 1, 0, -1):
+        if len(filled(row)) != 1 or not _FOOTER.fullmatch(filled(row)[0]):
+            break
+        kept[row] = False
+    notes.tally(len(kept) - np.count_nonzero(kept), "Rules and footers passed over")
     return table.keep(kept)
 
 

@@ -50,7 +50,7 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
 def pair_events(rows: Rows, context: Context) -> Rows:
     """The outages during which a unit has at least one event open. `rows.mark` tells the opening ones."""
     assert rows.mark is not None
-    rows = _without_duplicates(sort_rows(rows, lambda tied: (np.equal(tied.mark, False),)), context)
+    rows = _without_duplicates(sort_rows(rows, lambda tied: (~np.asarray(tied.mark),)), context)
     nested = context.options.layout != "changes"
     if not nested:
         rows = _without_reminders(rows, context)

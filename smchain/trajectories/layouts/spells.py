@@ -15,6 +15,8 @@ from smchain.trajectories.options import Options
 from smchain.trajectories.sojourns import CENSORED
 from smchain.trajectories.wording import Notes
 
+_BLOCK = 1 << 16
+
 
 @dataclass
 class _Columns:
@@ -111,16 +113,37 @@ def order_by_unit(unit: np.ndarray) -> np.ndarray | None:
     return sparse.csr_array(entries, shape=(len(unit), int(unit.max()) + 1)).tocsc().indices
 
 
+def _reordered(rows: Rows, order: np.ndarray | None) -> Rows:
+    """As `take`, for an order that sorts the units. Each cell fetched misses the cache, so few are."""
+    if order is None:
+        return rows
+
+    def fetched(column: Any) -> Any:
+        if column is None or column.min() == column.max():
+            return None if column is None else column.copy()
+        moved = np.empty_like(column)
+        for first in range(0, len(order), _BLOCK):
+            column.take(order[first : first + _BLOCK], out=moved[first : first + _BLOCK], mode="clip")
+        return moved
+
+    counts = np.bincount(rows.unit)
+    unit = np.repeat(np.arange(len(counts), dtype=rows.unit.dtype), counts)
+    is_whole_table = rows.row[-1] == len(rows) - 1 and bool((rows.row[1:] > rows.row[:-1]).all())
+    row = order.astype(rows.row.dtype) if is_whole_table else fetched(rows.row)
+    state, start, end, mark, age = map(fetched, (rows.state, rows.start, rows.end, rows.mark, rows.age))
+    return Rows(unit, state, start, end, row, mark, age)
+
+
 def sort_rows(rows: Rows, ties: Callable[[Rows], tuple[np.ndarray, ...]]) -> Rows:
-    """Rows by unit, then start, then the keys that `ties` gives for the rows still tied, then their order in the table."""
+    """Rows by unit, then start, then the keys that `ties` gives for those still tied, then as in the table."""
     order = order_by_unit(rows.unit)
-    ordered = rows.take(order)
+    ordered = _reordered(rows, order)
     same_unit = follows(ordered.unit)
     if (same_unit[1:] & (ordered.start[1:] < ordered.start[:-1])).any():
         order = np.argsort(rows.start)
         by_unit = order_by_unit(rows.unit[order])
         order = order if by_unit is None else order[by_unit]
-        ordered = rows.take(order)
+        ordered = _reordered(rows, order)
     tied = same_unit & follows(ordered.start)
     if not tied.any():
         return ordered
