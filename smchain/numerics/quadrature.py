@@ -23,11 +23,11 @@ def nodes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left[:, None] + (right - left)[:, None] * (_POINTS + 1) / 2
 
 
-def integrate(rule: PanelRule, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def integrate(rule: PanelRule, edges: np.ndarray, negligible: float = 1e-300) -> tuple[np.ndarray, np.ndarray]:
     """The integral over each row of sorted `edges`, and an estimate of any error left above the aim.
 
     `rule(row, left, right)` approximates the integral over each panel. Panels are halved until that no
-    longer changes the sum.
+    longer changes the sum, or changes it by a `negligible` amount.
     """
     count = len(edges)
     row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
@@ -42,7 +42,7 @@ def integrate(rule: PanelRule, edges: np.ndarray) -> tuple[np.ndarray, np.ndarra
         halves = rule(row, left, right)
         total = settled + np.bincount(row, halves, count)
         change = np.tile(np.abs(halves.reshape(2, -1).sum(axis=0) - coarse), 2)
-        unsettled = change > _RELATIVE_ERROR * total[row] + 1e-300
+        unsettled = change > _RELATIVE_ERROR * total[row] + negligible
         if not unsettled.any() or not halvings_left or unsettled.sum() > _MOST_PANELS:
             error = np.bincount(row, change * unsettled, count) / 2
             break
