@@ -29,6 +29,7 @@ _MAY_HAVE = {
     "outages": {"start", "end", "duration", "cause"},
     "sojourns": {"next_state", "start", "age"},
 }
+_RUNNING = {"run", "running", "runtime", "uptime", "operating"}
 _CHOICES = """Name the columns of one of these layouts, with --unit for a fleet:
   one outage a row:             --start, and --end or --duration
   failures with no repair time: --start, and --layout outages
@@ -68,6 +69,12 @@ def check_columns(layout: str, table: Table, options: Options, unused: list[Hash
                 f"{name!r} was not read. A row is censored if its {option('next_state')} or its {option('end')} is "
                 "empty, or if nothing follows it."
             )
+    stops = any("stop" in header_words(name) for name in options.names("end"))
+    if layout == "outages" and stops and (runs := [name for name in unused if header_words(name) & _RUNNING]):
+        notes.warn(
+            f"Each row was taken as an outage, but {listing(runs)} suggests a period of operation. "
+            "If so, up and down are swapped."
+        )
     clocks = [name for name in unused if kind_of(table.frame[name]) == "clock" and time_role(name) != "duration"]
     alone = [names[0] for role in TIMES if len(names := options.names(role)) == 1]
     for name in alone if clocks else ():

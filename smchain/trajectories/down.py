@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from smchain.trajectories.labels import listing
-from smchain.trajectories.vocabulary import meaning
+from smchain.trajectories.vocabulary import meaning, words
 from smchain.trajectories.wording import Notes, option, pasteable
 
 DOWN_QUESTION = "Which states are down?"
@@ -16,6 +16,8 @@ def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
     meanings = {state: meaning(state) for state in states}
     down = [state for state in states if meanings[state] == "down"]
     doubtful = [state for state in states if meanings[state] == "doubtful"]
+    if len(down) > 1 and "up" not in meanings.values():  # Among events, a repair is the return to service.
+        doubtful += [state for state in down if words(state) == ["repair"]]
     if doubtful or (len(down) == len(states) > 1):
         notes.warn(
             f"{DOWN_QUESTION} {listing(doubtful or down)} could count either way. "

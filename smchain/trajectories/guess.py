@@ -171,7 +171,16 @@ class Guesser:
         if not current and len(self.table):
             current = [name for name in self._unused() if {"up", "down"} <= set(map(meaning, self._values(name)))]
             current = [name for name in current if len(self._values(name)) <= 10]
+            self._question_wide(current)
         self._pick("state", current)
+
+    def _question_wide(self, states: list[Hashable]) -> None:
+        """A table with a column for each unit, some of which may never fail."""
+        known = {value for name in states for value in self._values(name)}
+        alike = [name for name in self._unused() if (values := set(self._values(name))) and values <= known]
+        if len(alike) > 1 and "unit" not in self.columns:
+            more = " If there is a column for each unit, rearrange the log as time, unit and state (pandas.melt)."
+            raise ask("state", alike, more)
 
     def _values(self, name: Hashable) -> list[str]:
         return list(dict.fromkeys(text.casefold() for text in sample(self.table.frame[name], 2000)))
@@ -224,11 +233,15 @@ class Guesser:
             return False
         cells = self.table.frame[self.columns["state"][0]]
         values = {text.casefold(): text for text in sorted(set(sample(cells, 2000)))}.values()
-        closers = [value for value in values if set(words(value)) & (said.OVER - said.UP | {"repair"})]
+        closers = [
+            value
+            for value in values
+            if set(words(value)) & (said.OVER - said.UP | {"repair"}) or set(words(value)) == {"alarm", "off"}
+        ]
         openers = [
             value
             for value in values
-            if value not in closers and (meaning(value) == "down" or set(words(value)) & {"raised", "raise", "firing"})
+            if value not in closers and (meaning(value) == "down" or set(words(value)) & said.RAISING)
         ]
         if not (len(values) == 2 and len(openers) == len(closers) == 1):
             return False

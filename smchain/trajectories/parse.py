@@ -209,6 +209,8 @@ def _times(
     if len(columns.get("end", ())) == 2 and columns["end"][0] in columns.get("start", ()):
         notes.tally((end < start).sum(), "Ends earlier in the day than their start, taken on the next day")
         end = np.where(end < start, end + DAY, end)
+    if options.timezone is not None and reader.axis.kind == "dates":
+        end = _after_clocks_go_back(start, end, reader.axis, notes)
     start, end = _snapped(reader.axis, start, end)
     remedy = ""
     if reader.axis.kind == "numbers" and np.count_nonzero(end < start) > len(table) / 4:
@@ -217,6 +219,16 @@ def _times(
         remedy = f"If the two columns are the other way round, name them with {option('start')} and {option('end')}."
     table.reject(np.flatnonzero(end < start), "the end is before the start", cited, notes, remedy)
     return start, end
+
+
+def _after_clocks_go_back(start: np.ndarray, end: np.ndarray, axis: Axis, notes: Notes) -> np.ndarray:
+    """An end at 02:10 after a start at 02:50 is the second 02:10 of that night."""
+    hour = DAY / 24
+    rows = np.flatnonzero((end < start) & (start <= end + hour))
+    rows = rows[np.array([axis.user_time(at).hour == axis.user_time(at + hour).hour for at in end[rows]], dtype=bool)]
+    notes.tally(len(rows), "Ends in the hour that the clocks repeat, where only the later reading follows the start")
+    end[rows] += hour
+    return end
 
 
 def _warn_of_bare_days(table: Table, unit: np.ndarray, start: np.ndarray, options: Options, notes: Notes) -> None:

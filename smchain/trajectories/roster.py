@@ -79,6 +79,8 @@ def _unit_columns(roster: Table, options: Options) -> list[Hashable]:
     candidates = [name for name in roster.frame.columns if said.is_unit_name(name)]
     if len(names) == len(candidates) == 1:
         return candidates
+    if roster.from_file and len(names) == roster.frame.shape[1] == 1:
+        raise LogError(f"The roster starts with {roster.frame.columns[0]!r}. Give it the header {names[0]!r}.")
     return [roster.require(name, "unit", "The roster") for name in names]
 
 

@@ -52,6 +52,7 @@ DOUBTFUL = _set("maintenance maint off stopped stop shutdown waiting wait unknow
 _NOT_QUITE = _set("partial ramp cool slow spin")
 NEGATION = _set("no not non without")
 OVER = FINISH | (MENDING - {"repair"}) | _set("closed close clear complete completed done over")
+RAISING = _set("raised raise firing alarm")
 TICKET = _set("open opened closed resolved done complete completed pending new in progress ongoing fixed repaired")
 SETTLED = _set("closed close resolved cleared comp completed teco approved cancelled canceled")  # said of tickets
 # The places within which units are often numbered from 1.

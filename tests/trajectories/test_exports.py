@@ -90,6 +90,7 @@ def test_a_header_says_how_durations_are_written(form, cell):
         ("start,Duration (hh.mm)\n2024-03-02,1.30\n", "one and a half"),
         ("start_day,end_hour\n1,30\n3,80\n", "counts hours, but"),
         ("month,state\n202312,up\n202401,down\n202402,up\n", "--date-format %Y%m"),
+        ("time,pump1,pump2\n0,up,up\n1,down,up\n2,up,up\n", "a column for each unit"),
         ("up\nup\ndown\nup\n", "Add a header row"),
         ("site,pump,failed,repaired\nN,1,10,12\nS,1,11,15\n", "--unit site --unit pump"),
         ("Tag,Start,End,Unit\nA,10,12,kg\nB,11,15,kg\n", "--unit Tag"),
@@ -109,6 +110,8 @@ def test_a_doubt_is_a_question(text, message):
         ("state,duration,censored\nup,10,0\ndown,2,0\nup,7,0\n", {}, "'censored' was not read"),
         ("unit,t,state\na,5,down\na,7,up\nb,0,up\nc,0,up\n", {"window": (0, 9)}, "begin with a failure: 1 of 3"),
         ("t,state\n0,Running\n5,Ramp down\n7,Failed\n", {}, "'Ramp down' could count either way"),
+        ("t,event\n0,Install\n1,Failure\n2,Repair\n", {}, "'Repair' could count either way"),
+        ("Start,Stop,Run hours\n0,72,72\n200,210,10\n", {}, "suggests a period of operation"),
         ("```\nstate\nup\ndown\nup\n```\n", {}, "slip: '```'"),
         ("state\n" + "up\ndown\n" * 5 + "dwon\n", {}, "slip: 'dwon'"),
         ("state\n" + "1\n2\n" * 5 + "l\n", {}, "slip: 'l'"),
@@ -202,3 +205,20 @@ def test_many_short_labels_keep_their_codes(longest):
 def test_a_groups_size_is_not_called_the_fleets():
     frame = pd.DataFrame({"unit": ["a", "b"], "model": ["x", "y"], "start": [1, 2], "end": [3, 4]})
     assert "each group's units in the log" in warned(smc.read_groups(frame, "model")["x"])
+
+
+def test_an_alarm_that_goes_off_is_over():
+    log = read("time,event\n1,Alarm ON\n3,Alarm OFF\n", window=(0, 9))
+    assert history(log) == [("up", 1, "down"), ("down", 2, "up"), ("up", 6, None)]
+
+
+def test_an_outage_across_the_repeated_hour():
+    log = read("start,end\n2024-10-27 02:50,2024-10-27 02:10\n", timezone="Europe/Paris", step="1min")
+    assert history(log)[1] == ("down", 20, "up")
+    with pytest.raises(smc.SmchainError, match="end is before the start"):
+        read("start,end\n2024-10-26 02:50,2024-10-26 02:10\n", timezone="Europe/Paris")
+
+
+def test_a_roster_with_no_header():
+    with pytest.raises(smc.SmchainError, match="Give it the header 'unit'"):
+        read("unit,start,end\na,1,2\n", roster=io.BytesIO(b"a\nb\n"))
