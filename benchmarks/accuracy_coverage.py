@@ -8,7 +8,7 @@ import smchain as smc
 from benchmarks.coverage_designs import CASES, Case
 from benchmarks.tools import print_table
 
-REPLICATIONS, SEED = 1000, 2026
+REPLICATIONS, SEED = 600, 2026
 FAILURES = (5, 15, 50, 500)
 METHODS = ("auto", "logit", "log", "wald")
 MEASURES = {

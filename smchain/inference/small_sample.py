@@ -6,7 +6,7 @@ Each allowance is worth about one observation, so all fade as 1/n while the inte
 2. A sample seldom shows how long sojourns can be, and the estimate gives nothing to lengths beyond the longest.
    The bound on that side moves by what continuing the longest sojourn would change.
 3. Nor does it give anything to the lengths between those seen. The chance of being in a brief state at one moment
-   depends on just such lengths, so its interval reaches at least as far as filling the gaps would take it.
+   depends on just such lengths, so what filling the gaps would change counts as one more error.
 4. A log in which some failure paths appear cannot exclude another that it happens to lack. A first-passage
    probability keeps the room that it would have had if no failure had been seen.
 """
@@ -61,7 +61,7 @@ def corrected_interval(
         if _is_momentary(answer):
             # The density in a gap is known from the two jumps at its ends, and is as uncertain as a count of 2.
             change = sum(_filling(state, kernel, gradient) for state in touched) * np.exp(quantile / np.sqrt(2))
-            reach = np.fmax(reach, scale * np.log1p(_by_side(change) / scale))
+            reach = np.hypot(reach, scale * np.log1p(_by_side(change) / scale))
         lower, upper = intervals.delta_interval(answer, reach, "logit")
     return lower[0], upper[1]
 

@@ -87,7 +87,9 @@ def test_availability_allows_for_failures_between_the_ages_seen():
     assert 0 < fit.unavailability(150).estimate < evenly.unavailability(150) / 10
     plain, default = (fit.unavailability(150, method=method).upper for method in ("logit", "auto"))
     filled = 2 * (10 / 91) / 100  # Two steps' worth of the lives that end at 200, spread over their gap.
-    assert plain < default == pytest.approx(filled * np.exp(Z / np.sqrt(2)), rel=0.1)
+    estimate = fit.unavailability(150).estimate
+    reach = np.hypot(np.log(plain / estimate), np.log1p(filled * np.exp(Z / np.sqrt(2)) / estimate))
+    assert np.log(default / estimate) == pytest.approx(reach, rel=0.03)
 
 
 def test_filling_the_gaps_joins_the_survival_curve_and_moves_the_tail():
