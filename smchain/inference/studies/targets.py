@@ -102,7 +102,8 @@ def _target(model: Model, name: Any, given: Mapping[str, Any], times: Any) -> Ta
     if "times" in signature.parameters:
         if (times := arguments.get("times", times)) is None:
             raise SmchainError(f"The measure {name} needs times= (--at).")
-        arguments["times"] = [times] if is_scalar(times) else list(times)
+        times = [times] if is_scalar(times) else times
+        arguments["times"] = times if isinstance(times, range | np.ndarray) else list(times)
     try:
         signature.bind(**arguments)
     except TypeError as error:
