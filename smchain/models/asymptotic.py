@@ -66,11 +66,12 @@ def _moments_by_convolution(
     active = np.zeros((len(kernel.laws), outputs), dtype=np.int8)
     for length in {len(term.table) for term in terms}:
         group = [term for term in terms if len(term.table) == length]
-        edges, tables = np.array([term.edge for term in group]), np.array([term.table for term in group])
-        pmf, rows = kernel.tabulate("pmf", edges, length), np.arange(len(group))
-        moments = convolve(pmf, np.concatenate([tables, tables**2]), np.tile(rows, 2))
+        edges, powers = np.array([term.edge for term in group]), np.empty((2 * len(group), length))
+        np.stack([term.table for term in group], out=powers[::2])
+        np.square(powers[::2], out=powers[1::2])
+        moments = convolve(kernel.tabulate("pmf", edges, length), powers, np.arange(len(powers)) // 2)
         for row, term in enumerate(group):
-            first, second = moments[row][term.steps], moments[len(group) + row][term.steps]
+            first, second = moments[2 * row][term.steps], moments[2 * row + 1][term.steps]
             if term.beyond:
                 survival = kernel.tabulate("sf", edges[[row]], length)[0, term.steps]
                 first, second = first + term.beyond * survival, second + term.beyond**2 * survival

@@ -9,20 +9,37 @@ from smchain.numerics.renewal import FFT_ERROR, FLOOR, TOLERANCE, flushed, solve
 # Terms of a direct sum that take as long as one entry by a single FFT, and by the solver's blocks.
 _FFT_COST = 200
 _BLOCK_COST = 4000
+# Entries worked on at once, so that the temporary arrays stay in the processor's cache.
+_BATCH_CELLS = 2**15
 
 
 def convolve(
     left: np.ndarray, right: np.ndarray, left_rows: np.ndarray | None = None, right_rows: np.ndarray | None = None
 ) -> np.ndarray:
     """Convolve `left[left_rows]` with `right[right_rows]` row by row, keeping their common length."""
-    length = left.shape[1]
-    left, right = np.ascontiguousarray(flushed(left)), np.ascontiguousarray(flushed(right))
     left_rows = np.arange(len(left)) if left_rows is None else left_rows
     right_rows = np.arange(len(right)) if right_rows is None else right_rows
+    result = np.zeros((len(left_rows), left.shape[1]))
+    batch = max(_BATCH_CELLS // left.shape[1], 2)
+    for begin in range(0, len(result), batch):
+        rows = slice(begin, begin + batch)
+        _convolve_into(result[rows], *_distinct(left, left_rows[rows]), *_distinct(right, right_rows[rows]))
+    return result
+
+
+def _distinct(sequences: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sequences that `rows` names, each once, and where each of `rows` is among them."""
+    distinct = sorted(set(rows.tolist()))
+    return np.ascontiguousarray(flushed(sequences[distinct])), np.searchsorted(distinct, rows)
+
+
+def _convolve_into(
+    result: np.ndarray, left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
+) -> None:
+    length = left.shape[1]
     left_reach, right_reach = support_lengths(left)[left_rows], support_lengths(right)[right_rows]
     terms = np.minimum(left_reach, right_reach)
 
-    result = np.zeros((len(left_rows), length))
     pending = np.ones(result.shape, dtype=bool)
     long = np.flatnonzero(terms > 2 * _FFT_COST)
     if len(long):
@@ -41,16 +58,13 @@ def convolve(
             pending[row] = False
     backwards = np.ascontiguousarray(left[:, ::-1])
     _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
-    return result
 
 
 def _transform(sequences: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The spectrum and Euclidean norm of the given rows, each distinct row transformed once."""
-    distinct, position = np.unique(rows, return_inverse=True)
-    chosen = sequences[distinct]
+    """The spectrum and Euclidean norm of the given rows."""
     # The squares of tiny sequences underflow, so the norm never counts as less than the peak.
-    norm = np.maximum(np.sqrt(np.einsum("ij,ij->i", chosen, chosen)), np.abs(chosen).max(axis=1))
-    return fft.rfft(chosen, size)[position], norm[position]
+    norm = np.maximum(np.sqrt(np.einsum("ij,ij->i", sequences, sequences)), np.abs(sequences).max(axis=1))
+    return fft.rfft(sequences, size)[rows], norm[rows]
 
 
 @compiled
