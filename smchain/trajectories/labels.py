@@ -18,8 +18,6 @@ from smchain.trajectories.limits import check_limit
 MISSING = -1
 CODE = np.int32  # On a large log, time goes with the memory that is written.
 _NUMPY_SCALARS = (np.number, np.str_, np.bool_, np.bytes_)
-_MANY = 100_000
-_BYTE_MASKS = np.array([256**size - 1 for size in range(9)], dtype=np.uint64)
 _DIGITS = re.compile(r"([0-9]{1,30})")
 
 
@@ -72,44 +70,18 @@ def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return codes, examples
 
 
-def _encode_short_text(values: Any) -> tuple[np.ndarray, list[Any]] | None:
-    """Arrow's text of up to 15 bytes, hashed as integers: several times faster when the labels are many."""
-    dtype = values.dtype if isinstance(values, pd.Series) else None
-    if not isinstance(dtype, pd.StringDtype) or not dtype.storage.startswith("pyarrow") or values.hasnans:
-        return None
-    import pyarrow
-
-    halves, done = np.zeros((2, len(values)), dtype=np.uint64), 0
-    for chunk in pyarrow.chunked_array(values.array.__arrow_array__()).cast(pyarrow.large_string()).chunks:
-        _, bounds, data = chunk.buffers()
-        offsets = np.frombuffer(bounds, np.int64, len(chunk) + 1, 8 * chunk.offset)
-        sizes = np.diff(offsets)
-        if (longest := sizes.max(initial=0)) > 15:
-            return None
-        text = data[offsets[0] : offsets[-1]].to_pybytes() + bytes(16)
-        words = np.ndarray(len(text) - 7, "<u8", text, strides=1)  # the eight bytes from each position on
-        starts, (low, high) = offsets[:-1] - offsets[0], halves[:, done : done + len(chunk)]
-        low[:] = words[starts] & _BYTE_MASKS[np.minimum(sizes, 7)] | sizes.astype(np.uint64) << np.uint64(56)
-        if longest > 7:
-            high[:] = words[starts + 7] & _BYTE_MASKS[np.maximum(sizes - 7, 0)]
-        done += len(chunk)
-    codes, found = pd.factorize(halves[0], size_hint=1)
-    if halves[1].any():
-        codes, found = pd.factorize(codes + len(found) * pd.factorize(halves[1], size_hint=1)[0], size_hint=1)
-    examples = np.empty(len(found), dtype=np.int64)
-    examples[codes] = np.arange(len(codes), dtype=CODE)
-    return codes, values.iloc[examples].tolist()
-
-
 def encode(values: Any) -> tuple[np.ndarray, list[Any]]:
     """A code for each value (MISSING for None and NaN), and the label of each code."""
     if isinstance(values, np.ndarray) and values.dtype.kind == "U":
         characters = np.ascontiguousarray(values).view(np.uint32).reshape(len(values), values.itemsize // 4)
         codes, examples = distinct_rows(characters)
         return codes, values[examples].tolist()
-    if len(values) > _MANY and (short := _encode_short_text(values)):
-        return short
     try:
+        if isinstance(values, pd.Series) and isinstance(values.dtype, pd.CategoricalDtype):
+            codes, used = values.array.codes, np.zeros(len(values.cat.categories) + 1, dtype=bool)
+            used[codes] = True
+            if used[:-1].all():
+                return codes.astype(CODE, copy=False), [plain(label) for label in values.cat.categories.tolist()]
         if hasattr(values, "dtype"):
             codes, found = pd.factorize(values)
             return codes, [plain(label) for label in found.tolist()]

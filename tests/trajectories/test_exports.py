@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import smchain as smc
-from smchain.trajectories.labels import encode
 from smchain.trajectories.layouts.spells import order_by_unit
 from tests.trajectories.helpers import history, read, said, warned
 
@@ -191,15 +190,17 @@ def test_many_units_are_ordered_stably():
     assert np.array_equal(order_by_unit(unit), np.argsort(unit, kind="stable"))
 
 
-@pytest.mark.parametrize("longest", [7, 15, 16])
-def test_many_short_labels_keep_their_codes(longest):
-    pytest.importorskip("pyarrow")
-    names = ["", "é", "a\0", *("a" * size + last for size in range(longest) for last in "ab")]
-    labels = np.random.default_rng(1).choice(np.array(names, dtype=object), 120_000)
-    pieces = [pd.Series(part, dtype="string[pyarrow]") for part in np.split(labels, 2)]
-    codes, found = encode(pd.concat(pieces).iloc[3:])
-    assert len(found) == len(names)
-    assert np.array_equal(np.array(found, dtype=object)[codes], labels[3:])
+@pytest.mark.parametrize("longest", [8, 15, 16, 17])
+def test_labels_far_down_a_long_log_stay_whole(longest):
+    names = ["é", "007", "NA", *("a" * size + last for size in range(longest) for last in "bc")]
+    log = read(long_log("") + "".join(f'"{name}",{SPAN}\n' for name in names), **MARCH)
+    assert set(log.units) == {*names, "last", *(f"unit {number}" for number in range(4000))}
+    assert history(log, names[-1]) == TWO_HOURS
+
+
+def test_a_missing_unit_far_down_a_long_log():
+    with pytest.raises(smc.SmchainError, match=r"line 4005 .* the unit is missing"):
+        read(long_log("") + f",{SPAN}\n")
 
 
 def test_a_groups_size_is_not_called_the_fleets():

@@ -28,6 +28,7 @@ _COMMENT = re.compile(rb"\n[ \t]*(#[^\n]*)")
 _NUMBER_LIKE = re.compile(r"[-+.0-9eE ]*[0-9] *|")
 _INFERRED = "inferred"  # pandas reads text many times faster when left to find that it is text
 _ISO = "iso"  # pandas reads such dates as it splits the lines, without first making text of them
+_SHORT = "S16"  # Short labels as bytes hash as integers, several times faster than text does.
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?|")
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/TZ+-]*")
 
@@ -170,7 +171,7 @@ def _quick_type(cells: list[str], usage: str | None, delimiter: str) -> Any:
     if usage == "time" and any(cells) and all(map(_ISO_TIME.fullmatch, cells)):
         return _ISO
     if not all(_NUMBER_LIKE.fullmatch(cell) for cell in cells):
-        return _INFERRED
+        return _SHORT if usage == "label" and max(len(cell.encode()) for cell in cells) <= 12 else _INFERRED
     if usage == "label" or not any(cells):
         return "category"
     # In a file with semicolons, 1.234 may be a thousand and more: that is decided later, from the text.
@@ -209,8 +210,14 @@ def _parse(
                     skipinitialspace=True,
                 )
             altered = [each for each, kind in types.items() if kind in (_INFERRED, _ISO) and _altered(frame[each])]
+            frame = frame.iloc[1:].reset_index(drop=True)
+            for position in (each for each, kind in types.items() if kind == _SHORT):
+                if (labels := _short_labels(frame[position])) is None:
+                    altered.append(position)
+                else:
+                    frame[position] = labels
             if not altered:
-                return frame.iloc[1:].reset_index(drop=True)
+                return frame
             types = types | dict.fromkeys(altered, str)
         except pd.errors.ParserError as error:
             longer = re.search(r"saw (\d+)", str(error))
@@ -225,6 +232,20 @@ def _parse(
             if not floats:
                 raise
             types = types | dict.fromkeys(floats, str)
+
+
+def _short_labels(cells: pd.Series) -> pd.Categorical | None:
+    """A column of bytes as categories of text; None if a cell filled its bytes, and so may have been cut."""
+    text = np.ascontiguousarray(cells.to_numpy(), dtype=_SHORT)
+    if text.view(np.uint8)[15::16].any():
+        return None
+    first, second = text.view(np.uint64).reshape(-1, 2).T
+    codes, found = pd.factorize(first, size_hint=1)
+    if second.any():
+        codes, found = pd.factorize(codes + len(found) * pd.factorize(second, size_hint=1)[0], size_hint=1)
+    examples = np.empty(len(found), dtype=np.int32)
+    examples[codes] = np.arange(len(codes), dtype=np.int32)
+    return pd.Categorical.from_codes(codes, pd.Index([label.decode() for label in text[examples].tolist()]))
 
 
 def _altered(cells: pd.Series) -> bool:
