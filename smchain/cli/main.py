@@ -1,7 +1,7 @@
 """The entry point. Each command's module offers `HELP`, `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
-import importlib.util
+import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -19,8 +19,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"smchain {smchain.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"smchain.cli.{name}") is None:  # TEMPORARY
-            continue
         module = importlib.import_module(f"smchain.cli.{name}")
         command = commands.add_parser(name, help=module.HELP, description=module.HELP)
         module.add_arguments(command)
