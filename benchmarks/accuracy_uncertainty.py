@@ -1,5 +1,6 @@
 """Coverage of 95 % bands, clustered intervals, bootstraps, quantiles and differences, on simulated data."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -89,6 +90,10 @@ def other_rows() -> Iterator[list]:
     for name, held in zip(names, np.split(shares(pair, 20, FEWER), [1, 2, 5, 6]), strict=True):
         yield [name, FEWER, percent(held)]
 
+
+def bootstrap_rows() -> Iterator[list]:
+    model = smc.datasets.three_state()
+
     def path(rng: np.random.Generator) -> list:
         estimate = smc.fit(model.simulate(5000, 1, rng)).mttf(method="bootstrap", resamples=RESAMPLES, seed=rng)
         return list(covers(estimate, model.mttf()))
@@ -109,4 +114,4 @@ def main() -> None:
     designs = (100, 1), (50, 2), (10, 2)
     rows = (cluster_row(*design, seed) for seed, design in enumerate(designs, 10))
     print_table(["units", "variation of the rate", "clustered", "clustered, geometric fit", "not clustered"], rows)
-    print_table(["interval", "replications", "coverage"], other_rows())
+    print_table(["interval", "replications", "coverage"], itertools.chain(other_rows(), bootstrap_rows()))

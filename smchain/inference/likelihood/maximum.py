@@ -122,7 +122,7 @@ def maximise(objective: Objective, start: np.ndarray, held: np.ndarray | None = 
     for _ in range(_MOST_STEPS):
         theta, value, converged = _newton(objective, theta, smooth)
         before = theta
-        for index in np.flatnonzero(objective.whole & ~held):
+        for index in np.flatnonzero(objective.whole & ~held).tolist():
             theta, value = _best_whole(objective, theta, value, index)
         if np.array_equal(theta, before):
             return Maximum(objective, theta, value, converged)

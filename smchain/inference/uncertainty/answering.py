@@ -35,7 +35,7 @@ def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
     method = "auto" if request.method == "bootstrap" else request.method
     # A measure without a gradient, such as a quantile, gets its interval elsewhere.
     kernels = estimator.alternatives(level) if any(answer.gradient.terms for answer in answers) else []
-    ranges = list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
+    ranges: list[Any] = list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
     pairs = list(zip(answers, ranges, strict=True))
     columns = [_column(estimator, answer, level, method, clusters, own) for answer, own in pairs]
     if request.method == "bootstrap":
