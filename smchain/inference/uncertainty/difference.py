@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from smchain.errors import SmchainError
+from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fit import Fit
 from smchain.inference.uncertainty import bands
@@ -71,6 +72,7 @@ class Difference:
         if name == "life_quantile" and self._joint:
             correlation = self._quantile_correlation(first, second, options)
         layout = replace(first.layout, name=f"difference in {first.name}")
+        _check_finite(first, second)
         numbers = _subtracted(first.numbers, second.numbers, correlation)
         return Estimate(layout, numbers, level, first.method, band, first.cluster and second.cluster)
 
@@ -84,9 +86,8 @@ class Difference:
             return first - second if self._joint else np.hstack([first, second])
 
         level = bands.pointwise_level((combined(*pair) for pair in pairs), request.level)
-        return level if request.band == "simultaneous" else request.level, np.hstack(correlations).reshape(
-            shape[::-1]
-        ).T
+        correlation = np.hstack(correlations).reshape(shape[::-1]).T
+        return level if request.band == "simultaneous" else request.level, correlation
 
     def _factors(self, asked: list[tuple[Query, Request]]) -> list[Any]:
         width = max(len(fit._estimator.counts.count) for fit in self._fits)
@@ -139,6 +140,15 @@ def _check_labels(first: Any, second: Any) -> None:
             f"The {first.name} has one value a state, so the two fits need the same states in the same order. "
             "Read both logs with the same states=, or split one log with groupby."
         )
+
+
+def _check_finite(first: Estimate, second: Estimate) -> None:
+    endless = np.isinf(first.numbers.estimate) & np.isinf(second.numbers.estimate)
+    if endless.all():
+        raise UndefinedError(f"The {first.name} is infinite in both fits, so it has no difference.")
+    if endless.any():
+        message = f"Part of the difference in {first.name} is NaN: both fits are infinite there."
+        warnings.warn(message, SmchainWarning, stacklevel=3)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:

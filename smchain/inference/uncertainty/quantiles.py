@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 _GRID = 24
 # An end is given as infinite if it lies beyond both this many steps and twice the estimate.
 _FURTHEST = 2**20
+# It is also infinite if not found by the time that the error of a dying reliability is this small. Soon after, the
+# variance underflows, and the unreliability would pass for certain.
+_VANISHING = 1e-100
 
 
 def estimate_quantiles(fit: Fit, fractions: Any, options: dict[str, Any]) -> Estimate:
@@ -79,6 +82,10 @@ def _crossings(
             numbers = unreliability(grid)
             bound = (numbers.upper, numbers.lower)[end][:, 0]
             first = int(np.append(bound >= wanted[index] * (1 - 1e-12), True).argmax())
+            vanished = (numbers.estimate > 0.5) & (numbers.se > 0) & (numbers.se < _VANISHING)
+            if end and np.isinf(enough[end, index]) and vanished[:first].any():
+                short[end, index] = np.inf
+                continue
             if first:
                 short[end, index] = grid[first - 1]
             if first < len(grid):

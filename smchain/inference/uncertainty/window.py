@@ -20,7 +20,15 @@ from smchain.models.kernel import Kernel
 from smchain.models.query import Query
 from smchain.models.sensitivity import Answer
 
-LONG_RUN = ("steady-state availability", "stationary probability", "mean up time", "mean down time", "MTBF")
+LONG_RUN = (
+    "steady-state availability",
+    "steady-state unavailability",
+    "stationary probability",
+    "mean up time",
+    "mean down time",
+    "MTBF",
+    "failure frequency",
+)
 
 
 def from_totals(query: Query, counts: Counts) -> list[Answer] | None:

@@ -66,6 +66,14 @@ def test_a_clustered_long_run_interval_reaches_the_fleets_share_of_time():
     assert estimate.lower < observed < estimate.estimate - 3 * estimate.se
 
 
+def test_clustered_long_run_measures_that_are_one_quantity_share_their_interval():
+    fit = smc.fit(unequal_fleet(np.random.default_rng(0), np.tile([0.002, 0.05], 100), 500), cluster=True)
+    up, down = fit.steady_state_availability(), fit.steady_state_unavailability()
+    assert (down.lower, down.upper) == pytest.approx((1 - up.upper, 1 - up.lower))
+    mtbf, frequency = fit.mtbf(), fit.failure_frequency()
+    assert (frequency.lower, frequency.upper) == pytest.approx((1 / mtbf.upper, 1 / mtbf.lower))
+
+
 def test_units_with_one_sojourn_each_give_greenwoods_error():
     fit = smc.fit(lives(range(3, 60, 2), range(10, 70, 3)))
     assert_allclose(fit.reliability([9, 30], cluster=True).se, fit.reliability([9, 30]).se * np.sqrt(49 / 48))
@@ -154,6 +162,12 @@ def test_a_quantile_that_was_not_reached_is_bounded_from_below():
     assert median.lower == np.ceil(np.log(2) * 2000 / -np.log(0.025))
 
 
+def test_underflow_does_not_end_a_quantiles_interval():
+    fit = smc.fit(lives([7], [4, 13]))
+    assert (fit.unreliability(range(0, 2000, 10)).lower < 0.1).all()
+    assert fit.life_quantile(0.1).upper == np.inf
+
+
 def test_quantiles_and_differences_follow_the_clock():
     model = smc.SemiMarkovChain(three_state().transitions, "1", "3", step="1h")
     first, second = (smc.fit(model.simulate("100d", seed=seed)) for seed in (0, 1))
@@ -181,6 +195,14 @@ def test_a_difference_has_bands_and_infinite_ends(path_fit):
     never, some = smc.fit(lives([], [100] * 20)), smc.fit(lives(range(10, 40)))
     gap = never.difference(some).mttf()
     assert (gap.estimate, gap.lower) == (np.inf, never.mttf().lower - some.mttf().upper)
+
+
+def test_two_infinite_estimates_have_no_difference():
+    difference = smc.fit(lives([5, 9], [20] * 8)).difference(smc.fit(lives([3, 8], [30] * 6)))
+    with pytest.raises(smc.UndefinedError, match="infinite in both"):
+        difference.mttr()
+    with pytest.warns(smc.SmchainWarning, match="both fits are infinite"):
+        assert difference.mean_holding_times().estimate.isna().tolist() == [False, True]
 
 
 def test_fits_of_one_log_are_not_subtracted(unequal):
