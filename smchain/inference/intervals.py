@@ -21,6 +21,11 @@ def check_interval_options(level: Any, method: Any) -> None:
         raise SmchainError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
 
 
+def check_alpha(alpha: Any) -> None:
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise SmchainError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+
+
 def normal_quantile(level: float) -> float:
     """How many standard errors a two-sided interval reaches."""
     return float(special.ndtri((1 + level) / 2))

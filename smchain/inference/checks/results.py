@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from scipy import special
 
-from smchain.errors import SmchainError
 from smchain.trajectories.labels import label_index, listing
 
 if TYPE_CHECKING:
@@ -147,8 +145,3 @@ class Checks(Mapping[str, Check]):
         from smchain.present.checks import checks_html
 
         return checks_html(self.values())
-
-
-def check_alpha(alpha: Any) -> None:
-    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
-        raise SmchainError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")

@@ -8,7 +8,8 @@ import numpy as np
 
 from smchain.errors import SmchainError
 from smchain.inference.checks import dependence, goodness
-from smchain.inference.checks.results import Check, Checks, Finding, Question, check_alpha
+from smchain.inference.checks.results import Check, Checks, Finding, Question
+from smchain.inference.intervals import check_alpha
 from smchain.trajectories.labels import listing
 
 if TYPE_CHECKING:

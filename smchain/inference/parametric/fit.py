@@ -12,7 +12,7 @@ import pandas as pd
 
 from smchain.errors import UndefinedError
 from smchain.inference.fit import Fit
-from smchain.inference.intervals import check_interval_options
+from smchain.inference.intervals import check_alpha, check_interval_options
 from smchain.inference.likelihood.tables import ParameterTable, Reported
 from smchain.inference.parametric.block import Block
 from smchain.inference.parametric.estimator import Parametric, asked_families
@@ -69,7 +69,7 @@ class ParametricFit(Fit):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals of level 1 − `alpha`, made on the log or logit scale. The columns are 0 and 1."""
-        check_interval_options(1 - alpha if isinstance(alpha, float) else alpha, "auto")
+        check_alpha(alpha)
         return pd.DataFrame(self._table.intervals(1 - alpha), self._index)
 
     @functools.cached_property

@@ -15,7 +15,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.counts import Counts
 from smchain.inference.fit import Fit
 from smchain.inference.fitting import prepared
-from smchain.inference.intervals import check_interval_options
+from smchain.inference.intervals import check_alpha, check_interval_options
 from smchain.inference.likelihood.tables import ParameterTable, Reported
 from smchain.inference.regression.design import Design
 from smchain.inference.regression.estimator import AtCovariates, Hazards
@@ -80,14 +80,8 @@ class HazardRegression:
     """What `smchain.fit_regression` returns. `given(...)` turns it into a fit for chosen covariate values."""
 
     def __init__(self, formula: str, design: Design, hazards: Hazards, paths: Trajectories, settings: Settings) -> None:
-        self.formula, self._design, self._hazards, self._paths, self._settings = (
-            formula,
-            design,
-            hazards,
-            paths,
-            settings,
-        )
-        self._counts = Counts.of(paths)
+        self.formula, self._design, self._hazards = formula, design, hazards
+        self._paths, self._settings, self._counts = paths, settings, Counts.of(paths)
         self._average = _Given(self, np.zeros(len(design.terms)), ())
         rows, reported = [], []
         for (state, risk_sets), own in zip(hazards.risk_sets.items(), hazards.maxima.slices, strict=True):
@@ -111,6 +105,25 @@ class HazardRegression:
     def coefficients(self) -> pd.DataFrame:
         """`coefficient_table()`, with 95 % intervals."""
         return self.coefficient_table()
+
+    @property
+    def params(self) -> pd.Series:
+        """The log hazard ratios, by transition and term."""
+        return self.coefficients["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self.coefficients["se"]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Their intervals of level 1 − `alpha`. The columns are 0 and 1."""
+        check_alpha(alpha)
+        return self.coefficient_table(1 - alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def summary(self) -> HazardRegression:
+        """The regression itself, which prints as its coefficients and warnings. `given(...)` has the measures."""
+        return self
 
     def given(self, values: Mapping[Any, Any] | pd.Series | None = None, /, **named: Any) -> Fit:
         """The fit for a unit with these covariates, given as keywords or as a mapping. It has every measure."""

@@ -52,6 +52,11 @@ def test_it_is_the_complementary_log_log_model(paths, cluster):
     assert_allclose(table["se"], expected.bse[table.index], rtol=5e-3 if cluster else 1e-4)
     assert (table["p_value"] >= 0.999 * expected.pvalues[table.index] - 1e-4).all()
     assert_allclose(table["hazard_ratio"], np.exp(table["estimate"]))
+    assert_allclose(regression.params["up -> down"], expected.params[table.index], rtol=1e-5)
+    assert_allclose(regression.bse["up -> down"], table["se"])
+    if not cluster:
+        assert_allclose(regression.conf_int(0.1).loc["up -> down"], expected.conf_int(0.1).loc[table.index], atol=1e-4)
+    assert "np.log(load)" in str(regression.summary())
 
 
 def test_it_recovers_effects_and_measures():
