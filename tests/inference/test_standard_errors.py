@@ -12,6 +12,7 @@ from tests.chains import MEASURES, flat, random_kernel, three_state
 
 DOWN = [2, 3]
 INITIAL = {0: 0.7, 1: 0.3}
+NUDGE = 1e-6
 
 
 def risk_table(paths):
@@ -47,16 +48,16 @@ def chain_of(hazards, at_risk, jumps):
     return smc.SemiMarkovChain(transitions, INITIAL, DOWN, states=range(4))
 
 
-def nudged_chains(at_risk, jumps, size=1e-6):
-    """Pairs of chains whose differences' squares add up to the multinomial variance."""
+def nudged_chains(at_risk, jumps):
+    """Chains whose squared differences from the fitted one add up to NUDGE² times the multinomial variance."""
     hazards = jumps / np.maximum(at_risk, 1)[:, :, None]
     for i, age in np.argwhere(jumps.any(axis=2)):
         h = hazards[i, age]
         values, vectors = np.linalg.eigh((np.diag(h) - np.outer(h, h)) / at_risk[i, age])
         for direction in (vectors * np.sqrt(np.abs(values))).T[values > 1e-12]:
             change = np.zeros(hazards.shape)
-            change[i, age] = size * direction * (h > 0)
-            yield chain_of(hazards + change, at_risk, jumps), chain_of(hazards - change, at_risk, jumps)
+            change[i, age] = NUDGE * direction * (h > 0)
+            yield chain_of(hazards + change, at_risk, jumps)
 
 
 DESIGNS = {
@@ -87,7 +88,7 @@ def case(request):
 @pytest.mark.parametrize("options", [{}, {"start": {0: 0.6, 2: 0.4}, "age": 1}], ids=["new", "aged"])
 @pytest.mark.parametrize("measure", MEASURES)
 def test_every_measure(case, measure, options):
-    fit, centre, pairs = case
+    fit, centre, nudged = case
 
     def of(chain):
         return getattr(chain, measure)(*MEASURES[measure], **options)
@@ -99,7 +100,7 @@ def test_every_measure(case, measure, options):
     estimate, expected = of(fit), flat(of(centre))
     assert_allclose(flat(estimate.estimate), expected, rtol=1e-10, atol=1e-14)
     finite = np.isfinite(expected)
-    variance = sum(((flat(of(up))[finite] - flat(of(down))[finite]) / 2e-6) ** 2 for up, down in pairs)
+    variance = sum(((flat(of(chain))[finite] - expected[finite]) / NUDGE) ** 2 for chain in nudged)
     assert_allclose(flat(estimate.se)[finite], np.sqrt(variance), rtol=1e-5, atol=1e-8)
     assert np.all(flat(estimate.lower) <= flat(estimate.estimate))
     assert np.all(flat(estimate.estimate) <= flat(estimate.upper))
