@@ -102,7 +102,7 @@ def _tally(
         position, key = pd.factorize(key, sort=True)
         totals = np.bincount(position, count)
     duration, kind = np.divmod(key, kinds)
-    entry_age, special = np.zeros_like(key), duration >= plain
+    entry_age, special = np.zeros_like(key), np.flatnonzero(duration >= plain)
     rank, age_rank = np.divmod(pairs[duration[special] - plain], max(len(ages), 1))
     duration[special], entry_age[special] = lengths[rank], ages[age_rank]
     return kind // (size + 1), kind % (size + 1) - 1, duration, entry_age, totals.astype(np.int64)
