@@ -122,14 +122,37 @@ def plan(
         f"with a chance of {100 * assurance:g} %.",
         *_caveats(trial, pilot, bool(model.down)),
     ]
+    if pilot and pilot._settings.cluster:
+        notes.append(_clustering_note(pilot, targets))
     return Plan(length, found.units, trial.failures, tuple(notes))
 
 
 def _pilot_options(pilot: Fit) -> dict[str, Any]:
-    """The options that make a planned fit like the pilot. Its families are kept rather than chosen again."""
+    """The options that make a planned fit like the pilot. Its families are kept rather than chosen again.
+
+    Simulated units are alike, so they are not clustered. They start new, so a family must not take their first
+    sojourns for stationary residuals.
+    """
     settings = pilot._settings
-    options = {name: getattr(settings, name) for name in ("censoring", "first_sojourn", "dependence", "cluster")}
-    return options | {"family": getattr(pilot, "families", None) if settings.family else None}
+    options = {"censoring": settings.censoring, "dependence": settings.dependence}
+    if settings.family is None:
+        return options | {"first_sojourn": settings.first_sojourn}
+    return options | {"family": getattr(pilot, "families", None)}
+
+
+def _clustering_note(pilot: Fit, targets: list[Target]) -> str:
+    """What the pilot says of the cost of units that differ: the largest design effect among the values."""
+    clustered, plain = (
+        np.hstack([getattr(pilot, each.measure)(**each.arguments, cluster=cluster).numbers.se.flat for each in targets])
+        for cluster in (True, False)
+    )
+    varies = (plain > 0) & (plain < np.inf)
+    effect = ((clustered[varies] / plain[varies]) ** 2).max(initial=1)
+    return (
+        f"This is for units that are alike. In the pilot, clustering multiplies the variance by up to {effect:.1f}. "
+        "A clustered interval needs that many times the units if each is observed as long as in the pilot, and "
+        "observing them for longer does not make up for it."
+    )
 
 
 def _wanted_widths(target: Target, width: Any, relative_width: Any) -> np.ndarray:
@@ -216,4 +239,9 @@ def _caveats(trial: _Trial, pilot: Fit | None, can_fail: bool) -> list[str]:
     if pilot:
         seen = counted(pilot.failures, "failure")
         notes.append(f"This takes the pilot's chain, fitted on {seen}, as exact, and does not count the pilot's data.")
+    if pilot and pilot._settings.first_sojourn == "ongoing":
+        notes.append(
+            "This is for units that start a new sojourn, unlike the pilot's. For a log that begins mid-sojourn, it "
+            "holds only if the horizon spans many sojourns."
+        )
     return notes

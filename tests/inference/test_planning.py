@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smchain as smc
-from smchain.inference.planning import _rounded_up, _search, _Trial
+from benchmarks.fleets import unequal_fleet
+from smchain.inference.planning import _caveats, _pilot_options, _rounded_up, _search, _Trial
 from tests.chains import three_state
 
 Z = stats.norm.ppf(0.975)
@@ -48,6 +49,25 @@ def test_a_pilot_with_timestamps_is_answered_in_its_units():
     mttf = pilot.mttf()
     assert found.horizon == pd.Timedelta(days=20) and "fitted on 300 failures" in str(found)
     assert found.units == pytest.approx(300 * ((mttf.upper - mttf.lower) / pd.Timedelta(hours=4)) ** 2, rel=0.2)
+
+
+def test_a_clustered_pilot_says_what_units_that_differ_will_cost():
+    pilot = smc.fit(unequal_fleet(np.random.default_rng(0), np.tile([0.01, 0.1], 10), 300), cluster=True)
+    effect = (pilot.mttf().se / pilot.mttf(cluster=False).se) ** 2
+    found = plan(pilot, "mttf", relative_width=1.5)
+    assert found.units == 1 and effect > 2 and f"variance by up to {effect:.1f}." in found.notes[-1]
+
+
+def test_new_units_are_not_fitted_as_if_they_were_met_mid_sojourn():
+    laws = {("up", "down"): (1, smc.DiscreteWeibull(scale=50, beta=3)), ("down", "up"): (1, smc.Geometric(0.5))}
+    pilot = smc.fit(
+        smc.SemiMarkovChain(laws, "up", "down").simulate(1000, 5, seed=1),
+        family={"up": "weibull", "down": "geometric"},
+        first_sojourn="ongoing",
+    )
+    planned = smc.fit(pilot.model.simulate(35, 2000, seed=2), **_pilot_options(pilot)).mttf(level=0.999)
+    assert planned.lower < pilot.mttf().estimate < planned.upper
+    assert "start a new sojourn" in _caveats(_Trial(1, 50, 100), pilot, True)[-1]
 
 
 @given(st.floats(0.5, 1e6), st.floats(0.2, 1.5), st.integers(1, 99))
