@@ -116,7 +116,7 @@ class Fit(Measures):
 
     def check(self, *arguments: Any, **options: Any) -> Any:
         """Test the model's assumptions against the log. Each check has a statistic, a p-value and one sentence."""
-        from smchain.inference.checks import run_checks
+        from smchain.inference.checks.run import run_checks
 
         return run_checks(self, *arguments, **options)
 

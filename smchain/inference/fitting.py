@@ -93,11 +93,11 @@ def prepared(paths: Any, settings: Settings, first_age: Any) -> tuple[Trajectori
     absorbing = () if settings.absorbing is None else settings.absorbing
     settings = replace(settings, down=down, absorbing=absorbing, log_notes=paths.notes, log_warnings=paths.warnings)
     if settings.first_sojourn == "ongoing" or first_age is not None:
-        paths = _with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
+        paths = with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
     return paths, settings
 
 
-def _with_first_ages(paths: Trajectories, ongoing: bool, first_age: Any) -> Trajectories:
+def with_first_ages(paths: Trajectories, ongoing: bool, first_age: Any) -> Trajectories:
     """Set the entry age of each unit's first sojourn. An age that the log gives stays, unless one is named."""
     first = np.flatnonzero(paths.arrays.is_first)
     ages = paths.arrays.entry_age.astype(np.int64)

@@ -15,7 +15,7 @@ import pandas as pd
 from smchain.errors import LogError, SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.fit import Fit
-from smchain.inference.fitting import _with_first_ages, fit_counts
+from smchain.inference.fitting import fit_counts, with_first_ages
 from smchain.inference.settings import Settings
 from smchain.laws.documents import suggestion
 from smchain.trajectories.cells.names import States, key_of
@@ -142,7 +142,7 @@ class _Reader:
         if isinstance(ages, Mapping | pd.Series):
             ages = {unit: ages[unit] for unit in paths.units if unit in ages}
         if self.ongoing or ages is not None:
-            paths = _with_first_ages(paths, self.ongoing, ages)
+            paths = with_first_ages(paths, self.ongoing, ages)
         guesses = {name: value for name, value in log.notes.guesses.items() if name != "down"}
         guesses["step"] = [length_text(paths.clock.step)]
         notes = tuple(note for note in paths.notes if not note.startswith("Guessed options"))

@@ -12,9 +12,9 @@ import pandas as pd
 import patsy
 
 from smchain.errors import SmchainError
-from smchain.models.states import listing
 from smchain.trajectories.clock import is_scalar
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.labels import listing
 
 
 class Design:

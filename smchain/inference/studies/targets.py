@@ -20,7 +20,7 @@ from smchain.models.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 from smchain.trajectories.clock import Clock, is_scalar
 
 Model = SemiMarkovChain | ContinuousModel
-_MEASURES = (*MEASURE_NAMES, "life_quantile", "failure_frequency")
+_MEASURES = (*MEASURE_NAMES, "life_quantile")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def read_targets(model: Model, measures: Any, times: Any) -> list[Target]:
     entries = [measures] if isinstance(measures, str) or _is_pair(measures) else measures
     if not isinstance(entries, list | tuple) or not entries:
         raise SmchainError(f"measures must be a name, a pair (name, arguments) or a list of these, not {measures!r}.")
-    pairs = [entry if _is_pair(entry) else (entry, {}) for entry in entries]
+    pairs: list[Any] = [entry if _is_pair(entry) else (entry, {}) for entry in entries]
     targets = [_target(model, name, arguments, times) for name, arguments in pairs]
     titles = [target.title for target in targets]
     for title in titles:

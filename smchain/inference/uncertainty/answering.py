@@ -20,7 +20,7 @@ from smchain.inference.uncertainty.clusters import Clusters
 from smchain.inference.uncertainty.request import Request
 from smchain.models.query import Layout, Query, stacked
 from smchain.models.sensitivity import Answer
-from smchain.models.states import listing
+from smchain.trajectories.labels import listing
 
 if TYPE_CHECKING:
     from smchain.inference.fit import Fit

@@ -19,8 +19,8 @@ from smchain.inference.uncertainty.request import Request
 from smchain.models.measures import Measures
 from smchain.models.query import Query
 from smchain.models.semi_markov_chain import MEASURE_NAMES
-from smchain.models.states import listing
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.labels import listing
 
 _NAMES = (*MEASURE_NAMES, "life_quantile")
 
