@@ -95,11 +95,11 @@ class SojournLaw(ABC):
         second = self.overshoot(0, order=2)
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
-        """Random durations. `seed` is a number or a NumPy generator."""
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random durations. As in scipy.stats, `random_state` is a seed or a NumPy generator."""
         count = 1 if size is None else int(np.prod(size))
         with np.errstate(over="ignore"):
-            draws = np.minimum(self._draw(random_generator(seed), count), LONGEST_DRAW).astype(np.int64)
+            draws = np.minimum(self._draw(random_generator(random_state), count), LONGEST_DRAW).astype(np.int64)
         return int(draws[0]) if size is None else draws.reshape(size)
 
     def __setattr__(self, name: str, value: Any) -> None:

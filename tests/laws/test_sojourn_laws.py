@@ -47,7 +47,7 @@ class TestEveryLaw:
         assert law.cdf(2.5) == law.cdf(2)
 
     def test_draws_follow_the_law(self, law, pmf):
-        observed = np.bincount(law.rvs(20_000, seed=0), minlength=len(K)).cumsum() / 20_000
+        observed = np.bincount(law.rvs(20_000, random_state=0), minlength=len(K)).cumsum() / 20_000
         # The Dvoretzky-Kiefer-Wolfowitz bound at 1e-6.
         assert np.abs(observed - np.cumsum(pmf)).max() < np.sqrt(np.log(2e6) / 40_000)
 
