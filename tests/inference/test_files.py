@@ -84,7 +84,8 @@ def test_timestamps_zones_and_covariates_survive(tmp_path):
     loaded = reloaded(fit, tmp_path)
     assert loaded.clock == fit.clock and loaded.mttf().estimate == fit.mttf().estimate
     assert loaded._paths.sojourns.to_csv() == log.sojourns.to_csv()  # One zone may come from two libraries.
-    pd.testing.assert_frame_equal(loaded._paths.covariates, table)
+    # pandas 2 reads the same dates back at a resolution of its own.
+    pd.testing.assert_frame_equal(loaded._paths.covariates.astype({"built": table["built"].dtype}), table)
 
 
 ATOMS = st.one_of(

@@ -52,10 +52,10 @@ def test_a_pilot_with_timestamps_is_answered_in_its_units():
 
 
 def test_a_clustered_pilot_says_what_units_that_differ_will_cost():
-    pilot = smc.fit(unequal_fleet(np.random.default_rng(0), np.tile([0.01, 0.1], 10), 300), cluster=True)
+    pilot = smc.fit(unequal_fleet(np.random.default_rng(0), np.tile([0.01, 0.1], 10), 1500), cluster=True)
     effect = (pilot.mttf().se / pilot.mttf(cluster=False).se) ** 2
     found = plan(pilot, "mttf", relative_width=1.5)
-    assert found.units == 1 and effect > 2 and f"variance by up to {effect:.1f}." in found.notes[-1]
+    assert found.units == 1 and effect > 3 and f"variance by up to {effect:.1f}." in found.notes[-1]
 
 
 def test_new_units_are_not_fitted_as_if_they_were_met_mid_sojourn():

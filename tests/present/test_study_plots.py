@@ -19,7 +19,7 @@ def lines(ax):
 def test_coverage_runs_over_time_or_over_the_designs(study):
     rows = study.table.query("method == 'wald'").set_index(["measure", "horizon", "time"])["coverage"].sort_index()
     drawn = lines(study.plot_coverage())["wald, horizon 500"]
-    assert drawn.tolist() == [[time, 100 * rows["reliability", 500, time]] for time in (5, 20, 50)]
+    assert drawn.tolist() == [[time, 100 * rows["reliability", 500].loc[time]] for time in (5, 20, 50)]
     ax = study.plot_coverage("mttf", method="wald")
     assert lines(ax)["estimate"].tolist() == [[size, 100 * rows["mttf", size].item()] for size in (500, 2000)]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Horizon (steps)", "Coverage of MTTF (%)")
