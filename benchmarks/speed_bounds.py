@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from benchmarks.tools import best_time, duration, print_table
-from smchain.models.examples import common_cause
+from smchain.models.processes.examples import common_cause
 
 STEP = 400
 TIMES = STEP * np.arange(1, 64)

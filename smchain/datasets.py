@@ -5,11 +5,11 @@ from typing import Any
 
 from smchain.errors import SmchainError
 from smchain.loading import load
-from smchain.models.chain_examples import ehrenfest
-from smchain.models.examples import active_redundancy, common_cause, metro
-from smchain.models.markov_chain import MarkovChain
-from smchain.models.renewal_chain import RenewalChain
-from smchain.models.semi_markov_chain import SemiMarkovChain
+from smchain.models.chains.examples import ehrenfest
+from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.chains.renewal_chain import RenewalChain
+from smchain.models.processes.examples import active_redundancy, common_cause, metro
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.systems.bdmp import BDMP
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.read import read_log

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _approximate(model: Any, arguments: argparse.Namespace, bounded: bool) -> None:
-    from smchain.models.process_arguments import CLOCK
+    from smchain.models.arguments import CLOCK
 
     if not hasattr(model, "successors"):
         raise SmchainError("--approximate is for a BDMP or a Markov process.")

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.models.process_arguments import CLOCK
+    from smchain.models.arguments import CLOCK
     from smchain.present.simulated_log import log_text
     from smchain.trajectories.wording import counted
 

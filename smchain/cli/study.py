@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.inference.study import study
+    from smchain.inference.studies.study import study
     from smchain.present.study_files import study_files, study_json
     from smchain.present.study_table import study_text
 

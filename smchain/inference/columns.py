@@ -8,7 +8,7 @@ import numpy as np
 
 from smchain.inference import intervals
 from smchain.inference.estimator import Estimator, Spread
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 
 
 class Column(NamedTuple):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smchain.inference import intervals
 from smchain.models.query import Layout
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ import numpy as np
 
 from smchain.inference import intervals
 from smchain.inference.counts import Counts
-from smchain.models.kernel import Kernel
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.sojourns import Sojourns
 
 # From the positions of some outputs to a matrix with a row for each.

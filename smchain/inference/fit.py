@@ -12,15 +12,15 @@ import numpy as np
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate
 from smchain.inference.estimator import Estimator
-from smchain.inference.product_limit import ProductLimit
+from smchain.inference.nonparametric.product_limit import ProductLimit
 from smchain.inference.remarks import Remark, fit_remarks, hazard_remarks
 from smchain.inference.settings import Settings
 from smchain.inference.uncertainty.answering import estimate_of
 from smchain.inference.uncertainty.clusters import Clusters
 from smchain.inference.uncertainty.request import Request
-from smchain.models.measures import Measures
 from smchain.models.query import Query
-from smchain.models.semi_markov_chain import SemiMarkovChain
+from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.states import StateSpace
 from smchain.trajectories.core import Trajectories
 
@@ -122,7 +122,7 @@ class Fit(Measures):
 
     def forecast(self, horizon: Any, **options: Any) -> Any:
         """What to expect of each unit and of the fleet within `horizon`, from their present states and ages."""
-        from smchain.inference.forecast import forecast
+        from smchain.inference.forecasting.forecast import forecast
 
         return forecast(self, horizon, **options)
 
@@ -148,7 +148,7 @@ class Fit(Measures):
         usable, dependence = self._settings.usable(self._counts), self._settings.dependence
         if dependence == "transition":
             return ProductLimit(usable, absorbing)
-        from smchain.inference.pooled import pooled
+        from smchain.inference.nonparametric.pooled import pooled
 
         return pooled(usable, absorbing, dependence)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from smchain.errors import SmchainError
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 
 METHODS = ("auto", "logit", "log", "wald")
 

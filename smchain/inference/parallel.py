@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from smchain.laws.base import random_generator
-from smchain.models.process_arguments import whole_number
+from smchain.models.arguments import whole_number
 
 Result = TypeVar("Result")
 # A run that ends sooner than this shows no progress bar.

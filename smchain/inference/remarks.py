@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from smchain.inference.hazards import StateHazards
+from smchain.inference.nonparametric.hazards import StateHazards
 from smchain.trajectories.clock import Clock
 from smchain.trajectories.labels import listing
 from smchain.trajectories.sojourns import UNKNOWN_AGE

@@ -21,11 +21,11 @@ from smchain.laws.documents import (
     number_list,
     suggestion,
 )
-from smchain.models.markov_chain import MarkovChain
-from smchain.models.markov_process import MarkovProcess
-from smchain.models.renewal_chain import RenewalChain
-from smchain.models.semi_markov_chain import SemiMarkovChain
-from smchain.models.semi_markov_process import SemiMarkovProcess
+from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.chains.renewal_chain import RenewalChain
+from smchain.models.processes.markov_process import MarkovProcess
+from smchain.models.processes.semi_markov_process import SemiMarkovProcess
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.toml_text import toml_text
 from smchain.trajectories.clock import DAY, Clock, parse_duration
 from smchain.trajectories.wording import length_text

@@ -18,8 +18,8 @@ from scipy.sparse import csgraph
 
 from smchain.errors import LimitError, SmchainError
 from smchain.laws.ageing_classes import Verdict
+from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.explorable import Explorable
-from smchain.models.markov_chain import MarkovChain
 from smchain.models.states import StateSpace, listing
 from smchain.numerics.elimination import reachable
 

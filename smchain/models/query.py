@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from smchain.models.kernel import Kernel
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.clock import Clock
 
 # A "duration" is a length of time, a "rate" is per unit of time, and a "reward" is earned over time.

@@ -13,7 +13,7 @@ from smchain.present.style import INK, PALETTE, plain, styled_axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.models.bracket import Bounds
+    from smchain.models.processes.bracket import Bounds
 
 
 def plot_bounds(bounds: Bounds, truth: Any = None, ax: Axes | None = None) -> Axes:

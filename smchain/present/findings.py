@@ -12,8 +12,8 @@ import numpy as np
 
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.intervals import check_interval_options
-from smchain.models.long_run_measures import long_run_share
-from smchain.models.sojourn_measures import next_state
+from smchain.models.semi_markov.long_run_measures import long_run_share
+from smchain.models.semi_markov.sojourn_measures import next_state
 from smchain.present.numbers import time_text
 from smchain.trajectories.clock import Clock
 from smchain.trajectories.sojourns import UNKNOWN_AGE

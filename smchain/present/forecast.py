@@ -16,7 +16,7 @@ from smchain.trajectories.wording import counted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.inference.forecast import Forecast
+    from smchain.inference.forecasting.forecast import Forecast
 
 _MARKERS = "os^Dv<>P"
 

@@ -14,8 +14,8 @@ from typing import Any
 from scipy import sparse
 
 from smchain.errors import LimitError, ModelError
-from smchain.models.markov_process import MarkovProcess
-from smchain.models.process_arguments import whole_number
+from smchain.models.arguments import whole_number
+from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.states import listing
 from smchain.systems.components import Leaf, Repairer
 from smchain.systems.dynamics import NO_REPAIRER, Dynamics, State

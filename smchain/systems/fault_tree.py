@@ -13,7 +13,7 @@ import pandas as pd
 
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.lifetime import Lifetime, area_beyond
-from smchain.models.process_arguments import CLOCK, whole_number
+from smchain.models.arguments import CLOCK, whole_number
 from smchain.models.states import listing
 from smchain.systems.components import is_number
 from smchain.systems.decision_diagram import FAILS, WORKS, DecisionDiagram

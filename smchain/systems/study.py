@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
-from smchain.models.markov_process import MarkovProcess
-from smchain.models.process_arguments import CLOCK, whole_number
+from smchain.models.arguments import CLOCK, whole_number
+from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems import cycles, slow_fast
 from smchain.systems.components import is_number
 from smchain.systems.dominant import COLUMNS, dominant_sequences

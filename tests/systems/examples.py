@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import smchain as smc
 
 _HERE = Path(__file__).parent
-CASES = json.loads((_HERE.parent / "models" / "stiff_processes.json").read_text())["cases"]
+CASES = json.loads((_HERE.parent / "models" / "processes" / "stiff_processes.json").read_text())["cases"]
 APPROXIMATIONS = json.loads((_HERE / "stiff_approximations.json").read_text())["cases"]
 
 

@@ -26,7 +26,7 @@ from smchain.inference.checks.scores import (
 )
 from smchain.inference.counts import Counts
 from smchain.laws.families import Uniform
-from smchain.models.kernel import Kernel
+from smchain.models.semi_markov.kernel import Kernel
 
 _MOST_CLASSES = 6
 # A direction that keeps less of its variance once the parameters are fitted is all but fixed by them.

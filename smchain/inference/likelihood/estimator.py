@@ -15,8 +15,8 @@ from smchain.inference.estimator import Chunks, Estimator, Spread
 from smchain.inference.intervals import normal_quantile
 from smchain.inference.likelihood.maximum import Maximum
 from smchain.laws.log_forms import QuickResidual
-from smchain.models.kernel import Kernel
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 
 # A figure is marked as extrapolated if ending the laws at the oldest age seen would move it by this share.
 _NOTABLE_EFFECT = 0.01

@@ -18,8 +18,8 @@ from smchain.inference.parametric.selection import fit_block
 from smchain.inference.parametric.terms import Terms
 from smchain.inference.sharing import law_name, law_numbers, seen_edges
 from smchain.laws.log_forms import QuickResidual
-from smchain.models.kernel import Kernel
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.models.states import StateSpace
 
 Pair = tuple[int, int]

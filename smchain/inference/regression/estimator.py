@@ -17,8 +17,8 @@ from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric, NegativeBinomial
 from smchain.laws.log_forms import QuickResidual
 from smchain.laws.tabulated import Tabulated
-from smchain.models.kernel import Kernel
-from smchain.models.sensitivity import Answer, Gradient
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer, Gradient
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import UNKNOWN_AGE, Sojourns
 

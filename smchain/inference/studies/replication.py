@@ -20,11 +20,11 @@ from smchain.inference.intervals import check_interval_options
 from smchain.inference.parallel import stream
 from smchain.inference.studies.targets import Model, Target, plain_numbers
 from smchain.laws.documents import suggestion
-from smchain.models.continuous import ContinuousModel
-from smchain.models.markov_chain import MarkovChain
-from smchain.models.measures import Measures
+from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.query import Query
-from smchain.models.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
+from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 from smchain.trajectories.core import Trajectories
 
 FIELDS = ("estimate", "se", "lower", "upper", "extrapolated")

@@ -12,11 +12,11 @@ import pandas as pd
 
 from smchain.errors import SmchainError
 from smchain.laws.documents import suggestion
-from smchain.models.bracket import Bounds
-from smchain.models.continuous import ContinuousModel
-from smchain.models.markov_chain import MarkovChain
+from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.processes.bracket import Bounds
+from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.query import Layout
-from smchain.models.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
+from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 from smchain.trajectories.clock import Clock, is_scalar
 
 Model = SemiMarkovChain | ContinuousModel

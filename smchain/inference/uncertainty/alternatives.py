@@ -11,9 +11,9 @@ from scipy import special
 
 from smchain.errors import SmchainWarning, UndefinedError
 from smchain.inference.columns import Column
-from smchain.models.kernel import Kernel
 from smchain.models.query import Query
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 
 # A mean whose upper end is this many times the estimate, or that accrues almost wholly beyond the data, is only held
 # back by the parameters' box.

@@ -19,7 +19,7 @@ from smchain.inference.uncertainty.bootstrap import bootstrapped
 from smchain.inference.uncertainty.clusters import Clusters
 from smchain.inference.uncertainty.request import Request
 from smchain.models.query import Layout, Query, stacked
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.labels import listing
 
 if TYPE_CHECKING:

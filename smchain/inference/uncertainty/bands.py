@@ -16,7 +16,7 @@ from smchain.inference import intervals
 from smchain.inference.estimator import Chunks, Estimator
 from smchain.inference.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.uncertainty.clusters import Clusters, in_chunks
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 
 _DRAWS = 4000
 # More independent groups than this are added up with random signs, which keeps the correlations.

@@ -17,7 +17,7 @@ from smchain.inference.parallel import replicate
 from smchain.inference.uncertainty.clusters import Clusters, in_chunks
 from smchain.inference.uncertainty.request import Request
 from smchain.models.query import Query
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 
 _MOST_VALUES = 50_000_000
 

@@ -10,7 +10,7 @@ from scipy import sparse, special
 
 from smchain.errors import SmchainError
 from smchain.inference.estimator import Estimator
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.core import Trajectories
 
 # Outputs times kinds of sojourn (or units) handled at once.

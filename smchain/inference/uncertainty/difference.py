@@ -16,9 +16,9 @@ from smchain.inference.fit import Fit
 from smchain.inference.uncertainty import bands
 from smchain.inference.uncertainty.answering import clusters_for
 from smchain.inference.uncertainty.request import Request
-from smchain.models.measures import Measures
 from smchain.models.query import Query
-from smchain.models.semi_markov_chain import MEASURE_NAMES
+from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.labels import listing
 

@@ -14,7 +14,7 @@ import numpy as np
 from smchain.inference import intervals
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.uncertainty.request import Request
-from smchain.models.quantiles import life_quantile, longest_search, read_fractions
+from smchain.models.semi_markov.quantiles import life_quantile, longest_search, read_fractions
 
 if TYPE_CHECKING:
     from smchain.inference.fit import Fit

@@ -9,7 +9,7 @@ from typing import Any
 from smchain.errors import SmchainError
 from smchain.inference import intervals
 from smchain.inference.settings import check_choice
-from smchain.models.process_arguments import whole_number
+from smchain.models.arguments import whole_number
 
 _FOR_A_BOOTSTRAP = ("resamples", "seed", "workers", "progress")
 

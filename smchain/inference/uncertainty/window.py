@@ -16,9 +16,9 @@ from smchain.inference.counts import Counts
 from smchain.inference.sharing import seen_edges
 from smchain.inference.uncertainty.alternatives import from_scale, to_scale
 from smchain.laws.families import Geometric
-from smchain.models.kernel import Kernel
 from smchain.models.query import Query
-from smchain.models.sensitivity import Answer
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
 
 LONG_RUN = (
     "steady-state availability",

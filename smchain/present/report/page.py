@@ -13,7 +13,7 @@ from markupsafe import Markup
 import smchain
 from smchain.errors import LimitError
 from smchain.inference.files import fit_text
-from smchain.inference.forecast import Forecast
+from smchain.inference.forecasting.forecast import Forecast
 from smchain.present import summary
 from smchain.present.checks import p_value_text
 from smchain.present.estimates import MARK, MARK_MEANING, cells, share_text

@@ -18,7 +18,7 @@ from smchain.trajectories.wording import length_text
 if TYPE_CHECKING:
     from smchain.inference.checks.results import Checks
     from smchain.inference.fit import Fit
-    from smchain.inference.forecast import Forecast
+    from smchain.inference.forecasting.forecast import Forecast
 
 OVERLAID_UP_TO = 5  # groups whose curves share a plot
 

@@ -14,7 +14,7 @@ from benchmarks.fleets import covers, unequal_fleet, watched_from
 from smchain.inference.fitting import fit_counts
 from smchain.inference.uncertainty import bootstrap
 from smchain.inference.uncertainty.bands import pointwise_level
-from smchain.models.transient_measures import presence
+from smchain.models.semi_markov.transient_measures import presence
 from tests.chains import three_state
 from tests.inference.parametric.test_hard_cases import lives
 

@@ -1,0 +1,1 @@
+"""Forecasts for each unit and for the fleet."""

@@ -1,0 +1,1 @@
+"""Fits of Markov chains and Markov processes."""

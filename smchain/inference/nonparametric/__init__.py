@@ -1,0 +1,1 @@
+"""The product-limit estimator, its pooled forms and its small-sample intervals."""

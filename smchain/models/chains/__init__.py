@@ -1,0 +1,1 @@
+"""Markov and renewal chains, in discrete time."""

@@ -1,0 +1,255 @@
+"""The Markov chain in discrete time: its classes, its long run and its spectral form."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import UndefinedError
+from smchain.laws.families import Geometric
+from smchain.models.chains.matrix import stochastic_matrix
+from smchain.models.chains.measures import ChainMeasures
+from smchain.models.query import Query, stacked
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.models.states import listing
+from smchain.numerics import elimination, stepping
+from smchain.numerics.m_matrix import off_diagonal
+from smchain.trajectories.clock import Clock
+from smchain.trajectories.core import Trajectories
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class MarkovChain(ChainMeasures):
+    """A chain whose next state depends only on its present one.
+
+    `matrix[i, j]` is the probability of going from i to j in one step: an array, a sparse matrix, a labelled
+    DataFrame, or a mapping from `(from, to)`, in which a state with no entry is absorbing. `states` defaults
+    to the labels, or 0, 1, ... `initial` is a state or a mapping to probabilities, by default the first state.
+
+    It answers every measure of a SemiMarkovChain, with the same meaning: a visit or a jump is a change of
+    state. Only `transition_matrix` differs, in that it keeps the probability of staying.
+    """
+
+    def __init__(
+        self,
+        matrix: Any,
+        states: Iterable[Hashable] | None = None,
+        initial: Any = None,
+        down: Any = None,
+        *,
+        step: Any = 1,
+    ) -> None:
+        self._matrix, self._space = stochastic_matrix(matrix, states)
+        self.clock = step if isinstance(step, Clock) else Clock(step)
+        self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
+        self._down = self._space.mask(down, "down")
+
+    def to_semi_markov(self) -> SemiMarkovChain:
+        """The same chain, written with geometric sojourns."""
+        return self._semi_markov
+
+    @functools.cached_property
+    def _semi_markov(self) -> SemiMarkovChain:
+        moves = off_diagonal(self._matrix)
+        exits, (sources, targets) = moves.sum(axis=1), np.nonzero(moves)
+        laws = {source: Geometric(min(exits[source], 1.0)) for source in np.unique(sources)}
+        shares = moves[sources, targets] / exits[sources]
+        kernel = Kernel(len(moves), sources, targets, shares, [laws[source] for source in sources])
+        return SemiMarkovChain._assemble(kernel, self._space, self._initial, self._down, self.clock)
+
+    def _answer(self, query: Query, **options: Any) -> Any:
+        self._start(options)
+        values = stacked([answer.value for answer in query.evaluate(self._semi_markov._kernel)])
+        return self._present(query.layout, values * query.layout.step_factor)
+
+    def transition_matrix(self, **options: Any) -> Any:
+        """P: the probability of each state one step later."""
+        if options.get("start") is not None:
+            return self.state_probabilities(self.step, **options)
+        self._start(options)
+        return pd.DataFrame(self._matrix.copy(), self._space.index("from"), self._space.index("to"))
+
+    @property
+    def absorbing(self) -> tuple[Hashable, ...]:
+        """The states that are never left."""
+        return self._space.chosen(~off_diagonal(self._matrix).any(axis=1))
+
+    @functools.cached_property
+    def _classes(self) -> list[np.ndarray]:
+        return elimination.communicating_classes(self._matrix)
+
+    @functools.cached_property
+    def _closed(self) -> list[np.ndarray]:
+        return elimination.closed_classes(self._matrix)
+
+    @property
+    def _recurrent(self) -> np.ndarray:
+        return np.isin(np.arange(len(self._space)), np.concatenate(self._closed))
+
+    def _named(self, classes: list[np.ndarray]) -> list[tuple[Hashable, ...]]:
+        return [tuple(self.states[code] for code in members) for members in classes]
+
+    def _closed_index(self) -> pd.Index:
+        labels = [members[0] if len(members) == 1 else members for members in self.closed_classes()]
+        return pd.Index(labels, name="closed class", tupleize_cols=False)
+
+    def communicating_classes(self) -> list[tuple[Hashable, ...]]:
+        """The sets of states that lead to one another."""
+        return self._named(self._classes)
+
+    def closed_classes(self) -> list[tuple[Hashable, ...]]:
+        """The communicating classes that cannot be left. Their states are the recurrent ones."""
+        return self._named(self._closed)
+
+    @property
+    def is_irreducible(self) -> bool:
+        """Whether every state leads to every other."""
+        return len(self._classes) == 1
+
+    @property
+    def is_ergodic(self) -> bool:
+        """Whether the chain is irreducible and aperiodic, so that every n-step law has the same limit."""
+        return self.is_irreducible and self.period() == 1
+
+    def period(self, state: Any = None) -> int:
+        """The period of a state, or of an irreducible chain. It is 0 for a state that cannot be returned to."""
+        if state is None and not self.is_irreducible:
+            raise UndefinedError("Each class of this chain has its own period. Name a state, or use classify().")
+        code = 0 if state is None else self._space.code(state, "state")
+        return self._period(next(members for members in self._classes if code in members))
+
+    def _period(self, members: np.ndarray) -> int:
+        return stepping.period(self._matrix[np.ix_(members, members)] > 0)
+
+    def classify(self) -> pd.DataFrame:
+        """One row a state: its class (a position in `communicating_classes`), its kind and its period.
+
+        `mean_return_time` is the mean time until the chain is in the state again, where staying counts.
+        """
+        number, period = np.zeros((2, len(self._space)), dtype=int)
+        for position, members in enumerate(self._classes):
+            number[members], period[members] = position, self._period(members)
+        with np.errstate(divide="ignore", over="ignore"):
+            returns = 1 / self.stationary_distributions().to_numpy().sum(axis=0)
+        columns = {
+            "class": number,
+            "recurrent": self._recurrent,
+            "absorbing": ~off_diagonal(self._matrix).any(axis=1),
+            "period": period,
+            "mean_return_time": self.clock.from_steps(returns),
+        }
+        return pd.DataFrame(columns, index=self._space.index())
+
+    def stationary_distribution(self, **options: Any) -> Any:
+        """The long-run share of time in each state. `start` matters only with several closed classes."""
+        law = elimination.limiting_law(self._matrix, self._start(options))
+        return self._laid_out("stationary probability", "probability", law[None], None, self._space.index())
+
+    def stationary_distributions(self) -> pd.DataFrame:
+        """The stationary law of each closed class, one row a class. Every stationary law is a mix of these."""
+        laws = [elimination.stationary_law(self._matrix, members) for members in self._closed]
+        return pd.DataFrame(laws, index=self._closed_index(), columns=self._space.index())
+
+    def absorption_probabilities(self, **options: Any) -> Any:
+        """The probability of ending in each closed class (columns), from each state (rows) or from `start`.
+
+        An absorbing state labels its own class, and a larger class is labelled by the tuple of its states.
+        """
+        law, chances = self._start(options), elimination.absorption_probabilities(self._matrix, self._closed)
+        if options.get("start") is None:
+            return pd.DataFrame(chances, index=self._space.index(), columns=self._closed_index())
+        return pd.Series(np.minimum(law @ chances, 1), self._closed_index(), name="absorption probability")
+
+    def absorption_times(self, **options: Any) -> Any:
+        """The mean time until a closed class is entered, from each state or from `start`."""
+        law, means = self._start(options), elimination.mean_time_to(self._matrix, self._recurrent)
+        if options.get("start") is None:
+            return self._laid_out("absorption time", "duration", means[None], None, self._space.index())
+        return self._laid_out("absorption time", "duration", np.array([law[law > 0] @ means[law > 0]]), None)
+
+    def time_before_failure(self, **options: Any) -> Any:
+        """The mean time spent in each up state before the first failure. It sums to the MTTF."""
+        up = ~self._failed
+        steps = elimination.occupation(self._matrix, self._start(options), up)[None, up]
+        return self._laid_out("time before failure", "duration", steps, None, self._space.index()[up])
+
+    def spectral_reliability(self, **options: Any) -> pd.DataFrame:
+        """The terms of R(n) = Σ coefficient · eigenvalueⁿ after n steps, slowest first. They may be complex.
+
+        The form is checked against `reliability`, and refused where it does not exist or loses its digits.
+        """
+        law, down = self._start(options), self._failed
+        seen = elimination.reachable(self._matrix, law > 0, ~down) & ~down
+        steps = np.union1d(np.arange(2 * seen.sum() + 1), 2 ** np.arange(53))
+        exact = self._passage(law, steps, down)[:, 0]
+        steps, exact = steps[exact > 1e-30], exact[exact > 1e-30]
+        values, coefficients = _spectral_terms(self._matrix[np.ix_(seen, seen)], law[seen])
+        weight = np.abs(coefficients).sum()
+        sound = weight < 1e6 and (1 not in values or not elimination.leading_to(self._matrix, down, seen)[seen].all())
+        # Terms that are zero but for rounding are dropped, unless the far tail turns out to need them.
+        for kept in (np.abs(coefficients) > 1e-12 * weight, coefficients != 0):
+            with np.errstate(over="ignore", invalid="ignore"):
+                series = values[kept] ** steps[:, None] @ coefficients[kept]
+            if sound and np.allclose(series, exact, rtol=1e-6, atol=0):
+                return pd.DataFrame({"eigenvalue": values[kept], "coefficient": coefficients[kept]})
+        raise UndefinedError(
+            "This reliability is not a sum of powers, or not to six digits: the up states have repeated "
+            "eigenvalues, or eigenvalues too close to each other or to 1. `reliability` is exact at any time."
+        )
+
+    def life_quantile(self, fractions: Any, **options: Any) -> Any:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
+        self._start(options)
+        return self._semi_markov.life_quantile(fractions, start=options.get("start"))
+
+    def loglikelihood(self, paths: Trajectories) -> float:
+        """The log-likelihood of trajectories, given each unit's first state."""
+        return self._semi_markov.loglikelihood(paths)
+
+    def simulate(self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None) -> Trajectories:
+        """Independent paths observed at times 0 to `horizon`. The cost follows the jumps, not the steps."""
+        return self._semi_markov.simulate(horizon, units, seed, start=start)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the state diagram, with the probability of each step."""
+        from smchain.present.diagram import plot_diagram
+
+        return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
+
+    def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
+        labels = self.states
+        return {(labels[i], labels[j]): float(self._matrix[i, j]) for i, j in np.argwhere(self._matrix)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chain as a TOML file, which `smchain.load` opens."""
+        from smchain.models.files import save_model
+
+        save_model(self, path)
+
+    def __repr__(self) -> str:
+        down = f", down: {listing(self.down)}" if self.down else ""
+        title = f"{type(self).__name__} with {len(self.states)} states, step {self.step}{down}"
+        return f"{title}\n{self.transition_matrix().to_string(max_rows=12, max_cols=12)}"
+
+
+def _spectral_terms(matrix: np.ndarray, law: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct eigenvalues, largest first, and their coefficients in law·matrixⁿ·1."""
+    values, vectors = np.linalg.eig(matrix)
+    try:
+        coefficients = (law @ vectors) * np.linalg.solve(vectors, np.ones(len(law)))
+    except np.linalg.LinAlgError:
+        coefficients = np.full(len(law), np.inf)
+    values = np.where(np.abs(values - 1) < 1e-14, 1, values)  # A closed class of up states.
+    _, first, group = np.unique(-values.round(13), return_index=True, return_inverse=True)
+    merged = np.zeros(len(first), dtype=coefficients.dtype)
+    np.add.at(merged, group, coefficients)
+    order = np.argsort(-np.abs(values[first]).round(13), kind="stable")
+    return values[first][order], merged[order]

@@ -1,0 +1,330 @@
+"""Guaranteed bounds on the measures of a Markov or semi-Markov process.
+
+Every measure is written as the difference of two solutions of renewal equations with non-decreasing g, and
+each of those is bracketed by the processes with sojourns rounded up and down (see numerics/rounding.py).
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import LimitError, SmchainError, SmchainWarning
+from smchain.models.arguments import (
+    CLOCK,
+    check_kind,
+    check_table_size,
+    over_time,
+    positive_number,
+    starts_and_labels,
+    time_numbers,
+)
+from smchain.models.processes.bracket import Bounds, Pair, Precision
+from smchain.models.processes.continuous import ContinuousModel
+from smchain.numerics.rounding import MOST_CELLS, Rounded
+
+# Bounds are moved outwards by this share, which is well above the rounding error of the solvers.
+_MARGIN = 1e-9
+_MOST_STEPS = 1e15
+_TINY = 1e-280  # under this, a probability may have been rounded to 0
+_WIDE = 0.25
+_NEAR_ONE = ("reliability", "availability")
+_LONG_RUN = (
+    " These bounds loosen with every cycle of failure and repair. After many cycles, use the exact limit: "
+    "steady_state_availability() or stationary_distribution()."
+)
+
+# From a rounded process, its step and its last step: what to add and what to take off, as [time, start, k].
+Job = Callable[[Rounded, float, int], tuple[Any, Any]]
+# From a step: the lower and upper bounds, as [time, start, k].
+Bracket = Callable[[float], Pair]
+
+
+class BoundedMeasures:
+    """The time-dependent measures, each returned as `Bounds`."""
+
+    _precision = Precision()
+
+    @property
+    def _model(self) -> ContinuousModel:
+        raise NotImplementedError
+
+    def reliability(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of no failure up to each time (R)."""
+        return self._reached("reliability", times, self._survival(times, self._model._law(start)))
+
+    def unreliability(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of a failure by each time (1 − R)."""
+        failure = self._passage(times, self._model._failed(), self._model._law(start))
+        return self._reached("unreliability", times, failure)
+
+    def failure_rate(self, times: Any, kind: str = "bmp", *, over: float | None = None, start: Any = None) -> Bounds:
+        """Bounds on the mean failure rate from each time t to t + `over` (λ).
+
+        `"bmp"` is (1 − R(t + over)/R(t)) / over, and `"rg"` is ln(R(t)/R(t + over)) / over.
+        """
+        check_kind(kind)
+        if over is None:
+            raise SmchainError(
+                "Rounded sojourns bound the failure rate over a span of time, not at an instant. Give that span "
+                "with over=, such as a hundredth of the MTTF."
+            )
+        span, law, firsts = positive_number(over, "over"), self._model._law(start), time_numbers(times)
+        ends = np.append(firsts, firsts + span)
+        survival, failure = self._survival(ends, law), self._passage(ends, self._model._failed(), law)
+
+        def bounds_at(step: float) -> Pair:
+            (least_alive, most_alive), (least_failed, most_failed) = survival(step), failure(step)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                # The cumulative hazard, from whichever tail keeps its digits.
+                low = np.split(np.maximum(-np.log(np.maximum(most_alive, _TINY)), -np.log1p(-least_failed)), 2)
+                high = np.split(np.minimum(-np.log(least_alive * (least_alive > _TINY)), -np.log1p(-most_failed)), 2)
+                lower, upper = np.fmax(low[1] - high[0], 0), np.fmin(high[1] - low[0], np.inf)
+            return (
+                (lower / span, upper / span) if kind == "rg" else (-np.expm1(-lower) / span, -np.expm1(-upper) / span)
+            )
+
+        return self._reached(f"mean failure rate over the next {span:g}", times, bounds_at, last=ends.max())
+
+    def maintainability(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of a repair by each time (M), by default from the first down state."""
+        repair = self._passage(times, ~self._model._failed(), self._model._repair_law(start))
+        return self._reached("maintainability", times, repair)
+
+    def availability(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of being up at each time (A)."""
+        return self._inside("availability", times, _column(~self._model._failed()), self._model._law(start))
+
+    def unavailability(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of being down at each time (1 − A)."""
+        return self._inside("unavailability", times, _column(self._model._failed()), self._model._law(start))
+
+    def probability_in(self, times: Any, states: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of being in a state (or any of several) at each time."""
+        chosen = _column(self._model._space.mask(states, "states"))
+        return self._inside("probability", times, chosen, self._model._law(start))
+
+    def state_probabilities(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of each state at each time."""
+        return self.transition_function(times, start=self._model.initial if start is None else start)
+
+    def transition_function(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the probability of each state at each time, from each state or from `start` (P)."""
+        laws, labels = starts_and_labels(self._model._space, start, times)
+        return self._inside("transition function", times, self._each_state(), laws, labels)
+
+    def renewal_function(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the mean number of entries into each state, from each state or from `start` (Ψ)."""
+        laws, labels = starts_and_labels(self._model._space, start, times)
+        return self._entries("renewal function", times, self._each_state(), laws, labels)
+
+    def expected_visits(self, times: Any, state: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the mean number of entries into a state (or several) on [0, t], counting time 0."""
+        chosen = _column(self._model._space.mask(state, "state"))
+        return self._entries("expected visits", times, chosen, self._model._law(start))
+
+    def expected_jumps(self, times: Any, source: Any, target: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the mean number of jumps on [0, t] from `source` to `target`, each one or several."""
+        space = self._model._space
+        return self._jumps("expected jumps", times, space.mask(source, "source"), space.mask(target, "target"), start)
+
+    def expected_failures(self, times: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the mean number of jumps from an up state to a down state on [0, t]."""
+        down = self._model._failed()
+        return self._jumps("expected failures", times, ~down, down, start)
+
+    def expected_time_in(self, times: Any, states: Any, *, start: Any = None) -> Bounds:
+        """Bounds on the mean time spent in a state (or several) on [0, t]."""
+        chosen = self._model._space.mask(states, "states").astype(float)
+        return self._stays("expected time in states", times, chosen, start, time_numbers(times)[:, None, None])
+
+    def expected_reward(self, times: Any, rewards: Mapping[Any, float], *, start: Any = None) -> Bounds:
+        """Bounds on the mean reward on [0, t], where `rewards` maps states to a reward per unit of time."""
+        return self._stays("expected reward", times, self._model._space.values(rewards, "rewards"), start, None)
+
+    def renewal_solution(self, times: Any, g: Mapping[Any, Any], minus: Any = None, *, start: Any = None) -> Bounds:
+        """Bounds on the solution of the Markov renewal equation V = (g − minus) + q ∗ V.
+
+        `g` and `minus` map states to monotone functions of an array of times, or to constants; a state left
+        out has 0. Monotonicity is checked on the grid, and taken on trust between its points.
+        """
+        law = self._model._law(start)
+
+        def parts(step: float, last: int) -> np.ndarray:
+            if (last + 1) * len(law) > MOST_CELLS:
+                raise LimitError(f"{last:.3g} steps are too many to tabulate g for {len(law):,} states.")
+            grid = step * np.arange(last + 1)
+            return self._rise_and_fall(g, "g", grid) + self._rise_and_fall(minus or {}, "minus", grid)[..., ::-1]
+
+        def job(process: Rounded, step: float, last: int) -> tuple[Any, Any]:
+            solution = process.tabulated(parts(step, last))
+            return solution[..., :1], solution[..., 1:]
+
+        return self._reached(
+            "renewal solution", times, self._bracket(times, law, job, law @ parts(1.0, 0)[0] @ [1, -1])
+        )
+
+    def _rise_and_fall(self, functions: Any, name: str, grid: np.ndarray) -> np.ndarray:
+        """[time, state, 2]: non-negative, non-decreasing tables whose difference is the functions."""
+        if not isinstance(functions, Mapping):
+            raise SmchainError(f"{name} must map states to functions of time, not {functions!r}.")
+        parts = np.zeros((len(grid), len(self._model.states), 2))
+        for state, function in functions.items():
+            code = self._model._space.code(state, name)
+            try:
+                values = np.broadcast_to(
+                    np.asarray(function(grid) if callable(function) else function, float), grid.shape
+                )
+            except (TypeError, ValueError) as error:
+                raise SmchainError(
+                    f"{name}[{state!r}] must turn an array of times into as many numbers: {error}"
+                ) from error
+            if not np.isfinite(values).all():
+                raise SmchainError(f"{name}[{state!r}] is not finite at time {grid[~np.isfinite(values)][0]:g}.")
+            change = values - values[0]
+            rise, fall = np.maximum.accumulate(change), np.maximum.accumulate(-change)
+            if min((rise - change).max(), (fall + change).max()) > 1e-12 * np.abs(values).max():
+                raise SmchainError(f"{name}[{state!r}] is not monotone. Write it as g − minus, each monotone.")
+            parts[:, code] = np.column_stack([rise + max(values[0], 0), fall + max(-values[0], 0)])
+        return parts
+
+    def _each_state(self) -> np.ndarray:
+        check_table_size(4 * len(self._model.states) ** 2, "Use probability_in or expected_visits for a set.")
+        return np.eye(len(self._model.states))
+
+    def _entries(self, name: str, times: Any, sets: np.ndarray, laws: np.ndarray, labels: Any = None) -> Bounds:
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            return process.entries(sets), 0.0
+
+        return self._reached(name, times, self._bracket(times, laws, job, laws @ sets), labels)
+
+    def _survival(self, times: Any, law: np.ndarray) -> Bracket:
+        down = self._model._failed()
+
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            return process.occupancy(_column(~down)), 0.0
+
+        return self._bracket(times, law, job, law @ ~down, 1.0, stop=down, falling=True)
+
+    def _passage(self, times: Any, target: np.ndarray, law: np.ndarray) -> Bracket:
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            return law @ target + process.jumps(_column(~target), _column(target)), 0.0
+
+        return self._bracket(times, law, job, law @ target, 1.0, stop=target)
+
+    def _inside(self, name: str, times: Any, sets: np.ndarray, laws: np.ndarray, labels: Any = None) -> Bounds:
+        """Being in a set is starting there, plus the jumps in, minus the jumps out."""
+
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            inward, outward = np.split(
+                process.jumps(np.hstack([1 - sets, sets]), np.hstack([sets, 1 - sets])), 2, axis=2
+            )
+            return laws @ sets + inward, outward
+
+        return self._reached(name, times, self._bracket(times, laws, job, laws @ sets, 1.0), labels, long_run=True)
+
+    def _jumps(self, name: str, times: Any, source: np.ndarray, target: np.ndarray, start: Any) -> Bounds:
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            return process.jumps(_column(source), _column(target)), 0.0
+
+        return self._reached(name, times, self._bracket(times, self._model._law(start), job, 0.0))
+
+    def _stays(self, name: str, times: Any, values: np.ndarray, start: Any, most: Any) -> Bounds:
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            costs = process.stays(_column(np.maximum(-values, 0))) if values.min() < 0 else 0.0
+            return process.stays(_column(np.maximum(values, 0))), costs
+
+        return self._reached(name, times, self._bracket(times, self._model._law(start), job, 0.0, most))
+
+    def _bracket(
+        self,
+        times: Any,
+        laws: np.ndarray,
+        job: Job,
+        at_zero: Any,
+        most: Any = None,
+        stop: np.ndarray | None = None,
+        falling: bool = False,
+    ) -> Bracket:
+        """Run `job` on both rounded processes, in which the states of `stop` absorb.
+
+        `at_zero` is the exact value at time 0, and a measure with a `most` lies between 0 and that. A
+        `falling` measure is smaller for the faster process.
+        """
+        model, numbers, starts = self._model, time_numbers(times), np.atleast_2d(laws)
+        stopped = np.zeros(starts.shape[1], dtype=bool) if stop is None else stop
+
+        def bounds_at(step: float) -> Pair:
+            if numbers.max() > _MOST_STEPS * step:
+                raise LimitError(f"No more than {_MOST_STEPS:g} steps can be counted.")
+            # A time between two steps takes the earlier one when slow, and the later one when fast.
+            ratio, whole = numbers / step, np.rint(numbers / step)
+            ratio = np.where(np.abs(ratio - whole) <= 1e-14 * ratio, whole, ratio)
+            slow, fast = (
+                job(model._rounded(step, is_fast, starts, counts, stopped), step, int(counts.max()))
+                for is_fast, counts in [(False, np.floor(ratio)), (True, np.ceil(ratio))]
+            )
+            small, large = (fast, slow) if falling else (slow, fast)
+            lower = small[0] * (1 - _MARGIN) - large[1] * (1 + _MARGIN)
+            upper = large[0] * (1 + _MARGIN) - small[1] * (1 - _MARGIN)
+            lower[numbers == 0] = upper[numbers == 0] = at_zero
+            return (lower, upper) if most is None else (np.clip(lower, 0, most), np.clip(upper, 0, most))
+
+        return bounds_at
+
+    def _reached(
+        self,
+        name: str,
+        times: Any,
+        bounds_at: Bracket,
+        labels: pd.Index | None = None,
+        last: float | None = None,
+        long_run: bool = False,
+    ) -> Bounds:
+        """The bounds at the precision asked for. A `long_run` measure has a limit that is known exactly."""
+        numbers, advice = time_numbers(times), _LONG_RUN if long_run else ""
+        try:
+            pair, step = self._precision.reach(bounds_at, last or numbers.max() or 1e-6, self._model._default_steps())
+        except LimitError as error:
+            raise LimitError(f"{error}{advice}") from None
+        if self._precision == Precision() and (place := _too_wide(*pair, name in _NEAR_ONE)):
+            warnings.warn(
+                f"At the default step of {step:g}, the bounds on {name} are wide: [{pair[0][place]:.4g}, "
+                f"{pair[1][place]:.4g}] at time {numbers[place[0]]:g}. Ask for closer ones with .bounds(width=...) or "
+                f".bounds(step=...) (on the command line, --width or --step).{advice}",
+                SmchainWarning,
+                stacklevel=3,
+            )
+        lower, upper = (over_time(times, side, name, labels) for side in pair)
+        return Bounds(name, lower, upper, step, CLOCK.index(times), labels)
+
+
+class BoundedProcess(BoundedMeasures):
+    """What `model.bounds(...)` returns: the model's measures, each as `Bounds` of the precision asked for."""
+
+    def __init__(self, model: ContinuousModel, precision: Precision) -> None:
+        self._bounded, self._precision = model, precision
+
+    @property
+    def _model(self) -> ContinuousModel:
+        return self._bounded
+
+    def __repr__(self) -> str:
+        return f"<Bounds for {self._model!r}: call a measure, such as .reliability(times)>"
+
+
+def _too_wide(lower: np.ndarray, upper: np.ndarray, near_one: bool) -> tuple[int, ...] | None:
+    """Where the bounds are widest, if that hides much of the measure, or of its complement when `near_one`."""
+    width, size = upper - lower, np.maximum(upper, -lower)
+    scale = max(np.minimum(size, 1 - lower).max(), 1e3 * _MARGIN * size.max()) if near_one else size.max()
+    if width.max() < _WIDE * scale or not width.any():
+        return None
+    return tuple(map(int, np.unravel_index(width.argmax(), width.shape)))
+
+
+def _column(values: np.ndarray) -> np.ndarray:
+    return values.astype(float)[:, None]

@@ -1,0 +1,1 @@
+"""The semi-Markov chain: its kernel, and each measure with its gradient."""

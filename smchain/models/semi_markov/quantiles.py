@@ -1,0 +1,56 @@
+"""Life quantiles: the time by which a given fraction of the units has failed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.errors import LimitError, SmchainError
+from smchain.models.semi_markov import transient_measures as transient
+from smchain.models.semi_markov.asking import Asking
+from smchain.models.semi_markov.kernel import MOST_CELLS, Kernel
+from smchain.models.semi_markov.sensitivity import Answer
+from smchain.numerics import elimination
+from smchain.trajectories.clock import is_scalar
+
+# An unreliability this close to a fraction has reached it, so that 5 failures in 10 make a half.
+_ROUNDING = 1e-12
+
+
+def read_fractions(fractions: Any) -> np.ndarray:
+    values = np.asarray([fractions] if is_scalar(fractions) else list(fractions))
+    if values.dtype.kind not in "fiu" or values.ndim != 1 or not len(values) or not ((values > 0) & (values < 1)).all():
+        raise SmchainError(f"fractions must lie between 0 and 1, such as 0.1 for the B10 life, not {fractions!r}.")
+    return values.astype(float)
+
+
+def longest_search(kernel: Kernel) -> int:
+    """The latest step that a measure over time can reach, with room for a start at some age."""
+    return MOST_CELLS // (2 * (kernel.size + len(kernel.laws))) - 1
+
+
+def life_quantile(chain: Asking, fractions: Any, options: dict[str, Any]) -> Any:
+    """The first time at which the unreliability reaches each fraction, or infinity if it never does."""
+    wanted, down = read_fractions(fractions), chain._failed
+    labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
+    evaluate = chain._from_laws(
+        lambda kernel, law: _quantiles(kernel, law, down, wanted), [chain._law(options.get("start"))]
+    )
+    name = f"B{100 * wanted[0]:g} life" if labels is None else "life quantile"
+    return chain._ask(name, "duration", evaluate, options, None, labels)
+
+
+def _quantiles(kernel: Kernel, law: np.ndarray, down: np.ndarray, wanted: np.ndarray) -> list[Answer]:
+    """Answers without a gradient: a quantile moves in whole steps."""
+    ever = law @ elimination.absorption_probabilities(kernel.embedded, [np.flatnonzero(down[kernel.origin])])[:, 0]
+    wanted = wanted - _ROUNDING * np.minimum(wanted, 0.5)
+    needed, most, last = wanted[wanted <= ever].max(initial=0), longest_search(kernel), 128
+    while (end := transient.passage(kernel, law, np.array([last]), down)).value[0] < needed:
+        if last == most:
+            raise LimitError(f"A life quantile lies beyond the limit of {most:,} steps. Use a coarser step.")
+        last = min(int(last * np.clip(needed / max(end.value[0], 1e-9), 2, 16)), most)
+    curve = np.maximum.accumulate(transient.passage(kernel, law, np.arange(last + 1), down).value)
+    steps = np.where(wanted <= ever, np.searchsorted(curve, wanted), np.inf)
+    return [Answer(np.array([step]), list, end.visits, horizon=min(step, last)) for step in steps]

@@ -1,0 +1,233 @@
+"""The exact semi-Markov chain."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
+from smchain.laws.base import SUM_TOLERANCE, SojournLaw, random_generator
+from smchain.laws.discretised import Discretised
+from smchain.laws.tabulated import Tabulated
+from smchain.models.query import Query, stacked
+from smchain.models.semi_markov.aged_start import ImpossibleAge
+from smchain.models.semi_markov.asymptotic import asymptotic_variance
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.likelihood import loglikelihood
+from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.quantiles import life_quantile
+from smchain.models.semi_markov.simulation import simulate_sojourns
+from smchain.models.states import StateSpace, listing
+from smchain.numerics.sampling import MOST_SOJOURNS
+from smchain.trajectories.clock import Clock
+from smchain.trajectories.core import Trajectories
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Transitions = Mapping[tuple[Hashable, Hashable], tuple[float, Any]]
+MEASURE_NAMES = tuple(name for name in vars(Measures) if not name.startswith("_"))
+
+
+class SemiMarkovChain(Measures):
+    """A chain in discrete time whose sojourns follow any laws.
+
+    `transitions` maps `(from, to)` to `(probability, law)`. A law counts steps; a frozen continuous
+    scipy.stats law is in the units of `step` (days if that is a Timedelta) and is rounded to the nearest
+    step. A state with no transition out is absorbing. `initial` is a state or a mapping to probabilities,
+    by default the first state. `states` fixes the order of the states.
+    """
+
+    def __init__(
+        self,
+        transitions: Transitions,
+        initial: Any = None,
+        down: Any = None,
+        *,
+        states: Iterable[Hashable] | None = None,
+        step: Any = 1,
+    ) -> None:
+        if not isinstance(transitions, Mapping):
+            raise ModelError("transitions must map (from, to) to (probability, law).")
+        for pair in transitions:
+            if not isinstance(pair, tuple) or len(pair) != 2:
+                raise ModelError(f"The transition {pair!r} must be a pair (from, to).")
+        self._space = StateSpace(dict.fromkeys(s for pair in transitions for s in pair) if states is None else states)
+        self.clock = step if isinstance(step, Clock) else Clock(step)
+        self._kernel = _kernel_of(transitions, self._space, self.clock)
+        self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
+        self._down = self._space.mask(down, "down")
+
+    @classmethod
+    def from_kernel(
+        cls,
+        q: ArrayLike,
+        states: Iterable[Hashable] | None = None,
+        initial: Any = None,
+        down: Any = None,
+        *,
+        step: Any = 1,
+    ) -> SemiMarkovChain:
+        """A chain from the array `q[time, from, to]`. Each state's entries sum to 1, or to 0 if it is absorbing."""
+        try:
+            array = np.asarray(q, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError("The kernel must be an array of numbers, q[time, from, to].") from None
+        if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
+            raise ModelError(f"The kernel must be an array q[time, from, to], but has shape {array.shape}.")
+        labels = StateSpace(range(array.shape[1]) if states is None else states).labels
+        if len(labels) != array.shape[1]:
+            raise ModelError(f"states names {len(labels)} states, but the kernel has {array.shape[1]}.")
+        bad = ~np.isfinite(array) | (array < 0)
+        bad[0] |= array[0] != 0
+        for time, i, j in np.argwhere(bad)[:1]:
+            rule = "q[0] must be 0" if time == 0 else "It must be a probability"
+            raise ModelError(
+                f"The kernel from {labels[i]!r} to {labels[j]!r} is {array[time, i, j]} at time {time}. {rule}."
+            )
+        p = array.sum(axis=0)
+        transitions = {
+            (labels[i], labels[j]): (p[i, j], Tabulated(array[1:, i, j] / p[i, j])) for i, j in np.argwhere(p)
+        }
+        return cls(transitions, initial, down, states=labels, step=step)
+
+    @classmethod
+    def _assemble(
+        cls, kernel: Kernel, space: StateSpace, initial: np.ndarray, down: np.ndarray, clock: Clock
+    ) -> SemiMarkovChain:
+        """A chain from parts that are known to be sound."""
+        chain = cls.__new__(cls)
+        chain._kernel, chain._space, chain._initial, chain._down, chain.clock = (kernel, space, initial, down, clock)
+        return chain
+
+    @property
+    def transitions(self) -> dict[tuple[Hashable, Hashable], tuple[float, SojournLaw]]:
+        """`(from, to)` mapped to `(probability, law)`."""
+        kernel, labels = self._kernel, self.states
+        edges = zip(kernel.sources, kernel.targets, kernel.probabilities.tolist(), kernel.laws, strict=True)
+        return {(labels[i], labels[j]): (probability, law) for i, j, probability, law in edges}
+
+    @property
+    def absorbing(self) -> tuple[Hashable, ...]:
+        """The states that are never left."""
+        return self._space.chosen(self._kernel.absorbing)
+
+    def _answer(self, query: Query, **options: Any) -> Any:
+        _refuse(options)
+        values = stacked([answer.value for answer in query.evaluate(self._kernel)])
+        return query.layout.present(values * query.layout.step_factor)
+
+    def asymptotic_variance(self, measure: str, *arguments: Any, **options: Any) -> Any:
+        """σ² in √M (estimate − truth) → N(0, σ²), for the nonparametric fit of one path of M steps.
+
+        `measure` names a method, and the rest are its arguments: `asymptotic_variance("reliability", [5, 10])`.
+        The variance of a length of time is a plain number, in squared time units (days for timestamps).
+        """
+        if measure not in MEASURE_NAMES:
+            raise SmchainError(f"Unknown measure {measure!r}. The measures are {listing(MEASURE_NAMES, 99)}.")
+        return getattr(_Variances(self), measure)(*arguments, **options)
+
+    def life_quantile(self, fractions: Any, **options: Any) -> Any:
+        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
+        return life_quantile(self, fractions, options)
+
+    def loglikelihood(self, paths: Trajectories) -> float:
+        """The log-likelihood of trajectories, given each unit's first state."""
+        return loglikelihood(self, paths)
+
+    def simulate(
+        self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None, age: Any = 0
+    ) -> Trajectories:
+        """Independent paths observed at times 0 to `horizon`, where the last sojourn of each is censored."""
+        if isinstance(units, bool) or not isinstance(units, numbers.Integral) or units < 1:
+            raise SmchainError(f"units must be a whole number of at least 1, not {units!r}.")
+        steps = self._one_length(horizon, "horizon")
+        if units > MOST_SOJOURNS or steps > 2**53:
+            raise LimitError(f"A simulation holds at most {MOST_SOJOURNS:,} units and 2**53 steps. Ask for fewer.")
+        try:
+            sojourns = simulate_sojourns(
+                self._kernel, self._law(start), self._one_length(age, "age"), steps, int(units), random_generator(seed)
+            )
+        except ImpossibleAge as error:
+            raise self._impossible_age(error, age) from None
+        return Trajectories(sojourns, self.states, range(units), self.clock, self.down)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the state diagram, with the probability of each transition."""
+        from smchain.present.diagram import plot_diagram
+
+        return plot_diagram(self.states, {pair: p for pair, (p, _) in self.transitions.items()}, self.down, ax=ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chain as a TOML file, which `smchain.load` opens."""
+        from smchain.models.files import save_model
+
+        save_model(self, path)
+
+    def __repr__(self) -> str:
+        lines = [f"  {i!r} -> {j!r}: {p:.6g}, {law!r}" for (i, j), (p, law) in self.transitions.items()]
+        if len(lines) > 20:
+            lines[20:] = [f"  and {len(lines) - 20} more transitions"]
+        title = f"SemiMarkovChain, step {self.step}, down: {listing(self.down) or 'none'}"
+        return "\n".join([title, *lines])
+
+
+class _Variances(Measures):
+    """A chain's measures, answered with their asymptotic variances."""
+
+    def __init__(self, chain: SemiMarkovChain) -> None:
+        self._share_setting(chain)
+        self._kernel = chain._kernel
+
+    def _answer(self, query: Query, **options: Any) -> Any:
+        _refuse(options)
+        answers = query.evaluate(self._kernel)
+        try:
+            variances = stacked([asymptotic_variance(self._kernel, answer) for answer in answers])
+        except UndefinedError as error:
+            raise UndefinedError(
+                f"The asymptotic variance is undefined: {error}. Simulate a fleet and fit it instead."
+            ) from None
+        return query.layout.present(variances * query.layout.step_factor**2, in_units=False)
+
+
+def _refuse(options: Mapping[str, Any]) -> None:
+    for name in options:
+        raise SmchainError(f"A model's measures are exact and take start= and age=, but not {name}=.")
+
+
+def _kernel_of(transitions: Transitions, space: StateSpace, clock: Clock) -> Kernel:
+    edges: list[tuple[Any, ...]] = []
+    totals: dict[int, float] = {}
+    for (source, target), entry in transitions.items():
+        name = f"The transition from {source!r} to {target!r}"
+        if not isinstance(entry, tuple | list) or len(entry) != 2:
+            raise ModelError(f"{name} must be given as (probability, law), not {entry!r}.")
+        probability, law = entry
+        if not isinstance(probability, numbers.Real) or not 0 <= float(probability) <= 1 + SUM_TOLERANCE:
+            raise ModelError(f"{name} has the probability {probability!r}, which is not between 0 and 1.")
+        i, j = space.code(source, "transitions"), space.code(target, "transitions")
+        if i == j and probability:
+            raise ModelError(
+                f"{name} leads to the same state. Staying is part of the sojourn law, and an absorbing state "
+                "has no transition out."
+            )
+        try:
+            law = law if isinstance(law, SojournLaw) else Discretised(law, clock.step_number)
+        except ModelError as error:
+            raise ModelError(f"{name} has no valid law. {error}") from None
+        totals[i] = totals.get(i, 0.0) + float(probability)
+        if probability:
+            edges.append((i, j, float(probability), law))
+    for i, total in totals.items():
+        if abs(total - 1) > SUM_TOLERANCE:
+            raise ModelError(f"The probabilities out of state {space.labels[i]!r} sum to {total:.10g}, not 1.")
+    sources, targets, probabilities, laws = ([edge[part] for edge in edges] for part in range(4))
+    # Dividing only when it matters lets a chain be rebuilt exactly from its transitions.
+    scales = [totals[i] if abs(totals[i] - 1) > 1e-15 else 1.0 for i in sources]
+    return Kernel(len(space), sources, targets, np.divide(probabilities, scales), laws)

@@ -1,0 +1,210 @@
+"""Measures over time, each the solution of V = g + q ∗ V, with its gradient.
+
+For θ(k) = αV(k), the gradient in q_ij(l) is G_ij(k − l), where G_ij = w_i ∗ (V_j + what the jump adds to g_i)
+and w = αψ is the density of entries into each state. Masks run over the kernel's original states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer, Lagged, as_probability, derived, scaled
+from smchain.numerics import renewal
+from smchain.numerics.products import convolve
+
+# Below this, a probability is solved for itself rather than taken from its complement.
+_SMALL = 1e-2
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """The chain from a start law, watched at `steps` until it enters a state outside the mask `running`."""
+
+    kernel: Kernel
+    law: np.ndarray
+    steps: np.ndarray
+    running: np.ndarray
+
+    @property
+    def length(self) -> int:
+        return self.kernel.length_for(self.steps)
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.flatnonzero(self.running[self.kernel.sources])
+
+    def solve(self, key: Hashable, free_term: Callable[[int], np.ndarray], forwards: bool = False) -> np.ndarray:
+        kernel = self.kernel
+        inner = np.flatnonzero(self.running[kernel.sources] & self.running[kernel.targets])
+        ends = (kernel.targets[inner], kernel.sources[inner])[:: 1 if forwards else -1]
+        return kernel.table(
+            (key, self.running.tobytes()),
+            self.length,
+            lambda length: renewal.solve(ends[0], ends[1], kernel.tabulate("pmf", inner, length), free_term(length)),
+        )
+
+    def entries(self) -> np.ndarray:
+        """w: the chance of entering each running state at each time."""
+        start = self.law * self.running
+        return self.solve(("entries", start.tobytes()), lambda length: _at_time_zero(start, length), forwards=True)
+
+    def flow(self, function: str, weights: np.ndarray, length: int) -> np.ndarray:
+        """The kernel ("pmf") or cumulative kernel ("cdf") out of each running state, weighted by edge."""
+        edges = self.edges[weights[self.edges] != 0]
+        return self.kernel.by_source(self.kernel.tabulate(function, edges, length) * weights[edges, None], edges)
+
+    def answer(
+        self, values: np.ndarray, adjust: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    ) -> Answer:
+        """αV. `adjust(edges, W)` gives what G holds besides w ∗ V, from the running sum W of each edge's w."""
+
+        def terms() -> list[Lagged]:
+            edges, tables = self.products(values)
+            if adjust is not None:
+                tables += adjust(edges, self.entries().cumsum(axis=1)[self.kernel.sources[edges]])
+            return [Lagged(edge, table, self.steps) for edge, table in zip(edges, tables, strict=True)]
+
+        def visits() -> np.ndarray:
+            before = self.entries().cumsum(axis=1)[:, self.steps - 1]
+            return np.where(self.steps > 0, before, 0.0)
+
+        return Answer(self.law @ values[:, self.steps], terms, visits, self.steps)
+
+    def products(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The edges that can be taken, and w_i ∗ V_j for each."""
+        entries, edges = self.entries(), self.edges
+        edges = edges[entries.sum(axis=1)[self.kernel.sources[edges]] > 0]
+        return edges, convolve(entries, values, self.kernel.sources[edges], self.kernel.targets[edges])
+
+
+def _at_time_zero(by_state: np.ndarray, length: int) -> np.ndarray:
+    impulse = np.zeros((len(by_state), length))
+    impulse[:, 0] = by_state
+    return impulse
+
+
+def _free(kernel: Kernel, law: np.ndarray, steps: np.ndarray) -> _Walk:
+    return _Walk(kernel, law, steps, np.ones(kernel.size, dtype=bool))
+
+
+def _presence(walk: _Walk, inside: np.ndarray) -> Answer:
+    """The chance of being in the mask `inside`, where a state that stops the walk is kept for ever."""
+    kernel, stopped_inside = walk.kernel, inside & ~walk.running
+
+    def free_term(length: int) -> np.ndarray:
+        staying = kernel.holding_sf(inside & walk.running, length)
+        return staying + walk.flow("cdf", 1.0 * stopped_inside[kernel.targets], length) + stopped_inside[:, None]
+
+    values = walk.solve(("presence", inside.tobytes()), free_term)
+
+    def terms() -> list[Lagged]:
+        edges, tables = walk.products(values)
+        entries, result = walk.entries(), []
+        for edge, table in zip(edges, tables, strict=True):
+            source, beyond = kernel.sources[edge], 0.0
+            if inside[source]:
+                # G holds −W(x). For a state that stops being entered, adding W's total turns that into the
+                # entries still to come, so that a tiny probability is not a difference of large numbers.
+                later = np.cumsum(entries[source, ::-1])[::-1]
+                if later[len(later) // 2] < 0.1 * later[0]:
+                    table[:-1] += later[1:]
+                    beyond = later[0]
+                else:
+                    table -= entries[source].cumsum()
+            result.append(Lagged(edge, table, walk.steps, beyond=beyond))
+        return result
+
+    return replace(walk.answer(values), terms=terms)
+
+
+def _probability(walk: _Walk, inside: np.ndarray) -> Answer:
+    """The chance of being in `inside`, accurate near both 0 and 1."""
+    answer = _presence(walk, inside)
+    near_one = answer.value > 1 - _SMALL
+    if not near_one.any():
+        return as_probability(answer, 1 - answer.value)
+    # Each side is followed only as far as it is used.
+    own, other = (
+        _presence(replace(walk, steps=walk.steps * used), mask)
+        for used, mask in [(~near_one, inside), (near_one, ~inside)]
+    )
+    value = np.where(near_one, 1 - other.value, answer.value)
+
+    def terms() -> list:
+        parts = [(1.0 * ~near_one, own), (-1.0 * near_one, other)]
+        return [term for weight, part in parts if weight.any() for term in scaled(part.gradient, weight)]
+
+    return as_probability(replace(answer, value=value, terms=terms), np.where(near_one, other.value, 1 - value))
+
+
+def presence(kernel: Kernel, law: np.ndarray, steps: np.ndarray, states: np.ndarray) -> Answer:
+    """The chance of being in the mask `states` at each step: P, and 1 − A."""
+    return _probability(_free(kernel, law, steps), states[kernel.origin])
+
+
+def passage(kernel: Kernel, law: np.ndarray, steps: np.ndarray, target: np.ndarray) -> Answer:
+    """The chance of having been in the mask `target` by each step: 1 − R, and M."""
+    target = target[kernel.origin]
+    return replace(_probability(_Walk(kernel, law, steps, ~target), target), trend=1)
+
+
+def passage_hazard(kernel: Kernel, law: np.ndarray, steps: np.ndarray, target: np.ndarray) -> Answer:
+    """The chance of first entering `target` at each step, given not before. NaN where that cannot be."""
+    both = passage(kernel, law, np.concatenate([steps, np.maximum(steps - 1, 0)]), target).headroom
+    before = passage(kernel, law, np.maximum(steps - 1, 0), target).opposite()
+    target = target[kernel.origin]
+    walk = _Walk(kernel, law, steps, ~target)
+    values = walk.solve(
+        "passage density", lambda n: walk.flow("pmf", 1.0 * target[kernel.targets], n) + _at_time_zero(target, n)
+    )
+    density, survival = walk.answer(values), np.where(steps > 0, before.value, 1.0)
+    defined = survival > 1e-280
+    inverse = defined / np.maximum(survival, 1e-280)
+    rate = density.value * inverse
+    answer = derived(rate, [(inverse, density), (-rate * inverse * (steps > 0), before)])
+    answer = as_probability(answer, both[: len(steps)] * inverse)
+    return replace(answer, value=np.where(defined, answer.value, np.nan))
+
+
+def entries(kernel: Kernel, law: np.ndarray, steps: np.ndarray, states: np.ndarray, cumulative: bool) -> Answer:
+    """The mean number of entries into `states` at each step (ψ) or up to it (Ψ). The start counts as one."""
+    walk, states = _free(kernel, law, steps), states[kernel.origin]
+    values = walk.solve(("density", states.tobytes()), lambda length: _at_time_zero(states, length))
+    if cumulative:
+        return walk.answer(values.cumsum(axis=1))
+    answer = walk.answer(values)
+    return as_probability(answer, np.where(answer.value > 1 - 1e-13, 0.0, 1 - answer.value))
+
+
+def jumps(kernel: Kernel, law: np.ndarray, steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> Answer:
+    """The mean number of jumps from the mask `source` to the mask `target` up to each step."""
+    walk = _free(kernel, law, steps)
+    counted = 1.0 * (source[kernel.origin[kernel.sources]] & target[kernel.targets])
+    values = walk.solve(("jumps", counted.tobytes()), lambda length: walk.flow("cdf", counted, length))
+    return walk.answer(values, lambda edges, entered: counted[edges, None] * entered)
+
+
+def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray) -> Answer:
+    """The mean reward over steps 0 to k − 1, when a step in each state earns its entry of `rates`."""
+    walk, least = _free(kernel, law, steps), rates.min()
+    extra = rates[kernel.origin] - least  # Not negative, for relative accuracy.
+
+    def summed_before(table: np.ndarray) -> np.ndarray:
+        return np.pad(table[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+
+    values = walk.solve(("reward", extra.tobytes()), lambda n: extra[:, None] * kernel.holding_sf(extra > 0, n))
+    answer = walk.answer(
+        summed_before(values), lambda edges, entered: -extra[kernel.sources[edges], None] * summed_before(entered)
+    )
+    return replace(
+        answer,
+        value=np.minimum(answer.value + least * steps, rates.max() * steps),
+        # The state at step k earns nothing yet.
+        visits=lambda: answer.visits() * (steps > 1),
+        floor=least * steps,
+        ceiling=rates.max() * steps,
+    )
