@@ -20,7 +20,7 @@ from benchmarks.tools import best_time, duration, print_table
 COMPONENTS, FATAL, HORIZON = 16, 5, 1e6
 FAILURE = [1e-4 * (1 + i / 10) for i in range(COMPONENTS)]
 REPAIR = [0.1 * (1 + i / 20) for i in range(COMPONENTS)]
-STIFF_CASES = Path(__file__).parent.parent / "tests" / "models" / "stiff_processes.json"
+STIFF_CASES = Path(__file__).parent.parent / "tests" / "models" / "processes" / "stiff_processes.json"
 
 
 def sixteen_components() -> smc.MarkovProcess:
