@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from smchain.numerics.jit import compiled
-from smchain.numerics.renewal import FFT_ERROR, FLOOR, TOLERANCE, flushed, solve, support_lengths
+from smchain.numerics.renewal import FFT_ERROR, FLOOR, TOLERANCE, flushed, solve
 
 # Terms of a direct sum that take as long as one entry by a single FFT, and by the solver's blocks.
 _FFT_COST = 200
@@ -23,21 +23,25 @@ def convolve(
     batch = max(_BATCH_CELLS // left.shape[1], 2)
     for begin in range(0, len(result), batch):
         rows = slice(begin, begin + batch)
-        _convolve_into(result[rows], *_distinct(left, left_rows[rows]), *_distinct(right, right_rows[rows]))
+        _convolve_into(result[rows], left, left_rows[rows], right, right_rows[rows])
     return result
 
 
-def _distinct(sequences: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sequences that `rows` names, each once, and where each of `rows` is among them."""
-    distinct = sorted(set(rows.tolist()))
-    return np.ascontiguousarray(flushed(sequences[distinct])), np.searchsorted(distinct, rows)
+def _distinct(sequences: np.ndarray, rows: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sequences that `rows` names, each once, then the place and the reach of each of `rows`."""
+    distinct = np.array(sorted(set(rows.tolist())))
+    copy, reach = flushed(np.ascontiguousarray(sequences[distinct]), np.arange(len(distinct)), backwards)
+    places = np.searchsorted(distinct, rows)
+    return copy, places, reach[places]
 
 
 def _convolve_into(
     result: np.ndarray, left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
 ) -> None:
     length = left.shape[1]
-    left_reach, right_reach = support_lengths(left)[left_rows], support_lengths(right)[right_rows]
+    backwards, left_rows, left_reach = _distinct(left, left_rows, True)
+    right, right_rows, right_reach = _distinct(right, right_rows, False)
+    left = backwards[:, ::-1]
     terms = np.minimum(left_reach, right_reach)
 
     pending = np.ones(result.shape, dtype=bool)
@@ -56,7 +60,6 @@ def _convolve_into(
             known = np.stack([right[right_rows[row]], np.zeros(length)])
             result[row] = solve(np.array([1]), np.array([0]), left[left_rows[row]][None], known)[1]
             pending[row] = False
-    backwards = np.ascontiguousarray(left[:, ::-1])
     _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
 
 

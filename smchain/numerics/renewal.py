@@ -20,15 +20,20 @@ TOLERANCE = 1e-10
 _RUN = 512
 
 
-def flushed(values: np.ndarray) -> np.ndarray:
-    """A copy with the numbers under the floor set to 0."""
-    return np.where(np.abs(values) < FLOOR, 0.0, values)
-
-
-def support_lengths(rows: np.ndarray) -> np.ndarray:
-    """One more than the last non-zero position of each row."""
-    nonzero = rows != 0
-    return np.where(nonzero.any(axis=1), rows.shape[1] - nonzero[:, ::-1].argmax(axis=1), 0)
+@compiled
+def flushed(table: np.ndarray, rows: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A copy of some rows with the numbers under the floor set to 0, and how far each reaches before its last zeros."""
+    length = table.shape[1]
+    copy, reach = np.empty((len(rows), length)), np.zeros(len(rows), dtype=np.int64)
+    for row in range(len(rows)):
+        for position in range(length):
+            value = table[rows[row], position]
+            if abs(value) < FLOOR:
+                value = 0.0
+            else:
+                reach[row] = position + 1
+            copy[row, length - 1 - position if backwards else position] = value
+    return copy, reach
 
 
 def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_term: np.ndarray) -> np.ndarray:
@@ -37,27 +42,28 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
     `kernel[edge, lag]` is q, and `free_term[state, time]` is g. Mass at lag 0 is allowed only on an edge
     to an earlier state, whose value is known by then.
     """
-    values = np.ascontiguousarray(flushed(free_term))
-    count, length = values.shape
-    kernel = flushed(kernel[:, :length])
-    reach = support_lengths(kernel)
-    edges = np.flatnonzero(reach)
-    if not len(edges):
+    count, length = free_term.shape
+    values, _ = flushed(np.ascontiguousarray(free_term), np.arange(count), False)
+    edges = np.argsort(sources, kind="stable")
+    backwards, reach = flushed(np.ascontiguousarray(kernel[:, :length]), edges, True)
+    longest = int(reach.max(initial=0))
+    if not longest:
         return values
-    edges = edges[np.argsort(sources[edges], kind="stable")]
-    sources, targets, reach = sources[edges], targets[edges], reach[edges]
-    kernel = kernel[edges, : reach.max()]
+    sources, targets, kernel = sources[edges], targets[edges], backwards[:, ::-1][:, :longest]
     first_edge = np.searchsorted(sources, np.arange(count + 1))
-    backwards = np.ascontiguousarray(kernel[:, ::-1])
 
     # With many edges the direct sums outweigh the overhead of a block sooner.
     near = max(128, 2048 >> (len(edges).bit_length() // 2))
-    if reach.max() <= 2 * near:
+    if longest <= 2 * near:
         near = length
     far, error = np.zeros(values.shape), np.zeros(values.shape)
-    peaks = np.zeros((count, length // _RUN + 1))
-    lag_peaks = np.maximum.reduceat(np.abs(kernel), np.arange(0, kernel.shape[1], _RUN), axis=1)
-    levels = [_LagBlock(sources, targets, kernel, near << level) for level in range(40) if near << level < reach.max()]
+    levels = [
+        _LagBlock(sources, targets, kernel, near << level) for level in range(((longest - 1) // near).bit_length())
+    ]
+    peaks, lag_peaks = np.zeros((count, length // _RUN + 1)), np.zeros((len(edges), 0))
+    if levels:
+        runs = np.arange(0, longest, _RUN)
+        lag_peaks = np.maximum(np.maximum.reduceat(kernel, runs, axis=1), -np.minimum.reduceat(kernel, runs, axis=1))
     for begin in range(0, length, near):
         for level in levels:
             if begin and begin % level.size == 0:

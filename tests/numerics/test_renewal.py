@@ -52,7 +52,7 @@ def test_long_horizons_keep_relative_accuracy(shape, kept):
 @pytest.mark.parametrize("first", SHAPES)
 def test_products_keep_relative_accuracy(first, monkeypatch):
     others = np.array(list(SHAPES.values()))
-    expected = [np.convolve(SHAPES[first], other)[:LENGTH] for other in renewal.flushed(others)]
+    expected = [np.convolve(SHAPES[first], other)[:LENGTH] for other in others * (others > renewal.FLOOR)]
     for block_cost in (products._BLOCK_COST, 10):
         monkeypatch.setattr(products, "_BLOCK_COST", block_cost)
         result = products.convolve(SHAPES[first][None], others, np.zeros(len(others), dtype=int))

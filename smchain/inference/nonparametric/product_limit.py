@@ -24,6 +24,7 @@ _CHUNK = 250_000
 _NO_EFFECT = 1e-9
 # An answer belongs to one kernel, and a study asks for several intervals of it.
 _SPREADS = weakref.WeakKeyDictionary[Answer, Spread]()
+_TRIALS = weakref.WeakKeyDictionary[Answer, np.ndarray]()
 
 
 class ProductLimit(Estimator):
@@ -93,6 +94,11 @@ class ProductLimit(Estimator):
 
     def trials(self, answer: Answer) -> np.ndarray:
         """For each output, how many independent tries the data amount to. It is infinite for a certain value."""
+        if answer not in _TRIALS:
+            _TRIALS[answer] = self._trials(answer)
+        return _TRIALS[answer]
+
+    def _trials(self, answer: Answer) -> np.ndarray:
         visits = answer.visits()
         ages = np.broadcast_to(answer.horizon, answer.value.shape)
         trials = np.full(len(ages), np.inf)

@@ -19,10 +19,10 @@ def simulate_sojourns(
     if age:
         aged = aged_start(kernel, law, age)
         kernel, law = aged.kernel, aged.law
-    order = np.argsort(kernel.sources, kind="stable")
+    order, cumulative = np.argsort(kernel.sources, kind="stable"), law.cumsum()
     with np.errstate(over="ignore"):
         unit, state, next_state, duration, start = sample_paths(
-            rng.choice(kernel.size, units, p=law),
+            np.searchsorted(cumulative / cumulative[-1], rng.random(units), side="right"),
             horizon,
             np.searchsorted(kernel.sources[order], np.arange(kernel.size + 1)),
             kernel.targets[order],

@@ -6,6 +6,7 @@ and w = αψ is the density of entries into each state. Masks run over the kerne
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
@@ -17,7 +18,7 @@ from smchain.numerics import renewal
 from smchain.numerics.products import convolve
 
 # Below this, a probability is solved for itself rather than taken from its complement.
-_SMALL = 1e-2
+_SMALL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,23 @@ class _Walk:
     steps: np.ndarray
     running: np.ndarray
 
-    @property
+    @functools.cached_property
     def length(self) -> int:
         return self.kernel.length_for(self.steps)
 
-    @property
+    @functools.cached_property
     def edges(self) -> np.ndarray:
         return np.flatnonzero(self.running[self.kernel.sources])
 
     def solve(self, key: Hashable, free_term: Callable[[int], np.ndarray], forwards: bool = False) -> np.ndarray:
         kernel = self.kernel
-        inner = np.flatnonzero(self.running[kernel.sources] & self.running[kernel.targets])
-        ends = (kernel.targets[inner], kernel.sources[inner])[:: 1 if forwards else -1]
-        return kernel.table(
-            (key, self.running.tobytes()),
-            self.length,
-            lambda length: renewal.solve(ends[0], ends[1], kernel.tabulate("pmf", inner, length), free_term(length)),
-        )
+
+        def compute(length: int) -> np.ndarray:
+            inner = self.edges[self.running[kernel.targets[self.edges]]]
+            ends = (kernel.targets[inner], kernel.sources[inner])[:: 1 if forwards else -1]
+            return renewal.solve(ends[0], ends[1], kernel.tabulate("pmf", inner, length), free_term(length))
+
+        return kernel.table((key, self.running.tobytes()), self.length, compute)
 
     def entries(self) -> np.ndarray:
         """w: the chance of entering each running state at each time."""
@@ -68,6 +69,7 @@ class _Walk:
                 tables += adjust(edges, self.entries().cumsum(axis=1)[self.kernel.sources[edges]])
             return [Lagged(edge, table, self.steps) for edge, table in zip(edges, tables, strict=True)]
 
+        @functools.cache
         def visits() -> np.ndarray:
             before = self.entries().cumsum(axis=1)[:, self.steps - 1]
             return np.where(self.steps > 0, before, 0.0)
