@@ -5,6 +5,7 @@ Every timed call builds its model or fit anew, so nothing is served from an earl
 
 import os
 import resource
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import smchain as smc
 from benchmarks import baselines
-from benchmarks.tools import best_time, duration, print_table
+from benchmarks.tools import best_time, duration, interleaved_times, print_table
 
 EXAMPLE = smc.datasets.three_state()
 
@@ -87,20 +88,15 @@ def against_smmr() -> Iterator[tuple[str, ...]]:
             8,
         ),
     ]
-    for name, job, baseline, smmr, target in jobs:
-        ours = best_time(job, 15)
-        yield (
-            name,
-            duration(ours),
-            duration(best_time(baseline, 2)),
-            duration(smmr),
-            f"{smmr / ours:,.0f}",
-            f"{target:,}",
-        )
+    rounds = interleaved_times([job for _, job, *_ in jobs], rounds=30, repeats=4)
+    for (name, _, baseline, smmr, target), times in zip(jobs, rounds, strict=True):
+        ours = f"{duration(min(times))} (median {duration(statistics.median(times))})"
+        yield name, ours, duration(best_time(baseline, 2)), duration(smmr), f"{smmr / min(times):,.0f}", f"{target:,}"
 
 
 def long_horizons() -> Iterator[tuple[str, ...]]:
-    short, long = (best_time(lambda n=n: with_variance(three_state(), "reliability", n)) for n in (10_000, 100_000))
+    jobs = [lambda n=n: with_variance(three_state(), "reliability", n) for n in (10_000, 100_000)]
+    short, long = map(min, interleaved_times(jobs, rounds=5, repeats=1))
     baseline = best_time(textbook(EXAMPLE, "reliability", 10_000), 1, warm_up=False)
     yield "a model's reliability and variance, 10,000 steps", duration(short), f"textbook {duration(baseline)}", ""
     yield "the same, 100,000 steps", f"{duration(long)}, {long / short:.1f} times as long", "", "15 times"

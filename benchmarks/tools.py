@@ -16,6 +16,12 @@ def best_time(job: Callable[[], object], repeats: int = 5, warm_up: bool = True)
     return min(times)
 
 
+def interleaved_times(jobs: Sequence[Callable[[], object]], rounds: int, repeats: int) -> list[list[float]]:
+    """Each job's best time in every round. Taking turns spreads a shared machine's slow spells over all jobs."""
+    by_round = [[best_time(job, repeats) for job in jobs] for _ in range(rounds)]
+    return [list(times) for times in zip(*by_round, strict=True)]
+
+
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 

@@ -53,9 +53,11 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
     first_edge = np.searchsorted(sources, np.arange(count + 1))
 
     # With many edges the direct sums outweigh the overhead of a block sooner.
-    near = max(128, 2048 >> (len(edges).bit_length() // 2))
+    near = max(256, 4096 >> (len(edges).bit_length() // 2))
     if longest <= 2 * near:
         near = length
+    near_lags = np.zeros((len(edges), min(near, longest) + 3))
+    near_lags[:, 3:] = backwards[:, -min(near, longest) :]
     far, error = np.zeros(values.shape), np.zeros(values.shape)
     levels = [
         _LagBlock(sources, targets, kernel, near << level) for level in range(((longest - 1) // near).bit_length())
@@ -68,7 +70,7 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
         for level in levels:
             if begin and begin % level.size == 0:
                 level.add(values, begin, far, error)
-        _advance(values, far, error, peaks, lag_peaks, first_edge, targets, backwards, reach, near, begin)
+        _advance(values, far, error, peaks, lag_peaks, first_edge, targets, backwards, near_lags, reach, near, begin)
     return values
 
 
@@ -155,21 +157,26 @@ def _advance(
     first_edge: np.ndarray,
     targets: np.ndarray,
     backwards: np.ndarray,
+    near_lags: np.ndarray,
     reach: np.ndarray,
     near: int,
     begin: int,
 ) -> None:
     """Solve the next `near` times in place. `far` holds the sums over the lags from `near` on.
 
-    `peaks` and `lag_peaks` hold the largest value in each run of times and of lags.
+    `backwards` is the kernel with lag 0 last, and `near_lags` its short lags after three zeros. `peaks` and
+    `lag_peaks` hold the largest value in each run of times and of lags.
     """
 
+    # Unsigned indices spare the test for negative ones, which would keep the sums from vectorising.
+    index = np.uint64
+    past, lag_zero = np.empty((len(values), 4)), near_lags.shape[1] - 1
+
     def dot(edge: int, time: int, oldest: int, end: int) -> float:
-        # Unsigned indices spare the test for negative ones, which would keep the sum from vectorising.
-        target, first, offset = targets[edge], np.uint64(oldest), np.uint64(backwards.shape[1] - 1 - time + oldest)
+        target, first, offset = targets[edge], index(oldest), index(backwards.shape[1] - 1 - time + oldest)
         total = 0.0
-        for term in range(np.uint64(max(end - oldest, 0))):
-            total += backwards[edge, offset + np.uint64(term)] * values[target, first + np.uint64(term)]
+        for term in range(index(max(end - oldest, 0))):
+            total += backwards[edge, offset + index(term)] * values[target, first + index(term)]
         return total
 
     def over_all_lags(state: int, time: int, negligible: float) -> tuple[float, float]:
@@ -187,17 +194,35 @@ def _advance(
                     skipped += bound
         return total, skipped
 
+    def add_to_next_four(state: int, time: int) -> None:
+        """What the near past adds to four times at once, which reads each number a quarter as often."""
+        first = second = third = fourth = 0.0
+        for edge in range(first_edge[state], first_edge[state + 1]):
+            terms = max(min(reach[edge], near, time + 1) - 1, 0)
+            target, oldest, offset = targets[edge], index(time - terms), index(near_lags.shape[1] - 4 - terms)
+            for term in range(index(terms)):
+                value, lag = values[target, oldest + index(term)], offset + index(term)
+                first += value * near_lags[edge, lag + index(3)]
+                second += value * near_lags[edge, lag + index(2)]
+                third += value * near_lags[edge, lag + index(1)]
+                fourth += value * near_lags[edge, lag]
+        past[state, 0], past[state, 1], past[state, 2], past[state, 3] = first, second, third, fourth
+
     for time in range(begin, min(begin + near, values.shape[1])):
-        for state in range(values.shape[0]):
-            total = values[state, time] + far[state, time]
+        for state in range(len(values)):
+            if time % 4 == 0:
+                add_to_next_four(state, time)
+            total = values[state, time] + far[state, time] + past[state, time % 4]
             for edge in range(first_edge[state], first_edge[state + 1]):
-                # This time's value of a later state is not solved yet, and has no mass at lag 0.
-                total += dot(edge, time, max(time + 1 - min(reach[edge], near), 0), time + (targets[edge] < state))
+                # This time's value of a later state is not solved yet, but it has no mass at lag 0.
+                for lag in range(time % 4 + 1):
+                    total += near_lags[edge, lag_zero - lag] * values[targets[edge], time - lag]
             if error[state, time] > TOLERANCE * max(abs(total), FLOOR):
                 # The last value tells what is likely to be negligible, and the bound whether it was.
-                total, skipped = over_all_lags(state, time, 1e-16 * max(abs(values[state, time - 1]), FLOOR))
-                if skipped > 1e-3 * TOLERANCE * max(abs(values[state, time] + total), FLOOR):
-                    total, _ = over_all_lags(state, time, 0.0)
-                total += values[state, time]
+                for negligible in (1e-16 * max(abs(values[state, time - 1]), FLOOR), 0.0):
+                    total, skipped = over_all_lags(state, time, negligible)
+                    total += values[state, time]
+                    if skipped <= 1e-3 * TOLERANCE * max(abs(total), FLOOR):
+                        break
             values[state, time] = total if abs(total) >= FLOOR else 0.0
             peaks[state, time // _RUN] = max(peaks[state, time // _RUN], abs(total))

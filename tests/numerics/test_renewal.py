@@ -21,7 +21,7 @@ def plain_product(left, right):
     return np.array([np.einsum("lij,ljk->ik", left[k::-1], right[: k + 1]) for k in range(len(left))])
 
 
-LENGTH = 9000
+LENGTH = 13_000  # Past two of the solver's largest direct blocks.
 TIME = np.arange(LENGTH)
 SHAPES = {
     "exponential": np.exp(-TIME / 40),
@@ -59,7 +59,7 @@ def test_products_keep_relative_accuracy(first, monkeypatch):
         assert_allclose(result, expected, rtol=1e-9, atol=1e-285)
 
 
-@given(st.integers(0, 2**32), st.integers(1, 7), st.sampled_from([1, 2, 30, 300, 700]), st.booleans())
+@given(st.integers(0, 2**32), st.integers(1, 7), st.sampled_from([1, 2, 3, 30, 301, 1100]), st.booleans())
 def test_solver_matches_the_plain_recursion(seed, states, length, at_lag_zero):
     rng = np.random.default_rng(seed)
     kernel = rng.random((length, states, states)) * (rng.random((states, states)) < 0.8) / length / states
