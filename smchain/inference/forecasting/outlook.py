@@ -55,7 +55,8 @@ class Starts:
             apart = (np.diff(ages) > horizon) | (np.diff(ages // _LONGEST_TABLE) > 0)
             for block in np.split(np.arange(len(rows)), np.flatnonzero(apart) + 1) if len(rows) else ():
                 lags = np.arange(ages[block[0]], ages[block[-1]] + horizon)
-                density = renewal.flushed(law.pmf(lags + 1) if known else law.sf(lags))
+                density = law.pmf(lags + 1) if known else law.sf(lags)
+                density[density < renewal.FLOOR] = 0
                 result[0, rows[block]] = [payoff @ density[first : first + horizon] for first in ages[block] - lags[0]]
             left = law.sf if known else functools.partial(_overshoots, law)
             result[1, rows] = left(ages)
