@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 import smchain as smc
-from benchmarks.tools import best_time, duration, print_table
+from benchmarks.tools import duration, print_table
 
 OUTAGES_PER_UNIT = 100
 ROOT = Path(__file__).parents[1]
@@ -103,9 +103,4 @@ def main() -> None:
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
             list(pool.map(write_outages, paths, [int(path.stem) for path in paths]))
         rows = [row for pyarrow in (True, False) for row in compare(warm_up, small, large, pyarrow)]
-    codes = np.repeat(np.random.default_rng(1).integers(3, size=500_000), 2)
-    labels = [("up", "worn", "down")[code] for code in codes]
-    from_list = best_time(lambda: smc.Trajectories.from_sequences(labels))
-    factorize = best_time(lambda: pd.factorize(np.array(labels, dtype=object)))
-    rows.append(["1,000,000 labels to Trajectories", duration(from_list), f"factorize: {duration(factorize)}", "35 ms"])
     print_table(["job", "measured", "baseline (pandas)", "target"], rows)
