@@ -56,7 +56,7 @@ class Starts:
             for block in np.split(np.arange(len(rows)), np.flatnonzero(apart) + 1) if len(rows) else ():
                 lags = np.arange(ages[block[0]], ages[block[-1]] + horizon)
                 density = law.pmf(lags + 1) if known else law.sf(lags)
-                density[density < renewal.FLOOR] = 0
+                density[np.abs(density) < renewal.FLOOR] = 0  # The derivative of a law has both signs.
                 result[0, rows[block]] = [payoff @ density[first : first + horizon] for first in ages[block] - lags[0]]
             left = law.sf if known else functools.partial(_overshoots, law)
             result[1, rows] = left(ages)
