@@ -1,4 +1,4 @@
-"""Checking the arguments of a process's methods, and laying out their answers."""
+"""Checking the arguments of a model's methods, and laying out a process's answers."""
 
 from __future__ import annotations
 

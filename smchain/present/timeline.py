@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib import dates
 from matplotlib.collections import PolyCollection
 
 from smchain.errors import SmchainError
+from smchain.models.arguments import whole_number
 from smchain.present.numbers import time_label, unit_for
 from smchain.present.style import DOWN_COLOURS, legend_text, plain, shortened, styled_axes
 
@@ -31,8 +31,7 @@ def plot_timeline(paths: Trajectories, ax: Axes | None = None, *, units: Any = N
 
     Unobserved time is blank, and a down period is never thinner than a line. The title says what is left out.
     """
-    if isinstance(max_units, bool) or not isinstance(max_units, numbers.Integral) or max_units < 1:
-        raise SmchainError(f"max_units must be a whole number of at least 1, not {max_units!r}.")
+    max_units = whole_number(max_units, "max_units")
     if not len(paths.arrays):
         raise SmchainError("There is nothing to draw: the trajectories hold no sojourn.")
     fleet = len(paths.units)

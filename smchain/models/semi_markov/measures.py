@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from smchain.errors import SmchainError, SmchainWarning
+from smchain.errors import SmchainWarning
+from smchain.models.arguments import check_kind
 from smchain.models.semi_markov import long_run_measures as long_run
 from smchain.models.semi_markov import sojourn_measures as sojourn
 from smchain.models.semi_markov import transient_measures as transient
@@ -132,8 +133,7 @@ class Measures(Asking):
         Over one step, `"bmp"` is 1 − R(k)/R(k − 1) (Barlow, Marshall and Proschan) and `"rg"` is
         ln(R(k − 1)/R(k)) (Roy and Gupta). Where R(k − 1) is 0 the rate is NaN, with a warning.
         """
-        if kind not in ("bmp", "rg"):
-            raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")
+        check_kind(kind)
 
         def measure(*arguments: Any) -> Answer:
             hazard = transient.passage_hazard(*arguments)

@@ -14,6 +14,7 @@ from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
 from smchain.laws.base import SUM_TOLERANCE, SojournLaw, random_generator
 from smchain.laws.discretised import Discretised
 from smchain.laws.tabulated import Tabulated
+from smchain.models.arguments import whole_number
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.aged_start import ImpossibleAge
 from smchain.models.semi_markov.asymptotic import asymptotic_variance
@@ -144,14 +145,13 @@ class SemiMarkovChain(Measures):
         self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None, age: Any = 0
     ) -> Trajectories:
         """Independent paths observed at times 0 to `horizon`, where the last sojourn of each is censored."""
-        if isinstance(units, bool) or not isinstance(units, numbers.Integral) or units < 1:
-            raise SmchainError(f"units must be a whole number of at least 1, not {units!r}.")
+        units = whole_number(units, "units")
         steps = self._one_length(horizon, "horizon")
         if units > MOST_SOJOURNS or steps > 2**53:
             raise LimitError(f"A simulation holds at most {MOST_SOJOURNS:,} units and 2**53 steps. Ask for fewer.")
         try:
             sojourns = simulate_sojourns(
-                self._kernel, self._law(start), self._one_length(age, "age"), steps, int(units), random_generator(seed)
+                self._kernel, self._law(start), self._one_length(age, "age"), steps, units, random_generator(seed)
             )
         except ImpossibleAge as error:
             raise self._impossible_age(error, age) from None
