@@ -13,7 +13,7 @@ import numpy as np
 
 import smchain as smc
 from benchmarks.tools import print_table
-from smchain.inference.forecasting.outlook import Outcome, Starts
+from smchain.inference.forecasting.expectations import Outcome, Starts
 from smchain.trajectories.sojourns import CENSORED
 
 REPLICATIONS = 500

@@ -7,7 +7,7 @@ import numpy as np
 import smchain as smc
 from benchmarks.fleets import PARAMETERS, covers, loaded_fleet, loaded_machine, percent, serviced_machine, watched_from
 from benchmarks.tools import print_table
-from smchain.inference.parallel import replicate
+from smchain.base.parallel import replicate
 
 REPLICATIONS, FEWER = 1000, 500
 UNITS = 100

@@ -8,7 +8,7 @@ import numpy as np
 import smchain as smc
 from benchmarks.fleets import covers, percent, unequal_fleet
 from benchmarks.tools import print_table
-from smchain.inference.parallel import replicate
+from smchain.base.parallel import replicate
 
 REPLICATIONS, FEWER = 1000, 500
 BOOTSTRAPS, RESAMPLES = 200, 199

@@ -4,15 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from smchain.errors import SmchainError
-from smchain.loading import load
 from smchain.models.chains.examples import ehrenfest
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.renewal_chain import RenewalChain
 from smchain.models.processes.examples import active_redundancy, common_cause, metro
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.systems.bdmp import BDMP
+from smchain.reading.read import read_log
+from smchain.storage.loading import load
+from smchain.systems.bdmp.model import BDMP
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.read import read_log
 
 __all__ = [
     "active_redundancy",

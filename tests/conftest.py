@@ -20,10 +20,24 @@ def close_figures():
     plt.close("all")
 
 
+def outside_folder(variable, holding):
+    """A folder of public data that are not part of the project."""
+    folder = os.environ.get(variable)
+    if not folder:
+        pytest.skip(f"{variable} does not name the folder of {holding}")
+    return Path(folder).resolve()
+
+
 @pytest.fixture(scope="session")
 def real_logs():
-    """The folder of the two public failure logs, which are not part of the project."""
-    folder = os.environ.get("SMCHAIN_REAL_LOGS")
-    if not folder:
-        pytest.skip("SMCHAIN_REAL_LOGS does not name the folder of the real logs")
-    return Path(folder).resolve()
+    return outside_folder("SMCHAIN_REAL_LOGS", "the real logs")
+
+
+@pytest.fixture(scope="session")
+def field_data():
+    return outside_folder("SMCHAIN_FIELD_DATA", "the public field data")
+
+
+@pytest.fixture(scope="session")
+def system_models():
+    return outside_folder("SMCHAIN_SYSTEM_MODELS", "the public system models")

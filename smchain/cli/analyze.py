@@ -7,9 +7,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from smchain.atomic import write_atomically
 from smchain.cli import approximations, model_options
 from smchain.errors import SmchainError
+from smchain.storage.writing import write_atomically
 
 HELP = "Work out the reliability, availability and mean times of a model."
 _PRECISION = ("step", "width", "relative_width")
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.present.analysis import Analysis
+    from smchain.present.text.analysis import Analysis
 
     model, notes = model_options.opened(arguments.model)
     precision = {name: value for name in _PRECISION if (value := getattr(arguments, name)) is not None}
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _approximate(model: Any, arguments: argparse.Namespace, bounded: bool) -> None:
-    from smchain.models.arguments import CLOCK
+    from smchain.models.plain_times import CLOCK
 
     if not hasattr(model, "successors"):
         raise SmchainError("--approximate is for a BDMP or a Markov process.")

@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(system: Any, times: Any, arguments: argparse.Namespace) -> None:
     """Print the comparison of the methods, or the details of one, and the dominant sequences."""
-    from smchain.systems.comparison import compare_approximations
-    from smchain.systems.study import METHODS
+    from smchain.systems.approximations.comparison import compare_approximations
+    from smchain.systems.approximations.problem import METHODS
 
     if times is None or not len(times):
         raise SmchainError("--approximate needs the mission times. Give each with --at.")

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.inference.intervals import check_interval_options
+    from smchain.inference.intervals.formulas import check_interval_options
     from smchain.present.report.document import results_json
     from smchain.present.report.results import Results
     from smchain.present.report.text import results_text
@@ -92,8 +92,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _write(results: Any, arguments: argparse.Namespace) -> str:
-    from smchain.present.report.folder import write_folder
     from smchain.present.report.page import output_files
+    from smchain.storage.writing import write_folder
 
     folder, (files, notes) = Path(arguments.out).expanduser(), output_files(results)
     write_folder(folder, files, map(Path, filter(None, [*arguments.files, arguments.roster])))
@@ -119,13 +119,13 @@ def _fits(logs: Mapping[Hashable, Trajectories], arguments: argparse.Namespace) 
 
 def _matching(text: str, states: list[Hashable]) -> list[Hashable]:
     """The state written exactly so, or else those that the reader would take it for."""
-    from smchain.trajectories.cells.names import key_of
+    from smchain.reading.cells.names import key_of
 
     return [text] if text in states else [state for state in states if key_of(state) == key_of(text)]
 
 
 def _state(text: str, states: list[Hashable], flag: str) -> Hashable:
-    from smchain.trajectories.labels import listing
+    from smchain.base.labels import listing
 
     if len(found := _matching(text, states)) != 1:
         raise SmchainError(f"Unknown state {text!r} in {flag}. The states are {listing(states)}.")

@@ -82,14 +82,14 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_from_arguments(arguments: argparse.Namespace) -> Trajectories:
     """The whole log as one fleet. With --by, use `read_groups_from_arguments`."""
-    from smchain.trajectories.read import read_log
+    from smchain.reading.read import read_log
 
     return _answered(read_log(arguments.files, **_keywords(arguments)))
 
 
 def read_groups_from_arguments(arguments: argparse.Namespace) -> dict[Hashable, Trajectories]:
     """One fleet for each value of --by, in order."""
-    from smchain.trajectories.read import read_groups
+    from smchain.reading.read import read_groups
 
     groups = read_groups(arguments.files, arguments.by, **_keywords(arguments))
     return {label: _answered(log) for label, log in groups.items()}
@@ -97,7 +97,7 @@ def read_groups_from_arguments(arguments: argparse.Namespace) -> dict[Hashable, 
 
 def _answered(log: Trajectories) -> Trajectories:
     """In Python the down states can still be named when fitting; a command has no later chance."""
-    from smchain.trajectories.down import DOWN_QUESTION
+    from smchain.reading.guessing.down_states import DOWN_QUESTION
 
     for warning in log.warnings:
         if warning.startswith(DOWN_QUESTION):

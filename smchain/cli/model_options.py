@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def opened(path: str) -> tuple[Any, list[str]]:
     """The model in a file, with notes on it. A saved fit stands for its fitted model."""
     from smchain.inference.fit import Fit
-    from smchain.loading import load
+    from smchain.storage.loading import load
 
     loaded = load(path)
     if isinstance(loaded, Fit):
@@ -27,7 +27,7 @@ def opened(path: str) -> tuple[Any, list[str]]:
 
 def started(model: Any, text: str | None) -> Any:
     """The model, just loaded and so with nothing remembered, moved to start from `--start`."""
-    from smchain.models.states import listing
+    from smchain.base.states import listing
 
     if text is None:
         return model

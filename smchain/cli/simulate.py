@@ -8,9 +8,9 @@ import sys
 import warnings
 from pathlib import Path
 
-from smchain.atomic import write_atomically
 from smchain.cli import model_options
 from smchain.errors import SmchainError, SmchainWarning
+from smchain.storage.writing import write_atomically
 
 HELP = "Simulate a model, and write a log that `smchain fit` reads."
 
@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.models.arguments import CLOCK
-    from smchain.present.simulated_log import log_text
-    from smchain.trajectories.wording import counted
+    from smchain.base.phrases import counted
+    from smchain.models.plain_times import CLOCK
+    from smchain.storage.simulated_log import log_text
 
     if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".txt", ".log", ""):
         raise SmchainError(f"The log is written as CSV, so name it .csv, not {Path(arguments.out).suffix}.")

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from smchain.atomic import write_atomically
 from smchain.cli import model_options
+from smchain.storage.writing import write_atomically
 
 HELP = "Simulate and fit a model many times, and report bias, error and coverage."
 
@@ -39,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from smchain.inference.studies.study import study
-    from smchain.present.study_files import study_files, study_json
-    from smchain.present.study_table import study_text
+    from smchain.present.report.study_files import study_files, study_json
+    from smchain.present.text.study_table import study_text
+    from smchain.studies.run import study
 
     model, notes = model_options.opened(arguments.model)
     model = model.to_process() if hasattr(model, "to_process") else model

@@ -1,1 +1,1 @@
-"""Estimators, intervals, model checks and simulation studies."""
+"""Fits, their intervals, model checks and forecasts."""

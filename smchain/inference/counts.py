@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock
 from smchain.errors import SmchainError
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, Sojourns
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from smchain.inference import intervals
+from smchain.inference.intervals import formulas as intervals
 from smchain.models.query import Layout
 from smchain.models.semi_markov.sensitivity import Answer
 
@@ -90,7 +90,7 @@ class Estimate:
 
     def plot(self, truth: Any = None, ax: Axes | None = None, **options: Any) -> Any:
         """Draw the estimate with its band, and `truth` if given. It returns the Axes, or a grid of them."""
-        from smchain.present.curves import plot_estimate
+        from smchain.present.plots.curves import plot_estimate
 
         return plot_estimate(self, truth=truth, ax=ax, **options)
 
@@ -100,12 +100,12 @@ class Estimate:
         return self.numbers.estimate.item()
 
     def __repr__(self) -> str:
-        from smchain.present.estimates import estimate_text
+        from smchain.present.text.estimates import estimate_text
 
         return estimate_text(self)
 
     def _repr_html_(self) -> str:
-        from smchain.present.estimates import estimate_html
+        from smchain.present.text.estimates import estimate_html
 
         return estimate_html(self)
 

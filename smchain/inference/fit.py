@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.base.states import StateSpace
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate
-from smchain.inference.estimator import Estimator
-from smchain.inference.nonparametric.product_limit import ProductLimit
-from smchain.inference.remarks import Remark, fit_remarks, hazard_remarks
+from smchain.inference.estimators.base import Estimator
+from smchain.inference.estimators.nonparametric.product_limit import ProductLimit
+from smchain.inference.fit_notes import Remark, fit_remarks, hazard_remarks
+from smchain.inference.intervals.clusters import Clusters
+from smchain.inference.intervals.estimation import estimate_of
+from smchain.inference.intervals.options import Request
 from smchain.inference.settings import Settings
-from smchain.inference.uncertainty.answering import estimate_of
-from smchain.inference.uncertainty.clusters import Clusters
-from smchain.inference.uncertainty.request import Request
 from smchain.models.query import Query
 from smchain.models.semi_markov.measures import Measures
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.models.states import StateSpace
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
-    from smchain.inference.uncertainty.difference import Difference
+    from smchain.inference.difference import Difference
 
 
 class Fit(Measures):
@@ -98,19 +98,19 @@ class Fit(Measures):
 
         Its interval holds the times at which that of the unreliability holds the fraction.
         """
-        from smchain.inference.uncertainty.quantiles import estimate_quantiles
+        from smchain.inference.intervals.quantiles import estimate_quantiles
 
         return estimate_quantiles(self, fractions, options)
 
     def difference(self, other: Fit) -> Difference:
         """This fit less one of other units, for any measure: `new.difference(old).reliability(times)`."""
-        from smchain.inference.uncertainty.difference import Difference
+        from smchain.inference.difference import Difference
 
         return Difference(self, other)
 
     def summary(self, at: Any = None, level: float = 0.95) -> Any:
         """The headline figures, the states and the notes, with reliability and availability at the times `at`."""
-        from smchain.present.summary import summarise
+        from smchain.present.text.summary import summarise
 
         return summarise(self, at, level)
 
@@ -134,7 +134,7 @@ class Fit(Measures):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as a JSON file, which `smchain.load` opens."""
-        from smchain.inference.files import save_fit
+        from smchain.storage.fits import save_fit
 
         save_fit(self, path)
 
@@ -148,7 +148,7 @@ class Fit(Measures):
         usable, dependence = self._settings.usable(self._counts), self._settings.dependence
         if dependence == "transition":
             return ProductLimit(usable, absorbing)
-        from smchain.inference.nonparametric.pooled import pooled
+        from smchain.inference.estimators.nonparametric.pooled import pooled
 
         return pooled(usable, absorbing, dependence)
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import is_scalar
 from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.fit import Fit
 from smchain.inference.settings import Settings
-from smchain.trajectories.clock import is_scalar
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
@@ -56,7 +56,7 @@ def fit(
         down, initial, absorbing, censoring, first_sojourn, (), (), family, dependence, criterion, cluster
     )
     if not isinstance(paths, Trajectories):
-        from smchain.inference import partitioned
+        from smchain.inference import dask_fit as partitioned
 
         if partitioned.is_dask_frame(paths):
             return partitioned.fit_partitions(paths, read, settings, first_age)
@@ -75,7 +75,7 @@ def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = 
     """The fit that counts and settings determine. Without `paths` it cannot tell the units apart."""
     if settings.family is None:
         return Fit(counts, settings, paths)
-    from smchain.inference.parametric.fit import ParametricFit
+    from smchain.inference.estimators.parametric.fit import ParametricFit
 
     return ParametricFit(counts, settings, paths)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.states import StateSpace
 from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
-from smchain.models.states import StateSpace
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 FAMILY_NAMES = ("geometric", "weibull", "poisson", "negative_binomial", "uniform", "lognormal", "auto")

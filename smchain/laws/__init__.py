@@ -1,1 +1,1 @@
-"""Sojourn laws, phase-type laws and the ageing classes of a lifetime."""
+"""Sojourn laws, and the lifetimes of components."""

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smchain.base.arguments import random_generator
 from smchain.errors import ModelError, SmchainError
 from smchain.numerics.series import infinite_sum
 
 # How far from 1 given probabilities may sum.
-SUM_TOLERANCE = 1e-9
 # Longer draws are returned as this, which lies past any horizon and leaves room to add to it.
 LONGEST_DRAW = 2**61
 
@@ -152,14 +152,6 @@ def _on_support(function: Callable[[np.ndarray], np.ndarray], k: ArrayLike, belo
     with np.errstate(over="ignore"):
         values[inside] = function(steps[inside])
     return values[()]
-
-
-def random_generator(seed: Any) -> np.random.Generator:
-    """The generator for a user's `seed`."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise SmchainError(f"seed must be a whole number of at least 0 or a generator, not {seed!r}.") from None
 
 
 def checked(law: str, name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> float:

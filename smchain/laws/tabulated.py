@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.arguments import SUM_TOLERANCE
 from smchain.errors import ModelError
-from smchain.laws.base import SUM_TOLERANCE, SojournLaw, checked
+from smchain.laws.base import SojournLaw, checked
 from smchain.laws.families import Geometric
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smchain.models.states import StateSpace
+from smchain.base.states import StateSpace
 
 
 class Labelled:

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from smchain.base.states import StateSpace, listing
 from smchain.errors import LimitError, SmchainError
-from smchain.laws.ageing_classes import Verdict
+from smchain.laws.lifetimes.ageing_classes import Verdict
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.explorable import Explorable
-from smchain.models.states import StateSpace, listing
 from smchain.numerics.elimination import reachable
 
 MOST_STATES = 3000

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
-from smchain.trajectories.clock import Clock
 
 # A "duration" is a length of time, a "rate" is per unit of time, and a "reward" is earned over time.
 Quantity = Literal["probability", "count", "duration", "rate", "reward"]

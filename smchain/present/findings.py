@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.base.clock import Clock
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.inference.intervals import check_interval_options
+from smchain.inference.intervals.formulas import check_interval_options
 from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.sojourn_measures import next_state
 from smchain.present.numbers import time_text
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 if TYPE_CHECKING:

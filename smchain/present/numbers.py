@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from smchain.trajectories.clock import Clock
+from smchain.base.clock import Clock
 
 _MOST_DECIMALS = 9
 # A unit, its length in days, and the least length in days that is written in it.

@@ -1,1 +1,1 @@
-"""Observed histories, and turning logs into them."""
+"""Observed histories: the data object that every fit takes."""

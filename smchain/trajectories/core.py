@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock, is_scalar
+from smchain.base.labels import check_down, encode, label_index, listing, natural_order, several
 from smchain.errors import SmchainError
 from smchain.trajectories import views
-from smchain.trajectories.clock import Clock, is_scalar
-from smchain.trajectories.labels import check_down, encode, label_index, listing, natural_order, several
 from smchain.trajectories.sequences import read_sequences, write_sequences
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
@@ -59,7 +59,7 @@ class Trajectories:
         are read too, as `.sojourns` writes them. Whole numbers count steps; other durations are rounded
         to `step`, which is chosen as in `read_log` if left out.
         """
-        from smchain.trajectories.read import read_sojourn_table  # which builds on this module
+        from smchain.reading.read import read_sojourn_table  # which builds on this module
 
         return read_sojourn_table(frame, states, down, step)
 
@@ -165,7 +165,7 @@ class Trajectories:
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw the fleet's timeline, one bar a unit, and return the Axes."""
-        from smchain.present.timeline import plot_timeline
+        from smchain.present.plots.timeline import plot_timeline
 
         return plot_timeline(self, ax=ax, **options)
 

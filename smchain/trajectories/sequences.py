@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.labels import MISSING, check_state_count, encode, order_states, recode, several
 from smchain.errors import LimitError, LogError
-from smchain.trajectories.labels import MISSING, check_state_count, encode, order_states, recode, several
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 MAX_SEQUENCE_STEPS = 200_000_000

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock, is_scalar
+from smchain.base.labels import label_index, listing
+from smchain.base.phrases import counted, length_text
 from smchain.errors import SmchainError
-from smchain.trajectories.clock import Clock, is_scalar
-from smchain.trajectories.labels import label_index, listing
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
-from smchain.trajectories.wording import counted, length_text
 
 if TYPE_CHECKING:
     from smchain.trajectories.core import Trajectories

@@ -9,7 +9,7 @@ from scipy import stats
 import smchain as smc
 from smchain.cli.main import main
 
-SAVED = Path(__file__).parents[1] / "models" / "saved"
+SAVED = Path(__file__).parents[1] / "storage" / "saved"
 THREE_STATE, WEAR, TUBES, BDMP = (
     smc.datasets.path(f"{name}.toml") for name in ("three_state", "wear_chain", "tubes", "deferred_repair")
 )

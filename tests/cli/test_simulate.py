@@ -9,7 +9,7 @@ import pytest
 import smchain as smc
 from smchain.cli.main import main
 
-SAVED = Path(__file__).parents[1] / "models" / "saved"
+SAVED = Path(__file__).parents[1] / "storage" / "saved"
 THREE_STATE = smc.datasets.path("three_state.toml")
 
 

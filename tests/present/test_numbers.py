@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from smchain.base.clock import Clock
+from smchain.present.blocks import Table
 from smchain.present.numbers import interval_text, number_text, short_text, time_text, unit_for
-from smchain.present.tables import Table
-from smchain.trajectories.clock import Clock
 
 
 def read(text):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smchain as smc
-from tests.trajectories.helpers import history, read
+from tests.reading.helpers import history, read
 
 from_sequences, from_sojourns = smc.Trajectories.from_sequences, smc.Trajectories.from_sojourns
 sequences = st.lists(st.lists(st.sampled_from("aabc"), min_size=1, max_size=25), min_size=1, max_size=4)

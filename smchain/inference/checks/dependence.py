@@ -12,11 +12,11 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock
 from smchain.inference.checks.log_rank import commonest, independence_table, log_rank
 from smchain.inference.checks.results import INAPPLICABLE, Finding
 from smchain.inference.checks.scores import Spells, even_classes, length_words, range_words, rows_in
 from smchain.inference.counts import Counts
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 

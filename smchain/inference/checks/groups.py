@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.labels import listing, recode
 from smchain.errors import SmchainError
 from smchain.inference.checks.log_rank import RiskSets
 from smchain.inference.checks.results import INAPPLICABLE, Check, Finding, Question
 from smchain.inference.checks.scores import Spells, rows_in
 from smchain.inference.fit import Fit
-from smchain.inference.intervals import check_alpha
+from smchain.inference.intervals.formulas import check_alpha
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.labels import listing, recode
 from smchain.trajectories.sojourns import Sojourns
 
 GROUPS = Question("groups", "Do the groups behave alike?", "the groups differ", "a state whose sojourns vary")

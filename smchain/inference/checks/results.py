@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from scipy import special
 
-from smchain.trajectories.labels import label_index, listing
+from smchain.base.labels import label_index, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,12 +97,12 @@ class Check:
         return pd.DataFrame(list(self._rows.values()), index=label_index(self._rows, "state"), columns=list(_COLUMNS))
 
     def __repr__(self) -> str:
-        from smchain.present.checks import checks_text
+        from smchain.present.text.checks import checks_text
 
         return checks_text([self])
 
     def _repr_html_(self) -> str:
-        from smchain.present.checks import checks_html
+        from smchain.present.text.checks import checks_html
 
         return checks_html([self])
 
@@ -132,16 +132,16 @@ class Checks(Mapping[str, Check]):
 
         It returns the Axes, or with no `state` an array of them, one for each state that was seen to be left.
         """
-        from smchain.present.checks import plot_laws
+        from smchain.present.text.checks import plot_laws
 
         return plot_laws(self._fit, state, ax)
 
     def __repr__(self) -> str:
-        from smchain.present.checks import checks_text
+        from smchain.present.text.checks import checks_text
 
         return checks_text(self.values())
 
     def _repr_html_(self) -> str:
-        from smchain.present.checks import checks_html
+        from smchain.present.text.checks import checks_html
 
         return checks_html(self.values())

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.base.labels import listing
 from smchain.errors import SmchainError
 from smchain.inference.checks import dependence, goodness
 from smchain.inference.checks.results import Check, Checks, Finding, Question
-from smchain.inference.intervals import check_alpha
-from smchain.trajectories.labels import listing
+from smchain.inference.intervals.formulas import check_alpha
 
 if TYPE_CHECKING:
     from smchain.inference.fit import Fit

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smchain.base.clock import Clock
+from smchain.base.labels import listing
 from smchain.inference.counts import Counts
-from smchain.trajectories.clock import Clock
-from smchain.trajectories.labels import listing
 from smchain.trajectories.sojourns import UNKNOWN_AGE, Sojourns
 
 # The variance that a count needs for the normal approximation. Two equal classes reach it with 12 jumps.

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock
+from smchain.base.labels import label_index
+from smchain.base.phrases import counted
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimate import Numbers
-from smchain.inference.forecasting.outlook import Outcome, Starts
+from smchain.inference.forecasting.expectations import Outcome, Starts
 from smchain.inference.forecasting.prediction import amount_limits, count_limits
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.labels import label_index
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE
-from smchain.trajectories.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,17 +74,17 @@ class Forecast:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each unit's probability of failing against its age, with its interval."""
-        from smchain.present.forecast import plot_forecast
+        from smchain.present.text.forecast import plot_forecast
 
         return plot_forecast(self, ax)
 
     def __repr__(self) -> str:
-        from smchain.present.forecast import forecast_text
+        from smchain.present.text.forecast import forecast_text
 
         return forecast_text(self)
 
     def _repr_html_(self) -> str:
-        from smchain.present.forecast import forecast_html
+        from smchain.present.text.forecast import forecast_html
 
         return forecast_html(self)
 

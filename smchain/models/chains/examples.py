@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smchain.models.arguments import whole_number
+from smchain.base.arguments import whole_number
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
 

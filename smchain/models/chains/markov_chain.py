@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import Clock
+from smchain.base.states import listing
 from smchain.errors import UndefinedError
 from smchain.laws.families import Geometric
 from smchain.models.chains.matrix import stochastic_matrix
@@ -17,10 +19,8 @@ from smchain.models.chains.measures import ChainMeasures
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.models.states import listing
 from smchain.numerics import elimination, stepping
 from smchain.numerics.m_matrix import off_diagonal
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
@@ -220,7 +220,7 @@ class MarkovChain(ChainMeasures):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each step."""
-        from smchain.present.diagram import plot_diagram
+        from smchain.present.plots.diagram import plot_diagram
 
         return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
 
@@ -230,7 +230,7 @@ class MarkovChain(ChainMeasures):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chain as a TOML file, which `smchain.load` opens."""
-        from smchain.models.files import save_model
+        from smchain.storage.models import save_model
 
         save_model(self, path)
 

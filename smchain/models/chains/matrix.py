@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from smchain.base.arguments import SUM_TOLERANCE
+from smchain.base.states import StateSpace
 from smchain.errors import LimitError, ModelError
-from smchain.laws.base import SUM_TOLERANCE
-from smchain.models.states import StateSpace
 
 MOST_STATES = 5000
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.arguments import check_kind, check_table_size
+from smchain.base.clock import is_scalar
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.models.arguments import check_kind, check_table_size
 from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.measures import Measures
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.stepping import after_steps
-from smchain.trajectories.clock import is_scalar
 
 _UNDERFLOW = 1e-290
 

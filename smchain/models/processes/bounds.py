@@ -13,16 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.arguments import check_kind, check_table_size, positive_number
 from smchain.errors import LimitError, SmchainError, SmchainWarning
-from smchain.models.arguments import (
-    CLOCK,
-    check_kind,
-    check_table_size,
-    over_time,
-    positive_number,
-    starts_and_labels,
-    time_numbers,
-)
+from smchain.models.plain_times import CLOCK, over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bracket import Bounds, Pair, Precision
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.numerics.rounding import MOST_CELLS, Rounded

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.arguments import positive_number
 from smchain.errors import LimitError, SmchainError
-from smchain.models.arguments import positive_number
 from smchain.numerics.rounding import StepTooLong, round_step
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Bounds:
 
     def plot(self, truth: Any = None, ax: Axes | None = None) -> Axes:
         """Draw the band against time, with the exact values `truth` if given, and return the Axes."""
-        from smchain.present.bounds import plot_bounds
+        from smchain.present.plots.bounds import plot_bounds
 
         return plot_bounds(self, truth=truth, ax=ax)
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from smchain.base.arguments import whole_number
+from smchain.base.states import StateSpace
 from smchain.errors import LimitError, ModelError
-from smchain.laws.lifetime import area_beyond
-from smchain.models.arguments import whole_number
+from smchain.laws.lifetimes.lifetime import area_beyond
 from smchain.models.processes.markov_process import MarkovProcess
-from smchain.models.states import StateSpace
 from smchain.numerics.m_matrix import off_diagonal
 
 _MOST_STATES = 1_100_000

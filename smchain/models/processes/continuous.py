@@ -10,18 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from smchain.base.arguments import positive_number, random_generator, whole_number
+from smchain.base.states import StateSpace
 from smchain.errors import LimitError, UndefinedError
-from smchain.laws.base import random_generator
-from smchain.models.arguments import (
-    over_time,
-    positive_number,
-    starts_and_labels,
-    time_numbers,
-    whole_number,
-)
 from smchain.models.labelled import Labelled
+from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes.paths import simulate_paths
-from smchain.models.states import StateSpace
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import divide_rows
 from smchain.numerics.rounding import Rounded, round_step
@@ -183,13 +177,13 @@ class ContinuousModel(Labelled):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states and the transitions, with their rates (Markov) or probabilities (semi-Markov)."""
-        from smchain.present.diagram import plot_diagram
+        from smchain.present.plots.diagram import plot_diagram
 
         return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
 
     def save(self, path: str | Path) -> None:
         """Write the model as a TOML file that `smchain.load` and `smchain analyze` read."""
-        from smchain.models.files import save_model
+        from smchain.storage.models import save_model
 
         save_model(self, path)
 

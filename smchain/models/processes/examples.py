@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.arguments import positive_number, whole_number
 from smchain.errors import ModelError
-from smchain.models.arguments import positive_number, whole_number
 from smchain.models.processes.markov_process import MarkovProcess
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from smchain.base.states import StateSpace
 from smchain.errors import ModelError, SmchainWarning
 from smchain.models.processes.markov_process import MarkovProcess
-from smchain.models.states import StateSpace
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal, summed
 

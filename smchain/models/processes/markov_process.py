@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from smchain.base.arguments import check_kind
+from smchain.base.clock import is_scalar
 from smchain.errors import ModelError, SmchainWarning, UndefinedError
-from smchain.models.arguments import check_kind, over_time, starts_and_labels, time_numbers
+from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes import rate_tables
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.semi_markov.quantiles import read_fractions
@@ -20,7 +22,6 @@ from smchain.numerics.elimination import entry_law
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.rounding import Rounded, RoundedMarkov
 from smchain.numerics.transient import transient
-from smchain.trajectories.clock import is_scalar
 
 if TYPE_CHECKING:
     from smchain.models.processes.lumping import LumpedProcess

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from smchain.base.clock import Clock
+from smchain.base.states import listing
 from smchain.errors import LimitError, SmchainError, SmchainWarning
-from smchain.models.states import listing
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, Sojourns
 

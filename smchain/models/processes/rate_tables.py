@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from smchain.base.states import SUM_TOLERANCE, StateSpace, listing
 from smchain.errors import ModelError
-from smchain.models.states import SUM_TOLERANCE, StateSpace, listing
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.arguments import check_kind
 from smchain.errors import SmchainWarning
-from smchain.models.arguments import check_kind
 from smchain.models.semi_markov import long_run_measures as long_run
 from smchain.models.semi_markov import sojourn_measures as sojourn
 from smchain.models.semi_markov import transient_measures as transient
-from smchain.models.semi_markov.asking import Asking
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.long_run_measures import Tally
+from smchain.models.semi_markov.query_builder import Asking
 from smchain.models.semi_markov.sensitivity import Answer, derived
 
 

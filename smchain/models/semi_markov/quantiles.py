@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import is_scalar
 from smchain.errors import LimitError, SmchainError
 from smchain.models.semi_markov import transient_measures as transient
-from smchain.models.semi_markov.asking import Asking
 from smchain.models.semi_markov.kernel import MOST_CELLS, Kernel
+from smchain.models.semi_markov.query_builder import Asking
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.numerics import elimination
-from smchain.trajectories.clock import is_scalar
 
 # An unreliability this close to a fraction has reached it, so that 5 failures in 10 make a half.
 _ROUNDING = 1e-12

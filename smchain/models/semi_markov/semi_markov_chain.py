@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smchain.base.arguments import SUM_TOLERANCE, random_generator, whole_number
+from smchain.base.clock import Clock
+from smchain.base.states import StateSpace, listing
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
-from smchain.laws.base import SUM_TOLERANCE, SojournLaw, random_generator
+from smchain.laws.base import SojournLaw
 from smchain.laws.discretised import Discretised
 from smchain.laws.tabulated import Tabulated
-from smchain.models.arguments import whole_number
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.aged_start import ImpossibleAge
 from smchain.models.semi_markov.asymptotic import asymptotic_variance
@@ -23,9 +25,7 @@ from smchain.models.semi_markov.likelihood import loglikelihood
 from smchain.models.semi_markov.measures import Measures
 from smchain.models.semi_markov.quantiles import life_quantile
 from smchain.models.semi_markov.simulation import simulate_sojourns
-from smchain.models.states import StateSpace, listing
 from smchain.numerics.sampling import MOST_SOJOURNS
-from smchain.trajectories.clock import Clock
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
@@ -159,13 +159,13 @@ class SemiMarkovChain(Measures):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each transition."""
-        from smchain.present.diagram import plot_diagram
+        from smchain.present.plots.diagram import plot_diagram
 
         return plot_diagram(self.states, {pair: p for pair, (p, _) in self.transitions.items()}, self.down, ax=ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chain as a TOML file, which `smchain.load` opens."""
-        from smchain.models.files import save_model
+        from smchain.storage.models import save_model
 
         save_model(self, path)
 

@@ -12,7 +12,7 @@ import pandas as pd
 import smchain
 from smchain.present.findings import MOST_STATES, Findings
 from smchain.present.report.results import Group, Results
-from smchain.present.summary import estimator_name
+from smchain.present.text.summary import estimator_name
 
 if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate

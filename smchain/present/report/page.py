@@ -12,20 +12,20 @@ from markupsafe import Markup
 
 import smchain
 from smchain.errors import LimitError
-from smchain.inference.files import fit_text
 from smchain.inference.forecasting.forecast import Forecast
-from smchain.present import summary
-from smchain.present.checks import p_value_text
-from smchain.present.estimates import MARK, MARK_MEANING, cells, share_text
+from smchain.present.blocks import Table
 from smchain.present.findings import HEADLINES, Findings
-from smchain.present.forecast import fleet_table, forecast_title, units_table
 from smchain.present.numbers import level_text
 from smchain.present.report import text
 from smchain.present.report.document import results_json
 from smchain.present.report.pictures import PARTS, Pictures, draw
 from smchain.present.report.results import Group, Results
 from smchain.present.report.spreadsheets import spreadsheets
-from smchain.present.tables import Table
+from smchain.present.text import summary
+from smchain.present.text.checks import p_value_text
+from smchain.present.text.estimates import MARK, MARK_MEANING, cells, share_text
+from smchain.present.text.forecast import fleet_table, forecast_title, units_table
+from smchain.storage.fits import fit_text
 
 _MEANINGS = {
     "mttf": "mean time to the first failure",

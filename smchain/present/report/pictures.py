@@ -13,16 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from smchain.errors import UndefinedError
-from smchain.present.checks import plot_laws
-from smchain.present.curves import COLOURS, add_legend
-from smchain.present.diagram import plot_diagram
-from smchain.present.estimates import title
 from smchain.present.findings import HEADLINES, LINEAR_STEPS, Findings
 from smchain.present.numbers import level_text, short_text
+from smchain.present.plots.curves import COLOURS, add_legend
+from smchain.present.plots.diagram import plot_diagram
+from smchain.present.plots.style import DOWN_COLOURS, INK, detached_figures, styled_axes
+from smchain.present.plots.timeline import plot_timeline
 from smchain.present.report.results import OVERLAID_UP_TO, Group, Results
-from smchain.present.style import DOWN_COLOURS, INK, detached_figures, styled_axes
-from smchain.present.summary import estimator_name, state_name
-from smchain.present.timeline import plot_timeline
+from smchain.present.text.checks import plot_laws
+from smchain.present.text.estimates import title
+from smchain.present.text.summary import estimator_name, state_name
 
 PICTURED_UP_TO = 30  # groups
 PARTS = ("curves", "forecast", "diagram", "laws", "timeline")

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
-from smchain.laws.documents import located
 from smchain.present.findings import Findings, natural_horizon, round_times
-from smchain.trajectories.wording import length_text
+from smchain.storage.laws import located
 
 if TYPE_CHECKING:
     from smchain.inference.checks.results import Checks

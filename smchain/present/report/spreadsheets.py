@@ -13,7 +13,7 @@ import pandas as pd
 
 from smchain.present.report import document
 from smchain.present.report.results import Group, Results
-from smchain.present.summary import estimator_name
+from smchain.present.text.summary import estimator_name
 
 Record = dict[str, Any]
 

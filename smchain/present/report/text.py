@@ -7,14 +7,14 @@ import re
 import statistics
 from collections.abc import Callable
 
+from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
-from smchain.present.estimates import MARK, MARK_MEANING
+from smchain.present.blocks import Table, printable
 from smchain.present.findings import HEADLINES
 from smchain.present.numbers import level_text, time_text
 from smchain.present.report.results import Group, Results
-from smchain.present.summary import Summary, bullets, filled, joined, parameter_table
-from smchain.present.tables import Table, printable
-from smchain.trajectories.wording import counted
+from smchain.present.text.estimates import MARK, MARK_MEANING
+from smchain.present.text.summary import Summary, bullets, filled, joined, parameter_table
 
 _IN_FULL_UP_TO = 4  # groups
 _TIMES_ACROSS = 4

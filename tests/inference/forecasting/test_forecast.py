@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from smchain.inference.fitting import fit_counts
-from smchain.inference.forecasting.outlook import Outcome, Starts
+from smchain.inference.forecasting.expectations import Outcome, Starts
 from smchain.inference.forecasting.prediction import amount_limits, count_limits
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov import transient_measures as transient

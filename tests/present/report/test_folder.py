@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import smchain as smc
-from smchain.present.report.folder import MANIFEST, write_folder
+from smchain.storage.writing import MANIFEST, write_folder
 
 
 def contents(folder):

@@ -1,0 +1,1 @@
+"""What every layer shares: the clock, states and labels, argument checks and notes."""

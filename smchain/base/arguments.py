@@ -1,0 +1,48 @@
+"""Checks of users' arguments."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from smchain.errors import LimitError, SmchainError
+
+_MOST_CELLS = 5e7
+SUM_TOLERANCE = 1e-9
+
+
+def positive_number(value: Any, name: str) -> float:
+    """An argument that must be a positive finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise SmchainError(f"{name} must be a positive finite number, not {value!r}.")
+    return float(value)
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """An argument that must be a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise SmchainError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_table_size(cells: float, remedy: str) -> None:
+    """Refuse an answer that would not fit in memory."""
+    if cells > _MOST_CELLS:
+        raise LimitError(f"The answer would hold {cells:.3g} numbers (at most {_MOST_CELLS:.0g}). {remedy}")
+
+
+def check_kind(kind: Any) -> None:
+    """The `kind` of a failure rate."""
+    if kind not in ("bmp", "rg"):
+        raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")
+
+
+def random_generator(seed: Any) -> np.random.Generator:
+    """The generator for a user's `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SmchainError(f"seed must be a whole number of at least 0 or a generator, not {seed!r}.") from None

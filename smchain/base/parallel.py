@@ -1,0 +1,88 @@
+"""Seeded replications through joblib, with the same results for any backend and any number of workers."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from smchain.base.arguments import random_generator, whole_number
+
+Result = TypeVar("Result")
+# A run that ends sooner than this shows no progress bar.
+QUIET_SECONDS = 3.0
+_LARGEST_BATCH = 50
+
+
+def whole_seed(seed: Any) -> int:
+    """A whole number that stands for any kind of seed, and repeats the run when passed as one."""
+    rng = random_generator(seed)
+    return int(seed) if isinstance(seed, numbers.Integral) else int(rng.integers(2**40))
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """The generator of one replication. It depends on the seed and the key alone."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def replicate(
+    job: Callable[[np.random.Generator], Result],
+    replications: int,
+    seed: Any = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+    label: str = "replications",
+) -> list[Result]:
+    """`job(rng)` for each replication, in order. `workers` and `progress` are those of `run_tasks`."""
+    count, seed = whole_number(replications, "The number of replications"), whole_seed(seed)
+    return list(run_tasks(lambda index: job(stream(seed, index)), range(count), workers, progress, label))
+
+
+def run_tasks(
+    job: Callable[[Any], Result], tasks: Sequence[Any], workers: int | None, progress: bool | None, label: str
+) -> Generator[Result, None, None]:
+    """`job(task)` for each task, in order, as the results arrive.
+
+    workers: a number of processes, or -1 for one a core. None follows `joblib.parallel_config`, or else is 1.
+    progress: whether to show a bar. None shows one once the run has lasted a few seconds.
+    """
+    import joblib
+    from tqdm import tqdm
+
+    if workers is not None and workers != -1:
+        whole_number(workers, "workers (or -1, for one a core)")
+    size = min(max(len(tasks) // 64, 1), _LARGEST_BATCH)
+    # The wrapper lets a lambda reach even the backends that use plain pickle.
+    portable = joblib.wrap_non_picklable_objects(job, keep_wrapper=False)
+    calls = (joblib.delayed(_batch)(portable, tasks[first : first + size]) for first in range(0, len(tasks), size))
+    streaming = joblib.parallel.get_active_backend()[0].supports_return_generator
+    options = {} if workers is None else {"n_jobs": workers}
+    batches = joblib.Parallel(return_as="generator" if streaming else "list", batch_size=1, **options)
+    delay = 0.0 if progress else QUIET_SECONDS
+    bar = tqdm(total=len(tasks), desc=label, delay=delay, mininterval=1, disable=progress is False, leave=False)
+    # Held here as well, because workers that are threads would lift the limit for one another.
+    with bar, _one_thread():
+        for results in batches(calls):
+            bar.update(len(results))
+            yield from results
+
+
+def _batch(job: Callable[[Any], Result], tasks: Sequence[Any]) -> list[Result]:
+    with _one_thread():
+        return [job(task) for task in tasks]
+
+
+def _one_thread() -> Any:
+    """A context for linear algebra on one thread: a long sum's last digit depends on how many share it."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,221 @@
+"""The fit of a Dask DataFrame: each partition is read and counted where it lies, and the counts are added."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import sys
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.base.labels import listing, order_states, several
+from smchain.base.phrases import counted, length_text, suggestion
+from smchain.errors import LogError, SmchainError
+from smchain.inference.counts import Counts
+from smchain.inference.fit import Fit
+from smchain.inference.fitting import fit_counts, with_first_ages
+from smchain.inference.settings import Settings
+from smchain.reading.assembly.assemble import observe
+from smchain.reading.assembly.parse import UP, parse_log
+from smchain.reading.cells.names import States, key_of
+from smchain.reading.options import Options
+from smchain.reading.read import read_log
+
+_REFUSED = {
+    "where": "Filter the frame with Dask first.",
+    "roster": "Give fleet_size for the units that never failed.",
+    "covariates": "Counts do not tell the units apart.",
+}
+_TALLY = re.compile(r"([^:]*): ([\d,]+)\.((?: \D*)?)")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What the reading of one partition sends back."""
+
+    number: int
+    counts: Counts
+    units: list[Hashable]
+    down: tuple[Hashable, ...]
+    lists_outages: bool
+    guesses: dict[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def is_dask_frame(value: Any) -> bool:
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(value, module.DataFrame)
+
+
+def fit_partitions(frame: Any, read: Any, settings: Settings, first_age: Any = None) -> Fit:
+    """Fit a log in which each unit lies within one partition. `read` holds options of `read_log`.
+
+    `settings.down` is None if the log is to say which states are down.
+    """
+    import dask
+
+    options = _checked(read)
+    fleet_size, given_down = options.pop("fleet_size", None), options.pop("down", None)
+    down = given_down if settings.down is None else settings.down
+    # A partition need not hold every state, so the down states are looked up only at the end.
+    options["down"] = None if down is None else []
+    partitions = frame.to_delayed()
+
+    def counting(number: int, quiet_units: int = 0) -> Any:
+        reader = _Reader(number, options, settings.first_sojourn == "ongoing", first_age, quiet_units)
+        return dask.delayed(reader, name=f"count-{dask.base.tokenize(partitions[number], reader)}")(partitions[number])
+
+    parts = [part for part in dask.compute(*map(counting, range(len(partitions)))) if part is not None]
+    if not parts:
+        raise LogError("The log is empty: no partition has a row.")
+    units = _check_together(parts, first_age)
+    notes = [f"The log was read in {counted(len(parts), 'partition')}, whose counts were added."]
+    if fleet_size is not None:
+        if not parts[0].lists_outages:
+            raise LogError("A partitioned log takes fleet_size only if it lists outages or events.")
+        if fleet_size < units:
+            raise LogError(f"fleet_size is {fleet_size:,}, but there are {units:,} different units.")
+        if fleet_size > units:
+            parts[0] = counting(parts[0].number, int(fleet_size) - units).compute()
+    warnings = _merged(part.warnings for part in parts)
+    if fleet_size is None and parts[0].lists_outages:
+        warnings.append(
+            f"The fleet was taken to be the {counted(units, 'unit')} in the log. If others never failed, "
+            "reliability is understated: give fleet_size."
+        )
+    counts = _added(parts)
+    if down is None:
+        down = [state for state in counts.states if any(state in part.down for part in parts)]
+        notes += [f"Taken to be down: {listing(down)}."] if down else []
+    else:
+        down = [States(list(counts.states), exact=False).find(state) for state in several(down, counts.states)]
+    notes += _merged([note for note in part.notes if note not in part.warnings] for part in parts)
+    return fit_counts(counts, replace(settings, down=down, log_notes=(*notes, *warnings), log_warnings=tuple(warnings)))
+
+
+def _checked(read: Any) -> dict[str, Any]:
+    if read is not None and not isinstance(read, Mapping):
+        raise SmchainError(f"read must map options of read_log to their values, not {read!r}.")
+    options, known = dict(read or {}), list(inspect.signature(read_log).parameters)[1:]
+    for name in options:
+        if name not in known:
+            raise SmchainError(f"read_log has no option {name!r}.{suggestion(name, known)}")
+        if name in _REFUSED:
+            raise SmchainError(f"A partitioned log takes no {name}. {_REFUSED[name]}")
+    Options.from_keywords(**options)
+    return options
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads and counts one partition, together with `quiet_units` units that never failed."""
+
+    number: int
+    options: dict[str, Any]
+    ongoing: bool
+    first_age: Any
+    quiet_units: int
+
+    def __call__(self, frame: pd.DataFrame) -> _Part | None:
+        if not len(frame):
+            return None
+        try:
+            return self._count(frame)
+        except SmchainError as error:
+            raise type(error)(f"Partition {self.number}: {error}") from None
+
+    def _count(self, frame: pd.DataFrame) -> _Part:
+        if frame.index.name is not None and frame.index.name not in frame:  # as after set_index("unit")
+            frame = frame.reset_index()
+        log = parse_log(frame, Options.from_keywords(**self.options))
+        if log.layout not in ("sojourns", "sequence") and np.isnan(log.window).any():
+            raise LogError("It cannot know when the whole log begins and ends. Give both ends of window in read=.")
+        members = log.members()
+        paths = observe(log, members, len(members) + self.quiet_units if log.lists_outages else None)
+        ages = self.first_age
+        if isinstance(ages, Mapping | pd.Series):
+            ages = {unit: ages[unit] for unit in paths.units if unit in ages}
+        if self.ongoing or ages is not None:
+            paths = with_first_ages(paths, self.ongoing, ages)
+        guesses = {name: value for name, value in log.notes.guesses.items() if name != "down"}
+        guesses["step"] = [length_text(paths.clock.step)]
+        notes = tuple(note for note in paths.notes if not note.startswith("Guessed options"))
+        units = list(log.fleet.units)
+        return _Part(
+            self.number, Counts.of(paths), units, paths.down, log.lists_outages, guesses, notes, paths.warnings
+        )
+
+
+def _check_together(parts: list[_Part], first_age: Any) -> int:
+    """The number of units, once it is sure that the partitions read alike and share none."""
+    home: dict[Hashable, int] = {}
+    guessed: dict[str, tuple[int, Any]] = {}
+    spelt: dict[Hashable, tuple[int, Hashable]] = {}
+    for part in parts:
+        for unit in part.units:
+            if (other := home.setdefault(_as_text(unit), part.number)) != part.number:
+                raise LogError(
+                    f"The unit {unit!r} has rows in partitions {other} and {part.number}, which would cut its "
+                    "history in two. Gather each unit's rows first, with frame.shuffle(on=the unit's column) if "
+                    "the rows have times. A shuffle does not keep their order."
+                )
+        for name, value in part.guesses.items():
+            other, theirs = guessed.setdefault(name, (part.number, value))
+            if theirs != value:
+                raise LogError(
+                    f"Partition {other} was read with {name} {listing(theirs)}, and partition {part.number} with "
+                    f"{listing(value)}. Give {name} in read=."
+                )
+        for state in part.counts.states:
+            other, label = spelt.setdefault(key_of(state), (part.number, state))
+            if label != state and not {label, state} <= set(part.counts.states):
+                raise LogError(
+                    f"Partition {other} spells a state {label!r}, and partition {part.number} spells it {state!r}. "
+                    "List the states with states in read=."
+                )
+    for unit in first_age.keys() if isinstance(first_age, Mapping | pd.Series) else ():
+        if _as_text(unit) not in home:
+            raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
+    return sum(len(part.units) for part in parts)
+
+
+def _as_text(unit: Hashable) -> Hashable:
+    """One partition may read as a number the name that another reads as text."""
+    return tuple(map(str, unit)) if isinstance(unit, tuple) else str(unit)
+
+
+def _added(parts: list[_Part]) -> Counts:
+    """The sum of the counts, with the states in the order that one reading of the whole log would give."""
+    first = parts[0].counts
+    states = first.states
+    if any(part.counts.states != states for part in parts):
+        states = order_states(list({state: None for part in parts for state in part.counts.states}), None)[0]
+        if parts[0].lists_outages:
+            states = tuple(sorted(states, key=lambda state: key_of(state) != UP))
+    nothing = first.keeping(np.zeros(len(first.count), dtype=bool))
+    start = replace(nothing, states=states, first_states=np.zeros(len(states), dtype=np.int64))
+    return sum((part.counts for part in parts), start)
+
+
+def _merged(notes_by_part: Iterable[Iterable[str]]) -> list[str]:
+    """Tallies are added. Of other notes that differ only in their figures, the first stands for all."""
+    alike: dict[str, list[str]] = {}
+    for notes in notes_by_part:
+        for note in notes:
+            tally = _TALLY.fullmatch(note)
+            alike.setdefault(tally[1] if tally else re.sub(r"[-+]?\d[\d,.]*", "", note), []).append(note)
+    merged = []
+    for notes in alike.values():
+        if tally := _TALLY.fullmatch(notes[0]):
+            total = sum(int(_TALLY.sub(r"\2", note).replace(",", "")) for note in notes)
+            merged.append(f"{tally[1]}: {total:,}.{tally[3]}")
+        elif not re.search(r"\d", notes[0]):
+            merged.append(notes[0])
+        else:
+            merged.append(f"In one partition, of {len(notes):,} with such a note: {notes[0]}")
+    return merged

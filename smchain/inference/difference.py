@@ -1,0 +1,176 @@
+"""The difference between two fits, in any measure."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smchain.base.labels import listing
+from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.fit import Fit
+from smchain.inference.intervals import bands
+from smchain.inference.intervals.estimation import clusters_for
+from smchain.inference.intervals.options import Request
+from smchain.models.query import Query
+from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES
+from smchain.trajectories.core import Trajectories
+
+_NAMES = (*MEASURE_NAMES, "life_quantile")
+
+
+class Difference:
+    """One fit less another. It has a fit's measures, with the same options, and answers with an `Estimate`.
+
+    The interval is recovered from the two fits' own (Newcombe's method, and Zou and Donner's in general), so it keeps
+    their skew and their bounds for what was never observed. The fits must be of different units, or come from
+    one regression.
+    """
+
+    def __init__(self, first: Fit, second: Fit) -> None:
+        if not isinstance(second, Fit):
+            raise SmchainError(f"difference takes another fit, not {type(second).__name__}.")
+        if first.clock.has_timestamps != second.clock.has_timestamps:
+            raise SmchainError("One fit counts time in timestamps and the other in plain numbers.")
+        if len({first.clock.unit, second.clock.unit} - {None}) > 1:
+            raise SmchainError(f"One fit counts time in {first.clock.unit} and the other in {second.clock.unit}.")
+        self._fits = first, second
+        maxima = [getattr(fit._estimator, "maxima", fit) for fit in self._fits]
+        self._joint = first is not second and maxima[0] is maxima[1]
+        if not self._joint and _share_units(first, second):
+            raise SmchainError(
+                "The two fits share units of the same log, so their errors are not independent and the interval would "
+                "be wrong. Compare a group with the rest of the fleet, or lay the estimates side by side."
+            )
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_NAMES]
+
+    def __getattr__(self, name: str) -> Callable[..., Estimate]:
+        if name not in _NAMES:
+            raise AttributeError(f"A difference has no measure {name!r}. The measures are {listing(_NAMES, 99)}.")
+        return functools.update_wrapper(functools.partial(self._measure, name), getattr(self._fits[0], name))
+
+    def __repr__(self) -> str:
+        return f"<Difference: {self._fits[0]!r} less {self._fits[1]!r}>"
+
+    def _measure(self, name: str, *arguments: Any, **options: Any) -> Estimate:
+        level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
+        if name != "life_quantile" and (self._joint or band == "simultaneous"):
+            asked = [getattr(_Asked(fit), name)(*arguments, **options) for fit in self._fits]
+            _check_labels(*(query.layout for query, _ in asked))
+            pointwise, correlation = self._dependence(asked)
+            options = {**options, "level": pointwise, "band": "pointwise"}
+        first, second = (getattr(fit, name)(*arguments, **options) for fit in self._fits)
+        _check_labels(first.layout, second.layout)
+        if name == "life_quantile" and self._joint:
+            correlation = self._quantile_correlation(first, second, options)
+        layout = replace(first.layout, name=f"difference in {first.name}")
+        _check_finite(first, second)
+        numbers = _subtracted(first.numbers, second.numbers, correlation)
+        return Estimate(layout, numbers, level, first.method, band, first.cluster and second.cluster)
+
+    def _dependence(self, asked: list[tuple[Query, Request]]) -> tuple[float, Any]:
+        """The level for each value's interval, and the correlation `[time, label]` between the two estimates."""
+        pairs = zip(*self._factors(asked), strict=True)
+        shape, request, correlations = asked[0][0].layout.shape, asked[0][1], []
+
+        def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            correlations.append(_correlation(first, second) if self._joint else np.zeros(len(first)))
+            return first - second if self._joint else np.hstack([first, second])
+
+        level = bands.pointwise_level((combined(*pair) for pair in pairs), request.level)
+        correlation = np.hstack(correlations).reshape(shape[::-1]).T
+        return level if request.band == "simultaneous" else request.level, correlation
+
+    def _factors(self, asked: list[tuple[Query, Request]]) -> list[Any]:
+        width = max(len(fit._estimator.counts.count) for fit in self._fits)
+        factors = []
+        for fit, (query, request) in zip(self._fits, asked, strict=True):
+            answers = query.evaluate(fit._estimator.kernel)
+            blocks = bands.error_factors(fit._estimator, answers, clusters_for(fit, request), width)
+            factors.append(map(functools.partial(np.multiply, query.layout.step_factor), blocks))
+        return factors
+
+    def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
+        """That of the two unreliabilities, each at its own quantile."""
+        asked = [
+            _Asked(fit).unreliability(fit.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options)
+            for fit, each in zip(self._fits, (first, second), strict=True)
+        ]
+        return self._dependence(asked)[1].T
+
+
+class _Asked(Measures):
+    """A fit's measures, answered with the question itself and its options."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._share_setting(fit)
+        self._clustered = fit._settings.cluster
+
+    def _answer(self, query: Query, **options: Any) -> tuple[Query, Request]:
+        return query, Request.of(options, self._clustered)
+
+
+def _share_units(first: Fit, second: Fit) -> bool:
+    """Whether every name that both logs use has the same history in each. Names alone are often just 0, 1, 2, ..."""
+    if first._paths is None or second._paths is None:
+        return first._counts is second._counts
+    mine, theirs = _histories(first._paths), _histories(second._paths)
+    shared = mine.keys() & theirs.keys()
+    return all(mine[unit] == theirs[unit] for unit in shared) and any(mine[unit][0] > 1 for unit in shared)
+
+
+def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
+    """For each unit, its number of sojourns and two sums that tell histories apart."""
+    rows = paths.arrays
+    sums = [np.bincount(rows.unit, each, len(paths.units)) for each in (None, rows.duration, np.sqrt(rows.duration))]
+    return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
+
+
+def _check_labels(first: Any, second: Any) -> None:
+    if first.labels is not None and not first.labels.equals(second.labels):
+        raise SmchainError(
+            f"The {first.name} has one value a state, so the two fits need the same states in the same order. "
+            "Read both logs with the same states=, or split one log with groupby."
+        )
+
+
+def _check_finite(first: Estimate, second: Estimate) -> None:
+    endless = np.isinf(first.numbers.estimate) & np.isinf(second.numbers.estimate)
+    if endless.all():
+        raise UndefinedError(f"The {first.name} is infinite in both fits, so it has no difference.")
+    if endless.any():
+        message = f"Part of the difference in {first.name} is NaN: both fits are infinite there."
+        warnings.warn(message, SmchainWarning, stacklevel=3)
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return np.clip((first * second).sum(axis=1) / np.where(sizes > 0, sizes, np.inf), -1, 1)
+
+
+def _subtracted(first: Numbers, second: Numbers, correlation: Any) -> Numbers:
+    def combined(one: np.ndarray, other: np.ndarray, unshared: np.ndarray) -> np.ndarray:
+        """√(one² + other² − 2ρ one other), with `unshared` for one − other where the errors move together."""
+        together = np.where((correlation > 0) & np.isfinite(unshared), unshared, one - other)
+        squares = (1 - correlation) * (one**2 + other**2) + correlation * together**2
+        return np.where(np.isinf(one) | np.isinf(other), np.inf, np.sqrt(np.maximum(squares, 0)))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        value = first.estimate - second.estimate
+        # Errors that move together go to the same side, so the intervals' skew does not set them apart.
+        unshared = ((first.upper - first.lower) - (second.upper - second.lower)) / 2
+        lower = value - combined(first.estimate - first.lower, second.upper - second.estimate, unshared)
+        upper = value + combined(first.upper - first.estimate, second.estimate - second.lower, unshared)
+        # With an infinite estimate, only the ends themselves can be subtracted.
+        lower = np.where(np.isfinite(value), lower, first.lower - second.upper)
+        upper = np.where(np.isfinite(value), upper, first.upper - second.lower)
+        se = combined(first.se, second.se, first.se - second.se)
+    return Numbers(value, se, lower, upper, first.extrapolated | second.extrapolated, np.zeros(value.shape))

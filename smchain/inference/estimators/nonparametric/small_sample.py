@@ -1,0 +1,144 @@
+"""What `method="auto"` adds to the logit interval of a product-limit estimate.
+
+Each allowance is worth about one observation, so all fade as 1/n while the interval narrows as 1/√n.
+
+1. The standard error is itself an estimate, from each state's sojourns: Student's quantile replaces the normal one.
+2. A sample seldom shows how long sojourns can be, and the estimate gives nothing to lengths beyond the longest.
+   The bound on that side moves by what continuing the longest sojourn would change.
+3. Nor does it give anything to the lengths between those seen. The chance of being in a brief state at one moment
+   depends on just such lengths, so what filling the gaps would change counts as one more error.
+4. A log in which some failure paths appear cannot exclude another that it happens to lack. A first-passage
+   probability keeps the room that it would have had if no failure had been seen.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from smchain.inference.estimators.nonparametric.hazards import StateHazards
+from smchain.inference.intervals import formulas as intervals
+from smchain.laws.base import SojournLaw
+from smchain.laws.families import Geometric
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer, Gradient, Lagged, Term
+from smchain.numerics.jit import compiled
+
+Bounds = tuple[np.ndarray, np.ndarray]
+
+
+def student_factor(variances: np.ndarray, sojourns: np.ndarray, quantile: float) -> np.ndarray:
+    """By how much to multiply the normal quantile, given the variance `[state, output]` due to each state.
+
+    It is Bessel's correction and Student's quantile at Welch and Satterthwaite's degrees of freedom, both to
+    first order in 1/n. The exact quantile would be absurd on a log scale with two or three sojourns.
+    """
+    total = variances.sum(axis=0)
+    shares = np.divide(variances, total, out=np.zeros_like(variances), where=(total > 0) & (total < np.inf))
+    return 1 + (1 / np.maximum(sojourns - 1, 1)) @ (shares / 2 + (quantile**2 + 1) / 4 * shares**2)
+
+
+def corrected_interval(
+    states: Sequence[StateHazards], kernel: Kernel, answer: Answer, variances: np.ndarray, se: np.ndarray, level: float
+) -> Bounds:
+    """The interval with the first three allowances."""
+    quantile = intervals.normal_quantile(level)
+    margin = quantile * se * student_factor(variances, np.array([state.sojourns for state in states]), quantile)
+    gradient = answer.gradient
+    touched = [state for state in states if gradient.touches(state.edges)]
+    shifts, doubts = np.zeros((2, 2, len(se)))  # each [lower or upper, output]
+    for change, jumps in (_continuing(state, gradient) for state in touched if not state.tail):
+        shifts += _by_side(change)
+        doubts += _by_side(change) * np.expm1(quantile / np.sqrt(jumps))
+    with np.errstate(all="ignore"):
+        # A shift's own error is one more independent error. It counts where the shift outweighs the margin.
+        shifts += np.hypot(margin, doubts) - margin
+        # The shifts are linear. The logarithm keeps the interval's scale from compounding a large one.
+        scale = 1 / (1 / (answer.value - answer.floor) + 1 / answer.headroom)
+        reach = margin + scale * np.log1p(shifts / scale)
+        if _is_momentary(answer):
+            # The density in a gap is known from the two jumps at its ends, and is as uncertain as a count of 2.
+            change = sum(_filling(state, kernel, gradient) for state in touched) * np.exp(quantile / np.sqrt(2))
+            reach = np.hypot(reach, scale * np.log1p(_by_side(change) / scale))
+        lower, upper = intervals.delta_interval(answer, reach, "logit")
+    return lower[0], upper[1]
+
+
+def _by_side(change: np.ndarray) -> np.ndarray:
+    return np.maximum([-change, change], 0)
+
+
+def _is_momentary(answer: Answer) -> bool:
+    """Whether this is a probability over time other than a first passage, such as availability."""
+    return not answer.trend and bool(np.all(answer.ceiling == 1)) and Lagged in map(type, answer.gradient)
+
+
+def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, float]:
+    """The change if one of the oldest sojourns had gone on, at the hazard that a tail would have.
+
+    It stands for 1/n of an uncensored sample, but for all that the censored ones left if it ended alone at risk.
+    The number of jumps behind that hazard comes second.
+    """
+    # With delayed entry, the estimate can run out of mass before the oldest jump.
+    age, tail = state.age[state.survival > 0].max(), state.fitted_tail()
+    hazard, change = min(float(tail.hazards.sum()), 1.0), np.zeros(gradient.outputs)
+    for cell in np.flatnonzero(state.age == age):
+        mass = state.survival[cell] * state.hazard[cell] / state.at_risk[cell]
+        for term in gradient.terms.get(state.edges[state.branch[cell]], ()):
+            change += mass * _gain(term, int(age), hazard, gradient.outputs)
+    return change, hazard * tail.exposure
+
+
+def _gain(term: Term, age: int, hazard: float, outputs: int) -> np.ndarray:
+    """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
+    if isinstance(term, Lagged) and age > term.shift:
+        return term.weight * _lagged_gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
+    return term.mean(Geometric(hazard), age) - term.at(np.array([age]), np.arange(outputs)).ravel()
+
+
+@compiled
+def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard: float) -> np.ndarray:
+    """The same at some positions of a table. A geometric law's mean is a recursion, and needs no convolution."""
+    gains, mean = np.zeros(len(table) + 1), beyond
+    for position in range(len(table)):
+        gains[position + 1] = mean - table[position]
+        mean = hazard * table[position] + (1 - hazard) * mean
+        if abs(mean) < 1e-300:  # Denormal numbers are slow.
+            mean = 0.0
+    return gains[np.maximum(positions + 1, 0)]
+
+
+def _filling(state: StateHazards, kernel: Kernel, gradient: Gradient) -> np.ndarray:
+    """The change if each jump's mass were spread over the gap before it, and any tail began at the last jump."""
+    change, last, tail = np.zeros(gradient.outputs), int(state.age.max()), state.tail
+    for branch, edge in enumerate(state.edges):
+        ages, chance = state.age[state.branch == branch], kernel.probabilities[edge]
+        if ages[-1] > len(ages) or (tail and last < tail.start):
+            law = kernel.laws[edge]
+            filled = _Filled(law, ages, tail.start - last if tail else 0)
+            change += chance * (gradient.mean(edge, filled) - gradient.mean(edge, law))
+    return change
+
+
+class _Filled(SojournLaw):
+    """A fitted law with its survival joined by straight lines at `ages`, and its tail brought `sooner`."""
+
+    def __init__(self, law: SojournLaw, ages: np.ndarray, sooner: int) -> None:
+        self.law, self.ages, self.sooner = law, np.append(0.0, ages), sooner
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"law": self.law, "ages": self.ages[1:], "sooner": self.sooner}
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        joined = np.interp(k, self.ages, self.law._sf(self.ages))
+        return np.where(k > self.ages[-1], self.law._sf(k + self.sooner), joined)
+
+
+def with_unseen_path(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> Bounds:
+    """The last allowance: the first event may also come, with probability `chance`, in a way never seen."""
+    if answer.trend > 0:
+        return lower, np.fmax(upper, answer.value + chance * answer.headroom)
+    return np.fmin(lower, answer.value * (1 - chance)), upper

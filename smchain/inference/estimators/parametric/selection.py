@@ -1,0 +1,80 @@
+"""Fitting one block, and choosing the families that were left open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
+from smchain.inference.estimators.parametric.block import Block
+from smchain.inference.estimators.parametric.families import FAMILIES, Family
+from smchain.inference.estimators.parametric.terms import Terms
+
+# With fewer completed sojourns, a narrow law wins by fitting them closely and then gives far too narrow intervals.
+ENOUGH_TO_CHOOSE = 10
+ENOUGH_FOR_A_SHAPE = 3
+_MOST_SWEEPS = 5
+_TIE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBlock:
+    """A block's best fit. `candidates` holds, for each law that was chosen, the fit with each family in its place."""
+
+    block: Block
+    maximum: Maximum
+    candidates: dict[int, dict[str, Maximum]]
+
+
+def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock:
+    """`names` gives each law's family or "auto", and `penalty` what a parameter costs in −2 ln L.
+
+    Laws that share censored sojourns are chosen one at a time with the others' families kept, until none changes.
+    """
+    families = [_family(name, completed) for name, completed in zip(names, terms.completed, strict=True)]
+    block, contested = Block(terms, families), terms.contested()
+    best = _highest(block, (block.start(favoured) for favoured in (None, *contested)))
+    open_laws = [law for law, name in enumerate(names) if name == "auto" and terms.completed[law] >= ENOUGH_TO_CHOOSE]
+    fitted, candidates, settled = {block.families: best}, dict[int, dict[str, Maximum]](), 0
+
+    def cost(maximum: Maximum) -> tuple[bool, float]:
+        return not maximum.converged, penalty * len(maximum.theta) - 2 * maximum.value
+
+    for law in sorted(open_laws, key=lambda law: -terms.completed[law]) * _MOST_SWEEPS:
+        if settled == len(open_laws):
+            break
+        candidates[law] = {}
+        for name, family in FAMILIES.items():
+            key = (*block.families[:law], family, *block.families[law + 1 :])
+            if key not in fitted:
+                fitted[key] = _with_family(block, best.theta, law, Block(terms, key), law in contested)
+            candidates[law][name] = fitted[key]
+        least, settled = min(map(cost, candidates[law].values())), settled + 1
+        winner = next(fit for fit in candidates[law].values() if cost(fit) <= (least[0], least[1] + _TIE))
+        if winner is not best:
+            assert isinstance(winner.objective, Block)
+            block, best, settled = winner.objective, winner, 1
+    return FittedBlock(block, best, candidates)
+
+
+def _family(name: str, completed: float) -> Family:
+    if name == "auto" or (len(FAMILIES[name].working) > 1 and completed < ENOUGH_FOR_A_SHAPE):
+        return FAMILIES["geometric"]
+    return FAMILIES[name]
+
+
+def _highest(block: Block, starts: Iterable[np.ndarray]) -> Maximum:
+    best, *others = (maximise(block, start) for start in starts)
+    for other in others:
+        if other.value > best.value + (_TIE if best.converged else -_TIE):
+            best = other
+    return best
+
+
+def _with_family(old: Block, theta: np.ndarray, law: int, new: Block, contested: bool) -> Maximum:
+    """The fit with one law's family replaced, starting the rest from where they were."""
+    before, after = theta[: old.slices[law].start], theta[old.slices[law].stop :]
+    warm = np.concatenate([before, new.start()[new.slices[law]], after])
+    return _highest(new, [warm, new.start(law)] if contested else [warm])

@@ -1,0 +1,137 @@
+"""From a formula and the units' covariates to a design matrix."""
+
+from __future__ import annotations
+
+import ast
+import numbers
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from smchain.base.clock import is_scalar
+from smchain.base.labels import listing
+from smchain.errors import SmchainError
+from smchain.trajectories.core import Trajectories
+
+
+class Design:
+    """`patterns[pattern, term]` holds the distinct rows, and `of_unit` the pattern of each unit.
+
+    The columns are centred and divided by `scales`, so that the covariates' units do not matter to the solver.
+    """
+
+    def __init__(self, formula: Any, paths: Trajectories, environment: Any) -> None:
+        if not isinstance(formula, str) or formula.partition("~")[0].strip() not in ("", formula.strip()):
+            raise SmchainError(
+                f'formula must be text with nothing left of "~", such as "model + load", not {formula!r}.'
+            )
+        if paths.covariates is None:
+            raise SmchainError("The log has no covariates. Name their columns with read_log(..., covariates=[...]).")
+        self._covariates = paths.covariates
+        matrix = self._matrix(formula, environment)
+        self._info = matrix.design_info
+        self._used = [name for name in self._covariates if any(_mentions(f, name) for f in self._info.factor_infos)]
+        if "Intercept" not in self._info.column_names:
+            raise SmchainError(
+                'The baseline hazard is the intercept, so it cannot be removed. Leave out "0 +" or "- 1".'
+            )
+        lacking = self._covariates[self._used].isna().any(axis=1).to_numpy() | ~np.isfinite(matrix).all(axis=1)
+        if lacking.any():
+            raise SmchainError(
+                f"{formula!r} has no finite value for {lacking.sum():,} units, such as "
+                f"{paths.units[int(lacking.argmax())]!r}, and leaving them out would bias the fit. Give every unit's "
+                "covariates in a roster, or select the units first."
+            )
+        self.terms, values = self._info.column_names[1:], np.asarray(matrix)[:, 1:]
+        self._centres, self.scales = values.mean(axis=0), values.std(axis=0)
+        self._check_rank(values)
+        self.patterns, of_unit = np.unique((values - self._centres) / self.scales, axis=0, return_inverse=True)
+        self.of_unit = of_unit.ravel()
+
+    def _matrix(self, formula: str, environment: Any) -> Any:
+        table = self._covariates.reset_index(drop=True)
+        data = pd.DataFrame({name: _plain(column) for name, column in table.items()}, index=table.index)
+        try:
+            with np.errstate(all="ignore"):
+                return patsy.dmatrix(formula, data, environment, _KeepRows())
+        except (patsy.PatsyError, SyntaxError) as error:
+            raise SmchainError(
+                f"The formula {formula!r} cannot be evaluated: {getattr(error, 'message', error)}. The covariates "
+                f'are {listing(self._covariates.columns)}; write Q("a name") for one that is not a plain word.'
+            ) from None
+
+    def _check_rank(self, values: np.ndarray) -> None:
+        centred = values - self._centres
+        for index, term in enumerate(self.terms):
+            if self.scales[index] <= 1e-13 * abs(self._centres[index]):
+                raise SmchainError(f"The term {term!r} is the same for every unit, so its effect cannot be estimated.")
+            if (
+                np.linalg.matrix_rank(centred[:, : index + 1] / self.scales[: index + 1], 1e-7 * len(values) ** 0.5)
+                <= index
+            ):
+                raise SmchainError(f"The term {term!r} follows from {listing(self.terms[:index])}. Leave one out.")
+        for factor, info in self._info.factor_infos.items():
+            if info.type == "categorical" and len(info.categories) < 2:
+                raise SmchainError(f"{factor.name()!r} is the same for every unit, so its effect cannot be estimated.")
+
+    def row(self, values: Mapping[Any, Any]) -> np.ndarray:
+        """The design row for one unit's covariates."""
+        for name in values.keys() - set(self._covariates):
+            raise SmchainError(f"{name!r} is not a covariate. The formula uses {listing(self._used)}.")
+        if missing := [name for name in self._used if name not in values]:
+            raise SmchainError(f"A value is needed for {listing(missing)}.")
+        for name in self._used:
+            numeric = pd.api.types.is_numeric_dtype(self._covariates[name])
+            if not is_scalar(values[name]) or (numeric and not isinstance(values[name], numbers.Real | np.bool_)):
+                raise SmchainError(f"{name!r} must be one {'number' if numeric else 'value'}, not {values[name]!r}.")
+        data = pd.DataFrame({name: _plain(pd.Series([values[name]])) for name in self._used}, index=[0])
+        try:
+            with np.errstate(all="ignore"):
+                (matrix,) = patsy.build_design_matrices([self._info], data, NA_action="raise")
+        except patsy.PatsyError as error:
+            raise SmchainError(f"The covariates {dict(values)!r} do not suit the formula: {error.message}.") from None
+        if not np.isfinite(matrix).all():
+            raise SmchainError(f"The formula has no finite value for {dict(values)!r}.")
+        return (np.asarray(matrix)[0, 1:] - self._centres) / self.scales
+
+    def outside(self, values: Mapping[Any, Any]) -> Iterator[str]:
+        """A sentence for each value that lies beyond those of the log."""
+        for name in self._used:
+            column = self._covariates[name]
+            if pd.api.types.is_numeric_dtype(column) and not column.min() <= values[name] <= column.max():
+                yield (
+                    f"{name} = {values[name]:g} lies outside the log's range, {column.min():g} to {column.max():g}, so "
+                    "the figures rest on the formula alone."
+                )
+
+
+class _KeepRows(patsy.NAAction):
+    """Leaves rows with a missing value in place, so that the error can name a unit."""
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        return [np.maximum(value, 0) if value.dtype.kind == "i" and value.ndim == 1 else value for value in values]
+
+
+def _plain(column: pd.Series) -> Any:
+    """Without pandas' own types of text and of missing value, which patsy does not know."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # A level that no unit has, as after selecting units, would be a column of zeros.
+        return column.cat.remove_unused_categories()
+    if isinstance(column.dtype, np.dtype):
+        return column
+    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    return pd.Series(column.to_numpy(object, na_value=None), dtype=object)
+
+
+def _mentions(factor: Any, name: Any) -> bool:
+    """Whether a factor's code uses a covariate, by its name or through Q("name")."""
+    for node in ast.walk(ast.parse(factor.code.strip(), mode="eval")):
+        if isinstance(node, ast.Name) and node.id == name:
+            return True
+        if isinstance(node, ast.Call) and ast.unparse(node) == f"Q({name!r})":
+            return True
+    return False

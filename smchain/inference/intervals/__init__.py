@@ -1,0 +1,1 @@
+"""From a measure's gradient, or from resamples, to its interval."""

@@ -1,1 +1,0 @@
-"""Clustered errors, bootstraps, simultaneous bands, and intervals for quantiles and differences."""

@@ -1,0 +1,1 @@
+"""Times to failure in continuous time: ageing, phase-type laws and switch-over."""

@@ -1,0 +1,137 @@
+"""Turning a user's `times`, `start` and `age` into a Query."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smchain.base.clock import Clock, is_scalar
+from smchain.errors import SmchainError, UndefinedError
+from smchain.models.labelled import Labelled
+from smchain.models.query import Layout, Quantity, Query
+from smchain.models.semi_markov.aged_start import ImpossibleAge, Measure, at_age
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.long_run_measures import from_first_entry
+from smchain.models.semi_markov.sensitivity import Answer
+
+OfLaw = Callable[[Kernel, np.ndarray], Answer]
+OfTarget = Callable[[Kernel, np.ndarray, int], Answer]
+Options = dict[str, Any]
+
+
+class Asking(Labelled, ABC):
+    """The states, start and clock that measures refer to. A subclass says what to make of a Query."""
+
+    clock: Clock
+
+    @abstractmethod
+    def _answer(self, query: Query, **options: Any) -> Any:
+        """What a measure's method returns."""
+
+    def _share_setting(self, other: Asking) -> None:
+        self._space, self._initial, self._down, self.clock = (other._space, other._initial, other._down, other.clock)
+
+    @property
+    def step(self) -> Any:
+        """The length of one step."""
+        return self.clock.step
+
+    @property
+    def _failed(self) -> np.ndarray:
+        if not self._down.any():
+            raise SmchainError("This measure needs to know which states are down. Name them with down=[...].")
+        return self._down
+
+    def _only(self, state: int) -> np.ndarray:
+        return np.arange(len(self._space)) == state
+
+    def _steps(self, times: Any) -> np.ndarray:
+        steps = self.clock.to_steps(times)
+        if not len(steps):
+            raise SmchainError("times is empty.")
+        return steps
+
+    def _one_length(self, value: Any, name: str) -> int:
+        """One length of time, in steps."""
+        if not is_scalar(value):
+            raise SmchainError(f"{name} must be one length of time, not {value!r}.")
+        return int(self.clock.to_steps(value, name)[0])
+
+    def _impossible_age(self, error: ImpossibleAge, age: Any) -> UndefinedError:
+        state = self.states[error.args[0]]
+        return UndefinedError(f"No sojourn in {state!r} lasts beyond age={age}, so nothing can start from there.")
+
+    def _ask(
+        self,
+        name: str,
+        quantity: Quantity,
+        evaluate: Callable[[Kernel, int], list[Answer]],
+        options: Options,
+        times: Any,
+        labels: pd.Index | None = None,
+    ) -> Any:
+        """Answer `evaluate(kernel, age in steps)`."""
+        age = options.get("age")
+        age_steps = 0 if age is None else self._one_length(age, "age")
+
+        def answers(kernel: Kernel) -> list[Answer]:
+            try:
+                return evaluate(kernel, age_steps)
+            except ImpossibleAge as error:
+                raise self._impossible_age(error, age) from None
+            except UndefinedError as error:
+                raise UndefinedError(f"The {name} is undefined: {error}.") from None
+
+        index = None if times is None or is_scalar(times) else self.clock.index(times)
+        rest = {key: value for key, value in options.items() if key not in ("start", "age")}
+        return self._answer(Query(Layout(name, quantity, self.clock, index, labels), answers), **rest)
+
+    def _from_laws(self, measure: Measure, laws: list[np.ndarray]) -> Callable[[Kernel, int], list[Answer]]:
+        return lambda kernel, age: [answer for law in laws for answer in at_age(measure, kernel, law, age)]
+
+    def _single(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+        """One value from the start law."""
+        evaluate = self._from_laws(lambda kernel, law: [measure(kernel, law)], [self._law(options.get("start"))])
+        return self._ask(name, quantity, evaluate, options, times)
+
+    def _from_failure(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+        """One value, by default from the first down state entered."""
+        if options.get("start") is not None:
+            return self._single(name, quantity, measure, options, times)
+
+        def evaluate(kernel: Kernel, age: int) -> list[Answer]:
+            def from_down(law: np.ndarray) -> Answer:
+                return at_age(lambda larger, start: [measure(larger, start)], kernel, law, age)[0]
+
+            return [from_first_entry(kernel, self._initial, self._down, from_down)]
+
+        return self._ask(name, quantity, evaluate, options, times)
+
+    def _by_start(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+        """One value from each state, or one from `start`."""
+        if options.get("start") is not None:
+            return self._single(name, quantity, measure, options, times)
+        evaluate = self._from_laws(lambda kernel, law: [measure(kernel, law)], list(np.eye(len(self._space))))
+        return self._ask(name, quantity, evaluate, options, times, self._space.index())
+
+    def _to_each(self, measure: OfTarget) -> Measure:
+        return lambda kernel, law: [measure(kernel, law, state) for state in range(len(self._space))]
+
+    def _by_target(self, name: str, quantity: Quantity, measure: OfTarget, options: Options, times: Any = None) -> Any:
+        """One value for each state, from the start law."""
+        evaluate = self._from_laws(self._to_each(measure), [self._law(options.get("start"))])
+        return self._ask(name, quantity, evaluate, options, times, self._space.index())
+
+    def _by_pair(self, name: str, quantity: Quantity, measure: OfTarget, options: Options, times: Any = None) -> Any:
+        """One value for each pair of states, or the row of `start`."""
+        if options.get("start") is not None:
+            return self._by_target(name, quantity, measure, options, times)
+        size = len(self._space)
+        evaluate = self._from_laws(self._to_each(measure), list(np.eye(size)))
+        return self._ask(
+            name, quantity, evaluate, options, times, self._space.pairs(*np.divmod(np.arange(size**2), size))
+        )

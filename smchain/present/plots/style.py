@@ -1,0 +1,73 @@
+"""The look that all plots share, set on each Axes and never in matplotlib's global state."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from smchain.present.blocks import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colour-blind safe palette.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+UP_COLOUR, DOWN_COLOUR = PALETTE[:2]
+DOWN_COLOURS = (DOWN_COLOUR, "#000000", "#CC79A7", "#E69F00", "#7A3500", "#882255")  # for several down states
+INK = "#333333"
+_IS_DETACHED = contextvars.ContextVar("is_detached", default=False)
+
+
+def plain(text: Any) -> str:
+    """A user's text, safe from matplotlib's `$...$` mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def styled_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
+    """The given Axes as it is, or a new one in the package's style."""
+    if ax is not None:
+        return ax
+    if _IS_DETACHED.get():
+        from matplotlib.figure import Figure
+
+        return restyle(Figure(figsize=size, layout="constrained").add_subplot())
+    import matplotlib.pyplot as plt
+
+    return restyle(plt.figure(figsize=size, layout="constrained").add_subplot())
+
+
+@contextlib.contextmanager
+def detached_figures() -> Iterator[None]:
+    """Keep new figures away from pyplot, which would look for a screen and hold on to them."""
+    token = _IS_DETACHED.set(True)
+    try:
+        yield
+    finally:
+        _IS_DETACHED.reset(token)
+
+
+def restyle(ax: Axes) -> Axes:
+    """Give an Axes a light grid and an open frame."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E6E6E6", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def shortened(text: Any, most: int = 40) -> str:
+    """A user's text for a label. It is cut in the middle, since names often differ only at their end."""
+    line = printable(text)
+    return line if len(line) <= most else f"{line[: most // 2]}…{line[1 - (most + 1) // 2 :]}"
+
+
+def wrapped(text: Any, width: int = 18, lines: int = 3) -> str:
+    """A user's text over a few short lines, safe for matplotlib."""
+    return plain("\n".join(textwrap.wrap(shortened(text, width * lines), width)))
+
+
+def legend_text(text: Any) -> str:
+    """A user's text for a legend, from which matplotlib would drop a label that begins with an underscore."""
+    return plain(shortened(text)).replace("_", " _", str(text).startswith("_"))

@@ -1,0 +1,40 @@
+"""The options that `smchain simulate` leaves in a column of its log."""
+
+from __future__ import annotations
+
+import json
+
+from smchain.base.phrases import Notes
+from smchain.errors import LogError
+from smchain.reading.cells.amounts import as_text
+from smchain.reading.files.table import Table
+from smchain.reading.options import Options
+
+COLUMN = "smchain_options"
+VERSION = 1
+
+
+def apply_embedded_options(table: Table, options: Options, notes: Notes) -> None:
+    """Take the column out of the table, and use it for whatever the user did not give."""
+    name = table.find(COLUMN)
+    if name is None:
+        return
+    written = [text for text in as_text(table.frame[name]).unique() if text.strip()]
+    table.frame = table.frame.drop(columns=name)
+    if not written:
+        return
+    try:
+        (saved,) = map(json.loads, written)
+        version = saved["version"]
+    except (ValueError, TypeError, KeyError):
+        raise LogError(f"The column {COLUMN} is damaged, or differs between files. Delete it.") from None
+    if version != VERSION:
+        raise LogError(f"The column {COLUMN} has version {version}, and this smchain reads {VERSION}. Upgrade it.")
+    # The saved states would not be those that a user's renaming leaves.
+    names = ["step", "time_unit", *([] if options.rename else ["states", "down", "rename"])]
+    taken = [name for name in names if name in saved and (getattr(options, name) is None or name == "rename")]
+    for name in taken:
+        setattr(options, name, saved[name])
+    options.layout = options.layout or "intervals"
+    if taken:
+        notes.say(f"Taken from the log's column {COLUMN}: {', '.join(taken)}.")

@@ -1,0 +1,130 @@
+"""Reading a log."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from smchain.base.labels import listing
+from smchain.errors import LogError
+from smchain.reading.assembly.assemble import observe
+from smchain.reading.assembly.groups import observe_groups
+from smchain.reading.assembly.parse import parse_log
+from smchain.reading.options import Options
+from smchain.trajectories.core import Trajectories
+
+
+def read_log(
+    source: Any,
+    *,
+    unit: Any = None,
+    time: Any = None,
+    state: Hashable | None = None,
+    start: Any = None,
+    end: Any = None,
+    duration: Hashable | None = None,
+    next_state: Hashable | None = None,
+    cause: Hashable | None = None,
+    opens: Any = None,
+    closes: Any = None,
+    layout: str | None = None,
+    down: Any = None,
+    states: Any = None,
+    rename: Mapping[Any, Any] | None = None,
+    where: Mapping[Any, Any] | None = None,
+    fleet_size: int | None = None,
+    roster: Any = None,
+    entry: Hashable | None = None,
+    exit: Hashable | None = None,
+    age: Hashable | None = None,
+    covariates: Any = None,
+    window: tuple[Any, Any] | None = None,
+    step: Any = None,
+    max_gap: Any = None,
+    on_error: str = "raise",
+    date_format: str | None = None,
+    timezone: str | None = None,
+    time_unit: str | None = None,
+    duration_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    roster_sheet: str | None = None,
+) -> Trajectories:
+    """Read a log of failures or states into Trajectories.
+
+    The columns that are named decide the layout. Those left out are guessed from their headers, and a
+    doubt raises a `LogError` that names the option to add. The result's `notes` say what was guessed,
+    merged, rounded or assumed.
+
+    Args:
+        source: A DataFrame, a path, an open file, `"-"` for standard input, or a list of these. Files may
+            be CSV, TSV, xlsx, JSON, JSON Lines or Parquet, and compressed.
+        unit: The column that names the unit, a list of columns, or `[]` if the log is of one unit.
+        time, state: The columns of a log of changes, snapshots or events. `state` alone is one state a step.
+        start, end, duration: The columns of an outage list; with `state`, of state intervals. Like
+            `time`, a start or an end may be a list of two columns: a date and a time of day.
+        next_state: With `state` and `duration`, the column of a table of sojourns; empty if censored.
+        cause: The column that gives each outage a down state of its own.
+        opens, closes: The values of the `state` column that open and close an outage.
+        layout: `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events` or `sojourns`.
+        down: The down states.
+        states: Every state, in order, visited or not.
+        rename: A mapping from states to new names. States with one name merge; None is unobserved time.
+        where: A mapping from columns to the value, or values, of the rows to keep.
+        fleet_size: The number of units, with those that never appear.
+        roster: A table or file with a row for each unit, or a list of units.
+        entry, exit: The roster's columns of the times at which each unit's observation began and ended.
+        age: The column, of the roster or of a table of sojourns or intervals, with the time already spent
+            in the state when observation began. An empty cell is an unknown age.
+        covariates: Columns of the log to keep, which must be constant within a unit.
+        window: The times at which observation began and ended. Either may be None.
+        step: The length of a step: a number, or a length such as `"1h"` for timestamps.
+        max_gap: A longer gap between snapshots or intervals is unobserved time.
+        on_error: `raise` refuses a contradictory row; `skip` leaves it out and counts it.
+        date_format: `day-first`, `month-first`, `year-first`, `excel`, `unix`, `elapsed`, `numbers`, or a
+            strptime pattern.
+        timezone: Where times without a UTC offset were taken, such as `Europe/Paris`.
+        time_unit, duration_unit: What plain numbers count in the times and in the durations, such as `h`.
+        decimal: The decimal mark, `.` or `,`.
+        encoding: The encoding of a text file.
+        sheet, roster_sheet: The sheets of a workbook that hold the log and the roster.
+    """
+    keywords = dict(locals())
+    return _read(keywords.pop("source"), Options.from_keywords(**keywords))
+
+
+def read_sojourn_table(frame: Any, states: Any, down: Any, step: Any) -> Trajectories:
+    """See `Trajectories.from_sojourns`. Nothing is guessed, and labels stay exactly as they are."""
+    try:
+        frame = pd.DataFrame(frame)
+    except (TypeError, ValueError) as error:
+        raise LogError(f"from_sojourns takes a table, and read_log a file: {error}") from None
+    if frame.empty:
+        raise LogError("The log is empty: the table of sojourns has no rows.")
+    if lacking := [name for name in ("state", "next_state", "duration") if name not in frame]:
+        raise LogError(f"The table of sojourns lacks {listing(lacking)}. Its columns are {listing(frame)}.")
+    roles = [name for name in ("unit", "state", "next_state", "duration", "start", "age") if name in frame]
+    columns: dict[str, list[Hashable]] = {"unit": []} | {name: [name] for name in roles}
+    if step is None and "start" not in frame and frame["duration"].dtype.kind in "iu":
+        step = 1
+    options = Options(columns, "sojourns", down=down, states=states, step=step, date_format="numbers", guess=False)
+    return _read(frame[roles], options)
+
+
+def _read(source: Any, options: Options) -> Trajectories:
+    log = parse_log(source, options)
+    return observe(log, log.members(), options.fleet_size)
+
+
+def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Trajectories]:
+    """Read a log as one Trajectories for each value of the column `by`, of the log or the roster.
+
+    The options are those of `read_log`, but `fleet_size` maps groups to their sizes. Without `step`, each
+    group has its own. Without `window`, a group is observed for the whole log's span, unless its rows
+    plainly begin later or end sooner.
+    """
+    log = parse_log(source, Options.from_keywords(by=by, **options))
+    return observe_groups(log, log.members())

@@ -1,0 +1,194 @@
+"""A fit as a JSON file.
+
+The file holds the sojourns and the settings, not the estimates: loading fits again, so that a loaded fit can do
+all that the first could, down to resampling its units.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import smchain
+from smchain.base.clock import Clock
+from smchain.base.labels import check_down, label_index
+from smchain.errors import LimitError, ModelError, SmchainError
+from smchain.inference.counts import Counts
+from smchain.inference.fit import Fit
+from smchain.inference.fitting import fit_counts
+from smchain.inference.settings import Settings
+from smchain.storage.json_values import from_plain, to_plain
+from smchain.storage.writing import write_atomically
+from smchain.trajectories.core import Trajectories
+from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
+
+FORMAT, VERSION = "smchain-fit", 1
+MOST_BYTES = 500_000_000  # what smchain.load opens
+_MOST_STEPS = 2**61
+_SHARED_COLUMNS = ("state", "next_state", "duration", "entry_age")
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+    write_atomically(Path(path).expanduser(), fit_text(fit))
+
+
+def fit_text(fit: Fit) -> str:
+    """The file's content, with one line for each top-level key."""
+    clock = fit.clock
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"smchain {smchain.__version__}",
+        "states": to_plain(fit.states),
+        "clock": {"step": to_plain(clock.step), "origin": to_plain(clock.origin), "unit": clock.unit},
+        "settings": _settings_document(fit),
+        **({"counts": _counts_document(fit._counts)} if fit._paths is None else _log_document(fit._paths)),
+    }
+    lines = (f'"{key}": {json.dumps(part, separators=(",", ":"), allow_nan=False)}' for key, part in document.items())
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if len(text) > MOST_BYTES:
+        raise LimitError(
+            f"The fit of {fit.sojourns:,} sojourns needs {len(text):,} bytes, and a file holds {MOST_BYTES:,}. "
+            "Save the fitted chain instead, with fit.model.save."
+        )
+    return text
+
+
+def _settings_document(fit: Fit) -> dict[str, Any]:
+    settings = dataclasses.replace(
+        fit._settings,
+        down=fit.down,
+        initial=None if fit._settings.initial is None else fit.initial,
+        absorbing=fit._space.chosen(fit._space.mask(fit._settings.absorbing, "absorbing")),
+    )
+    return {field.name: to_plain(getattr(settings, field.name)) for field in dataclasses.fields(settings)}
+
+
+def _counts_document(counts: Counts) -> dict[str, Any]:
+    return {name: getattr(counts, name).tolist() for name in (*_SHARED_COLUMNS, "count", "first_states")}
+
+
+def _waits(rows: Sojourns) -> np.ndarray:
+    """The steps before each sojourn, from the end of the unit's previous one. Nearly all are 0, which is short."""
+    return rows.start - np.where(rows.is_first, 0, np.roll(rows.start + rows.duration, 1))
+
+
+def _log_document(paths: Trajectories) -> dict[str, Any]:
+    rows, covariates = paths.arrays, paths.covariates
+    return {
+        "units": to_plain(paths.units if isinstance(paths.units, range) else tuple(paths.units)),
+        "log_down": to_plain(paths.down),
+        "covariates": None if covariates is None else [_column_document(*item) for item in covariates.items()],
+        "sojourns": {
+            "per_unit": np.bincount(rows.unit, minlength=len(paths.units)).tolist(),
+            **{name: getattr(rows, name).tolist() for name in _SHARED_COLUMNS},
+            "wait": _waits(rows).tolist(),
+        },
+    }
+
+
+def _column_document(name: Any, column: pd.Series) -> dict[str, Any]:
+    document = {"name": to_plain(name), "values": to_plain(column.tolist())}
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        document |= {"categories": to_plain(column.cat.categories.tolist()), "ordered": bool(column.cat.ordered)}
+    return document
+
+
+def fit_from_document(document: Mapping[str, Any]) -> Fit:
+    """The fit in a parsed file."""
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise ModelError(f"This fit has version {version}, and this smchain reads up to {VERSION}. Upgrade smchain.")
+    try:
+        _require(type(version) is int and version == VERSION, f"its version is {version!r}")
+        return fit_counts(*_contents(document))
+    except LimitError:
+        raise
+    except KeyError as error:
+        raise ModelError(f"The saved fit is damaged: it lacks {error}.") from None
+    except (SmchainError, ValueError, TypeError, AttributeError, OverflowError) as error:
+        raise ModelError(f"The saved fit is damaged: {str(error).rstrip('.')}.") from None
+
+
+def _require(holds: Any, problem: str) -> None:
+    if not holds:
+        raise ValueError(problem)
+
+
+def _contents(document: Mapping[str, Any]) -> tuple[Counts, Settings, Trajectories | None]:
+    states = from_plain(document["states"])
+    _require(isinstance(states, tuple) and states, "'states' must be a list of states")
+    clock = Clock(*(from_plain(document["clock"][name]) for name in ("step", "origin", "unit")))
+    _require(isinstance(clock.origin, int | float | pd.Timestamp | pd.Timedelta), "the clock's origin is not a time")
+    settings = _settings(document["settings"])
+    if "counts" in document:
+        table = document["counts"]
+        columns = _shared_columns(table, len(states))
+        count = _integers(table, "count", 1, _MOST_STEPS, len(columns[0]))
+        first_states = _integers(table, "first_states", 0, _MOST_STEPS, len(states))
+        _require(first_states.any(), "'first_states' counts no unit")
+        return Counts(states, clock, *columns, count, first_states), settings, None  # type: ignore[call-arg]
+    units = from_plain(document["units"])
+    rows = _sojourns(document["sojourns"], len(states), len(units))
+    down, covariates = check_down(from_plain(document["log_down"]), states), _covariates(document["covariates"], units)
+    paths = Trajectories(rows, states, units, clock, down, settings.log_notes, covariates, settings.log_warnings)
+    return Counts.of(paths), settings, paths
+
+
+def _settings(table: Mapping[str, Any]) -> Settings:
+    if unknown := table.keys() - {field.name for field in dataclasses.fields(Settings)}:
+        raise ValueError(f"it has the unknown setting {min(unknown)!r}")
+    values = {field.name: from_plain(table[field.name]) for field in dataclasses.fields(Settings)}
+    for name in ("log_notes", "log_warnings"):
+        is_text = isinstance(values[name], tuple) and all(isinstance(note, str) for note in values[name])
+        _require(is_text, f"{name!r} must be a list of sentences")
+    # A list, since a tuple could be taken for one state.
+    values["down"], values["absorbing"] = list(values["down"]), list(values["absorbing"])
+    return Settings(**values)
+
+
+def _integers(table: Mapping[str, Any], name: str, least: int, most: int, length: int | None = None) -> np.ndarray:
+    values = np.asarray(table[name])
+    _require(values.ndim == 1 and values.dtype.kind == "i", f"{name!r} must be a list of whole numbers")
+    _require(length in (None, len(values)), f"{name!r} has {len(values):,} entries instead of {length}")
+    _require(least <= values.min() and values.max() <= most, f"{name!r} holds a number that is out of range")
+    return values.astype(np.int64, copy=False)
+
+
+def _shared_columns(table: Mapping[str, Any], states: int) -> tuple[np.ndarray, ...]:
+    state = _integers(table, "state", 0, states - 1)
+    next_state = _integers(table, "next_state", CENSORED, states - 1, len(state))
+    duration = _integers(table, "duration", 0, _MOST_STEPS, len(state))
+    _require((state != next_state).all(), "a state jumps to itself")
+    _require(duration[next_state != CENSORED].all(), "a completed sojourn has no length")
+    return state, next_state, duration, _integers(table, "entry_age", UNKNOWN_AGE, _MOST_STEPS, len(state))
+
+
+def _sojourns(table: Mapping[str, Any], states: int, units: int) -> Sojourns:
+    state, next_state, duration, entry_age = _shared_columns(table, states)
+    per_unit = _integers(table, "per_unit", 0, len(state), units)
+    _require(per_unit.sum() == len(state), "'per_unit' does not add up to the number of sojourns")
+    wait = _integers(table, "wait", -_MOST_STEPS, _MOST_STEPS, len(state))
+    elapsed, unit = np.append(0, np.cumsum(wait + duration)), np.repeat(np.arange(units), per_unit)
+    start = elapsed[1:] - duration - elapsed[np.cumsum(per_unit) - per_unit][unit]
+    return Sojourns(unit, state, next_state, duration, start, entry_age)
+
+
+def _covariates(columns: Any, units: Any) -> pd.DataFrame | None:
+    if columns is None:
+        return None
+    table = {}
+    for column in columns:
+        values: Any = list(from_plain(column["values"]))
+        if "categories" in column:
+            values = pd.Categorical(values, label_index(from_plain(column["categories"]), "").rename(None))
+            values = values.as_ordered() if column["ordered"] else values
+        table[from_plain(column["name"])] = values
+    return pd.DataFrame(table, index=label_index(units, "unit"))

@@ -1,0 +1,96 @@
+"""Opening what `.save` wrote."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from smchain.base.phrases import suggestion
+from smchain.errors import LimitError, ModelError, SmchainError
+from smchain.storage.laws import located
+from smchain.storage.models import KINDS, model_from_document
+
+MOST_BYTES = 500_000_000
+_SYSTEM_KINDS = ("bdmp", "fault_tree")
+# UTF-32 comes first, because its mark begins like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The model or system in a TOML file, or the fit in a JSON file. Nothing in the file is evaluated."""
+    if not isinstance(path, str | os.PathLike):
+        raise SmchainError(f"load takes the path of a file, not {type(path).__name__}.")
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise SmchainError(f"Cannot read {path}: {error.strerror}.") from error
+    with located(str(path)):
+        if len(content) > MOST_BYTES:
+            raise LimitError(f"A saved model or fit holds at most {MOST_BYTES:,} bytes. Read a log with read_log.")
+        text = _decoded(content)
+        try:
+            return _fit(text) if text.lstrip().startswith("{") else _model(text)
+        except RecursionError:
+            raise LimitError("The file's lists or tables are nested too deeply.") from None
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    try:
+        return re.sub(r"\r\n?", "\n", content.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ModelError(
+            f"Line {line} is not UTF-8 text. A model is a TOML file and a fit a JSON file, saved as UTF-8."
+        ) from None
+
+
+def _fit(text: str) -> Any:
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise ModelError(f"This is not valid JSON: {error}.") from None
+    if document.get("format") != "smchain-fit":
+        raise ModelError('This JSON is not a saved fit, which has "format": "smchain-fit". Models are TOML.')
+    from smchain.storage.fits import fit_from_document
+
+    return fit_from_document(document)
+
+
+def _model(text: str) -> Any:
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise ModelError(_syntax_message(text, str(error))) from None
+    kind, kinds = document.get("kind"), [*KINDS, *_SYSTEM_KINDS]
+    if kind not in kinds:
+        problem = "The file must begin by naming its kind." if kind is None else f"Unknown kind {kind!r}."
+        guess = "" if kind is None else suggestion(kind, kinds)
+        raise ModelError(f'{problem}{guess} Write kind = "..." with one of: {", ".join(kinds)}.')
+    if "version" not in document:
+        raise ModelError("The file has no version. Write version = 1 under its kind.")
+    if kind in _SYSTEM_KINDS:
+        from smchain.storage.systems import system_from_document
+
+        return system_from_document(document)
+    return model_from_document(document)
+
+
+def _syntax_message(text: str, error: str) -> str:
+    message = f"This is not valid TOML: {error}."
+    if place := re.search(r"at line (\d+)", error):
+        message += f" The line reads {text.split(chr(10))[int(place[1]) - 1].strip()[:200]!r}."
+    if "=" not in text[:5000]:
+        message += " If it is a log, use read_log or `smchain fit`."
+    return message

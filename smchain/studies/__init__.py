@@ -1,0 +1,1 @@
+"""Simulation studies, and planning how much to observe."""

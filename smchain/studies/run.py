@@ -1,0 +1,115 @@
+"""`smchain.study`: simulate, estimate, and compare with the model's exact values."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import warnings
+from typing import Any
+
+from smchain.base.arguments import whole_number
+from smchain.base.clock import is_scalar
+from smchain.base.parallel import run_tasks, whole_seed
+from smchain.errors import LimitError, SmchainError
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.storage.checkpoint import Checkpoint, Task
+from smchain.studies.replication import Design, Experiment, Outcome, read_estimators, read_methods
+from smchain.studies.results import Study
+from smchain.studies.targets import Model, clock_of, read_targets, simulable
+
+# The numbers that a study keeps in memory. This many take 2 GB.
+MOST_NUMBERS = 250_000_000
+
+
+def study(
+    model: Any,
+    horizon: Any,
+    units: Any = 1,
+    *,
+    measures: Any = None,
+    times: Any = None,
+    replications: int = 1000,
+    seed: Any = None,
+    estimator: Any = None,
+    method: Any = "auto",
+    level: float = 0.95,
+    step: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **fit_options: Any,
+) -> Study:
+    """Measure the bias, error and coverage of estimators on paths simulated from `model`.
+
+    Args:
+        model: A chain or a process. A MarkovChain is taken as its `to_semi_markov()`.
+        horizon, units: How long and how many units to observe, each one value or several. Every pair is a design.
+        measures: A name, a pair such as `("expected_visits", {"state": "2"})`, or a list of these. The
+            default is reliability if `times` is given, and else the MTTF.
+        times: The times for every measure that takes them.
+        estimator: A function of Trajectories that returns a fit, a model, or a mapping from measures to
+            estimates. To compare several, map names to such functions or to options of `fit`. The default
+            is `fit`, which is told the model's initial law and absorbing states.
+        method: An interval method, a list of them, or a mapping from names to the options of a fit's measures.
+        step: For a process in continuous time, the step to which simulated sojourns are rounded.
+        workers: The number of processes, or -1 for one a core. None follows `joblib.parallel_config`.
+        progress: Whether to show a bar. By default only a long run does.
+        checkpoint: A folder that keeps finished replications, so that the same call resumes.
+        fit_options: Passed to `fit`, such as `censoring="drop"`.
+    """
+    model, replications = simulable(model), whole_number(replications, "replications", 2)
+    if step is not None and isinstance(model, SemiMarkovChain):
+        raise SmchainError("step= is for a process in continuous time. A chain has its own step.")
+    if measures is None:
+        measures = "mttf" if times is None else "reliability"
+    designs, targets = read_designs(model, horizon, units), read_targets(model, measures, times)
+    estimators, methods = read_estimators(model, estimator, fit_options), read_methods(method, level)
+    folder = None if checkpoint is None else Checkpoint(checkpoint)
+    if seed is None and folder and folder.saved:
+        seed = folder.saved["seed"]
+    experiment = Experiment(model, targets, estimators, methods, whole_seed(seed), step)
+    if (size := len(designs) * replications * math.prod(experiment.shape)) > MOST_NUMBERS:
+        raise LimitError(
+            f"This study would keep {size:,} numbers, and the limit is {MOST_NUMBERS:,}. Ask for fewer times, or "
+            "run the designs one at a time: with the same seed, each gives the same rows."
+        )
+    # Designs take turns, so that the progress bar's forecast holds and a mistake in any of them shows at once.
+    tasks = [(design, index) for index in range(replications) for design in designs]
+    done = run_replications(experiment, tasks, workers, progress, folder)
+    return Study(experiment, {design: [done[design, index] for index in range(replications)] for design in designs})
+
+
+def run_replications(
+    experiment: Experiment,
+    tasks: list[Task],
+    workers: int | None,
+    progress: bool | None,
+    folder: Checkpoint | None = None,
+) -> dict[Task, Outcome]:
+    """The outcome of every task. Whatever stops the run, what is finished by then is saved."""
+    done = folder.resume(experiment) if folder else {}
+    pending = [task for task in tasks if task not in done]
+    results = run_tasks(experiment, pending, workers, progress, "replications")
+    # Workers that are threads share the warning filters, and may leave them changed.
+    with warnings.catch_warnings(), contextlib.closing(results):
+        try:
+            for position, outcome in enumerate(results):
+                done[pending[position]] = outcome
+                if folder:
+                    folder.add(pending[position], outcome)
+        finally:
+            if folder:
+                folder.save()
+    return done
+
+
+def read_designs(model: Model, horizon: Any, units: Any) -> list[Design]:
+    clock = clock_of(model)
+    horizons = clock.numbers(horizon, "horizon").tolist()
+    counts = [whole_number(count, "units") for count in ([units] if is_scalar(units) else units)]
+    if not horizons or not counts:
+        raise SmchainError("horizon and units must each hold at least one value.")
+    if not min(horizons) or (isinstance(model, SemiMarkovChain) and not clock.to_steps(horizon).all()):
+        raise SmchainError("Every horizon must be at least one step long.")
+    return list(dict.fromkeys(Design(length, count) for length in horizons for count in counts))

@@ -1,0 +1,1 @@
+"""Pessimistic approximations that explore a system locally."""

@@ -1,0 +1,1 @@
+"""Boolean logic Driven Markov Processes."""

@@ -1,0 +1,169 @@
+"""The gates of a coherent fault tree, and their logic once the names are resolved."""
+
+from __future__ import annotations
+
+import graphlib
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from smchain.base.states import listing
+from smchain.errors import ModelError
+
+
+class AtLeast:
+    """A k-of-n gate: its event occurs when at least `count` of its inputs have *failed*.
+
+    An input is the name of a leaf or of a gate, or another gate written in place.
+    """
+
+    def __init__(self, count: int, *inputs: str | AtLeast) -> None:
+        if not inputs:
+            raise ModelError("A gate needs at least one input.")
+        for item in inputs:
+            if not isinstance(item, str | AtLeast):
+                raise ModelError(f"A gate's inputs are names or gates, each its own argument, not {item!r}.")
+            if inputs.count(item) > 1:
+                raise ModelError(f"A gate has the input {item!r} twice.")
+        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 < count <= len(inputs):
+            raise ModelError(f"A gate of {len(inputs)} inputs cannot ask for at least {count!r} of them.")
+        self.count: int = int(count)
+        self.inputs: tuple[str | AtLeast, ...] = inputs
+
+    def __repr__(self) -> str:
+        return f"AtLeast({self.count}, {', '.join(map(repr, self.inputs))})"
+
+
+class And(AtLeast):
+    """A gate whose event occurs when all its inputs have failed: components in parallel."""
+
+    def __init__(self, *inputs: str | AtLeast) -> None:
+        super().__init__(len(inputs), *inputs)
+
+    def __repr__(self) -> str:
+        return f"And({', '.join(map(repr, self.inputs))})"
+
+
+class Or(AtLeast):
+    """A gate whose event occurs when any of its inputs has failed: components in series."""
+
+    def __init__(self, *inputs: str | AtLeast) -> None:
+        super().__init__(1, *inputs)
+
+    def __repr__(self) -> str:
+        return f"Or({', '.join(map(repr, self.inputs))})"
+
+
+def members(events: int) -> Iterator[int]:
+    """The codes in a set of events, which is an integer with one bit for each."""
+    while events:
+        lowest = events & -events
+        yield lowest.bit_length() - 1
+        events ^= lowest
+
+
+def named(items: Any, argument: str) -> dict[str, Any]:
+    """A copy of a mapping whose keys must be names."""
+    if not isinstance(items, Mapping):
+        raise ModelError(f"{argument} must be a mapping from names, not {items!r}.")
+    for name in items:
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"The names in {argument} must be non-empty strings, not {name!r}.")
+    return dict(items)
+
+
+def in_order(before: Mapping[int, Iterable[int]], names: list[str], what: str) -> list[int]:
+    """Codes sorted so that each follows those `before` it; `what` names the links in the error."""
+    try:
+        return list(graphlib.TopologicalSorter(before).static_order())
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(repr(names[code]) for code in error.args[1] if names[code])
+        raise ModelError(f"There is a cycle in {what}: {cycle}.") from None
+
+
+class Logic:
+    """Events by integer code, the leaves first. A gate written in place has the empty name."""
+
+    def __init__(self, top: str, gates: Mapping[str, AtLeast], leaves: Iterable[str]) -> None:
+        self.names = list(leaves)
+        self.leaf_count = len(self.names)
+        for name, gate in gates.items():
+            if name in self.names:
+                raise ModelError(f"{name!r} names both a gate and a leaf.")
+            if not isinstance(gate, AtLeast):
+                raise ModelError(f"Gate {name!r} must be an And, an Or or an AtLeast, not {gate!r}.")
+        self.names += gates
+        self._codes = {name: code for code, name in enumerate(self.names)}
+        self.top = self.code(top, "top")
+
+        self.inputs: list[list[int]] = [[] for _ in range(self.leaf_count)]
+        self.counts = [0] * self.leaf_count
+        to_read = list(gates.items())
+        for owner, gate in to_read:  # The list grows as gates written in place are met.
+            codes = []
+            for item in gate.inputs:
+                if isinstance(item, str):
+                    codes.append(self.code(item, f"gate {owner!r}"))
+                else:
+                    codes.append(len(self.names))
+                    self.names.append("")
+                    to_read.append((owner, item))
+            self.inputs.append(codes)
+            self.counts.append(gate.count)
+
+        self.bottom_up = in_order(dict(enumerate(self.inputs)), self.names, "the gates")
+        self.input_sets = [sum(1 << code for code in codes) for codes in self.inputs]
+        self.below = [1 << code for code in range(len(self.names))]  # each event and all that feed it
+        for code in self.bottom_up:
+            for feeder in self.inputs[code]:
+                self.below[code] |= self.below[feeder]
+        self._gates_above: list[list[tuple[int, int, int]]] = [[] for _ in range(self.leaf_count)]
+        self.leaves = (1 << self.leaf_count) - 1
+        for code in self.bottom_up:
+            if code >= self.leaf_count:
+                test = (1 << code, self.input_sets[code], self.counts[code])
+                for leaf in members(self.below[code] & self.leaves):
+                    self._gates_above[leaf].append(test)
+
+    def code(self, name: Any, place: str) -> int:
+        """The code of a named event; `place` says where the name stood."""
+        if not isinstance(name, str) or name not in self._codes:
+            raise ModelError(f"Unknown name {name!r} in {place}. The events are {listing(self._codes)}.")
+        return self._codes[name]
+
+    def leaf(self, name: Any, place: str) -> int:
+        """The code of a leaf."""
+        code = self.code(name, place)
+        if code >= self.leaf_count:
+            raise ModelError(f"{name!r} in {place} is a gate, where a leaf is needed.")
+        return code
+
+    def under(self, roots: Iterable[int]) -> int:
+        """The set of these events and of all that feed them."""
+        events = 0
+        for root in roots:
+            events |= self.below[root]
+        return events
+
+    def require_used(self, roots: Iterable[int], role: str) -> None:
+        """Refuse events that feed none of `roots`: a forgotten link would make the system look safer."""
+        used = self.under(roots)
+        unused = [name for name, code in self._codes.items() if not used >> code & 1]
+        if unused:
+            raise ModelError(f"Not connected to {role}: {listing(unused)}. Link or remove each.")
+
+    def after_failure(self, occurred: int, leaf: int) -> int:
+        """The set of true events once `leaf` has failed."""
+        occurred |= 1 << leaf
+        for gate, inputs, count in self._gates_above[leaf]:
+            if (occurred & inputs).bit_count() >= count:
+                occurred |= gate
+        return occurred
+
+    def after_repair(self, occurred: int, leaf: int) -> int:
+        """The set of true events once `leaf` has been repaired."""
+        occurred &= ~(1 << leaf)
+        for gate, inputs, count in self._gates_above[leaf]:
+            if (occurred & inputs).bit_count() < count:
+                occurred &= ~gate
+        return occurred

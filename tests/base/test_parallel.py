@@ -1,0 +1,44 @@
+import joblib
+import numpy as np
+import pytest
+
+import smchain as smc
+from smchain.base.parallel import replicate, whole_seed
+
+
+def draws(count=70, seed=5, **options):
+    return replicate(lambda rng: rng.random(), count, seed, **options)
+
+
+def test_each_replication_has_numpys_spawned_stream():
+    assert draws() == [np.random.default_rng(child).random() for child in np.random.SeedSequence(5).spawn(70)]
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_results_do_not_depend_on_the_backend(backend):
+    expected = draws(300)
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        assert draws(300) == expected
+
+
+def test_any_seed_becomes_a_number_that_repeats_the_run():
+    number = whole_seed(np.random.default_rng(1))
+    assert draws(seed=np.random.default_rng(1)) == draws(seed=number)
+    assert draws(seed=None) != draws(seed=None)
+
+
+def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
+    draws()
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("smchain.base.parallel.QUIET_SECONDS", 0)
+    draws(progress=False)
+    assert capsys.readouterr().err == ""
+    draws(label="bootstrap")
+    assert "bootstrap" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [{"count": 0}, {"count": 2.5}, {"workers": 0}, {"workers": "2"}, {"seed": -1}])
+def test_bad_options_are_refused(options):
+    with pytest.raises(smc.SmchainError):
+        draws(**options)

@@ -1,0 +1,54 @@
+import math
+from pathlib import Path
+
+import pytest
+
+import smchain as smc
+
+FOLDER = Path(__file__).parent / "saved" / "systems"
+
+
+@pytest.mark.parametrize("name", ["bdmp_v1.toml", "fault_tree_v1.toml"])
+def test_files_of_version_1_are_read_and_written_back_unchanged(name, tmp_path):
+    smc.load(FOLDER / name).save(tmp_path / name)
+    assert (tmp_path / name).read_text() == (FOLDER / name).read_text()
+
+
+def test_the_files_mean_what_they_say():
+    reliability = math.exp(-0.1) * (1 - (1 - math.exp(-1)) ** 2)
+    assert smc.load(FOLDER / "fault_tree_v1.toml").reliability(1000) == pytest.approx(reliability)
+    system = smc.load(FOLDER / "bdmp_v1.toml")
+    assert system.leaves["diesel"] == smc.Leaf(
+        0.01, standby_rate=1e-5, on_demand=0.02, repair_rate=0.05, repairer="crew"
+    )
+    assert system.repairers == {"crew": smc.Repairer(2, starts_when="backup")}
+    assert (system.triggers, system.trim, len(system.notes)) == ((("grid", "backup"),), True, 3)
+
+
+def test_names_stay_text(tmp_path):
+    names = ['a"b', "c\nd = 1", "[e]", "é.$x$\\"]
+    smc.FaultTree("#", {"#": smc.And(*names)}, names).save(tmp_path / "tree.toml")
+    assert smc.load(tmp_path / "tree.toml").minimal_cut_sets() == [tuple(names)]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("version = 1", "version = 2", "version 2"),
+        ("trim = true", "trimm = true", "Unknown key 'trimm' in the file. Did you mean 'trim'"),
+        ("trim = true", 'trim = "no"', "trim must be true or false"),
+        ("standby_rate", "standby", "Unknown key 'standby' in leaf 'diesel'"),
+        ("rate = 0.01", 'rate = "1/100"', "In leaf 'diesel': rate must be"),
+        ("crews = 2", "crews = 2.5", "In repairer 'crew': crews"),
+        ("{ and =", "{ xor =", "Write gate 'blackout' as"),
+        ("at_least = 2", "at_least = 4", "In gate 'backup'.* at least 4"),
+        ('and = ["grid", "backup"]', 'and = "grid"', "must be a list"),
+        ('[["grid", "backup"]]', '["grid", "backup"]', "triggers must look like"),
+        ('top = "blackout"\n', "", "'top' is missing"),
+        ('"bdmp"', '"fault_tree"', "Unknown key 'triggers'"),
+    ],
+)
+def test_mistakes_are_located(right, wrong, message, tmp_path):
+    (tmp_path / "system.toml").write_text((FOLDER / "bdmp_v1.toml").read_text().replace(right, wrong))
+    with pytest.raises(smc.ModelError, match=message):
+        smc.load(tmp_path / "system.toml")
