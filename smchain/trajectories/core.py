@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import check_down, encode, label_index, listing, natural_order, several
+from smchain.base.notes import Note, from_sentences, sentences, warning_sentences
 from smchain.errors import SmchainError
 from smchain.trajectories import views
 from smchain.trajectories.sequences import read_sequences, write_sequences
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Trajectories:
     """The observed history of one unit or a fleet, as a table of sojourns.
 
@@ -33,11 +34,42 @@ class Trajectories:
     arrays: Sojourns
     states: tuple[Hashable, ...]
     units: Sequence[Hashable]
-    clock: Clock = field(default_factory=Clock)
-    down: tuple[Hashable, ...] = ()  # the down states, where the source says which they are
-    notes: tuple[str, ...] = ()
-    covariates: pd.DataFrame | None = None  # one row a unit, in the order of `units`
-    warnings: tuple[str, ...] = ()
+    clock: Clock
+    down: tuple[Hashable, ...]  # the down states, where the source says which they are
+    covariates: pd.DataFrame | None  # one row a unit, in the order of `units`
+    note_records: tuple[Note, ...]
+
+    def __init__(
+        self,
+        arrays: Sojourns,
+        states: tuple[Hashable, ...],
+        units: Sequence[Hashable],
+        clock: Clock | None = None,
+        down: tuple[Hashable, ...] = (),
+        notes: Iterable[Note | str] | None = None,
+        covariates: pd.DataFrame | None = None,
+        warnings: Collection[str] | None = None,
+        *,
+        note_records: Iterable[Note] = (),
+    ) -> None:
+        records = tuple(note_records)
+        if notes is not None or warnings is not None:  # Sentences take the place of the records.
+            warnings = warning_sentences(records) if warnings is None else warnings
+            records = from_sentences(sentences(records) if notes is None else notes, warnings)
+            shown = sentences(records)
+            records += from_sentences([text for text in warnings if text not in shown], warnings)
+        vars(self).update(arrays=arrays, states=states, units=units, clock=clock or Clock(), down=down)
+        vars(self).update(covariates=covariates, note_records=records)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was merged, rounded or assumed on the way here, the warnings included."""
+        return sentences(self.note_records)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that call for a second look."""
+        return warning_sentences(self.note_records)
 
     @classmethod
     def from_sequences(cls, sequences: Any, *, states: Any = None, down: Any = None) -> Trajectories:
@@ -48,8 +80,8 @@ class Trajectories:
         """
         arrays, labels, units = read_sequences(sequences, states)
         holes = np.count_nonzero(arrays.entry_age)
-        notes = (f"Sojourns of unknown age, after a missing state: {holes:,}.",) if holes else ()
-        return cls(arrays, labels, units, down=check_down(down, labels), notes=notes)
+        note = Note("unknown_age", "Sojourns of unknown age, after a missing state: {count}.", counts={"count": holes})
+        return cls(arrays, labels, units, down=check_down(down, labels), note_records=[note] if holes else [])
 
     @classmethod
     def from_sojourns(cls, frame: Any, *, states: Any = None, down: Any = None, step: Any = None) -> Trajectories:
@@ -154,13 +186,17 @@ class Trajectories:
         if not len(codes):
             raise SmchainError("No unit was selected.")
         arrays = self.arrays.take(np.isin(self.arrays.unit, codes))
-        note = f"{len(codes):,} of {len(self.units):,} units were selected; earlier notes describe them all."
+        note = Note(
+            "units_selected",
+            "{selected} of {units} units were selected; earlier notes describe them all.",
+            counts={"selected": len(codes), "units": len(self.units)},
+        )
         return dataclasses.replace(
             self,
             arrays=dataclasses.replace(arrays, unit=np.searchsorted(codes, arrays.unit)),
             units=tuple(self.units[code] for code in codes.tolist()),
             covariates=None if self.covariates is None else self.covariates.iloc[codes],
-            notes=(*self.notes, note) if self.notes else (),
+            note_records=(*self.note_records, note) if self.note_records else (),
         )
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
