@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from smchain.base.arguments import SUM_TOLERANCE
 from smchain.base.labels import listing
+from smchain.base.types import Start
 from smchain.errors import ModelError, SmchainError
 
 
@@ -86,3 +88,27 @@ class StateSpace:
     def pairs(self, sources: np.ndarray, targets: np.ndarray) -> pd.MultiIndex:
         """Pairs of codes as `(from, to)` labels."""
         return pd.MultiIndex([self.index(), self.index()], [sources, targets], names=["from", "to"])
+
+
+@dataclass(frozen=True, eq=False)
+class CodedStates:
+    """The states of a model or a fit as arrays, in the order of `space`."""
+
+    space: StateSpace
+    initial: np.ndarray  # the probability of starting in each state
+    down: np.ndarray  # whether each state counts as failed
+
+    def start_law(self, start: Start | None = None) -> np.ndarray:
+        """A user's `start` as a probability vector, which is `initial` for None."""
+        return self.initial if start is None else self.space.law(start, "start")
+
+    @property
+    def failed(self) -> np.ndarray:
+        """`down`, for a measure that means nothing without a down state."""
+        if not self.down.any():
+            raise SmchainError("This measure needs to know which states are down. Name them with down=[...].")
+        return self.down
+
+    def only(self, code: int) -> np.ndarray:
+        """The mask of one state."""
+        return np.arange(len(self.space)) == code

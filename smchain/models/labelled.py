@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smchain.base.states import StateSpace
+from smchain.base.states import CodedStates, StateSpace
 
 
 class Labelled:
@@ -16,6 +16,15 @@ class Labelled:
     _space: StateSpace
     _initial: np.ndarray
     _down: np.ndarray
+
+    @property
+    def coded(self) -> CodedStates:
+        """The states, the start and the down states as arrays, for code that builds on this object."""
+        return CodedStates(self._space, self._initial, self._down)
+
+    @coded.setter
+    def coded(self, coded: CodedStates) -> None:
+        self._space, self._initial, self._down = coded.space, coded.initial, coded.down
 
     @property
     def states(self) -> tuple[Hashable, ...]:

@@ -225,6 +225,10 @@ class MarkovChain(ChainMeasures):
         return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
 
     def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
+        return self.edges()
+
+    def edges(self) -> dict[tuple[Hashable, Hashable], float]:
+        """The positive one-step probabilities, by `(from, to)`."""
         labels = self.states
         return {(labels[i], labels[j]): float(self._matrix[i, j]) for i, j in np.argwhere(self._matrix)}
 

@@ -209,6 +209,10 @@ class ContinuousModel(Labelled):
         return np.minimum(self._sojourn_tail(time_numbers(times), side) @ by_source.T, 1.0)
 
     def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
+        return self.edges()
+
+    def edges(self) -> dict[tuple[Hashable, Hashable], float]:
+        """The positive rates (Markov) or jump probabilities (semi-Markov), by `(from, to)`."""
         entries, labels = self._weights.tocoo(), self.states
         triples = zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True)
         return {(labels[source], labels[target]): weight for source, target, weight in triples}

@@ -23,6 +23,13 @@ OfTarget = Callable[[Kernel, np.ndarray, int], Answer]
 Options = dict[str, Any]
 
 
+def one_length(clock: Clock, value: Any, name: str) -> int:
+    """One length of time, in steps."""
+    if not is_scalar(value):
+        raise SmchainError(f"{name} must be one length of time, not {value!r}.")
+    return int(clock.to_steps(value, name)[0])
+
+
 class Asking(Labelled, ABC):
     """The states, start and clock that measures refer to. A subclass says what to make of a Query."""
 
@@ -32,8 +39,12 @@ class Asking(Labelled, ABC):
     def _answer(self, query: Query, **options: Any) -> Any:
         """What a measure's method returns."""
 
+    def answer_query(self, query: Query, **options: Any) -> Any:
+        """The answer to a measure of your own, with the interval that `options` ask for if this is a fit."""
+        return self._answer(query, **options)
+
     def _share_setting(self, other: Asking) -> None:
-        self._space, self._initial, self._down, self.clock = (other._space, other._initial, other._down, other.clock)
+        self.coded, self.clock = other.coded, other.clock
 
     @property
     def step(self) -> Any:
@@ -56,10 +67,7 @@ class Asking(Labelled, ABC):
         return steps
 
     def _one_length(self, value: Any, name: str) -> int:
-        """One length of time, in steps."""
-        if not is_scalar(value):
-            raise SmchainError(f"{name} must be one length of time, not {value!r}.")
-        return int(self.clock.to_steps(value, name)[0])
+        return one_length(self.clock, value, name)
 
     def _impossible_age(self, error: ImpossibleAge, age: Any) -> UndefinedError:
         state = self.states[error.args[0]]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from smchain.base.arguments import SUM_TOLERANCE, random_generator, whole_number
 from smchain.base.clock import Clock
-from smchain.base.states import StateSpace, listing
+from smchain.base.states import CodedStates, StateSpace, listing
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
 from smchain.laws.base import SojournLaw
 from smchain.laws.discretised import Discretised
@@ -60,7 +60,7 @@ class SemiMarkovChain(Measures):
                 raise ModelError(f"The transition {pair!r} must be a pair (from, to).")
         self._space = StateSpace(dict.fromkeys(s for pair in transitions for s in pair) if states is None else states)
         self.clock = step if isinstance(step, Clock) else Clock(step)
-        self._kernel = _kernel_of(transitions, self._space, self.clock)
+        self.coded_kernel = _kernel_of(transitions, self._space, self.clock)
         self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
         self._down = self._space.mask(down, "down")
 
@@ -101,10 +101,18 @@ class SemiMarkovChain(Measures):
     def _assemble(
         cls, kernel: Kernel, space: StateSpace, initial: np.ndarray, down: np.ndarray, clock: Clock
     ) -> SemiMarkovChain:
-        """A chain from parts that are known to be sound."""
+        return cls.from_coded(kernel, CodedStates(space, initial, down), clock)
+
+    @classmethod
+    def from_coded(cls, kernel: Kernel, coded: CodedStates, clock: Clock) -> SemiMarkovChain:
+        """A chain from the `coded_kernel`, `coded` and `clock` of models or fits. They are not checked again."""
         chain = cls.__new__(cls)
-        chain._kernel, chain._space, chain._initial, chain._down, chain.clock = (kernel, space, initial, down, clock)
+        chain.coded_kernel, chain.coded, chain.clock = kernel, coded, clock
         return chain
+
+    @property
+    def _kernel(self) -> Kernel:
+        return self.coded_kernel
 
     @property
     def transitions(self) -> dict[tuple[Hashable, Hashable], tuple[float, SojournLaw]]:

@@ -1,0 +1,1 @@
+"""Each measure's signature and docstring, once, for every model and fit."""

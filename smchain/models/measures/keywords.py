@@ -1,0 +1,60 @@
+"""The keywords that measures share: their types, their defaults and what `help` says of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+from smchain.base.types import Length, Seed, Start
+
+
+class Options(TypedDict, total=False):
+    """Every keyword that a measure can take. Those from `level` on are for a fit."""
+
+    start: Start | None
+    age: Length | None
+    over: float | None
+    level: float
+    method: Literal["auto", "logit", "log", "wald", "bootstrap"] | str
+    cluster: bool | None
+    band: Literal["pointwise", "simultaneous"] | str
+    resamples: int
+    seed: Seed
+    workers: int | None
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """One keyword as a class offers it. With `only`, it belongs to that measure alone."""
+
+    name: str
+    annotation: str
+    default: object
+    meaning: str
+    only: str | None = None
+
+
+START = Keyword("start", "Start | None", None, "A state, or a mapping from states to probabilities, to start from.")
+AGE = Keyword("age", "Length | None", None, "The time already spent in the state at the start.")
+OVER = Keyword(
+    "over", "float | None", None, "The span after each time over which the rate is averaged.", "failure_rate"
+)
+LEVEL = Keyword("level", "float", 0.95, "The confidence level of the interval.")
+_SCALES = 'The scale of the interval: "auto", "logit" (log for a quantity with no ceiling), "log" or "wald".'
+
+PROCESS_KEYWORDS = (START,)
+CHAIN_KEYWORDS = (START, AGE)
+MARKOV_FIT_KEYWORDS = (START, LEVEL, Keyword("method", "str", "auto", _SCALES))
+FIT_KEYWORDS = (
+    START,
+    AGE,
+    LEVEL,
+    Keyword("method", "str", "auto", f'{_SCALES} Or "bootstrap".'),
+    Keyword("cluster", "bool | None", None, "Whether to allow for units that differ. By default, as the fit was made."),
+    Keyword("band", "str", "pointwise", 'Or "simultaneous", for intervals that hold all the values at once.'),
+    Keyword("resamples", "int", 999, "For a bootstrap, the number of resamples."),
+    Keyword("seed", "Seed", 0, "For a bootstrap, the seed or generator of its random numbers."),
+    Keyword("workers", "int | None", None, "For a bootstrap, the number of processes."),
+    Keyword("progress", "bool | None", None, "For a bootstrap, whether to show a progress bar."),
+)
