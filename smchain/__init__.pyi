@@ -8,11 +8,11 @@ from .errors import SmchainWarning as SmchainWarning
 from .errors import UndefinedError as UndefinedError
 from .inference.checks.groups import compare_groups as compare_groups
 from .inference.estimate import Estimate as Estimate
-from .inference.estimators.markov.chain import fit_markov_chain as fit_markov_chain
-from .inference.estimators.markov.process import fit_markov_process as fit_markov_process
-from .inference.estimators.parametric.fit import ParametricFit as ParametricFit
-from .inference.estimators.regression.fitting import fit_regression as fit_regression
-from .inference.fit import Fit as Fit
+from .inference.fits.markov_chain import fit_markov_chain as fit_markov_chain
+from .inference.fits.markov_process import fit_markov_process as fit_markov_process
+from .inference.fits.parametric import ParametricFit as ParametricFit
+from .inference.fits.regression import fit_regression as fit_regression
+from .inference.fits.semi_markov import Fit as Fit
 from .inference.fitting import fit as fit
 from .laws.base import SojournLaw as SojournLaw
 from .laws.discretised import Discretised as Discretised

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from smchain.inference.intervals import formulas as intervals
+from smchain.inference import formulas as intervals
 from smchain.models.query import Layout
 from smchain.models.semi_markov.sensitivity import Answer
 

@@ -12,7 +12,7 @@ import pandas as pd
 from smchain.base.clock import is_scalar
 from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
-from smchain.inference.fit import Fit
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.settings import Settings
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import UNKNOWN_AGE
@@ -75,7 +75,7 @@ def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = 
     """The fit that counts and settings determine. Without `paths` it cannot tell the units apart."""
     if settings.family is None:
         return Fit(counts, settings, paths)
-    from smchain.inference.estimators.parametric.fit import ParametricFit
+    from smchain.inference.fits.parametric import ParametricFit
 
     return ParametricFit(counts, settings, paths)
 

@@ -21,7 +21,7 @@ from smchain.base.clock import Clock
 from smchain.base.labels import check_down, label_index
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.inference.counts import Counts
-from smchain.inference.fit import Fit
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fitting import fit_counts
 from smchain.inference.settings import Settings
 from smchain.storage.json_values import from_plain, to_plain

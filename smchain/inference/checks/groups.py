@@ -13,8 +13,8 @@ from smchain.errors import SmchainError
 from smchain.inference.checks.log_rank import RiskSets
 from smchain.inference.checks.results import INAPPLICABLE, Check, Finding, Question
 from smchain.inference.checks.scores import Spells, rows_in
-from smchain.inference.fit import Fit
-from smchain.inference.intervals.formulas import check_alpha
+from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.formulas import check_alpha
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import Sojourns
 

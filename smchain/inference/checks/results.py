@@ -15,7 +15,7 @@ from smchain.base.labels import label_index, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 TOO_LITTLE, NOT_APPLICABLE = "too little data", "not applicable"
 _COLUMNS = ("statistic", "df", "p_value", "verdict", "sentence")

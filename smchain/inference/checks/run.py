@@ -10,10 +10,10 @@ from smchain.base.labels import listing
 from smchain.errors import SmchainError
 from smchain.inference.checks import dependence, goodness
 from smchain.inference.checks.results import Check, Checks, Finding, Question
-from smchain.inference.intervals.formulas import check_alpha
+from smchain.inference.formulas import check_alpha
 
 if TYPE_CHECKING:
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 QUESTIONS = {
     question.name: question

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from smchain.inference import formulas as intervals
 from smchain.inference.counts import Counts
-from smchain.inference.intervals import formulas as intervals
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.sojourns import Sojourns

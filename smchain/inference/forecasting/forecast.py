@@ -26,7 +26,7 @@ from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 # A unit has left if it was last seen earlier than the log's end by more than this share of the log.
 _LEFT_EARLY = 0.01

@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 from scipy import sparse, special
 
+from smchain.inference import formulas as intervals
 from smchain.inference.estimators.base import Chunks, Estimator
+from smchain.inference.estimators.clusters import Clusters, in_chunks
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
-from smchain.inference.intervals import formulas as intervals
-from smchain.inference.intervals.clusters import Clusters, in_chunks
 from smchain.models.semi_markov.sensitivity import Answer
 
 _DRAWS = 4000

@@ -11,9 +11,9 @@ from scipy import sparse, special
 
 from smchain.base.parallel import replicate
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
+from smchain.inference import formulas as intervals
 from smchain.inference.estimators.base import Estimator
-from smchain.inference.intervals import formulas as intervals
-from smchain.inference.intervals.clusters import Clusters, in_chunks
+from smchain.inference.estimators.clusters import Clusters, in_chunks
 from smchain.inference.intervals.columns import Column
 from smchain.inference.intervals.options import Request
 from smchain.models.query import Query

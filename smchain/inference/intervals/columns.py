@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smchain.inference import formulas as intervals
 from smchain.inference.estimators.base import Estimator, Spread
-from smchain.inference.intervals import formulas as intervals
 from smchain.models.semi_markov.sensitivity import Answer
 
 

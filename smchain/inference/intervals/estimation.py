@@ -13,18 +13,18 @@ from smchain.base.labels import listing
 from smchain.errors import SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
-from smchain.inference.fit_notes import FEW_UNITS
+from smchain.inference.estimators.clusters import Clusters
+from smchain.inference.fits.notes import FEW_UNITS
 from smchain.inference.intervals import alternatives, bands
 from smchain.inference.intervals import finite_window as window
 from smchain.inference.intervals.bootstrap import bootstrapped
-from smchain.inference.intervals.clusters import Clusters
 from smchain.inference.intervals.columns import Column, column
 from smchain.inference.intervals.options import Request
 from smchain.models.query import Layout, Query, stacked
 from smchain.models.semi_markov.sensitivity import Answer
 
 if TYPE_CHECKING:
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 
 def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:

@@ -8,7 +8,7 @@ from typing import Any
 
 from smchain.base.arguments import whole_number
 from smchain.errors import SmchainError
-from smchain.inference.intervals import formulas as intervals
+from smchain.inference import formulas as intervals
 from smchain.inference.settings import check_choice
 
 _FOR_A_BOOTSTRAP = ("resamples", "seed", "workers", "progress")

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers
-from smchain.inference.intervals import formulas as intervals
 from smchain.inference.intervals.options import Request
 from smchain.models.semi_markov.quantiles import life_quantile, longest_search, read_fractions
 
 if TYPE_CHECKING:
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 _GRID = 24
 # An end is given as infinite if it lies beyond both this many steps and twice the estimate.

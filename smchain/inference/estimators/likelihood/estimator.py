@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Chunks, Estimator, Spread
 from smchain.inference.estimators.likelihood.maximum import Maximum
-from smchain.inference.intervals.formulas import normal_quantile
+from smchain.inference.formulas import normal_quantile
 from smchain.laws.log_forms import QuickResidual
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.estimators.likelihood.estimator import Maxima
-from smchain.inference.intervals.clusters import Clusters
 
 # A link's inverse, and that inverse's derivative as a function of its value.
 _LINKS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {

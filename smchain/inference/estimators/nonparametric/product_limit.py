@@ -13,7 +13,7 @@ from smchain.inference.estimators.base import Chunks, Estimator, Spread
 from smchain.inference.estimators.nonparametric.hazards import StateHazards
 from smchain.inference.estimators.nonparametric.influence import hazard_influence
 from smchain.inference.estimators.nonparametric.small_sample import corrected_interval, with_unseen_path
-from smchain.inference.intervals.formulas import unseen_events
+from smchain.inference.formulas import unseen_events
 from smchain.laws.base import SojournLaw
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer

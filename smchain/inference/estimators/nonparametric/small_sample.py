@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from smchain.inference import formulas as intervals
 from smchain.inference.estimators.nonparametric.hazards import StateHazards
-from smchain.inference.intervals import formulas as intervals
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric
 from smchain.models.semi_markov.kernel import Kernel

@@ -9,10 +9,10 @@ import pandas as pd
 
 from smchain.errors import LimitError
 from smchain.inference.counts import Counts
+from smchain.inference.estimators.clusters import in_chunks
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
 from smchain.inference.estimators.likelihood.maximum import maximise
 from smchain.inference.estimators.regression.risk_sets import RiskSets, ending_slope
-from smchain.inference.intervals.clusters import in_chunks
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric, NegativeBinomial
 from smchain.laws.log_forms import QuickResidual

@@ -19,10 +19,10 @@ from smchain.inference.estimators.likelihood.tables import ParameterTable, Repor
 from smchain.inference.estimators.regression.design import Design
 from smchain.inference.estimators.regression.estimator import AtCovariates, Hazards
 from smchain.inference.estimators.shared_laws import law_name
-from smchain.inference.fit import Fit
-from smchain.inference.fit_notes import Remark, tail_remarks
+from smchain.inference.fits.notes import Remark, tail_remarks
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fitting import prepared
-from smchain.inference.intervals.formulas import check_alpha, check_interval_options
+from smchain.inference.formulas import check_alpha, check_interval_options
 from smchain.inference.settings import Settings, check_choice
 from smchain.trajectories.core import Trajectories
 

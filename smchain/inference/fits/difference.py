@@ -13,7 +13,7 @@ import numpy as np
 from smchain.base.labels import listing
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
-from smchain.inference.fit import Fit
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.intervals import bands
 from smchain.inference.intervals.estimation import clusters_for
 from smchain.inference.intervals.options import Request

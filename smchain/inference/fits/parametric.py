@@ -14,11 +14,11 @@ from smchain.errors import UndefinedError
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.estimators.parametric.block import Block
 from smchain.inference.estimators.parametric.estimator import Parametric, asked_families
-from smchain.inference.estimators.parametric.law_notes import law_remarks
 from smchain.inference.estimators.shared_laws import law_name
-from smchain.inference.fit import Fit
-from smchain.inference.fit_notes import Remark
-from smchain.inference.intervals.formulas import check_alpha, check_interval_options
+from smchain.inference.fits.notes import Remark
+from smchain.inference.fits.parametric_notes import law_remarks
+from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.formulas import check_alpha, check_interval_options
 
 
 class ParametricFit(Fit):

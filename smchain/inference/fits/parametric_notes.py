@@ -10,10 +10,10 @@ import numpy as np
 from smchain.base.phrases import counted
 from smchain.inference.estimators.parametric.estimator import FittedLaw
 from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE, ENOUGH_TO_CHOOSE
-from smchain.inference.fit_notes import Remark, tail_remarks
+from smchain.inference.fits.notes import Remark, tail_remarks
 
 if TYPE_CHECKING:
-    from smchain.inference.estimators.parametric.fit import ParametricFit
+    from smchain.inference.fits.parametric import ParametricFit
 
 
 def law_remarks(fit: ParametricFit) -> Iterator[Remark]:

@@ -16,10 +16,10 @@ from scipy import special
 from smchain.base.clock import is_scalar
 from smchain.base.states import StateSpace, listing
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.inference import formulas as intervals
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
-from smchain.inference.estimators.markov.count_intervals import standard_errors, stretched
-from smchain.inference.intervals import formulas as intervals
+from smchain.inference.intervals.from_counts import standard_errors, stretched
 from smchain.inference.settings import Settings
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout, Quantity

@@ -14,10 +14,10 @@ from scipy import special
 from smchain.base.arguments import whole_number
 from smchain.base.states import StateSpace, listing
 from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
-from smchain.inference.estimators.markov.count_intervals import standard_errors, stretched
-from smchain.inference.estimators.markov.step_counts import count_steps
-from smchain.inference.intervals import formulas as intervals
+from smchain.inference.estimators.step_counts import count_steps
+from smchain.inference.intervals.from_counts import standard_errors, stretched
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
 from smchain.models.query import Layout

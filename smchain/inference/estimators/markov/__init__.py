@@ -1,1 +1,0 @@
-"""Fits of Markov chains and Markov processes."""
