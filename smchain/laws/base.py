@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 
 from smchain.base.arguments import random_generator
 from smchain.errors import ModelError, SmchainError
-from smchain.numerics.series import infinite_sum
+from smchain.numerics.quadrature import infinite_sum
 
-# How far from 1 given probabilities may sum.
 # Longer draws are returned as this, which lies past any horizon and leaves room to add to it.
 LONGEST_DRAW = 2**61
 
@@ -25,7 +24,13 @@ class SojournLaw(ABC):
     """An immutable law on 1, 2, 3, ... steps.
 
     A new law needs `parameters` and `_sf`, which should also be smooth between whole numbers. The other
-    private methods have general forms that it may replace with quicker or more accurate ones.
+    private methods have general forms that it may replace with quicker or more accurate ones. Only the law
+    itself calls those: other code uses `sf`, `cdf`, `pmf` and `rvs`, or in a hot loop their `unchecked_` forms.
+
+    >>> import smchain as smc
+    >>> law = smc.Geometric(0.25)
+    >>> law.mean(), law.sf([0, 1, 2]).round(4).tolist()
+    (4.0, [1.0, 0.75, 0.5625])
     """
 
     @property
@@ -62,17 +67,33 @@ class SojournLaw(ABC):
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return high
 
-    def pmf(self, k: ArrayLike) -> Any:
-        """P(L = k)."""
+    def unchecked_sf(self, k: np.ndarray) -> np.ndarray:
+        """P(L > k) for an array `k` of finite lengths from 0. It is smooth between whole numbers."""
+        return self._sf(k)
+
+    def unchecked_cdf(self, k: np.ndarray) -> np.ndarray:
+        """P(L ≤ k) for an array `k` of finite lengths from 0."""
+        return self._cdf(k)
+
+    def unchecked_pmf(self, k: np.ndarray) -> np.ndarray:
+        """P(L = k) for an array `k` of whole lengths from 1."""
+        return self._pmf(k)
+
+    def unchecked_rvs(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """`size` random lengths from the generator `rng`. They may be floats too large for an integer."""
+        return self._draw(rng, size)
+
+    def pmf(self, k: ArrayLike) -> np.ndarray:
+        """P(L = k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         steps = np.asarray(k, dtype=float)
         return _on_support(self._pmf, np.where(steps == np.floor(steps), steps, np.minimum(steps, 0)), 0.0, 0.0)
 
-    def cdf(self, k: ArrayLike) -> Any:
-        """P(L ≤ k)."""
+    def cdf(self, k: ArrayLike) -> np.ndarray:
+        """P(L ≤ k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         return _on_support(self._cdf, k, 0.0, 1.0)
 
-    def sf(self, k: ArrayLike) -> Any:
-        """P(L > k)."""
+    def sf(self, k: ArrayLike) -> np.ndarray:
+        """P(L > k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         return _on_support(self._sf, k, 1.0, 0.0)
 
     def overshoot(self, after: int, order: int = 1) -> float:
@@ -95,14 +116,21 @@ class SojournLaw(ABC):
         second = self.overshoot(0, order=2)
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Random durations. As in scipy.stats, `random_state` is a seed or a NumPy generator."""
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: int | np.random.Generator | None = None
+    ) -> int | np.ndarray:
+        """Random lengths, in steps.
+
+        Args:
+            size: The shape of the result. Without it, the result is one integer.
+            random_state: A seed or a NumPy generator, as in scipy.stats.
+        """
         count = 1 if size is None else int(np.prod(size))
         with np.errstate(over="ignore"):
             draws = np.minimum(self._draw(random_generator(random_state), count), LONGEST_DRAW).astype(np.int64)
         return int(draws[0]) if size is None else draws.reshape(size)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         # Each attribute is set once, by the constructor.
         if name in self.__dict__:
             raise AttributeError(f"A {type(self).__name__} law cannot be changed. Build another.")
@@ -130,21 +158,23 @@ class Residual(SojournLaw):
         return {"law": self.law, "age": self.age}
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        return self.law._sf(k + self.age) / self.survival
+        return self.law.unchecked_sf(k + self.age) / self.survival
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
         if self.survival < 0.5:
             return 1 - self._sf(k)
-        return (self.law._cdf(k + self.age) - self.law.cdf(self.age)) / self.survival
+        return (self.law.unchecked_cdf(k + self.age) - self.law.cdf(self.age)) / self.survival
 
     def _pmf(self, k: np.ndarray) -> np.ndarray:
-        return self.law._pmf(k + self.age) / self.survival
+        return self.law.unchecked_pmf(k + self.age) / self.survival
 
     def _overshoot(self, after: int, order: int) -> float:
-        return self.law._overshoot(after + self.age, order) / self.survival
+        return self.law.overshoot(after + self.age, order) / self.survival
 
 
-def _on_support(function: Callable[[np.ndarray], np.ndarray], k: ArrayLike, below: float, at_infinity: float) -> Any:
+def _on_support(
+    function: Callable[[np.ndarray], np.ndarray], k: ArrayLike, below: float, at_infinity: float
+) -> np.ndarray:
     """Apply a function of whole steps from 1 on to a scalar or an array of any numbers."""
     steps = np.floor(np.asarray(k, dtype=float))
     inside = (steps >= 1) & (steps < np.inf)

@@ -10,33 +10,41 @@ import numpy as np
 
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw, checked
+from smchain.laws.scipy_laws import Law, is_frozen, law_text
 
 _OFFSETS = {"nearest": 0.5, "up": 0.0}
 
 
 class Discretised(SojournLaw):
-    """A frozen continuous `scipy.stats` law, counted in steps of length `step`.
+    """A continuous law, counted in whole steps.
 
-    `rounding="nearest"` (at least one step) is how a log's durations are rounded, and nearly keeps the mean.
-    `rounding="up"` keeps the distribution function at every tick, and adds about half a step to the mean.
+    Args:
+        law: A frozen continuous `scipy.stats` law.
+        step: The length of a step, in the law's unit of time.
+        rounding: "nearest" (at least one step) is how a log's durations are rounded, and nearly keeps the mean.
+            "up" keeps the distribution function at every tick, and adds about half a step to the mean.
+
+    >>> from scipy import stats
+    >>> round(Discretised(stats.weibull_min(2, scale=100), step=2).mean(), 1)
+    44.3
     """
 
-    def __init__(self, law: Any, step: float = 1.0, rounding: str = "nearest") -> None:
-        if not all(hasattr(law, method) for method in ("pdf", "cdf", "sf", "isf")) or hasattr(law, "freeze"):
+    def __init__(self, law: Law, step: float = 1.0, rounding: str = "nearest") -> None:
+        if not is_frozen(law, "pdf", "cdf", "sf", "isf"):
             raise ModelError(
                 "A sojourn law is one of smchain's, such as Geometric(0.1) or Tabulated([0.5, 0.5]), or a frozen "
                 f"continuous scipy.stats law, such as weibull_min(2, scale=100). {law!r} is neither."
             )
-        self.law = law
+        self.law: Any = law
         self.step = checked("Discretised", "step", step, lambda step: step > 0, "above 0")
         if rounding not in _OFFSETS:
             raise ModelError(f"Discretised: rounding must be 'nearest' or 'up', not {rounding!r}.")
         self.rounding = rounding
         negative = float(law.cdf(0))
         if math.isnan(negative):
-            raise ModelError(f"Discretised: the parameters of {_name(law)} are not valid.")
+            raise ModelError(f"Discretised: the parameters of {law_text(law)} are not valid.")
         if negative > 1e-9:
-            raise ModelError(f"Discretised: {_name(law)} gives negative durations the probability {negative:.3g}.")
+            raise ModelError(f"Discretised: {law_text(law)} gives negative durations the probability {negative:.3g}.")
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -90,11 +98,4 @@ class Discretised(SojournLaw):
     __hash__ = SojournLaw.__hash__
 
     def __repr__(self) -> str:
-        return f"Discretised({_name(self.law)}, step={self.step!r}, rounding={self.rounding!r})"
-
-
-def _name(law: Any) -> str:
-    if not hasattr(law, "dist"):
-        return repr(law)
-    arguments = [*map(str, law.args), *(f"{name}={value}" for name, value in sorted(law.kwds.items()))]
-    return f"{law.dist.name}({', '.join(arguments)})"
+        return f"Discretised({law_text(self.law)}, step={self.step!r}, rounding={self.rounding!r})"

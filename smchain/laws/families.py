@@ -22,7 +22,7 @@ class Geometric(SojournLaw):
     def parameters(self) -> dict[str, Any]:
         return {"p": self.p}
 
-    def _log_sf(self, k: Any) -> Any:
+    def _log_sf(self, k: float | np.ndarray) -> float | np.ndarray:
         return k * math.log1p(-self.p) if self.p < 1 else np.where(k > 0, -np.inf, 0.0)
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
@@ -45,6 +45,14 @@ class DiscreteWeibull(SojournLaw):
     """P(L > k) = q^(k^beta) (Nakagawa and Osaki, "The discrete Weibull distribution").
 
     For long sojourns q rounds to 1, so give `scale` instead: P(L > k) = exp(−(k / scale)^beta).
+
+    Args:
+        q: The probability of lasting more than one step.
+        beta: The shape. Above 1, the hazard rises with age.
+        scale: In place of `q`, the length that is outlasted with probability 1/e.
+
+    >>> round(DiscreteWeibull(scale=100, beta=2).mean(), 1)
+    89.1
     """
 
     def __init__(self, q: float | None = None, beta: float | None = None, *, scale: float | None = None) -> None:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,10 +14,12 @@ from scipy import special
 from smchain.laws.base import Residual, SojournLaw
 from smchain.laws.discretised import Discretised
 from smchain.laws.families import DiscreteWeibull, Geometric, NegativeBinomial, Poisson, Uniform
+from smchain.laws.scipy_laws import Law, family_name, lowest_value
 
 # Tail sums are added term by term up to here, and taken from an integral beyond.
 _DIRECT_TERMS = 512
 _TINY = 1e-250
+Values = float | np.ndarray
 
 
 class LogForm(ABC):
@@ -54,7 +55,7 @@ class LogOfAny(LogForm):
 
 @dataclass(frozen=True)
 class LogGeometric(LogForm):
-    excess: Any  # the mean less one step
+    excess: Values  # the mean less one step
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
         return self.sf(k - 1) - np.log1p(self.excess)
@@ -68,7 +69,7 @@ class LogGeometric(LogForm):
 
 @dataclass(frozen=True)
 class LogUniform(LogForm):
-    high: Any
+    high: Values
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
         return np.log((k <= self.high) / self.high)
@@ -104,8 +105,8 @@ class _LogSmooth(LogForm):
 
 @dataclass(frozen=True)
 class LogWeibull(_LogSmooth):
-    log_scale: Any
-    beta: Any
+    log_scale: Values
+    beta: Values
 
     def _log_cumulative_hazard(self, k: np.ndarray) -> np.ndarray:
         return np.minimum(self.beta * (np.log(k) - self.log_scale), 250)
@@ -130,8 +131,8 @@ class LogWeibull(_LogSmooth):
 class LogLognormal(_LogSmooth):
     """Rounded to the nearest step, and to at least one."""
 
-    log_median: Any
-    sigma: Any
+    log_median: Values
+    sigma: Values
 
     def _score(self, time: np.ndarray) -> np.ndarray:
         return (np.log(time) - self.log_median) / self.sigma
@@ -158,8 +159,8 @@ class LogLognormal(_LogSmooth):
 class _LogCount(LogForm):
     """One step plus a count X with the mean `excess` and the variance `excess * (1 + dispersion)`."""
 
-    excess: Any
-    dispersion: Any
+    excess: Values
+    dispersion: Values
 
     @abstractmethod
     def _side(self, k: np.ndarray, upper: bool) -> np.ndarray:
@@ -193,8 +194,8 @@ class _LogCount(LogForm):
 
 @dataclass(frozen=True)
 class LogPoisson(_LogCount):
-    excess: Any
-    dispersion: Any = 0.0
+    excess: Values
+    dispersion: Values = 0.0
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
         # Centred on the count, so that what depends on the mean is small.
@@ -208,8 +209,8 @@ class LogPoisson(_LogCount):
 
 @dataclass(frozen=True)
 class LogNegativeBinomial(_LogCount):
-    excess: Any
-    dispersion: Any
+    excess: Values
+    dispersion: Values
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
         # Loader's saddle-point form ("Fast and accurate computation of binomial probabilities").
@@ -226,12 +227,12 @@ class LogNegativeBinomial(_LogCount):
         return special.betainc(k, size, self.dispersion * p) if upper else special.betainc(size, k, p)
 
 
-def _log_ratio(top: Any, bottom: Any, less_one: Any) -> np.ndarray:
+def _log_ratio(top: Values, bottom: Values, less_one: Values) -> np.ndarray:
     """ln(top / bottom), given also that ratio less one."""
     return np.where(abs(less_one) < 0.5, np.log1p(less_one), np.log(top / bottom))
 
 
-def _stirling_error(x: Any) -> np.ndarray:
+def _stirling_error(x: Values) -> np.ndarray:
     """ln x! less Stirling's approximation."""
     square = 1 / x**2
     series = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - square / 1188) * square) * square) * square) / x
@@ -260,8 +261,8 @@ def log_form(law: SojournLaw) -> LogForm:
     return LogOfAny(law)
 
 
-def _is_lognormal(frozen: Any) -> bool:
-    return getattr(getattr(frozen, "dist", None), "name", None) == "lognorm" and frozen.support()[0] == 0
+def _is_lognormal(law: Law) -> bool:
+    return family_name(law) == "lognorm" and lowest_value(law) == 0
 
 
 class QuickResidual(Residual):

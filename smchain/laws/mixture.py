@@ -14,7 +14,7 @@ from smchain.laws.tabulated import Tabulated
 class Mixture(SojournLaw):
     """One of `laws`, chosen with the probabilities `weights`."""
 
-    def __init__(self, weights: Sequence[float], laws: Sequence[SojournLaw]) -> None:
+    def __init__(self, weights: Sequence[float] | np.ndarray, laws: Sequence[SojournLaw]) -> None:
         self.weights, self.laws = tuple(map(float, weights)), tuple(laws)
 
     @property
@@ -25,30 +25,30 @@ class Mixture(SojournLaw):
         return sum(w * getattr(law, method)(*arguments) for w, law in zip(self.weights, self.laws, strict=True))
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        return self._averaged("_sf", k) / sum(self.weights)
+        return self._averaged("unchecked_sf", k) / sum(self.weights)
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
-        return self._averaged("_cdf", k) / sum(self.weights)
+        return self._averaged("unchecked_cdf", k) / sum(self.weights)
 
     def _pmf(self, k: np.ndarray) -> np.ndarray:
-        return self._averaged("_pmf", k)
+        return self._averaged("unchecked_pmf", k)
 
     def _overshoot(self, after: int, order: int) -> float:
-        return self._averaged("_overshoot", after, order)
+        return self._averaged("overshoot", after, order)
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         chosen, draws = rng.choice(len(self.laws), size, p=self.weights), np.empty(size)
         for index, law in enumerate(self.laws):
-            draws[chosen == index] = law._draw(rng, int((chosen == index).sum()))
+            draws[chosen == index] = law.unchecked_rvs(rng, int((chosen == index).sum()))
         return draws
 
 
-def mixture(weights: Any, laws: Sequence[Any]) -> SojournLaw:
+def mixture(weights: Sequence[float] | np.ndarray, laws: Sequence[Tabulated]) -> SojournLaw:
     """A mixture of Tabulated laws, as one table unless they have geometric tails."""
     if len(laws) == 1:
         return laws[0]
-    if any(law._tail_mass for law in laws):
+    if any(law.tail_mass for law in laws):
         return Mixture(weights, laws)
-    lengths, position = np.unique(np.concatenate([law._lengths for law in laws]), return_inverse=True)
-    masses = np.concatenate([weight * law._masses for weight, law in zip(weights, laws, strict=True)])
-    return Tabulated._trusted(lengths, np.bincount(position, masses), 0.0, int(lengths[-1]), 1.0)
+    lengths, position = np.unique(np.concatenate([law.lengths for law in laws]), return_inverse=True)
+    masses = np.concatenate([weight * law.masses for weight, law in zip(weights, laws, strict=True)])
+    return Tabulated.unchecked(lengths, np.bincount(position, masses), 0.0, int(lengths[-1]), 1.0)

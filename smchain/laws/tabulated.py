@@ -14,15 +14,26 @@ from smchain.laws.families import Geometric
 
 
 class Tabulated(SojournLaw):
-    """The probabilities of 1, 2, 3, ... steps as a sequence, or a mapping from lengths to probabilities.
+    """A sojourn law given by a table, with a geometric tail if need be.
 
-    They must sum to 1, unless `tail_hazard` is given. What is missing then lasts beyond `tail_start` (by default
-    the table's end), and from there ends with probability `tail_hazard` at every step.
+    Args:
+        probabilities: Those of 1, 2, 3, ... steps as a sequence, or a mapping from lengths to probabilities.
+            They must sum to 1, unless `tail_hazard` is given.
+        tail_hazard: What is missing from 1 lasts beyond `tail_start`, and from there ends with this
+            probability at every step.
+        tail_start: By default, the table's end.
+
+    Attributes:
+        lengths, masses: The table's lengths that can occur, in order, and their probabilities.
+        tail_mass: The probability of the tail.
+
+    >>> Tabulated({2: 0.5, 10: 0.5}).mean()
+    6.0
     """
 
-    _lengths: np.ndarray
-    _masses: np.ndarray
-    _tail_mass: float
+    lengths: np.ndarray
+    masses: np.ndarray
+    tail_mass: float
     _tail_start: int
     _tail: Geometric
     _above: np.ndarray
@@ -50,19 +61,21 @@ class Tabulated(SojournLaw):
         self._fill(lengths, masses, max(1 - total, 0.0), start, hazard)
 
     @classmethod
-    def _trusted(
+    def unchecked(
         cls, lengths: np.ndarray, masses: np.ndarray, tail_mass: float, tail_start: int, tail_hazard: float
     ) -> Tabulated:
         """A law from sorted lengths and masses that sum to 1 with the tail, unchecked for speed."""
-        law = cls.__new__(cls)
+        law = super().__new__(cls)
         law._fill(lengths, masses, tail_mass, tail_start, tail_hazard)
         return law
+
+    _trusted = unchecked
 
     def _fill(
         self, lengths: np.ndarray, masses: np.ndarray, tail_mass: float, tail_start: int, tail_hazard: float
     ) -> None:
-        self._lengths, self._masses = lengths, masses
-        self._tail_mass, self._tail_start, self._tail = tail_mass, tail_start, Geometric(tail_hazard or 1.0)
+        self.lengths, self.masses = lengths, masses
+        self.tail_mass, self._tail_start, self._tail = tail_mass, tail_start, Geometric(tail_hazard or 1.0)
         below = np.concatenate([[0.0], np.cumsum(masses)])
         above = np.cumsum(np.concatenate([[tail_mass], masses[::-1]]))[::-1]
         # Each side is summed where it is small, so both ends are exact.
@@ -71,8 +84,8 @@ class Tabulated(SojournLaw):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        table = {"probabilities": dict(zip(self._lengths.tolist(), self._masses.tolist(), strict=True))}
-        if not self._tail_mass:
+        table = {"probabilities": dict(zip(self.lengths.tolist(), self.masses.tolist(), strict=True))}
+        if not self.tail_mass:
             return table
         return {**table, "tail_hazard": self._tail.p, "tail_start": self._tail_start}
 
@@ -80,40 +93,40 @@ class Tabulated(SojournLaw):
         return np.maximum(k - self._tail_start, 0)
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        table = self._above[np.searchsorted(self._lengths, k, side="right")]
-        return table * self._tail._sf(self._into_tail(k)) if self._tail_mass else table
+        table = self._above[np.searchsorted(self.lengths, k, side="right")]
+        return table * self._tail.unchecked_sf(self._into_tail(k)) if self.tail_mass else table
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
-        table = self._below[np.searchsorted(self._lengths, k, side="right")]
-        return table + self._tail_mass * self._tail._cdf(self._into_tail(k)) if self._tail_mass else table
+        table = self._below[np.searchsorted(self.lengths, k, side="right")]
+        return table + self.tail_mass * self._tail.unchecked_cdf(self._into_tail(k)) if self.tail_mass else table
 
     def _pmf(self, k: np.ndarray) -> np.ndarray:
-        position = np.searchsorted(self._lengths, k)
-        table = np.append(self._masses, 0)[position] * (np.append(self._lengths, 0)[position] == k)
-        return table + self._tail_mass * self._tail.pmf(self._into_tail(k)) if self._tail_mass else table
+        position = np.searchsorted(self.lengths, k)
+        table = np.append(self.masses, 0)[position] * (np.append(self.lengths, 0)[position] == k)
+        return table + self.tail_mass * self._tail.pmf(self._into_tail(k)) if self.tail_mass else table
 
     def _overshoot(self, after: int, order: int) -> float:
-        table = float(self._masses @ np.maximum(self._lengths - after, 0.0) ** order)
+        table = float(self.masses @ np.maximum(self.lengths - after, 0.0) ** order)
         wait, used = max(self._tail_start - after, 0), max(after - self._tail_start, 0)
-        first = self._tail._overshoot(used, 1)
-        tail = wait + first if order == 1 else wait**2 + 2 * wait * first + self._tail._overshoot(used, 2)
-        return table + self._tail_mass * tail
+        first = self._tail.overshoot(used, 1)
+        tail = wait + first if order == 1 else wait**2 + 2 * wait * first + self._tail.overshoot(used, 2)
+        return table + self.tail_mass * tail
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         position = np.searchsorted(self._below, rng.random(size), side="right") - 1
-        draws = np.append(self._lengths, self._tail_start)[position].astype(float)
-        in_tail = position == len(self._lengths)
-        draws[in_tail] += self._tail._draw(rng, int(in_tail.sum()))
+        draws = np.append(self.lengths, self._tail_start)[position].astype(float)
+        in_tail = position == len(self.lengths)
+        draws[in_tail] += self._tail.unchecked_rvs(rng, int(in_tail.sum()))
         return draws
 
     def __repr__(self) -> str:
-        if len(self._lengths) <= 6:
+        if len(self.lengths) <= 6:
             return super().__repr__()
-        tail = f", {self._tail_mass:.3g} in a geometric tail" if self._tail_mass else ""
-        return f"Tabulated({len(self._lengths)} lengths from {self._lengths[0]} to {self._lengths[-1]}{tail})"
+        tail = f", {self.tail_mass:.3g} in a geometric tail" if self.tail_mass else ""
+        return f"Tabulated({len(self.lengths)} lengths from {self.lengths[0]} to {self.lengths[-1]}{tail})"
 
 
-def _table(probabilities: Any) -> tuple[np.ndarray, np.ndarray]:
+def _table(probabilities: Sequence[float] | np.ndarray | Mapping[int, float]) -> tuple[np.ndarray, np.ndarray]:
     """The lengths that have mass, in order, and their masses."""
     try:
         if hasattr(probabilities, "items"):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+
 # Lobatto's points include the ends of a panel, so that a sudden change near one of them is not missed.
 _LEGENDRE = np.polynomial.Legendre.basis(8)
 _POINTS = np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]])
@@ -49,3 +50,36 @@ def integrate(rule: PanelRule, edges: np.ndarray, negligible: float = 1e-300) ->
         settled += np.bincount(row, halves * ~unsettled, count)
         row, left, right, coarse = row[unsettled], left[unsettled], right[unsettled], halves[unsettled]
     return total, error
+
+
+_DIRECT_TERMS = 8192
+_NEGLIGIBLE = 1e-17
+
+
+def infinite_sum(term: Callable[[np.ndarray], np.ndarray]) -> float:
+    """Σ term(k) over k ≥ 0, for a non-negative term with a finite sum that accepts real arguments.
+
+    The first terms are added up, and the rest is an integral with its Euler-Maclaurin correction.
+    """
+    head = term(np.arange(256.0))
+    if head[-1] <= _NEGLIGIBLE**2 * head.sum():
+        return float(head.sum())
+    head = term(np.arange(_DIRECT_TERMS + 1.0))
+    total = head[:-1].sum() + (head[-1] - head[-2]) / 24
+
+    def rule(_: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return term(nodes(left, right)) @ WEIGHTS * (right - left)
+
+    edges = (_DIRECT_TERMS - 0.5) * 2.0 ** np.arange(9)
+    while True:
+        panels, _ = integrate(rule, np.column_stack([edges[:-1], edges[1:]]), 1e-14 * total)
+        total += panels.sum()
+        if panels[-1] <= _NEGLIGIBLE * total:
+            return float(total)
+        ratios = panels[-2:] / panels[-3:-1]
+        # Under a power law the doubling panels form a geometric series.
+        if ratios[1] < 1 and (abs(ratios[1] - ratios[0]) < 1e-12 or edges[-1] > 1e140):
+            return float(total + panels[-1] * ratios[1] / (1 - ratios[1]))
+        if edges[-1] > 1e140:
+            return np.inf
+        edges = edges * 2.0**8

@@ -17,7 +17,7 @@ from smchain.errors import LimitError, SmchainError
 from smchain.numerics import renewal
 from smchain.numerics.elimination import reachable
 from smchain.numerics.m_matrix import DENSE_LIMIT, Elimination, dense
-from smchain.numerics.squaring import advance, squaring_seconds
+from smchain.numerics.stepping import advance, squaring_seconds
 
 MOST_CELLS = 2e7
 _MOST_SECONDS = 120

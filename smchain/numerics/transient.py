@@ -16,7 +16,7 @@ from scipy import sparse, special
 from smchain.errors import LimitError
 from smchain.numerics.elimination import reachable, submatrix
 from smchain.numerics.m_matrix import DENSE_LIMIT, dense, off_diagonal
-from smchain.numerics.squaring import advance, squaring_seconds
+from smchain.numerics.stepping import advance, squaring_seconds
 
 _TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
 _LEGS = (256, 1024)  # jumps in the first and in the longest leg of a march

@@ -12,10 +12,12 @@ import numpy as np
 
 from smchain.base.phrases import suggestion
 from smchain.errors import ModelError, SmchainError
+from smchain.laws.base import SojournLaw
 from smchain.laws.discretised import Discretised
 from smchain.laws.families import DiscreteWeibull, Geometric, NegativeBinomial, Poisson, Uniform
 from smchain.laws.lifetimes.phase_type import PhaseType
 from smchain.laws.lifetimes.switch_over import SwitchOver
+from smchain.laws.scipy_laws import Law, continuous_families, family_name, lowest_value, named_parameters, shape_names
 from smchain.laws.tabulated import Tabulated
 
 _LAWS: dict[str, Any] = {
@@ -33,7 +35,7 @@ _SWITCHED = ("before", "switch", "after")
 _SCIPY_NAMES = {"weibull": "weibull_min", "exponential": "expon", "lognormal": "lognorm", "normal": "norm"}
 
 
-def check_keys(table: Any, where: str, required: Iterable[str], optional: Iterable[str] = ()) -> None:
+def check_keys(table: object, where: str, required: Iterable[str], optional: Iterable[str] = ()) -> None:
     """Refuse anything but a table with all the `required` keys and none beyond the `optional` ones."""
     required = list(required)
     known = [*required, *optional]
@@ -58,7 +60,7 @@ def located(where: str) -> Iterator[None]:
         raise type(error)(f"{where}: {error}") from None
 
 
-def number(value: Any, where: str) -> float:
+def number(value: object, where: str) -> float:
     """A finite number from a file, where text and `true` are mistakes."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
         hint = " Write a plain number, without quotes." if isinstance(value, str) else ""
@@ -66,14 +68,14 @@ def number(value: Any, where: str) -> float:
     return value if abs(value) < 2**53 else float(value)
 
 
-def number_list(values: Any, where: str) -> list[float]:
+def number_list(values: object, where: str) -> list[float]:
     """A list of finite numbers from a file."""
     if not isinstance(values, list):
         raise ModelError(f"{where} must be a list of numbers, not {values!r}.")
     return [number(value, f"Each entry of {where}") for value in values]
 
 
-def law_to_document(law: Any) -> dict[str, Any]:
+def law_to_document(law: Law) -> dict[str, Any]:
     """A law as strings, numbers and lists, from which `law_from_document` builds it again exactly."""
     if type(law) is Discretised:
         return {**law_to_document(law.law), "step": law.step, "rounding": law.rounding}
@@ -87,7 +89,7 @@ def law_to_document(law: Any) -> dict[str, Any]:
         parts = {key: getattr(law, key) for key in _SWITCHED}
         parameters = {key: law_to_document(part) for key, part in parts.items() if part is not None}
         parameters["refusal"] = law.refusal
-    else:
+    elif isinstance(law, SojournLaw):
         parameters = dict(law.parameters)
     if isinstance(law, Tabulated):
         table = parameters.pop("probabilities")
@@ -96,7 +98,7 @@ def law_to_document(law: Any) -> dict[str, Any]:
     return {"law": _NAMES[type(law)], **plain}
 
 
-def law_from_document(document: Any, where: str) -> Any:
+def law_from_document(document: object, where: str) -> Any:
     """The law that a table describes; `where` names the table in errors.
 
     `{law = "geometric", p = 0.1}` is one of this package's laws. `{scipy = "gamma", a = 2, scale = 10}` is a
@@ -111,7 +113,7 @@ def law_from_document(document: Any, where: str) -> Any:
         return _scipy_law(document, where)
     name = document["law"]
     if not isinstance(name, str) or name not in _LAWS:
-        continuous = _SCIPY_NAMES.get(str(name).lower(), name if name in _scipy_names() else None)
+        continuous = _SCIPY_NAMES.get(str(name).lower(), name if str(name) in continuous_families() else None)
         hint = f' For the continuous law, write scipy = "{continuous}".' if continuous else ""
         raise ModelError(
             f"Unknown law {name!r} in {where}.{suggestion(name, _LAWS)} The laws are: {', '.join(_LAWS)}.{hint}"
@@ -119,7 +121,9 @@ def law_from_document(document: Any, where: str) -> Any:
     kind = _LAWS[name]
     signature = inspect.signature(kind).parameters
     required = [key for key, each in signature.items() if each.default is each.empty and key != "before"]
-    optional = [key for key in signature if key not in required] + ["lengths"] * (kind is Tabulated)
+    optional = [key for key in signature if key not in required]
+    if kind is Tabulated:
+        optional.append("lengths")
     check_keys(document, where, ["law", *required], optional)
     parameters = {key: value for key, value in document.items() if key != "law"}
     if kind is SwitchOver:
@@ -137,7 +141,7 @@ def law_from_document(document: Any, where: str) -> Any:
         return kind(**parameters)
 
 
-def _table(lengths: Any, probabilities: Any, where: str) -> Any:
+def _table(lengths: object, probabilities: object, where: str) -> list[float] | dict[float, float]:
     probabilities = number_list(probabilities, f"probabilities in {where}")
     if lengths is None:
         return probabilities
@@ -147,44 +151,28 @@ def _table(lengths: Any, probabilities: Any, where: str) -> Any:
     return dict(zip(lengths, probabilities, strict=True))
 
 
-def _scipy_names() -> list[str]:
-    from scipy import stats
-
-    return [name for name, item in vars(stats).items() if isinstance(item, stats.rv_continuous)]
-
-
-def _shapes(family: Any) -> list[str]:
-    return (family.shapes or "").replace(",", " ").split()
-
-
-def _scipy_document(law: Any) -> dict[str, Any]:
-    from scipy import stats
-
-    family: Any = getattr(law, "dist", None)
-    name = getattr(family, "name", "")
-    if name not in _scipy_names() or type(family) is not type(getattr(stats, name)):
+def _scipy_document(law: Law) -> dict[str, Any]:
+    parameters = named_parameters(law)
+    if parameters is None:
         raise ModelError(
             f"{law!r} cannot be saved. A file holds this package's laws and the named continuous laws of "
             "scipy.stats; put any other into a Tabulated law."
         )
-    parameters = {**dict(zip([*_shapes(family), "loc", "scale"], law.args, strict=False)), **law.kwds}
-    return {"scipy": name, **{key: np.asarray(value).item() for key, value in parameters.items()}}
+    return {"scipy": family_name(law), **parameters}
 
 
-def _scipy_law(document: Mapping[str, Any], where: str) -> Any:
-    from scipy import stats
-
-    name, names = document["scipy"], _scipy_names()
-    if name not in names:
-        hint = suggestion(_SCIPY_NAMES.get(str(name).lower(), name), names)
+def _scipy_law(document: Mapping[str, Any], where: str) -> Law:
+    name, families = document["scipy"], continuous_families()
+    if not isinstance(name, str) or name not in families:
+        hint = suggestion(_SCIPY_NAMES.get(str(name).lower(), name), families)
         raise ModelError(f"scipy.stats has no continuous law called {name!r}, in {where}.{hint}")
-    family = getattr(stats, name)
-    check_keys(document, where, ["scipy", *_shapes(family)], ["loc", "scale", "step", "rounding"])
+    family = families[name]
+    check_keys(document, where, ["scipy", *shape_names(family)], ["loc", "scale", "step", "rounding"])
     rounding = {key: document[key] for key in ("step", "rounding") if key in document}
     given = [key for key in document if key != "scipy" and key not in rounding]
     with np.errstate(all="ignore"):
         law = family(**{key: number(document[key], f"{key} in {where}") for key in given})
-        if math.isnan(law.support()[0]):
+        if math.isnan(lowest_value(law)):
             raise ModelError(f"The parameters of {name} are not valid, in {where}.")
     if not rounding:
         return law

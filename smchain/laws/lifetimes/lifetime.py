@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.errors import LimitError, ModelError, SmchainError, SmchainWarning
+from smchain.laws.scipy_laws import lacks_parameters, lowest_value
 from smchain.numerics import quadrature
 
 MOST_STEPS = 20_000_000
@@ -44,7 +45,7 @@ class Lifetime:
                 f"{name} must be a law with `sf`, such as scipy.stats.expon(scale=100), or a model with "
                 f"`reliability`, not {source!r}."
             )
-        if hasattr(source, "freeze"):
+        if lacks_parameters(source):
             raise ModelError(f"{name} needs its parameters, as in scipy.stats.weibull_min(2, scale=100).")
         if start is not None and not self.is_model:
             raise SmchainError("start is for models: a law has no states.")
@@ -127,18 +128,13 @@ class Lifetime:
     def mean(self) -> float:
         """The area under the reliability curve."""
         mean = getattr(self.source, "mttf" if self.is_model else "mean", None)
-        if mean is not None and not self._can_be_negative:
+        if mean is not None and not lowest_value(self.source) < 0:
             with np.errstate(all="ignore"):
                 value = mean(**self.options) if callable(mean) else mean
             value = value / pd.Timedelta(days=1) if isinstance(value, pd.Timedelta) else float(value)
             if not math.isnan(value):
                 return value
         return area_beyond(self.sf, 0.0, self.step)
-
-    @property
-    def _can_be_negative(self) -> bool:
-        support = getattr(self.source, "support", None)
-        return callable(support) and support()[0] < 0
 
     def landmarks(self) -> np.ndarray:
         """Quantiles from one tail to the other, between which the curve holds no surprise."""
