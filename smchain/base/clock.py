@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import numbers
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,50 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smchain.base.durations import from_seconds, parse_duration
 from smchain.errors import SmchainError
 
 DAY = pd.Timedelta(days=1)
-_SECONDS_IN = {
-    **dict.fromkeys(["ms", "msec", "millisecond", "milliseconds"], 1e-3),
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
-    **dict.fromkeys(["d", "day", "days"], 86400.0),
-    **dict.fromkeys(["w", "week", "weeks"], 7 * 86400.0),
-    **dict.fromkeys(["y", "yr", "year", "years"], 365 * 86400.0),
-}
-_AMOUNT = r"([+-]?(?:\d+\.?\d*|\.\d+))\s*([A-Za-z]+)\s*"
-_NANOSECOND_RANGE = 9e9  # seconds that a nanosecond Timedelta can hold
-
-
-def parse_duration(value: Any) -> pd.Timedelta:
-    """Read `"90d"`, `"1h 30min"`, `"2y"` (365 days each), `"1:30:00"` or any timedelta."""
-    if isinstance(value, datetime.timedelta | np.timedelta64) and not pd.isna(value):
-        return pd.Timedelta(value)
-    if isinstance(value, str):
-        text = value.strip()
-        if re.fullmatch(f"(?:{_AMOUNT})+", text):
-            parts = re.findall(_AMOUNT, text)
-            # A capital M could be months as well as minutes.
-            if all(unit != "M" and unit.lower() in _SECONDS_IN for _, unit in parts):
-                return _timedelta(sum(float(amount) * _SECONDS_IN[unit.lower()] for amount, unit in parts))
-        elif ":" in text or text.startswith("P"):
-            try:
-                return pd.Timedelta(text)
-            except ValueError:
-                pass
-    elif isinstance(value, numbers.Real) and value == 0:
-        return pd.Timedelta(0)
-    raise SmchainError(f"{value!r} is not a length of time. Give it a unit, such as '90d', '12h' or '10min'.")
-
-
-def _timedelta(seconds: float) -> Any:
-    """Seconds as a Timedelta, or as the float itself where no Timedelta can hold it."""
-    if abs(seconds) < _NANOSECOND_RANGE:
-        return pd.Timedelta(round(seconds * 1e6), unit="us")
-    if abs(seconds) < 9e18:
-        return pd.Timedelta(np.timedelta64(round(seconds), "s"))
-    return seconds * math.inf
 
 
 def is_scalar(times: Any) -> bool:
@@ -151,10 +109,10 @@ class Clock:
             return values
         seconds = np.asarray(values, dtype=float) * 86400
         if seconds.ndim == 0:
-            return _timedelta(float(seconds))
+            return from_seconds(float(seconds))
         if np.all(np.abs(seconds) < 9e12):
             return np.rint(seconds * 1e6).astype("timedelta64[us]")
-        return np.array([_timedelta(each) for each in seconds.flat], dtype=object).reshape(seconds.shape)
+        return np.array([from_seconds(each) for each in seconds.flat], dtype=object).reshape(seconds.shape)
 
     def from_steps(self, steps: Any) -> Any:
         """Counts of steps, whole or not, as lengths of time in the user's form."""

@@ -1,19 +1,27 @@
-"""Phrases shared by notes and error messages."""
+"""Text: the phrases that notes and error messages share, and the encoding that a file declares."""
 
 from __future__ import annotations
 
+import codecs
 import difflib
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsInt
 
 import pandas as pd
 
 _UNITS = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
+# UTF-32 comes first, because its mark begins like that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
-def counted(count: Any, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """A count and its noun, as in `1 row` or `1,200 rows`."""
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
@@ -24,7 +32,7 @@ def option(name: str, value: str = "") -> str:
     return f"{flag} {value} ({name}={value!r})" if value else f"{flag} ({name}=)"
 
 
-def length_text(length: Any) -> str:
+def length_text(length: float | pd.Timedelta) -> str:
     """A number or a Timedelta, written so that an option takes it back."""
     if not isinstance(length, pd.Timedelta):
         return f"{length:.10g}"
@@ -33,7 +41,7 @@ def length_text(length: Any) -> str:
     return f"{seconds / size:.10f}".rstrip("0").rstrip(".") + name
 
 
-def pasteable(name: str, *values: Any) -> str:
+def pasteable(name: str, *values: object) -> str:
     """A flag for each value, quoted for a shell."""
     flag = "--" + name.replace("_", "-")
     return " ".join(flag + ("=" if text[:1] == "-" else " ") + shlex.quote(text) for text in map(str, values))
@@ -70,7 +78,13 @@ class Notes:
         return (f"Guessed options: {flags}", *self.said) if flags else tuple(self.said)
 
 
-def suggestion(word: Any, known: Iterable[str]) -> str:
-    """A guess at what a mistyped word stands for, as a sentence, or nothing."""
-    close = difflib.get_close_matches(str(word).strip().lower(), list(known), n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A guess at what a mistyped word stands for, as a sentence, or nothing. Letter case plays no part."""
+    spellings = {str(each).casefold(): each for each in known}
+    close = difflib.get_close_matches(str(word).strip().casefold(), spellings, n=1)
+    return f" Did you mean {spellings[close[0]]!r}?" if close else ""
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark of UTF-16 or UTF-32 declares, if there is one."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)

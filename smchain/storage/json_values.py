@@ -1,19 +1,42 @@
-"""Labels, settings and times as JSON values, and back, with their types intact."""
+"""Values as JSON, which has no NaN or infinity.
+
+`strict_json` writes results for other programs, with null for those. `to_plain` and `from_plain` keep every type
+intact, for files that smchain opens again.
+"""
 
 from __future__ import annotations
 
 import datetime
+import json
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from smchain.errors import SmchainError
 
+JsonValue: TypeAlias = "str | int | float | bool | list[JsonValue] | dict[str, JsonValue] | None"
 
-def to_plain(value: Any) -> Any:
+
+def strict_json(document: object) -> str:
+    """Indented JSON in which a missing or non-finite number is null, and a value of any other type is its text."""
+    return json.dumps(_strict(document), indent=2, allow_nan=False)
+
+
+def _strict(value: object) -> JsonValue:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(part) for part in value]
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def to_plain(value: Any) -> JsonValue:
     """Text, finite numbers and None stay as they are, a tuple is a list, and anything else is `{kind: content}`."""
     if value is pd.NA or value is pd.NaT:
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import os
 import re
@@ -10,20 +9,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from smchain.base.phrases import suggestion
+from smchain.base.phrases import marked_encoding, suggestion
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.storage.laws import located
 from smchain.storage.models import KINDS, model_from_document
 
 MOST_BYTES = 500_000_000
 _SYSTEM_KINDS = ("bdmp", "fault_tree")
-# UTF-32 comes first, because its mark begins like that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -46,7 +38,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _decoded(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(content) or "utf-8-sig"
     try:
         return re.sub(r"\r\n?", "\n", content.decode(encoding))
     except UnicodeDecodeError as error:

@@ -1,17 +1,20 @@
-"""Simulated trajectories as a CSV log that needs no options to be read back."""
+"""Simulated trajectories as a CSV log that needs no options to be read back.
+
+The name and version of its column of options stand with their reader, because `read_log` lies below this package.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import json
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.phrases import length_text
 from smchain.errors import LimitError, SmchainError
+from smchain.reading.guessing.embedded_options import COLUMN, VERSION
 from smchain.trajectories.core import Trajectories
 
 _ORIGIN = pd.Timestamp("2000-01-01").as_unit("us")
@@ -29,8 +32,8 @@ def log_text(paths: Trajectories) -> str:
     # A large system visits few of its states, and a fit has no use for the others.
     listed = np.unique(paths.arrays.state) if len(names) > _ALL_STATES_UP_TO else np.arange(len(names))
     down = set(paths.down)
-    options: dict[str, Any] = {
-        "version": 1,
+    options: dict[str, object] = {
+        "version": VERSION,
         "step": length_text(clock.step) if clock.has_timestamps else clock.step,
         "down": [names[code] for code in listed if paths.states[code] in down],
         "states": [names[code] for code in listed],
@@ -44,8 +47,8 @@ def log_text(paths: Trajectories) -> str:
     elif clock.unit:
         options["time_unit"] = clock.unit
     table = dataclasses.replace(paths, states=tuple(cells), clock=clock).to_intervals()
-    table["smchain_options"] = ""
-    table.loc[0, "smchain_options"] = json.dumps(options, ensure_ascii=False)
+    table[COLUMN] = ""
+    table.loc[0, COLUMN] = json.dumps(options, ensure_ascii=False)
     return table.to_csv(index=False, float_format="%.15g", lineterminator="\n")
 
 

@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the earlier one intact."""
+"""Writing a file or a folder whole or not at all: a failure leaves what was there intact."""
 
 import contextlib
 import hashlib
@@ -7,27 +7,35 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from smchain.errors import SmchainError
+
+MANIFEST = ".smchain-output.json"  # the output list: the name and digest of each file written to a folder
+MANIFEST_VERSION = 1
+
+
+@contextlib.contextmanager
+def _writing(target: Path, name_the_file: bool = False) -> Iterator[None]:
+    """Turn the system's errors into ours. They name `target`, or with `name_the_file` the file in it that failed."""
+    try:
+        yield
+    except OSError as error:
+        culprit = (error.filename2 or error.filename) if name_the_file else None
+        raise SmchainError(f"Cannot write {culprit or target}: {error.strerror}.") from error
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace `path` with `content` (text is written as UTF-8) in one step, or not at all."""
     target = Path(path)
     draft = target.parent / f".{target.name}.{uuid.uuid4().hex}.tmp"
-    try:
+    with _writing(target):
         try:
             draft.write_bytes(content.encode() if isinstance(content, str) else content)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise SmchainError(f"Cannot write {target}: {error.strerror}.") from error
-
-
-MANIFEST, VERSION = ".smchain-output.json", 1
 
 
 def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[Path] = ()) -> None:
@@ -37,36 +45,43 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterabl
     they are still exactly as written. No other file is touched, and none of the `inputs` is replaced.
     """
     contents = {name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in files.items()}
-    digests = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
-    contents[MANIFEST] = json.dumps({"version": VERSION, "sha256": digests}, indent=2).encode()
-    try:
+    contents[MANIFEST] = _manifest(contents)
+    with _writing(folder, name_the_file=True):
         read = [path for path in inputs if path.exists()]
 
         def is_input(name: str) -> bool:
             return (folder / name).exists() and any(map((folder / name).samefile, read))
 
-        for name in filter(is_input, contents):
-            raise SmchainError(f"Writing {folder / name} would replace an input. Give another folder with --out.")
+        if clash := next(filter(is_input, contents), None):
+            raise SmchainError(f"Writing {folder / clash} would replace an input. Give another folder with --out.")
         folder.mkdir(parents=True, exist_ok=True)
         stale = [name for name in _untouched(folder) if name not in contents and not is_input(name)]
         with tempfile.TemporaryDirectory(prefix=".smchain-", dir=folder) as staging:
             _swap(folder, Path(staging), contents, stale)
-    except OSError as error:
-        raise SmchainError(f"Cannot write {error.filename2 or error.filename or folder}: {error.strerror}.") from error
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _manifest(contents: Mapping[str, bytes]) -> bytes:
+    digests = {name: _digest(content) for name, content in contents.items()}
+    return json.dumps({"version": MANIFEST_VERSION, "sha256": digests}, indent=2).encode()
 
 
 def _untouched(folder: Path) -> list[str]:
     """The files that an earlier run wrote here and that nobody has changed since."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        digests = dict(manifest["sha256"]) if manifest["version"] == VERSION else {}
+        digests = dict(manifest["sha256"]) if manifest["version"] == MANIFEST_VERSION else {}
     except (OSError, ValueError, KeyError, TypeError):
         return []
     listed = (path for path in folder.iterdir() if path.name in digests and path.is_file() and not path.is_symlink())
-    return [path.name for path in listed if hashlib.sha256(path.read_bytes()).hexdigest() == digests[path.name]]
+    return [path.name for path in listed if _digest(path.read_bytes()) == digests[path.name]]
 
 
 def _swap(folder: Path, staging: Path, contents: Mapping[str, bytes], stale: list[str]) -> None:
+    """Move the new files in and the stale ones out, and undo every move if one fails."""
     for name, content in contents.items():
         (staging / f"new-{name}").write_bytes(content)
     earlier = [name for name in (*contents, *stale) if (folder / name).exists() or (folder / name).is_symlink()]

@@ -23,7 +23,7 @@ from smchain.base.labels import (
 from smchain.base.phrases import Notes, counted, option
 from smchain.errors import LogError
 from smchain.reading.assembly.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
-from smchain.reading.cells.axis import DAY, Axis
+from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
 from smchain.reading.cells.kinds import is_bare, kind_of
 from smchain.reading.cells.names import States, key_of, matching, read_states, read_units, rename_states
 from smchain.reading.cells.times import TimeReader
@@ -208,7 +208,7 @@ def _times(
         return start, start
     if len(columns.get("end", ())) == 2 and columns["end"][0] in columns.get("start", ()):
         notes.tally((end < start).sum(), "Ends earlier in the day than their start, taken on the next day")
-        end = np.where(end < start, end + DAY, end)
+        end = np.where(end < start, end + MICROSECONDS_A_DAY, end)
     if options.timezone is not None and reader.axis.kind == "dates":
         end = _after_clocks_go_back(start, end, reader.axis, notes)
     start, end = _snapped(reader.axis, start, end)
@@ -223,7 +223,7 @@ def _times(
 
 def _after_clocks_go_back(start: np.ndarray, end: np.ndarray, axis: Axis, notes: Notes) -> np.ndarray:
     """An end at 02:10 after a start at 02:50 is the second 02:10 of that night."""
-    hour = DAY / 24
+    hour = MICROSECONDS_A_DAY / 24
     rows = np.flatnonzero((end < start) & (start <= end + hour))
     rows = rows[np.array([axis.user_time(at).hour == axis.user_time(at + hour).hour for at in end[rows]], dtype=bool)]
     notes.tally(len(rows), "Ends in the hour that the clocks repeat, where only the later reading follows the start")

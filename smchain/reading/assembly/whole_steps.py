@@ -9,7 +9,7 @@ import numpy as np
 
 from smchain.base.limits import check_limit, limit
 from smchain.base.phrases import Notes, option
-from smchain.reading.cells.axis import DAY, Axis
+from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
 from smchain.reading.layouts.spells import Spells, follows
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
@@ -21,7 +21,7 @@ COMFORTABLE_STEPS = 500_000  # in the longest sojourn: the default step stays ab
 _SAMPLE = 100_000
 _BLOCK = 1 << 16
 _SECONDS = (43200, 21600, 10800, 7200, 3600, 1800, 900, 600, 300, 120, 60, 30, 10, 5, 2, 1)
-_CLOCK_STEPS = [DAY, *(seconds * 1e6 for seconds in _SECONDS), 1e5, 1e4, 1e3, 100, 10, 1]
+_CLOCK_STEPS = [MICROSECONDS_A_DAY, *(seconds * 1e6 for seconds in _SECONDS), 1e5, 1e4, 1e3, 100, 10, 1]
 
 
 def in_steps(lengths: np.ndarray, step: float) -> np.ndarray:
@@ -67,7 +67,7 @@ def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float |
     longest = _longest(spells, lengths)
     finest = longest / COMFORTABLE_STEPS
     if longest == 0:
-        return period or (1.0 if axis.kind == "numbers" else DAY)
+        return period or (1.0 if axis.kind == "numbers" else MICROSECONDS_A_DAY)
     steps = _round_steps(axis, longest)
     if period is not None and period >= finest:
         # Clocks jitter: snapshots about a minute apart are a minute apart.

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import parse_duration
-from smchain.errors import SmchainError
-from smchain.reading.files.table import cell_text
+from smchain.base.durations import has_two_parts, seconds_in
+from smchain.base.phrases import Notes, option
+from smchain.errors import LogError
+from smchain.reading.files.table import Table, cell_text
 from smchain.reading.vocabulary import STILL_OPEN
 
 _GROUPING = "[ '’\u00a0\u202f]"
 NUMBER = re.compile(rf"[-+−]?(\d+|\d{{1,3}}(({_GROUPING}|[.,])\d{{3}})+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
-_CLOCK = re.compile(r"(?:(\d+)\s*(?:days?|d),?\s*|(\d+)\.(?=\d+:\d\d:))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_ISO_LENGTH = re.compile(r"P(?:(\d+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 
 
@@ -73,27 +72,46 @@ def read_numbers(text: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]
     return values, unread
 
 
-def has_two_parts(text: str) -> bool:
-    """Whether a length is written like 1:30, which may be hours or minutes."""
-    return re.fullmatch(r"-?\d+:[0-5]\d", text.strip()) is not None
-
-
 def length_in_microseconds(text: str, leading_minutes: bool = False) -> float:
-    """A length such as `90 min`, `1h30`, `1:30:00` or `2 days 01:00:00`; NaN if it is not one."""
-    text = re.sub(r"^(\d+)\s*h\s*([0-5]\d)$", r"\1h \2min", text.strip())
-    text = re.sub(r"^1900-01-(\d\d) ", r"\1 days ", text)  # how a workbook shows a time of 24 hours or more
-    # A comma before exactly three digits may be a decimal mark or may not, so it is left unread.
-    text = re.sub(r"(?<=\d),(?=\d)(?!\d{3}\b)", ".", text)
-    if clock := _CLOCK.fullmatch(text.removeprefix("-")):
-        days, dotted_days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        total = ((days + dotted_days) * 24 + hours) * 3600 + minutes * 60 + seconds
-        scale = 1e6 / 60 if leading_minutes and has_two_parts(text) else 1e6
-        return round(total * scale) * (-1 if text.startswith("-") else 1)
-    if iso := _ISO_LENGTH.fullmatch(text):
-        text = " ".join(f"{amount} {unit}" for amount, unit in zip(iso.groups(), "dhms", strict=True) if amount)
-    if ":" in text or text.startswith("P"):
-        return np.nan
-    try:
-        return parse_duration(re.sub(r",\s|\sand\s", " ", text).rstrip(".")) / pd.Timedelta(microseconds=1)
-    except (SmchainError, OverflowError, TypeError):
-        return np.nan
+    """The length of time in a cell; NaN if it is not one. `leading_minutes` reads 1:30 as 90 seconds."""
+    seconds = seconds_in(re.sub(r"^1900-01-(\d\d) ", r"\1 days ", text.strip()))  # as a workbook shows 24 h or more
+    if leading_minutes and has_two_parts(text):
+        seconds /= 60
+    return float(np.rint(seconds * 1e6))
+
+
+def header_pattern(name: object) -> list[str]:
+    """The units of a header such as `Duration (dd:hh:mm)`, if it spells out how its cells are written."""
+    found = re.search(r"(?<![a-z])(d+|h+|m+)([:.](h+|m+|s+)){1,3}(?![a-z])", str(name).lower())
+    letters = "".join(part[0] for part in re.split("[:.]", found[0])) if found else "?"
+    return [{"m": "min"}.get(letter, letter) for letter in letters] if letters in "dhms" else []
+
+
+def _by_header_pattern(text: str, units: Sequence[str]) -> str:
+    """A cell such as 01:02:30 with the units of its parts, if it has as many as the header says."""
+    parts = re.split("[:.]" if len(units) > 2 and ":" not in text else ":", text)
+    if len(parts) == len(units) and all(map(str.isdecimal, parts)):
+        return " ".join(f"{int(part)} {unit}" for part, unit in zip(parts, units, strict=True))
+    return text
+
+
+def written_lengths(table: Table, name: Hashable, unit: str | None, notes: Notes) -> np.ndarray:
+    """The microseconds in each cell; NaN where it is empty or was rejected. Bare numbers count `unit`."""
+    codes, distinct = pd.factorize(as_text(table.frame[name]).str.strip())
+    texts = [f"{text} {unit}" if unit and NUMBER.fullmatch(text) else text for text in distinct]
+    if parts := header_pattern(name):
+        texts = [_by_header_pattern(text, parts) for text in texts]
+    doubtful = np.array([has_two_parts(text) for text in texts])[codes]
+    if doubtful.any() and unit not in ("hours", "minutes"):
+        raise LogError(
+            f"{table.cite(int(doubtful.argmax()), [name])}: hours and minutes, or minutes and seconds? "
+            f"Give {option('duration_unit', 'h')} or {option('duration_unit', 'min')}."
+        )
+    values = np.array(
+        [0 if text == "0" else length_in_microseconds(text, unit == "minutes") for text in texts],
+        dtype=float,
+    )
+    unread = np.isnan(values) & np.array([text.lower() not in STILL_OPEN for text in texts])
+    remedy = f"Write it like 90 min or 1:30:00; a bare number needs {option('duration_unit')}."
+    table.reject(np.flatnonzero(unread[codes]), "the length of time cannot be read", [name], notes, remedy)
+    return values[codes]

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import Clock, parse_duration
+from smchain.base.clock import Clock
+from smchain.base.durations import parse_duration
 from smchain.base.phrases import length_text, option
 from smchain.errors import LogError, SmchainError
-from smchain.reading.cells.amounts import NUMBER, has_two_parts
+from smchain.reading.cells.amounts import NUMBER
 from smchain.reading.vocabulary import TIME_UNITS
 
 MICROSECOND = pd.Timedelta(microseconds=1)
-DAY = 86_400e6
+MICROSECONDS_A_DAY = 86_400e6
 
 
 def unit_named(text: str | None, name: str) -> str | None:
@@ -59,10 +60,8 @@ class Axis:
         if number is not None and (self.kind == "numbers" or number in (0, math.inf)):
             return number
         try:
-            if isinstance(value, str) and has_two_parts(value):
-                raise SmchainError(value)
             microseconds = parse_duration(value) / MICROSECOND
-        except (SmchainError, TypeError):
+        except SmchainError:
             form = "a number" if self.kind == "numbers" else "a length with a unit, such as 1h, 10min or 1d"
             raise LogError(f"{option(name)} must be {form} for this log, not {value!r}.") from None
         if self.kind != "numbers":

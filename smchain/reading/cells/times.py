@@ -14,11 +14,11 @@ import pandas as pd
 from smchain.base.phrases import Notes, counted, option
 from smchain.errors import LogError
 from smchain.reading.cells import amounts
-from smchain.reading.cells.axis import DAY, Axis, as_number, microseconds_in, unit_named
+from smchain.reading.cells.amounts import header_pattern, written_lengths
+from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis, as_number, microseconds_in, unit_named
 from smchain.reading.cells.date_order import decide_order
 from smchain.reading.cells.dates import ORDERS, DateCells, is_date, split_dates
 from smchain.reading.cells.kinds import hold_times_of_day, kind_of
-from smchain.reading.cells.lengths import header_pattern, written_lengths
 from smchain.reading.files.table import Table, cell_text
 from smchain.reading.options import Options
 from smchain.reading.vocabulary import STILL_OPEN, TIME_UNITS, header_words, unit_in_header
@@ -27,7 +27,7 @@ _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
-_YEAR_2100 = 47_482 * DAY
+_YEAR_2100 = 47_482 * MICROSECONDS_A_DAY
 Columns = Sequence[Hashable]  # one column, or a date and a time of day
 
 
@@ -189,7 +189,7 @@ class TimeReader:
         elif asked == "excel" or (
             like_excel and (wants_dates or "date" in header_words(name) or hold_times_of_day(some))
         ):
-            self.numbered = ("excel", DAY)
+            self.numbered = ("excel", MICROSECONDS_A_DAY)
         elif like_excel and unit_in_header(name) is None:
             self.notes.say(
                 f"{name!r} was read as plain numbers. For Excel dates, give {option('date_format', 'excel')}."
@@ -273,8 +273,8 @@ class TimeReader:
     def _blank_far_dates(self, times: np.ndarray, names: Columns) -> None:
         """Systems that allow no empty date write 9999-12-31, or the end of a century that the log does not reach."""
         never = times > _FAR_FUTURE
-        late = np.flatnonzero((times > _YEAR_2100 - 3650 * DAY) & ~never)
-        if (np.abs(times[late] - _YEAR_2100) <= DAY).all():
+        late = np.flatnonzero((times > _YEAR_2100 - 3650 * MICROSECONDS_A_DAY) & ~never)
+        if (np.abs(times[late] - _YEAR_2100) <= MICROSECONDS_A_DAY).all():
             never[late] = True
         count = np.count_nonzero(never)
         self.notes.tally(count, f"Far-off dates in {names[0]!r}, such as 9999-12-31, taken as not yet known")

@@ -17,17 +17,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from smchain.base.limits import check_limit
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import Notes, marked_encoding, option
 from smchain.errors import LogError
 
 _BLOCK = 1 << 24
 _MOST_LAYERS = 3
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _STRAY = re.compile("[\udc80-\udcff]")
 _DAMAGE = (EOFError, OSError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)
@@ -93,7 +87,7 @@ def _unpack(name: str, data: bytes, layers: int) -> Iterator[tuple[str, bytes]]:
 
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
     """Text in any encoding as UTF-8, with plain line feeds and no byte-order mark."""
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    encoding = marked_encoding(data) or encoding
     if encoding is None and not data.isascii():
         data = _mend_utf8(data, name, notes)
     encoding = encoding or _detect(data, name, notes)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import difflib
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import is_missing, listing, plain
-from smchain.base.phrases import Notes, counted, option
+from smchain.base.phrases import Notes, counted, option, suggestion
 from smchain.errors import LogError
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
@@ -90,12 +89,9 @@ class Table:
             for column, source in self.partial.items():
                 if header_key(column) == header_key(name):
                     raise LogError(f"{source} has no column {name!r}. Files read together need the same names.")
-            columns = {str(column).casefold(): column for column in self.frame.columns}
-            close = difflib.get_close_matches(str(name).casefold(), columns, n=1)
             raise LogError(
-                f"{table} has no column {name!r}, which {option(role)} names. "
-                + (f"Did you mean {columns[close[0]]!r}? " if close else "")
-                + f"Its columns are {listing(self.frame.columns, 30)}."
+                f"{table} has no column {name!r}, which {option(role)} names.{suggestion(name, self.frame.columns)} "
+                f"Its columns are {listing(self.frame.columns, 30)}."
             )
         return found
 
