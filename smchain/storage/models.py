@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from smchain.base.clock import DAY, Clock, parse_duration
+from smchain.base.clock import DAY, Clock
+from smchain.base.durations import parse_duration
 from smchain.base.phrases import length_text, suggestion
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw
