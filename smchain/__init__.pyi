@@ -21,7 +21,9 @@ from .laws.families import Geometric as Geometric
 from .laws.families import NegativeBinomial as NegativeBinomial
 from .laws.families import Poisson as Poisson
 from .laws.families import Uniform as Uniform
+from .laws.lifetimes.ageing import Ageing as Ageing
 from .laws.lifetimes.ageing import ageing as ageing
+from .laws.lifetimes.ageing_classes import Verdict as Verdict
 from .laws.lifetimes.phase_type import PhaseType as PhaseType
 from .laws.lifetimes.switch_over import SwitchOver as SwitchOver
 from .laws.tabulated import Tabulated as Tabulated
@@ -39,7 +41,9 @@ from .storage.loading import load as load
 from .studies.planning import plan as plan
 from .studies.results import Study as Study
 from .studies.run import study as study
+from .systems.approximations.approximate import Approximation as Approximation
 from .systems.approximations.approximate import approximate as approximate
+from .systems.approximations.comparison import Comparison as Comparison
 from .systems.approximations.comparison import compare_approximations as compare_approximations
 from .systems.bdmp.components import Leaf as Leaf
 from .systems.bdmp.components import Repairer as Repairer

@@ -15,7 +15,15 @@ __all__ = ["convolve", "inverse", "power", "solve_renewal"]
 
 
 def convolve(left: ArrayLike, right: ArrayLike) -> np.ndarray:
-    """The product (A ∗ B)(k) = Σ_l A(l) B(k − l). `right` may also be a vector sequence `[time, row]`."""
+    """The product (A ∗ B)(k) = Σ_l A(l) B(k − l).
+
+    Args:
+        left: A, as `[time, row, column]`.
+        right: B, with as many times. It may also be a vector sequence `[time, row]`, and the result is then one.
+
+    >>> convolve([[[1]], [[2]], [[0]]], [[1], [1], [1]]).ravel().tolist()
+    [1.0, 3.0, 3.0]
+    """
     first = _sequence(left, "left", (3,))
     second = _sequence(right, "right", (2, 3))
     _check_sizes(first, second, "left", "right")
@@ -29,7 +37,7 @@ def convolve(left: ArrayLike, right: ArrayLike) -> np.ndarray:
 
 
 def power(sequence: ArrayLike, n: int) -> np.ndarray:
-    """The n-fold product of a sequence with itself. For n = 0 it is the identity at time 0."""
+    """The `n`-fold product of a `sequence` of square matrices with itself. For n = 0 it is the identity at time 0."""
     factor = _square(sequence, "sequence")
     if not isinstance(n, numbers.Integral) or n < 0:
         raise SmchainError(f"n must be a whole number of at least 0, not {n!r}.")
@@ -42,7 +50,7 @@ def power(sequence: ArrayLike, n: int) -> np.ndarray:
 
 
 def inverse(sequence: ArrayLike) -> np.ndarray:
-    """The sequence B with A ∗ B = B ∗ A = δI, which exists when A(0) is invertible."""
+    """The sequence B with A ∗ B = B ∗ A = δI, where A is `sequence`. It exists when A(0) is invertible."""
     factor = _square(sequence, "sequence")
     return _divide(factor[0], -factor, _identity_like(factor), "The matrix at time 0")
 
@@ -50,8 +58,15 @@ def inverse(sequence: ArrayLike) -> np.ndarray:
 def solve_renewal(kernel: ArrayLike, source: ArrayLike) -> np.ndarray:
     """The solution V of the Markov renewal equation V = g + q ∗ V.
 
-    `kernel[time, from, to]` is q, and may have mass at time 0. `source` is g, as `[time, state]` or
-    `[time, state, column]`. The solution has the shape of g.
+    Args:
+        kernel: q, as `[time, from, to]`. It may have mass at time 0.
+        source: g, as `[time, state]` or `[time, state, column]`.
+
+    Returns:
+        V, in the shape of g.
+
+    >>> solve_renewal([[[0]], [[0.5]], [[0.5]]], [[1], [0], [0]]).ravel().tolist()
+    [1.0, 0.5, 0.75]
     """
     lags = _square(kernel, "kernel")
     free_term = _sequence(source, "source", (2, 3))

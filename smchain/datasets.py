@@ -33,7 +33,7 @@ _FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parent.parent / "d
 
 
 def path(name: str) -> Path:
-    """Where a bundled file lies, such as `"pump_fleet.csv"` or `"three_state.toml"`."""
+    """Where the bundled file called `name` lies, such as `"pump_fleet.csv"` or `"three_state.toml"`."""
     names = sorted(file.name for file in _FOLDER.iterdir() if file.suffix in (".csv", ".toml"))
     if name not in names:
         raise SmchainError(f"No bundled file is called {name!r}. There are: {', '.join(names)}.")
@@ -41,7 +41,11 @@ def path(name: str) -> Path:
 
 
 def pump_fleet(**options: Any) -> Trajectories:
-    """The simulated log of a fleet of pumps, with the covariate `model`, read with any options of `read_log`."""
+    """The simulated log of a fleet of pumps, with the covariate `model`, read with any options of `read_log`.
+
+    >>> len(pump_fleet().units)
+    80
+    """
     return read_log(path("pump_fleet.csv"), **{"covariates": "model", **options})
 
 

@@ -1,15 +1,31 @@
-"""The public surface, and start-up."""
+"""The public surface, the rules of the layout, and start-up."""
 
+import ast
+import doctest
+import importlib
 import inspect
 import subprocess
 import sys
+from functools import cached_property
 from importlib import metadata
+from pathlib import Path
 
 import numba
 import pytest
 
 import smchain as smc
 from smchain.numerics.jit import compiled
+
+ROOT = Path(smc.__file__).parent
+SOURCES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")
+    for path in sorted(ROOT.rglob("*.py"))
+}
+TREES = {module: ast.parse(source) for module, source in SOURCES.items()}
+
+
+def is_own_member(value):
+    return inspect.isfunction(value) or inspect.ismethod(value) or isinstance(value, property | cached_property)
 
 
 def public_objects():
@@ -19,13 +35,57 @@ def public_objects():
         if inspect.ismodule(item):
             yield from ((f"{name}.{member}", getattr(item, member)) for member in item.__all__)
         elif inspect.isclass(item):
-            for member, value in inspect.getmembers(item, lambda v: inspect.isfunction(v) or isinstance(v, property)):
+            for member, value in inspect.getmembers(item, is_own_member):
                 if not member.startswith("_"):
                     yield f"{name}.{member}", value
 
 
 def test_every_public_name_has_a_docstring():
     assert [name for name, item in public_objects() if not inspect.getdoc(item)] == []
+
+
+def imports_from(node, package):
+    """The imports of `package` under `node` that run, leaving out those for type checkers."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return []
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        return [node] if any(f"{prefix}{alias.name}.".startswith(f"{package}.") for alias in node.names) else []
+    return [found for child in ast.iter_child_nodes(node) for found in imports_from(child, package)]
+
+
+def hand_overs(tree):
+    """The imports in methods that do nothing else but run one simple statement."""
+    for owner in ast.walk(tree):
+        methods = owner.body if isinstance(owner, ast.ClassDef) else []
+        for method in methods:
+            if isinstance(method, ast.FunctionDef):
+                body = method.body[1:] if ast.get_docstring(method) else method.body
+                if len(body) == 2 and isinstance(body[1], ast.Return | ast.Expr):
+                    yield body[0]
+
+
+@pytest.mark.parametrize(
+    ("package", "above"),
+    [("present", {"cli", "datasets"}), ("storage", {"cli", "datasets", "present", "studies"})],
+)
+def test_lower_layers_only_hand_over(package, above):
+    others = [
+        f"{module}:{node.lineno}"
+        for module, tree in TREES.items()
+        if not {package, *above} & set(module.split(".")[1:2])
+        for node in imports_from(tree, f"smchain.{package}")
+        if node not in hand_overs(tree)
+    ]
+    assert others == []
+
+
+@pytest.mark.parametrize("module", [module for module, source in SOURCES.items() if ">>> " in source])
+def test_the_examples_in_docstrings_hold(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    result = doctest.testmod(importlib.import_module(module), extraglobs={"smc": smc}, optionflags=flags)
+    assert result.attempted and not result.failed
 
 
 def test_the_version_is_the_installed_one():

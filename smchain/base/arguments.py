@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,6 +12,11 @@ from smchain.errors import LimitError, SmchainError
 
 _MOST_CELLS = 5e7
 SUM_TOLERANCE = 1e-9
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether this is a real number, which True and False are not."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def positive_number(value: Any, name: str) -> float:

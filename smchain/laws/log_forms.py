@@ -229,7 +229,7 @@ class LogNegativeBinomial(_LogCount):
 
 def _log_ratio(top: Values, bottom: Values, less_one: Values) -> np.ndarray:
     """ln(top / bottom), given also that ratio less one."""
-    return np.where(abs(less_one) < 0.5, np.log1p(less_one), np.log(top / bottom))
+    return np.where(np.abs(less_one) < 0.5, np.log1p(less_one), np.log(top / bottom))
 
 
 def _stirling_error(x: Values) -> np.ndarray:

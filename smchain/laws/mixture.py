@@ -1,4 +1,4 @@
-"""A mixture of tabulated laws."""
+"""A mixture of sojourn laws."""
 
 from __future__ import annotations
 
@@ -43,12 +43,13 @@ class Mixture(SojournLaw):
         return draws
 
 
-def mixture(weights: Sequence[float] | np.ndarray, laws: Sequence[Tabulated]) -> SojournLaw:
-    """A mixture of Tabulated laws, as one table unless they have geometric tails."""
+def mixture(weights: Sequence[float] | np.ndarray, laws: Sequence[SojournLaw]) -> SojournLaw:
+    """A mixture of laws, as one table if they are all tables without a geometric tail."""
     if len(laws) == 1:
         return laws[0]
-    if any(law.tail_mass for law in laws):
+    tables = [law for law in laws if isinstance(law, Tabulated) and not law.tail_mass]
+    if len(tables) < len(laws):
         return Mixture(weights, laws)
-    lengths, position = np.unique(np.concatenate([law.lengths for law in laws]), return_inverse=True)
-    masses = np.concatenate([weight * law.masses for weight, law in zip(weights, laws, strict=True)])
+    lengths, position = np.unique(np.concatenate([law.lengths for law in tables]), return_inverse=True)
+    masses = np.concatenate([weight * law.masses for weight, law in zip(weights, tables, strict=True)])
     return Tabulated.unchecked(lengths, np.bincount(position, masses), 0.0, int(lengths[-1]), 1.0)

@@ -7,19 +7,19 @@ ignored, so a generator and a transition matrix both serve. "Time" means steps f
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import overload
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from smchain.errors import LimitError
-from smchain.numerics.m_matrix import Elimination, dense, off_diagonal
+from smchain.numerics.m_matrix import Elimination, Matrix, dense, off_diagonal
 
 _SMALL = 40  # states, up to which building a sparse graph costs more than searching a dense one
 
 
-def _links(weights: Any) -> Any:
+def _links(weights: Matrix) -> Matrix:
     """Where a jump is possible: a dense array for a small model, and a sparse one otherwise."""
     if weights.shape[0] <= _SMALL:
         return off_diagonal(dense(weights)) > 0
@@ -35,7 +35,7 @@ def _closure(links: np.ndarray) -> np.ndarray:
     return paths > 0
 
 
-def reachable(weights: Any, sources: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
+def reachable(weights: Matrix, sources: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
     """Mask of the states that the mask `sources` leads to, itself included, leaving only states in `through`.
 
     Pass `weights.T` for the states that lead to `sources`.
@@ -54,12 +54,12 @@ def reachable(weights: Any, sources: np.ndarray, through: np.ndarray | None = No
     return found[:root]
 
 
-def leading_to(weights: Any, targets: np.ndarray, through: np.ndarray) -> np.ndarray:
+def leading_to(weights: Matrix, targets: np.ndarray, through: np.ndarray) -> np.ndarray:
     """Mask of the states of `through` from which the mask `targets` can be reached without leaving it."""
     return reachable(weights.T, targets, through | targets) & through
 
 
-def _classes(weights: Any, closed_only: bool) -> list[np.ndarray]:
+def _classes(weights: Matrix, closed_only: bool) -> list[np.ndarray]:
     links = _links(weights)
     if sparse.issparse(links):
         labels = csgraph.connected_components(sparse.csr_matrix(links), connection="strong")[1]
@@ -74,28 +74,32 @@ def _classes(weights: Any, closed_only: bool) -> list[np.ndarray]:
     return sorted((members[label] for label in np.flatnonzero(wanted)), key=lambda states: states[0])
 
 
-def communicating_classes(weights: Any) -> list[np.ndarray]:
+def communicating_classes(weights: Matrix) -> list[np.ndarray]:
     """The states of each communicating class, in the order of their first states."""
     return _classes(weights, closed_only=False)
 
 
-def closed_classes(weights: Any) -> list[np.ndarray]:
+def closed_classes(weights: Matrix) -> list[np.ndarray]:
     """The communicating classes that cannot be left. An absorbing state is one."""
     return _classes(weights, closed_only=True)
 
 
-def submatrix(weights: Any, rows: np.ndarray, columns: np.ndarray) -> Any:
+@overload
+def submatrix(weights: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray: ...
+@overload
+def submatrix(weights: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array: ...
+def submatrix(weights: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
     """The rows and columns picked by masks or positions, from a dense matrix or a CSR array."""
     return weights[rows][:, columns]
 
 
-def eliminate(weights: Any, inside: np.ndarray) -> Elimination:
+def eliminate(weights: Matrix, inside: np.ndarray) -> Elimination:
     """The factorised system of the mask `inside`, whose exits are its weights to the other states."""
     weights = off_diagonal(weights)
     return Elimination(submatrix(weights, inside, inside), (weights @ (~inside).astype(float))[inside])
 
 
-def stationary_law(weights: Any, members: np.ndarray | None = None) -> np.ndarray:
+def stationary_law(weights: Matrix, members: np.ndarray | None = None) -> np.ndarray:
     """The stationary law of the closed class `members` (default: all states), as a vector over all states."""
     weights = off_diagonal(weights)
     law = np.zeros(weights.shape[0])
@@ -113,14 +117,14 @@ def stationary_law(weights: Any, members: np.ndarray | None = None) -> np.ndarra
     return law
 
 
-def _cycle_shares(weights: Any, base: int) -> np.ndarray:
+def _cycle_shares(weights: Matrix, base: int) -> np.ndarray:
     """The share of time in each state over a cycle from `base` back to it."""
     others = np.arange(weights.shape[0]) != base
     shares = eliminate(weights, others).shares(((1.0 * ~others) @ weights)[others])
     return np.insert(shares[1:], base, shares[0])
 
 
-def absorption_probabilities(weights: Any, targets: Sequence[np.ndarray]) -> np.ndarray:
+def absorption_probabilities(weights: Matrix, targets: Sequence[np.ndarray]) -> np.ndarray:
     """[state, k]: the probability that the first target entered is `targets[k]`.
 
     The targets are disjoint masks or positions. A row sums to less than 1 where all may be missed.
@@ -135,7 +139,7 @@ def absorption_probabilities(weights: Any, targets: Sequence[np.ndarray]) -> np.
     return np.minimum(result, 1.0)
 
 
-def mean_time_to(weights: Any, target: np.ndarray, holding: np.ndarray | None = None) -> np.ndarray:
+def mean_time_to(weights: Matrix, target: np.ndarray, holding: np.ndarray | None = None) -> np.ndarray:
     """The mean time from each state to the mask `target`: 0 on it, and `inf` where it may be missed.
 
     For a semi-Markov model, pass the embedded probabilities and each state's mean `holding` time.
@@ -150,7 +154,7 @@ def mean_time_to(weights: Any, target: np.ndarray, holding: np.ndarray | None = 
     return means
 
 
-def occupation(weights: Any, start: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def occupation(weights: Matrix, start: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """The mean time in each state, from the law `start`, before the mask `inside` is first left.
 
     It is `inf` in a closed class that can be reached first. With embedded probabilities, it counts visits.
@@ -166,7 +170,7 @@ def occupation(weights: Any, start: np.ndarray, inside: np.ndarray) -> np.ndarra
     return times
 
 
-def entry_law(weights: Any, start: np.ndarray, target: np.ndarray) -> np.ndarray:
+def entry_law(weights: Matrix, start: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The probability, from the law `start`, that each state is the first of the mask `target` entered."""
     weights = off_diagonal(weights)
     inside = leading_to(weights, target, ~target) & reachable(weights, start > 0, ~target)
@@ -175,7 +179,7 @@ def entry_law(weights: Any, start: np.ndarray, target: np.ndarray) -> np.ndarray
     return np.minimum(law, 1.0)
 
 
-def limiting_law(weights: Any, start: np.ndarray) -> np.ndarray:
+def limiting_law(weights: Matrix, start: np.ndarray) -> np.ndarray:
     """The long-run share of time in each state, from the law `start`, for any class structure."""
     weights = off_diagonal(weights)
     seen = reachable(weights, start > 0)

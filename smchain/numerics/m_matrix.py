@@ -7,7 +7,7 @@ ever added, so every entry of a solution keeps its relative accuracy, however st
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
 from scipy import sparse
@@ -22,14 +22,19 @@ _BLOCK = 16
 _HUBS = 4
 # Underflow loses 1e-308 of a jump's probability at most; this many jumps keep the total negligible.
 _SAFE_JUMPS = 1e100
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 
-def summed(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
+def summed(data: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
     """A CSR array in which repeated entries are added up. The constructor of SciPy 1.13.0 keeps them apart."""
     return sparse.coo_array((data, (rows, columns)), shape=shape).tocsr()
 
 
-def off_diagonal(weights: Any) -> Any:
+@overload
+def off_diagonal(weights: np.ndarray) -> np.ndarray: ...
+@overload
+def off_diagonal(weights: sparse.csr_array) -> sparse.csr_array: ...
+def off_diagonal(weights: Matrix) -> Matrix:
     """A float copy without its diagonal: a dense array, or a CSR array that stores no zero."""
     if not sparse.issparse(weights):
         copy = np.array(weights, dtype=float)
@@ -40,14 +45,14 @@ def off_diagonal(weights: Any) -> Any:
     return summed(entries.data[keep].astype(float), entries.row[keep], entries.col[keep], entries.shape)
 
 
-def dense(matrix: Any) -> np.ndarray:
+def dense(matrix: Matrix) -> np.ndarray:
     """The matrix as a NumPy array."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def divide_rows(matrix: Any, divisors: np.ndarray) -> Any:
+def divide_rows(matrix: Matrix, divisors: np.ndarray) -> Matrix:
     """Row i of a vector, a dense matrix or a CSR array over `divisors[i]`."""
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         return (matrix.T / divisors).T
     data = matrix.data / np.repeat(divisors, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
@@ -60,11 +65,11 @@ class Elimination:
     visits; with rates it is minus the generator, and M⁻¹ holds times.
     """
 
-    def __init__(self, weights: Any, exits: np.ndarray) -> None:
+    def __init__(self, weights: Matrix, exits: np.ndarray) -> None:
         weights, exits = off_diagonal(weights), np.asarray(exits, dtype=float)
         self._totals = weights.sum(axis=1) + exits
         with np.errstate(all="ignore"):
-            self._factors: Any = _prepare(divide_rows(weights, self._totals), exits / self._totals)
+            self._factors = _prepare(divide_rows(weights, self._totals), exits / self._totals)
             jumps = self._factors.solve(np.ones(len(exits)), False).max(initial=0)
         if not jumps < _SAFE_JUMPS:
             self._factors = _LogFactors(weights, exits)
@@ -85,7 +90,7 @@ class Elimination:
         with np.errstate(over="ignore"):
             return divide_rows(self._factors.solve(columns, True), self._totals).T
 
-    def flow(self, left: np.ndarray, outlets: Any) -> np.ndarray:
+    def flow(self, left: np.ndarray, outlets: Matrix) -> np.ndarray:
         """left M⁻¹ outlets for a vector `left`, even where left M⁻¹ itself would overflow."""
         if isinstance(self._factors, _LogFactors):
             return left @ self.solve(dense(outlets))
@@ -101,7 +106,7 @@ class Elimination:
         return values / values.sum()
 
 
-def _prepare(jumps: Any, exits: np.ndarray) -> Any:
+def _prepare(jumps: Matrix, exits: np.ndarray) -> _Layer | _Cycles | _DenseFactors | _LogFactors:
     """A solver for rows that sum to 1. Series come first for a large model, as factors may fill in."""
     large = sparse.issparse(jumps) and len(exits) > DENSE_LIMIT
     if large and (cycles := _Cycles.within(jumps, exits, 200)):
@@ -114,10 +119,10 @@ def _prepare(jumps: Any, exits: np.ndarray) -> Any:
         raise
 
 
-def _factorise(weights: Any, exits: np.ndarray) -> Any:
+def _factorise(weights: Matrix, exits: np.ndarray) -> _Layer | _Cycles | _DenseFactors | _LogFactors:
     """Remove sparse layers of states while that is cheap, then factorise what is left."""
     size = len(exits)
-    if sparse.issparse(weights) and size > _DENSE_ENOUGH and weights.nnz < size**2 / 10:
+    if not isinstance(weights, np.ndarray) and size > _DENSE_ENOUGH and weights.nnz < size**2 / 10:
         layer, fill = _unlinked_states(weights)
         if fill < _FILL_LIMIT and layer.sum() > size / 50:
             return _Layer(weights, exits, layer)
@@ -129,7 +134,7 @@ def _factorise(weights: Any, exits: np.ndarray) -> Any:
     return _DenseFactors(dense(weights), exits)
 
 
-def _unlinked_states(weights: Any) -> tuple[np.ndarray, float]:
+def _unlinked_states(weights: sparse.csr_array) -> tuple[np.ndarray, float]:
     """States with no weight between them, cheapest first, and a bound on the entries their removal adds."""
     size = weights.shape[0]
     cost = np.diff(weights.indptr) * np.bincount(weights.indices, minlength=size).astype(float)
@@ -150,7 +155,7 @@ def _unlinked_states(weights: Any) -> tuple[np.ndarray, float]:
 class _Layer:
     """States with no weight between them, eliminated together by one sparse product."""
 
-    def __init__(self, weights: Any, exits: np.ndarray, layer: np.ndarray) -> None:
+    def __init__(self, weights: Matrix, exits: np.ndarray, layer: np.ndarray) -> None:
         self.gone, self.kept = np.flatnonzero(layer), np.flatnonzero(~layer)
         leaving, staying = weights[self.gone][:, self.kept], weights[self.kept]
         self.pivots = leaving.sum(axis=1) + exits[self.gone]
@@ -176,7 +181,7 @@ class _Layer:
 class _Cycles:
     """A few much-visited states are factorised, and the short paths between them summed as a series."""
 
-    def __init__(self, jumps: Any, exits: np.ndarray, hubs: np.ndarray) -> None:
+    def __init__(self, jumps: Matrix, exits: np.ndarray, hubs: np.ndarray) -> None:
         self.hubs, self.others = np.flatnonzero(hubs), np.flatnonzero(~hubs)
         self.among, self.entering = jumps[self.others][:, self.others], jumps[self.hubs][:, self.others]
         outlets = np.column_stack([dense(jumps[:, self.hubs]), exits])
@@ -185,7 +190,7 @@ class _Cycles:
         self.leaving, self.rest = ends[:, :-1], _DenseFactors(off_diagonal(cycles[:, :-1]), cycles[:, -1])
 
     @classmethod
-    def within(cls, jumps: Any, exits: np.ndarray, patience: int) -> _Cycles | None:
+    def within(cls, jumps: Matrix, exits: np.ndarray, patience: int) -> _Cycles | None:
         """The solver, if every state is all but sure to reach a hub or an exit within `patience` jumps."""
         visits = np.ones(len(exits))
         for _ in range(100):
@@ -212,7 +217,7 @@ class _Cycles:
         return solution
 
 
-def _series(jumps: Any, term: np.ndarray) -> np.ndarray:
+def _series(jumps: Matrix, term: np.ndarray) -> np.ndarray:
     """Σ jumpsᵏ term, until no entry moves."""
     total = term.copy()
     while (np.abs(term) > 1e-16 * np.abs(total) + 1e-305).any():
@@ -267,7 +272,7 @@ def _decompose(block: np.ndarray, exits: np.ndarray) -> None:
 class _LogFactors:
     """The same elimination on logarithms, for models whose paths are rarer than a float can say."""
 
-    def __init__(self, weights: Any, exits: np.ndarray) -> None:
+    def __init__(self, weights: Matrix, exits: np.ndarray) -> None:
         size = len(exits)
         if size > DENSE_LIMIT:
             raise LimitError(

@@ -1,4 +1,4 @@
-"""Many integrals of non-negative functions at once, each to a relative accuracy.
+"""Many integrals of non-negative functions at once, and smooth infinite sums, each to a relative accuracy.
 
 scipy's `quad` asks for one point at a time, and `quad_vec` shares its panels between the integrals.
 """
@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-
 # Lobatto's points include the ends of a panel, so that a sudden change near one of them is not missed.
 _LEGENDRE = np.polynomial.Legendre.basis(8)
 _POINTS = np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]])
@@ -15,6 +14,8 @@ WEIGHTS = 1 / (8 * 9 * _LEGENDRE(_POINTS) ** 2)
 _RELATIVE_ERROR = 1e-12
 _MOST_HALVINGS = 60
 _MOST_PANELS = 200_000
+_DIRECT_TERMS = 8192
+_NEGLIGIBLE = 1e-17
 
 PanelRule = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
@@ -50,10 +51,6 @@ def integrate(rule: PanelRule, edges: np.ndarray, negligible: float = 1e-300) ->
         settled += np.bincount(row, halves * ~unsettled, count)
         row, left, right, coarse = row[unsettled], left[unsettled], right[unsettled], halves[unsettled]
     return total, error
-
-
-_DIRECT_TERMS = 8192
-_NEGLIGIBLE = 1e-17
 
 
 def infinite_sum(term: Callable[[np.ndarray], np.ndarray]) -> float:

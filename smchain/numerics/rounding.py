@@ -16,7 +16,7 @@ from scipy import sparse
 from smchain.errors import LimitError, SmchainError
 from smchain.numerics import renewal
 from smchain.numerics.elimination import reachable
-from smchain.numerics.m_matrix import DENSE_LIMIT, Elimination, dense
+from smchain.numerics.m_matrix import DENSE_LIMIT, Elimination, Matrix, dense
 from smchain.numerics.stepping import advance, squaring_seconds
 
 MOST_CELLS = 2e7
@@ -52,7 +52,7 @@ def round_step(longest: float) -> float:
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
-def _within_a_step(jumps: Any, lasting: np.ndarray) -> Elimination:
+def _within_a_step(jumps: Matrix, lasting: np.ndarray) -> Elimination:
     """I − `jumps`, where `lasting` is each state's probability of outlasting a step."""
     lasts = lasting > 1e-12
     if not lasts.all() and not reachable(jumps.T, lasts).all():
@@ -68,7 +68,7 @@ class RoundedMarkov:
     D = diag(exp(−exit rate × step)), J = (I − D) × the embedded matrix, and x = g(n+1) − D g(n).
     """
 
-    def __init__(self, rates: Any, step: float, fast: bool, laws: np.ndarray, counts: np.ndarray) -> None:
+    def __init__(self, rates: sparse.csr_array, step: float, fast: bool, laws: np.ndarray, counts: np.ndarray) -> None:
         exits, size = rates.sum(axis=1), rates.shape[0]
         self.laws, self.counts, self.fast = laws, counts, fast
         self.lasting, self.leaving = np.exp(-exits * step)[:, None], -np.expm1(-exits * step)[:, None]

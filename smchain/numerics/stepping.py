@@ -1,4 +1,7 @@
-"""The law of a Markov chain after any number of steps, and sums along the way, to relative accuracy."""
+"""A Markov chain's law after any number of steps, and sums along the way, by stepping or by squaring.
+
+Every entry has relative accuracy.
+"""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ from scipy import sparse, special
 
 from smchain.errors import LimitError
 from smchain.numerics.elimination import reachable, submatrix
-from smchain.numerics.m_matrix import DENSE_LIMIT, dense, off_diagonal
+from smchain.numerics.m_matrix import DENSE_LIMIT, Matrix, dense, off_diagonal
 from smchain.numerics.stepping import advance, squaring_seconds
 
 _TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
@@ -27,7 +27,9 @@ _MOST_UNDERFLOWING_JUMPS = 1e150
 _SEARCH_SECONDS, _MOST_SECONDS = 30, 600
 
 
-def transient(rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, integrated: bool = False) -> np.ndarray:
+def transient(
+    rates: Matrix, starts: np.ndarray, times: np.ndarray, observed: Matrix, integrated: bool = False
+) -> np.ndarray:
     """[time, start, k]: starts·P(t)·observed, or its integral over [0, t].
 
     `rates` is dense or sparse, and its diagonal is ignored. `starts[start, state]` holds laws, and
@@ -73,7 +75,7 @@ def transient(rates: Any, starts: np.ndarray, times: np.ndarray, observed: Any, 
 class _Uniformized:
     """The chain U that a process follows at the events of a Poisson process of the given `rate`."""
 
-    def __init__(self, rates: Any, observed: Any, integrated: bool) -> None:
+    def __init__(self, rates: Matrix, observed: Matrix, integrated: bool) -> None:
         self.rates, self.observed, self.integrated = sparse.csr_array(rates), observed, integrated
         exits, size = self.rates.sum(axis=1), rates.shape[0]
         self.live = exits > 0

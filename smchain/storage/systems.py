@@ -5,18 +5,22 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
+from smchain.base.arguments import is_number
 from smchain.errors import ModelError
+from smchain.laws.scipy_laws import Law
 from smchain.storage.laws import check_keys, law_from_document, law_to_document, located, number
 from smchain.storage.toml_text import toml_entry
 from smchain.storage.writing import write_atomically
-from smchain.systems.bdmp.components import Leaf, Repairer, is_number
+from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.model import BDMP
 from smchain.systems.trees.fault_tree import FaultTree
 from smchain.systems.trees.gates import And, AtLeast, Or, named
+from smchain.systems.trees.tree import Tree
 
 VERSION = 1
+Component = TypeVar("Component", Leaf, Repairer)
 _COMMON = ("kind", "version", "top", "gates", "leaves")
 _OPTIONS = ("triggers", "demand_order", "trim", "always_relevant", "merge_identical")
 
@@ -41,7 +45,7 @@ def system_from_document(document: Mapping[str, Any]) -> BDMP | FaultTree:
     return BDMP(document["top"], gates, leaves, repairers=repairers, **options)
 
 
-def _gate(table: Any, where: str) -> AtLeast:
+def _gate(table: object, where: str) -> AtLeast:
     if not isinstance(table, Mapping) or set(table) not in ({"and"}, {"or"}, {"at_least", "of"}):
         raise ModelError(
             f"Write {where} as {{ and = [...] }}, {{ or = [...] }} or {{ at_least = 2, of = [...] }}, not {table!r}."
@@ -54,7 +58,7 @@ def _gate(table: Any, where: str) -> AtLeast:
         return AtLeast(table["at_least"], *inputs) if key == "of" else {"and": And, "or": Or}[key](*inputs)
 
 
-def _lifetime(table: Any, where: str) -> Any:
+def _lifetime(table: Mapping[str, Any], where: str) -> float | Law | None:
     check_keys(table, where, (), ("rate", "lifetime"))
     if len(table) > 1:
         raise ModelError(f"Give {where} a rate or a lifetime, not both.")
@@ -63,7 +67,7 @@ def _lifetime(table: Any, where: str) -> Any:
     return number(table["rate"], f"The rate of {where}") if table else None
 
 
-def _component(kind: Any, table: Any, where: str) -> Any:
+def _component(kind: type[Component], table: Mapping[str, Any], where: str) -> Component:
     check_keys(table, where, (), [field.name for field in dataclasses.fields(kind) if field.init])
     if "lifetime" in table:
         table = {**table, "lifetime": law_from_document(table["lifetime"], f"the lifetime of {where}")}
@@ -71,16 +75,16 @@ def _component(kind: Any, table: Any, where: str) -> Any:
         return kind(**table)
 
 
-def save_system(system: Any, path: str | os.PathLike[str]) -> None:
+def save_system(system: Tree, path: str | os.PathLike[str]) -> None:
     """Write a FaultTree or a BDMP, with one line for each gate, leaf and repairer."""
-    is_bdmp = isinstance(system, BDMP)
-    head = {"kind": "bdmp" if is_bdmp else "fault_tree", "version": VERSION, "top": system.top}
+    head = {"kind": "bdmp" if isinstance(system, BDMP) else "fault_tree", "version": VERSION, "top": system.top}
     sections = {"gates": {name: _gate_table(gate) for name, gate in system.gates.items()}}
-    if is_bdmp:
+    if isinstance(system, BDMP):
         head |= {key: getattr(system, key) for key in _OPTIONS if getattr(system, key)}
-        for key in ("leaves", "repairers") if system.repairers else ("leaves",):
-            sections[key] = {name: _component_table(item) for name, item in getattr(system, key).items()}
-    else:
+        sections["leaves"] = {name: _component_table(leaf) for name, leaf in system.leaves.items()}
+        if system.repairers:
+            sections["repairers"] = {name: _component_table(team) for name, team in system.repairers.items()}
+    elif isinstance(system, FaultTree):
         sections["leaves"] = {name: _lifetime_table(law) for name, law in system.leaves.items()}
     lines = [toml_entry(key, value) for key, value in head.items()]
     for title, section in sections.items():
@@ -101,7 +105,7 @@ def _lifetime_table(law: Any) -> dict[str, Any]:
     return {"rate": float(law)} if is_number(law) else {"lifetime": law_to_document(law)}
 
 
-def _component_table(component: Any) -> dict[str, Any]:
+def _component_table(component: Leaf | Repairer) -> dict[str, Any]:
     fields = [field for field in dataclasses.fields(component) if field.init]
     table = {field.name: value for field in fields if (value := getattr(component, field.name)) != field.default}
     return table | ({"lifetime": law_to_document(table["lifetime"])} if "lifetime" in table else {})

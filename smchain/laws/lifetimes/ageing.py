@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smchain.base.clock import is_scalar
+from smchain.base.types import Duration, Length, Start, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.laws.lifetimes.ageing_classes import HazardBracket, Verdict, classify, default_grid, time_text
 from smchain.laws.lifetimes.bounded_lifetime import BoundedLifetime
-from smchain.laws.lifetimes.lifetime import Lifetime
+from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
 
 
-def ageing(lifetime: Any, times: Any = None, *, start: Any = None, tolerance: float = 1e-9) -> Ageing:
+def ageing(
+    lifetime: LawOrModel, times: Times | None = None, *, start: Start | None = None, tolerance: float = 1e-9
+) -> Ageing:
     """Check a law, or a model's time to first failure, against the ageing classes.
 
-    `lifetime` has `sf` (scipy.stats, this package's laws) or `reliability` (any model). `times` is the grid
-    to check on; by default it runs until the reliability is 1e-9. `tolerance` is the relative accuracy of
-    the lifetime's probabilities: a smaller departure from a class is not a counter-example.
+    Args:
+        lifetime: A law with `sf` (scipy.stats, this package's laws), or any model.
+        times: The grid to check on. By default it runs until the reliability is 1e-9.
+        start: For a model, the state at time 0, or the probability of each.
+        tolerance: The relative accuracy of the lifetime's probabilities. A smaller departure from a class is
+            not a counter-example.
+
+    Returns:
+        An `Ageing`, with a verdict on each class, the mean residual life, and bounds on the reliability.
+
+    >>> from scipy import stats
+    >>> found = ageing(stats.weibull_min(2, scale=100))
+    >>> bool(found.ifr), bool(found.dfr)
+    (True, False)
     """
     if not isinstance(tolerance, float) or not 0 < tolerance < 1:
         raise SmchainError(f"tolerance must lie between 0 and 1, not {tolerance!r}.")
@@ -67,12 +81,12 @@ class Ageing:
         self.nwu: Verdict = verdicts["nwu"]
 
     @property
-    def mttf(self) -> Any:
+    def mttf(self) -> Duration:
         """The mean lifetime."""
         return self._lifetime.durations(self._lifetime.mean)
 
     @property
-    def pessimistic_until(self) -> Any:
+    def pessimistic_until(self) -> Duration:
         """The time up to which exp(-t / MTTF) stays at or below the reliability.
 
         It is 0 if the exponential is optimistic from the start. If no crossing shows on the grid, it is the
@@ -90,9 +104,8 @@ class Ageing:
             if not len(certain):
                 return float(grid[-1])
             # The curves may go on to cross by less than rounding error, but not before the MTTF if IFR.
-            return float(
-                np.clip(lifetime.on_steps(lifetime.mean - lifetime.step) * bool(self.ifr), certain[-1], grid[-1])
-            )
+            proven = lifetime.on_steps(lifetime.mean - lifetime.step) if self.ifr else 0.0
+            return float(np.clip(proven, certain[-1], grid[-1]))
         # Where the hazard is too small to resolve, nothing is known to be pessimistic.
         pessimistic = np.flatnonzero((hazard.high <= line)[: optimistic[0]])
         if not len(pessimistic) and hazard.value[max(optimistic[0] - 1, 0)] > 0:
@@ -107,8 +120,8 @@ class Ageing:
                 break
         return 0.0 if safe < grid[1] and safe / lifetime.mean < lifetime.absolute_error else float(safe)
 
-    def mean_residual_life(self, times: Any) -> Any:
-        """The mean life left to a unit that still works at each time: E[T - t | T > t]."""
+    def mean_residual_life(self, times: Times) -> Duration | pd.Series:
+        """The mean life left to a unit that still works at each of `times`: E[T - t | T > t]."""
         lifetime = self._lifetime
         ages = lifetime.numbers(times)
         beyond = lifetime.sf(ages) < 1e-290
@@ -117,15 +130,19 @@ class Ageing:
                 f"No unit survives to time {time_text(lifetime, ages[beyond].min())}, so it has no mean residual life."
             )
         life = lifetime.mean_residual_life(ages) if len(ages) else ages
-        if np.ndim(times) == 0:
+        if is_scalar(times):
             return lifetime.durations(float(life[0]))
         return pd.Series(lifetime.durations(life), index=lifetime.index(ages), name="mean_residual_life")
 
-    def bounds(self, times: Any, known_at: Any) -> pd.DataFrame | pd.Series:
+    def bounds(self, times: Times, known_at: Length) -> pd.DataFrame | pd.Series:
         """The `lower` and `upper` bounds on reliability that follow from its value r at one time x alone.
 
         For an NBU lifetime, R(t) >= r^(1/k) when k t <= x, and R(t) <= r^k when t >= k x. For an NWU one,
         R(t) <= r^(1/k) when k t >= x, and R(t) >= r^k when t <= k x. Here k is a whole number.
+
+        Args:
+            times: The times t. The result has a row for each, or is one row for one time.
+            known_at: The time x.
         """
         if not self.nbu and not self.nwu:
             raise UndefinedError(f"These bounds need an NBU or an NWU lifetime, but {self.nbu.reason}.")
@@ -145,7 +162,7 @@ class Ageing:
             upper[early] = reliability ** (1 / np.ceil(inverse[early] * (1 - 1e-14)))
             lower[late] = reliability ** np.ceil(ratio[late] * (1 - 1e-14))
         frame = pd.DataFrame({"lower": lower, "upper": upper}, index=lifetime.index(asked))
-        return frame.iloc[0] if np.ndim(times) == 0 else frame
+        return frame.iloc[0] if is_scalar(times) else frame
 
     def to_frame(self) -> pd.DataFrame:
         """On the grid: reliability, exp(-t / MTTF), and the failure rate since the last point and since 0."""

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.types import Start
 from smchain.errors import LimitError, SmchainWarning, UndefinedError
-from smchain.laws.lifetimes.lifetime import Lifetime
+from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
 
 _POINTS = 200
 _WIDEST = 0.05
@@ -20,7 +21,7 @@ class BoundedLifetime(Lifetime):
 
     resolution = 1e-5
 
-    def __init__(self, model: Any, name: str, start: Any = None) -> None:
+    def __init__(self, model: LawOrModel, name: str, start: Start | None = None) -> None:
         super().__init__(model, name, start)
         self._sf = lambda times, **_: self._bounds("reliability", times).midpoint
         self._cdf = lambda times, **_: self._bounds("unreliability", times).midpoint

@@ -6,13 +6,15 @@ import functools
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from smchain.base.types import Start, Times
 from smchain.errors import LimitError, ModelError, SmchainError, SmchainWarning
-from smchain.laws.scipy_laws import lacks_parameters, lowest_value
+from smchain.laws.scipy_laws import Law, lacks_parameters, lowest_value
 from smchain.numerics import quadrature
 
 MOST_STEPS = 20_000_000
@@ -29,6 +31,16 @@ def checked_integral(rule: quadrature.PanelRule, edges: np.ndarray) -> np.ndarra
     return values
 
 
+class HasReliability(Protocol):
+    """A model, whose time to first failure serves as a lifetime."""
+
+    def reliability(self, times: Any, /) -> Any:
+        """R(t)."""
+
+
+LawOrModel: TypeAlias = Law | HasReliability
+
+
 class Lifetime:
     """A law (it has `sf`) or a model (it has `reliability`), with times as plain numbers.
 
@@ -37,7 +49,7 @@ class Lifetime:
 
     resolution = 1e-13  # the relative precision to which a time is worth locating
 
-    def __init__(self, source: Any, name: str, start: Any = None) -> None:
+    def __init__(self, source: Any, name: str, start: Start | None = None) -> None:
         self.source = source
         self.is_model = not hasattr(source, "sf")
         if isinstance(source, type) or (self.is_model and not hasattr(source, "reliability")):
@@ -58,7 +70,7 @@ class Lifetime:
         # Models keep the relative accuracy of tiny probabilities; a law may get them by subtraction.
         self.absolute_error = 1e-290 if self.is_model and self._cdf else 4e-15
 
-    def numbers(self, times: Any, name: str = "times") -> np.ndarray:
+    def numbers(self, times: Times, name: str = "times") -> np.ndarray:
         """The user's times, checked, as a 1-d array."""
         if self.clock:
             return self.clock.numbers(times, name)
@@ -81,13 +93,13 @@ class Lifetime:
         """Times rounded down to whole steps, if the lifetime is discrete."""
         return np.floor(times / self.step * (1 + 1e-14) + 1e-9) * self.step if self.step else times
 
-    def sf(self, times: Any) -> np.ndarray:
+    def sf(self, times: ArrayLike) -> np.ndarray:
         return self._probabilities(self._sf, times)
 
-    def cdf(self, times: Any) -> np.ndarray:
+    def cdf(self, times: ArrayLike) -> np.ndarray:
         return self._probabilities(self._cdf, times) if self._cdf else 1 - self.sf(times)
 
-    def _probabilities(self, function: Callable[..., Any], times: Any) -> np.ndarray:
+    def _probabilities(self, function: Callable[..., Any], times: ArrayLike) -> np.ndarray:
         times = np.asarray(times, dtype=float)
         if not times.size:
             return times
@@ -109,7 +121,7 @@ class Lifetime:
             raise ModelError(f"{self.source!r} does not give one probability for each time. Check its parameters.")
         return values.clip(0, 1).reshape(times.shape)
 
-    def cumulative_hazard(self, times: Any) -> np.ndarray:
+    def cumulative_hazard(self, times: ArrayLike) -> np.ndarray:
         """H = -log R, accurate whether R is near 0 or near 1."""
         times = np.array(times, dtype=float, ndmin=1)
         failed = self.cdf(times)
@@ -168,7 +180,7 @@ class Lifetime:
         return (remaining / self.sf(ticks))[position] - (ages - ticks[position])
 
 
-def areas_between(curve: Callable[[Any], np.ndarray], edges: np.ndarray, step: float) -> np.ndarray:
+def areas_between(curve: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, step: float) -> np.ndarray:
     """The area under a falling curve between consecutive edges; a staircase if `step` is not 0."""
     if step:
         ticks = np.rint(edges / step).astype(np.int64)
@@ -183,7 +195,7 @@ def areas_between(curve: Callable[[Any], np.ndarray], edges: np.ndarray, step: f
     return checked_integral(rule, np.column_stack([edges[:-1], edges[1:]]))
 
 
-def area_beyond(curve: Callable[[Any], np.ndarray], time: float, step: float) -> float:
+def area_beyond(curve: Callable[[np.ndarray], np.ndarray], time: float, step: float) -> float:
     """The area under a falling curve from `time` on; infinite if it is still growing at 1e300."""
     area, left, reach = 0.0, time, 64 * step or time or 1.0
     while reach < 1e300:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from smchain.base.types import Seed
 from smchain.errors import ModelError, SmchainError
-from smchain.laws.lifetimes.lifetime import Lifetime
+from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
 from smchain.numerics.elimination import leading_to, mean_time_to
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.transient import transient
@@ -28,9 +29,13 @@ class PhaseType:
 
     Attributes:
         exit_rates: The rate of failure from each phase.
+
+    >>> two_stages = PhaseType([1, 0], [[-0.1, 0.1], [0, -0.1]])
+    >>> two_stages.mean(), round(float(two_stages.sf(10)), 4)
+    (20.0, 0.7358)
     """
 
-    def __init__(self, initial: Any, generator: Any, *, error: float | None = None) -> None:
+    def __init__(self, initial: ArrayLike, generator: ArrayLike, *, error: float | None = None) -> None:
         try:
             self.initial, self.generator = np.array(initial, dtype=float), np.array(generator, dtype=float)
         except (TypeError, ValueError):
@@ -60,13 +65,13 @@ class PhaseType:
         self.error = error
 
     @classmethod
-    def fit(cls, law: Any, phases: int) -> PhaseType:
-        """The Coxian law of that many phases closest to a continuous `law`, with the same mean.
+    def fit(cls, law: LawOrModel, phases: int) -> PhaseType:
+        """The Coxian law of that many `phases` closest to a continuous `law`, with the same mean.
 
         `error` holds the largest gap between the two cdfs. It is absolute: compare the cdfs directly at
         times when failure is much less likely than that.
         """
-        from smchain.laws.lifetimes.coxian import fit_coxian
+        from smchain.laws.lifetimes.coxian import fit_coxian  # Its optimiser is slow to import.
 
         if (
             isinstance(phases, bool)
@@ -86,24 +91,29 @@ class PhaseType:
         """The number of phases."""
         return len(self.initial)
 
-    def sf(self, times: Any) -> Any:
-        """P(T > t)."""
+    def sf(self, times: ArrayLike) -> np.ndarray:
+        """P(T > t), for one time or an array of `times`."""
         return self._expected(times, ~self._ended, before_zero=1.0, at_infinity=0.0)
 
-    def cdf(self, times: Any) -> Any:
-        """P(T ≤ t), to relative accuracy however small."""
+    def cdf(self, times: ArrayLike) -> np.ndarray:
+        """P(T ≤ t), for one time or an array of `times`, to relative accuracy however small."""
         return self._expected(times, self._ended, before_zero=0.0, at_infinity=1.0)
 
-    def pdf(self, times: Any) -> Any:
-        """The density of T."""
+    def pdf(self, times: ArrayLike) -> np.ndarray:
+        """The density of T, at one time or an array of `times`."""
         return self._expected(times, self._rates[:, -1], before_zero=0.0, at_infinity=0.0)
 
     def mean(self) -> float:
-        """E[T]."""
+        """The mean lifetime."""
         return float(self.initial @ mean_time_to(self._rates, self._ended)[:-1])
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Random lifetimes: one, or an array of that `size`."""
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> np.ndarray:
+        """Random lifetimes.
+
+        Args:
+            size: The shape of the result. Without it, the result is one number.
+            random_state: A seed or a NumPy generator, as in scipy.stats.
+        """
         random = np.random.default_rng(random_state)
         lifetimes = np.zeros(() if size is None else size)
         flat, cumulative = lifetimes.reshape(-1), np.cumsum(self._rates, axis=1)
@@ -116,7 +126,7 @@ class PhaseType:
             alive, phase = alive[phase < self.phases], phase[phase < self.phases]
         return lifetimes[()]
 
-    def _expected(self, times: Any, by_phase: np.ndarray, before_zero: float, at_infinity: float) -> Any:
+    def _expected(self, times: ArrayLike, by_phase: np.ndarray, before_zero: float, at_infinity: float) -> np.ndarray:
         times = np.asarray(times, dtype=float)
         values = np.select([times < 0, times == np.inf], [before_zero, at_infinity], np.nan)
         usual = (times >= 0) & (times < np.inf)

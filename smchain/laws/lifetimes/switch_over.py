@@ -8,26 +8,39 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from smchain.base.types import Seed
 from smchain.errors import LimitError, ModelError, SmchainError
-from smchain.laws.lifetimes.lifetime import MOST_STEPS, Lifetime, area_beyond, checked_integral
+from smchain.laws.lifetimes.lifetime import MOST_STEPS, LawOrModel, Lifetime, area_beyond, checked_integral
+from smchain.laws.scipy_laws import Law
 from smchain.numerics import quadrature
 
 _TIMES_AT_ONCE = 200
-Outcome = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# The chance of an event, given the time of the switch and the time since.
+ChanceIfSwitched = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class SwitchOver:
     """A unit lives by the law `before` until a time drawn from `switch`, then afresh by the law `after`.
 
-    At the switch it refuses to start, and so fails, with probability `refusal` (γ). A spare that waits for
-    the main unit to fail is the usual case; `before=None` is one that cannot fail while it waits. The three
-    times are independent, and each law may be discrete or continuous:
+    A spare that waits for the main unit to fail is the usual case. The three times are independent, and each
+    law may be discrete or continuous:
 
         R(t) = R_before(t) R_switch(t) + (1 − γ) ∫_[0,t] R_before(x) R_after(t − x) dF_switch(x)
+
+    Args:
+        before: The lifetime while it waits, or None if it cannot fail then.
+        switch: The law of the time of the switch, with `pdf` or `pmf`.
+        after: The lifetime from the switch on.
+        refusal: The probability (γ) that it refuses to start at the switch, and so fails.
+
+    >>> from scipy import stats
+    >>> SwitchOver(before=None, switch=stats.expon(scale=100), after=stats.expon(scale=50), refusal=0.1).mean()
+    145.0
     """
 
-    def __init__(self, *, before: Any, switch: Any, after: Any, refusal: float = 0.0) -> None:
+    def __init__(self, *, before: LawOrModel | None, switch: Law, after: LawOrModel, refusal: float = 0.0) -> None:
         if not isinstance(refusal, int | float | np.number) or not 0 <= refusal <= 1:
             raise ModelError(f"refusal must be a probability, not {refusal!r}.")
         self.before: Any = before
@@ -49,16 +62,16 @@ class SwitchOver:
             f"SwitchOver(before={self.before!r}, switch={self.switch!r}, after={self.after!r}, refusal={self.refusal})"
         )
 
-    def sf(self, times: Any) -> Any:
-        """The probability of outliving each time."""
+    def sf(self, times: ArrayLike) -> np.ndarray:
+        """The probability of outliving each of `times`."""
 
         def survives(switched: np.ndarray, since: np.ndarray) -> np.ndarray:
             return self._waits(switched) * (1 - self.refusal) * self._after.sf(since)
 
         return self._probability(times, self._waits, survives, before_zero=1.0)
 
-    def cdf(self, times: Any) -> Any:
-        """The probability of having failed by each time, with tiny values kept accurate."""
+    def cdf(self, times: ArrayLike) -> np.ndarray:
+        """The probability of having failed by each of `times`, with tiny values kept accurate."""
 
         def fails(switched: np.ndarray, since: np.ndarray) -> np.ndarray:
             later = self.refusal + (1 - self.refusal) * self._after.cdf(since)
@@ -78,8 +91,13 @@ class SwitchOver:
         starts = (1 - self.refusal) * reaches_switch
         return float(waiting + (starts * self._after.mean if starts else 0.0))
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Random lifetimes."""
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> np.ndarray:
+        """Random lifetimes.
+
+        Args:
+            size: The shape of the result. Without it, the result is one number.
+            random_state: A seed or a NumPy generator, as in scipy.stats.
+        """
         generator = np.random.default_rng(random_state)
 
         def draw(law: Any) -> np.ndarray:
@@ -101,11 +119,11 @@ class SwitchOver:
 
     def _probability(
         self,
-        times: Any,
+        times: ArrayLike,
         unswitched: Callable[[np.ndarray], np.ndarray],
-        switched: Outcome,
+        switched: ChanceIfSwitched,
         before_zero: float,
-    ) -> Any:
+    ) -> np.ndarray:
         """The probability of an event, given its chance without a switch and with one at a given time."""
         try:
             array = np.asarray(times, dtype=float)
@@ -132,7 +150,7 @@ class SwitchOver:
 
         return marks(self._before), marks(self._switch), marks(self._after)
 
-    def _over_switch_times(self, ends: np.ndarray, outcome: Outcome) -> np.ndarray:
+    def _over_switch_times(self, ends: np.ndarray, outcome: ChanceIfSwitched) -> np.ndarray:
         """∫ outcome(x, t − x) dF_switch(x) over [0, t], for each t of `ends`."""
         law = self._switch
         at_once = law.cdf(0.0) * outcome(np.zeros(len(ends)), ends)
@@ -155,7 +173,7 @@ class SwitchOver:
 
         return at_once + checked_integral(rule, np.sort(edges.clip(0, ends[:, None]), axis=1))
 
-    def _over_switch_steps(self, ends: np.ndarray, outcome: Outcome) -> np.ndarray:
+    def _over_switch_steps(self, ends: np.ndarray, outcome: ChanceIfSwitched) -> np.ndarray:
         last = 64
         while last < ends.max() and self._switch.sf(last) > 0:
             last *= 2

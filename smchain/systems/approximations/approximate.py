@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import functools
 import warnings
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.states import listing
+from smchain.base.types import Times
 from smchain.errors import SmchainWarning, UndefinedError
 from smchain.models.explorable import Explorable
-from smchain.systems.approximations.problem import Study
+from smchain.systems.approximations.problem import Problem
 from smchain.systems.approximations.slow_fast import delay_bound
 
 TWO_SIDED = ("bracket", "sn")
@@ -32,56 +33,57 @@ class Approximation:
         is_complete: Whether the exploration ended without meeting a cut-off.
         figures: The method's own quantities by name, such as the threshold that it used.
         notes: What to know before relying on the result.
+        warning: The note that `approximate` issues as a warning without `full_output`, or None.
     """
 
-    def __init__(self, study: Study, method: str) -> None:
-        self._study, self._outcome = study, study.outcome(method)
-        outcome = self._outcome
+    def __init__(self, problem: Problem, method: str) -> None:
+        self._problem, self._solution = problem, problem.solution(method)
+        solution = self._solution
         self.method, self.guaranteed = method, method != "mttf"
-        self.value = study.shaped(outcome.value, method)
-        self.lower = study.shaped(np.minimum(outcome.parts[:, 0], 1.0), "lower") if method in TWO_SIDED else None
-        self.truncated = study.shaped(np.minimum(outcome.parts[:, 1], 1.0), "truncated")
-        self.explored, self.is_complete = outcome.explored, outcome.is_complete
-        self.figures = {name: np.asarray(figure).item() for name, figure in outcome.figures.items()}
-        notes = getattr(study.system, "notes", None)
-        self.notes: list[str] = [*(notes if isinstance(notes, list) else []), *outcome.notes]
-        self._warning = None
+        self.value = problem.shaped(solution.value, method)
+        self.lower = problem.shaped(np.minimum(solution.parts[:, 0], 1.0), "lower") if method in TWO_SIDED else None
+        self.truncated = problem.shaped(np.minimum(solution.parts[:, 1], 1.0), "truncated")
+        self.explored, self.is_complete = solution.explored, solution.is_complete
+        self.figures = {name: np.asarray(figure).item() for name, figure in solution.figures.items()}
+        notes = getattr(problem.system, "notes", None)
+        self.notes: list[str] = [*(notes if isinstance(notes, list) else []), *solution.notes]
+        self.warning: str | None = None
         if method == "mttf":
             self._check_against_bracket()
-        share = np.max(outcome.parts[:, 1] / np.maximum(outcome.value, 1e-300), initial=0)
-        if share > _LARGE_SHARE and not outcome.is_complete and self._warning is None:
+        share = np.max(solution.parts[:, 1] / np.maximum(solution.value, 1e-300), initial=0)
+        if share > _LARGE_SHARE and not solution.is_complete and self.warning is None:
             self.notes.append(
                 f"Up to {share:.0%} of the {method} value is mass cut off after {self.explored:,} "
                 f"{'sequences' if method == 'sn' else 'states'} and counted as failure. Looser cut-offs, such "
                 "as a larger max_states, would lower it."
             )
-            self._warning = self.notes[-1] if study.has_default_limits else None
+            self.warning = self.notes[-1] if problem.has_default_limits else None
 
     def _check_against_bracket(self) -> None:
-        unproven = self._outcome.value < self._study.outcome("bracket").value * (1 - 1e-10)
+        unproven = self._solution.value < self._problem.solution("bracket").value * (1 - 1e-10)
         rule = "1 - exp(-t/MTTF) is pessimistic only for an ageing lifetime, and only up to a crossing time. "
         if unproven.any():
-            verdict = "optimistic" if self._study.outcome("bracket").is_complete else "not shown to be pessimistic"
-            self._warning = f"{rule}Here it is {verdict} at t = {listing(self._study.times[unproven].tolist(), 5)}."
-        self.notes.append(self._warning or f"{rule}Here it was checked to be so at the times asked for.")
+            verdict = "optimistic" if self._problem.solution("bracket").is_complete else "not shown to be pessimistic"
+            self.warning = f"{rule}Here it is {verdict} at t = {listing(self._problem.times[unproven].tolist(), 5)}."
+        self.notes.append(self.warning or f"{rule}Here it was checked to be so at the times asked for.")
 
     @functools.cached_property
-    def error_bound(self) -> Any:
+    def error_bound(self) -> float | pd.Series:
         """For the slow-fast methods, a guaranteed bound on `value` minus the exact unreliability."""
         if not self.method.startswith("slow_fast"):
             raise UndefinedError(f"Only the slow-fast methods have an error bound, and this is {self.method}.")
-        parts, reduced = self._outcome.parts, self._outcome.reduced
-        delay = 0.0 if reduced is None else delay_bound(reduced, self._study.times)
-        return self._study.shaped(np.minimum(delay, parts[:, 0]) + parts[:, 1], "error_bound")
+        parts, reduced = self._solution.parts, self._solution.reduced
+        delay = 0.0 if reduced is None else delay_bound(reduced, self._problem.times)
+        return self._problem.shaped(np.minimum(delay, parts[:, 0]) + parts[:, 1], "error_bound")
 
     def sequences(self, count: int = 10) -> pd.DataFrame:
-        """The dominant loop-free sequences from the initial state to failure, at the latest time asked for.
+        """The `count` dominant loop-free sequences from the initial state to failure, at the latest time asked for.
 
         `probability` is that of following the sequence on leaving the initial state. `unreliability` is the
         probability of having failed that way, after any number of returns, and `share` divides it by the
         upper end of the bracket. They describe the system, so they are the same for every method.
         """
-        return self._study.sequences(count)
+        return self._problem.sequences(count)
 
     def to_frame(self) -> pd.DataFrame:
         """The curves side by side, one row a time."""
@@ -89,7 +91,7 @@ class Approximation:
         if self.method.startswith("slow_fast"):
             curves["error_bound"] = self.error_bound
         columns = {name: np.atleast_1d(curve) for name, curve in curves.items() if curve is not None}
-        return pd.DataFrame(columns, index=self._study.index)
+        return pd.DataFrame(columns, index=self._problem.index)
 
     def __repr__(self) -> str:
         unit = "sequences" if self.method == "sn" else "up states"
@@ -103,9 +105,33 @@ class Approximation:
         return "\n".join(filter(None, [heading, figures, table, *(f"Note: {note}" for note in self.notes)]))
 
 
+@overload
 def approximate(
     system: Explorable,
-    times: Any,
+    times: Times,
+    method: str = ...,
+    *,
+    threshold: float | None = ...,
+    cutoff: float = ...,
+    max_length: int | None = ...,
+    max_states: int | None = ...,
+    full_output: Literal[False] = ...,
+) -> float | pd.Series: ...
+@overload
+def approximate(
+    system: Explorable,
+    times: Times,
+    method: str = ...,
+    *,
+    threshold: float | None = ...,
+    cutoff: float = ...,
+    max_length: int | None = ...,
+    max_states: int | None = ...,
+    full_output: Literal[True],
+) -> Approximation: ...
+def approximate(
+    system: Explorable,
+    times: Times,
     method: str = "sri",
     *,
     threshold: float | None = None,
@@ -113,7 +139,7 @@ def approximate(
     max_length: int | None = None,
     max_states: int | None = None,
     full_output: bool = False,
-) -> Any:
+) -> float | pd.Series | Approximation:
     """A pessimistic unreliability at each time, as a Series, or a float for a scalar time.
 
     Whatever the cut-offs leave out counts as failure, so every method but "mttf" stays at or above the exact
@@ -132,12 +158,17 @@ def approximate(
         max_states: The most states to explore, or sequences for "sn": 5,000 by default.
         full_output: Return an `Approximation`, with the lower bound, the truncated mass, the error bound and
             the dominant sequences. Its `notes` take the place of warnings.
+
+    >>> system = smc.datasets.deferred_repair()
+    >>> found = smc.approximate(system, 1000, "bracket", max_states=20, full_output=True)
+    >>> found.lower < system.unreliability(1000) < found.value
+    True
     """
-    result = Approximation(Study(system, times, threshold, cutoff, max_length, max_states), method)
+    result = Approximation(Problem(system, times, threshold, cutoff, max_length, max_states), method)
     if full_output:
         return result
-    if result._warning:
-        warnings.warn(result._warning, SmchainWarning, stacklevel=2)
+    if result.warning:
+        warnings.warn(result.warning, SmchainWarning, stacklevel=2)
     if isinstance(result.value, pd.Series):
         result.value.attrs["notes"] = result.notes
     return result.value

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from smchain.base.types import Times
 from smchain.errors import SmchainError
 from smchain.models.explorable import Explorable
 from smchain.systems.approximations.approximate import Approximation
-from smchain.systems.approximations.problem import METHODS, Study
+from smchain.systems.approximations.problem import METHODS, Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,34 +31,34 @@ class Comparison:
         notes: The notes of all the methods.
     """
 
-    def __init__(self, study: Study, methods: Iterable[str]) -> None:
-        self._study = study
-        self.results = {method: Approximation(study, method) for method in methods}
+    def __init__(self, problem: Problem, methods: Iterable[str]) -> None:
+        self._problem = problem
+        self.results = {method: Approximation(problem, method) for method in methods}
         lowers = {name: np.atleast_1d(each.lower) for name, each in self.results.items() if each.lower is not None}
         values = {name: np.atleast_1d(each.value) for name, each in self.results.items()}
         self.table = pd.DataFrame(
-            {f"{name}_lower": lower for name, lower in lowers.items()} | values, index=study.index
+            {f"{name}_lower": lower for name, lower in lowers.items()} | values, index=problem.index
         )
         uppers = {name: value for name, value in values.items() if self.results[name].guaranteed}
-        lower, lower_method = _best(lowers or {"none": np.zeros(len(study.times))}, sign=-1)
-        upper, upper_method = _best(uppers or {"none": np.ones(len(study.times))}, sign=1)
+        lower, lower_method = _best(lowers or {"none": np.zeros(len(problem.times))}, sign=-1)
+        upper, upper_method = _best(uppers or {"none": np.ones(len(problem.times))}, sign=1)
         with np.errstate(all="ignore"):
             ratio = np.where(upper > lower, upper / lower, 1.0)
         columns = {"lower": lower, "upper": upper, "ratio": ratio}
-        self.tightest = pd.DataFrame(columns, index=study.index).assign(
+        self.tightest = pd.DataFrame(columns, index=problem.index).assign(
             lower_method=lower_method, upper_method=upper_method
         )
         self.notes = list(dict.fromkeys(note for each in self.results.values() for note in each.notes))
 
     def sequences(self, count: int = 10) -> pd.DataFrame:
-        """The dominant failure sequences, as in `Approximation.sequences`."""
-        return self._study.sequences(count)
+        """The `count` dominant failure sequences, as in `Approximation.sequences`."""
+        return self._problem.sequences(count)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each method's curve on logarithmic axes, with the tightest guaranteed bracket shaded."""
         from smchain.present.plots.bounds import plot_comparison
 
-        return plot_comparison(self, self._study.times, ax)
+        return plot_comparison(self, self._problem.times, ax)
 
     def __repr__(self) -> str:
         table, tightest = (
@@ -78,7 +79,7 @@ def _best(curves: dict[str, np.ndarray], sign: int) -> tuple[np.ndarray, np.ndar
 
 def compare_approximations(
     system: Explorable,
-    times: Any,
+    times: Times,
     methods: Iterable[str] = METHODS,
     *,
     threshold: float | None = None,
@@ -88,9 +89,20 @@ def compare_approximations(
 ) -> Comparison:
     """Run several methods, all by default, and find the tightest guaranteed bracket at each time.
 
-    The arguments are those of `approximate`. Print the result, or use its `table`, `tightest` and `plot()`.
+    Args:
+        system: A MarkovProcess, a BDMP, or any other `Explorable`.
+        times: One time or a sequence, in the unit of the rates.
+        methods: The names of the methods to run, among those of `approximate`.
+        threshold, cutoff, max_length, max_states: As for `approximate`. They hold for every method.
+
+    Returns:
+        A `Comparison`. Print it, or use its `table`, `tightest` and `plot()`.
+
+    >>> found = smc.compare_approximations(smc.datasets.deferred_repair(), [100, 1000], ["bracket", "sri"])
+    >>> list(found.table)
+    ['bracket_lower', 'bracket', 'sri']
     """
     methods = [methods] if isinstance(methods, str) else list(methods)
     if not methods:
         raise SmchainError(f"methods is empty. Choose among {', '.join(METHODS)}.")
-    return Comparison(Study(system, times, threshold, cutoff, max_length, max_states), methods)
+    return Comparison(Problem(system, times, threshold, cutoff, max_length, max_states), methods)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ _MAX_SEARCH_STEPS = 100_000
 COLUMNS = ["sequence", "probability", "unreliability", "share"]
 
 
-class _Sequence(NamedTuple):
+class _FailureSequence(NamedTuple):
     path: tuple[int, ...]  # the up states, from the initial one
-    down_state: Any
+    down_state: Hashable
     last_rate: float
 
 
@@ -42,13 +43,13 @@ def dominant_sequences(system: Explorable, explored: Explored, time: float, coun
     return pd.DataFrame(rows[:count], columns=COLUMNS, index=pd.RangeIndex(1, len(rows[:count]) + 1, name="rank"))
 
 
-def _in_words(system: Any, states: list[Any]) -> str:
+def _in_words(system: Any, states: list[Hashable]) -> str:
     if hasattr(system, "describe_jump"):
         return " -> ".join(map(system.describe_jump, states, states[1:]))
     return " -> ".join(map(str, states))
 
 
-def _likeliest(system: Explorable, explored: Explored, time: float, count: int) -> list[_Sequence]:
+def _likeliest(system: Explorable, explored: Explored, time: float, count: int) -> list[_FailureSequence]:
     """A* search, with each jump weighted by its chance of coming first and within about `time`."""
     jumps = sparse.coo_array(explored.rates)
     scales = np.log(explored.exits + 1 / time) + 1e-9  # csgraph takes a cost of zero for no link
@@ -62,13 +63,13 @@ def _likeliest(system: Explorable, explored: Explored, time: float, count: int) 
 
     # Entries: least final cost, minus length (to finish ties first), path, cost so far, ending if complete.
     heap: list[tuple[float, int, tuple[int, ...], float, Any]] = [(0.0, 0, (0,), 0.0, None)]
-    found: list[_Sequence] = []
+    found: list[_FailureSequence] = []
     for _ in range(_MAX_SEARCH_STEPS):
         if not heap or len(found) == count:
             break
         _, rank, path, cost, ending = heapq.heappop(heap)
         if ending:
-            found.append(_Sequence(path[:-1], *ending))
+            found.append(_FailureSequence(path[:-1], *ending))
             continue
         row = slice(*links.indptr[path[-1] : path[-1] + 2])
         for target, step in zip(links.indices[row].tolist(), links.data[row].tolist(), strict=True):
@@ -84,7 +85,7 @@ def _likeliest(system: Explorable, explored: Explored, time: float, count: int) 
     return found
 
 
-def _contributions(explored: Explored, sequences: list[_Sequence], time: float) -> tuple[np.ndarray, float]:
+def _contributions(explored: Explored, sequences: list[_FailureSequence], time: float) -> tuple[np.ndarray, float]:
     """Each sequence's probability of ending by `time`, and that of DOWN or CUT by any path.
 
     The process is enlarged with a copy of each state along each sequence, in which it stays for as long as

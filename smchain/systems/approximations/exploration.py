@@ -7,7 +7,6 @@ import itertools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,7 @@ from scipy import sparse
 from smchain.errors import ModelError
 from smchain.models.explorable import Explorable
 from smchain.numerics.elimination import leading_to
-from smchain.numerics.m_matrix import summed
+from smchain.numerics.m_matrix import Matrix, summed
 from smchain.numerics.transient import transient
 
 DOWN, CUT = -2, -1  # the last two states of an explored part
@@ -40,8 +39,8 @@ class Explored:
     A state from which neither can be reached is made absorbing, so every other state is sure to be left.
     """
 
-    states: list[Any]
-    rates: Any  # CSR array
+    states: list[Hashable]
+    rates: sparse.csr_array
     fastest: np.ndarray  # each state's largest single rate
     weights: np.ndarray  # roughly how often each state is entered
 
@@ -75,16 +74,16 @@ class Explored:
         return float(f"{levels[ratios.argmax()] * math.sqrt(ratios.max()):.2g}")
 
 
-def absorbed(rates: Any, times: np.ndarray) -> np.ndarray:
+def absorbed(rates: Matrix, times: np.ndarray) -> np.ndarray:
     """[time, 2]: the probabilities of DOWN and of CUT, from state 0."""
     size = rates.shape[0]
     return transient(rates, np.eye(1, size), times, np.eye(size, 2, 2 - size))[:, 0]
 
 
-def checked_successors(system: Explorable, state: Hashable) -> dict[Any, float]:
+def checked_successors(system: Explorable, state: Hashable) -> dict[Hashable, float]:
     """The positive rates to other states, summed where a state is listed twice."""
     given = system.successors(state)
-    rates: dict[Any, float] = {}
+    rates: dict[Hashable, float] = {}
     pairs = given.items() if isinstance(given, Mapping) or hasattr(given, "items") else given
     if not hasattr(pairs, "__iter__"):
         raise ModelError(f"successors({state!r}) gave {given!r}, not a mapping or (state, rate) pairs.")
@@ -209,7 +208,7 @@ class _Search:
 
 
 def _assemble(
-    states: list[Any],
+    states: list[Hashable],
     sources: np.ndarray,
     targets: np.ndarray,
     rates: np.ndarray,

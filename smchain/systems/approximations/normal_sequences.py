@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from scipy import sparse
@@ -21,25 +21,25 @@ DEFAULT_MAX_LENGTH = 100  # The cost grows with its square.
 _EXTRA_TERMS = 16  # of a series whose terms fall by a half at least, and then factorially
 
 
-class _Sequence:
+class _SequenceEnd:
     """Equal only to itself, so that two ways to one state stay apart."""
 
     __slots__ = ("last",)
 
-    def __init__(self, last: Any) -> None:
+    def __init__(self, last: Hashable) -> None:
         self.last = last
 
 
 class _Unfolded:
     def __init__(self, system: Explorable) -> None:
-        self.initial_state = _Sequence(system.initial_state)
+        self.initial_state = _SequenceEnd(system.initial_state)
         self._system = system
         self._successors = functools.cache(functools.partial(checked_successors, system))
 
-    def successors(self, state: _Sequence) -> dict[_Sequence, float]:
-        return {_Sequence(target): rate for target, rate in self._successors(state.last).items()}
+    def successors(self, state: _SequenceEnd) -> dict[_SequenceEnd, float]:
+        return {_SequenceEnd(target): rate for target, rate in self._successors(state.last).items()}
 
-    def is_down(self, state: _Sequence) -> bool:
+    def is_down(self, state: _SequenceEnd) -> bool:
         return self._system.is_down(state.last)
 
 

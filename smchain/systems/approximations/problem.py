@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.arguments import whole_number
+from smchain.base.arguments import is_number, whole_number
 from smchain.base.clock import is_scalar
+from smchain.base.types import Times
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
+from smchain.models.explorable import Explorable
 from smchain.models.plain_times import CLOCK
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.approximations import cycles, slow_fast
 from smchain.systems.approximations.dominant import COLUMNS, dominant_sequences
 from smchain.systems.approximations.exploration import Explored, Limits, absorbed, explore
 from smchain.systems.approximations.normal_sequences import absorbed_in_tree, explore_sequences
-from smchain.systems.bdmp.components import is_number
 
 METHODS = ("bracket", "sn", "sri", "sria", "srri", "slow_fast", "slow_fast_loop_free", "mttf")
 DEFAULT_MAX_STATES = 5000
@@ -32,7 +33,7 @@ T = TypeVar("T")
 
 
 @dataclass
-class Outcome:
+class Solution:
     """What a method found, as arrays. `parts[time]` holds the unreliability due to DOWN and to CUT."""
 
     parts: np.ndarray
@@ -47,13 +48,13 @@ class Outcome:
         return np.minimum(self.parts.sum(axis=1), 1.0)
 
 
-class Study:
+class Problem:
     """The arguments of `approximate`, checked."""
 
     def __init__(
         self,
-        system: Any,
-        times: Any,
+        system: Explorable,
+        times: Times,
         threshold: float | None,
         cutoff: float,
         max_length: int | None,
@@ -68,25 +69,26 @@ class Study:
             if limit is not None:
                 whole_number(limit, name)
         self.system, self._threshold, self._is_scalar = system, threshold, is_scalar(times)
-        times = times if self._is_scalar or hasattr(times, "__len__") else list(times)
+        if isinstance(times, Iterable) and not isinstance(times, Sized):
+            times = list(times)
         self.index, self.times = CLOCK.index(times), CLOCK.numbers(times)
         self.has_default_limits = not cutoff and max_length is None and max_states is None
         self._limits = Limits(cutoff, max_length or math.inf, max_states or DEFAULT_MAX_STATES)
         self._horizon = float(self.times.max(initial=0)) or math.inf
         self._starts_down = bool(system.is_down(system.initial_state))
         self._explorations: dict[float, Explored] = {}
-        self._outcomes: dict[str, Outcome] = {}
+        self._solutions: dict[str, Solution] = {}
 
-    def shaped(self, values: np.ndarray, name: str) -> Any:
+    def shaped(self, values: np.ndarray, name: str) -> float | pd.Series:
         """A Series over the times, or a float for a scalar time."""
         return float(values[0]) if self._is_scalar else pd.Series(values, index=self.index, name=name)
 
-    def outcome(self, method: str) -> Outcome:
+    def solution(self, method: str) -> Solution:
         if method not in METHODS:
             raise SmchainError(f"Unknown method {method!r}. The methods are {', '.join(METHODS)}.")
-        if method not in self._outcomes:
-            self._outcomes[method] = self._compute(method)
-        return self._outcomes[method]
+        if method not in self._solutions:
+            self._solutions[method] = self._compute(method)
+        return self._solutions[method]
 
     def sequences(self, count: int) -> pd.DataFrame:
         whole_number(count, "count")
@@ -95,37 +97,37 @@ class Study:
         job = functools.partial(dominant_sequences, self.system, time=self.times.max(initial=0), count=count)
         return _within_reach(job, self._quick_part(self._explored(self._horizon)))
 
-    def _compute(self, method: str) -> Outcome:
+    def _compute(self, method: str) -> Solution:
         if self._starts_down:
-            return Outcome(np.tile([1.0, 0.0], (len(self.times), 1)), 0, True, notes=["The initial state is down."])
+            return Solution(np.tile([1.0, 0.0], (len(self.times), 1)), 0, True, notes=["The initial state is down."])
         if method == "sn":
             tree = explore_sequences(self.system, self._limits, self._horizon)
-            return Outcome(absorbed_in_tree(tree, self.times), len(tree.states), tree.is_complete)
+            return Solution(absorbed_in_tree(tree, self.times), len(tree.states), tree.is_complete)
         # A cycle counts whatever its length in time.
         explored = self._explored(math.inf if method in (*_BY_CYCLES, "srri") else self._horizon)
         part = self._quick_part(explored) if method == "bracket" else explored
-        outcome = _within_reach(functools.partial(self._solve, method), part)
-        if outcome.explored < len(explored.states):
-            outcome.notes.append(
+        solution = _within_reach(functools.partial(self._solve, method), part)
+        if solution.explored < len(explored.states):
+            solution.notes.append(
                 f"{method} could not solve the {len(explored.states):,} states explored at a reasonable cost, and used "
-                f"the likeliest {outcome.explored:,}."
+                f"the likeliest {solution.explored:,}."
             )
-        return outcome
+        return solution
 
-    def _solve(self, method: str, explored: Explored) -> Outcome:
+    def _solve(self, method: str, explored: Explored) -> Solution:
         size = len(explored.states), explored.is_complete
         if method == "bracket":
-            return Outcome(absorbed(explored.rates, self.times), *size)
+            return Solution(absorbed(explored.rates, self.times), *size)
         if method in _BY_CYCLES:
             parts, figures = _BY_CYCLES[method](explored, self.times)
-            return Outcome(parts, *size, figures)
+            return Solution(parts, *size, figures)
         threshold = self._threshold or explored.natural_threshold()
         if method == "srri":
             parts, figures = cycles.srri(explored, self.times, threshold)
-            return Outcome(parts, *size, figures | {"threshold": threshold})
+            return Solution(parts, *size, figures | {"threshold": threshold})
         reduced = _REDUCTIONS[method](explored, threshold)
         figures = {"threshold": threshold, "slow_states": reduced.rates.shape[0] - 2}
-        return Outcome(absorbed(reduced.rates, self.times), *size, figures, reduced)
+        return Solution(absorbed(reduced.rates, self.times), *size, figures, reduced)
 
     def _quick_part(self, explored: Explored) -> Explored:
         """Unless the user set the cut-offs, fewer states where a long, stiff mission could take minutes."""

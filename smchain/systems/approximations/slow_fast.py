@@ -5,7 +5,6 @@ from __future__ import annotations
 import heapq
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -28,8 +27,8 @@ class Reduced:
     `delays` holds the same rates, each times the mean time that its passage really spends in fast states.
     """
 
-    rates: Any
-    delays: Any
+    rates: sparse.csr_array
+    delays: sparse.csr_array
 
 
 def _slow(explored: Explored, threshold: float) -> np.ndarray:

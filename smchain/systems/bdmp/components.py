@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
 
+from smchain.base.arguments import is_number
 from smchain.errors import ModelError
 from smchain.laws.lifetimes.phase_type import PhaseType
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+from smchain.laws.scipy_laws import Law
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Leaf:
     on_demand: float = 0.0
     repair_rate: float = 0.0
     repairer: str | None = None
-    lifetime: Any = None
+    lifetime: Law | None = None
     phases: int | None = None
     phase_type: PhaseType | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -56,20 +53,20 @@ class Leaf:
         if self.phases is not None and (self.lifetime is None or isinstance(self.lifetime, PhaseType)):
             raise ModelError("phases goes with a lifetime that is not yet a PhaseType.")
         if self.lifetime is not None:
-            object.__setattr__(self, "phase_type", self._as_phase_type())
+            object.__setattr__(self, "phase_type", self._as_phase_type(self.lifetime))
 
-    def _as_phase_type(self) -> PhaseType:
+    def _as_phase_type(self, lifetime: Law) -> PhaseType:
         if self.rate:
             raise ModelError("Give a leaf a rate or a lifetime, not both.")
-        if not isinstance(self.lifetime, PhaseType):
+        if not isinstance(lifetime, PhaseType):
             if self.phases is None:
                 raise ModelError("Say how many phases stand for the lifetime, such as phases=4.")
-            return PhaseType.fit(self.lifetime, self.phases)
-        if np.count_nonzero(self.lifetime.initial) > 1:
+            return PhaseType.fit(lifetime, self.phases)
+        if np.count_nonzero(lifetime.initial) > 1:
             raise ModelError(
                 "A leaf's lifetime must start in one phase. PhaseType.fit(lifetime, phases) gives such a law."
             )
-        return self.lifetime
+        return lifetime
 
 
 @dataclass(frozen=True)

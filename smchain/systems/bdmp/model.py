@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from scipy import sparse
 
@@ -20,8 +20,10 @@ from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.dynamics import NO_REPAIRER, Dynamics, State
 from smchain.systems.bdmp.modes import Modes
-from smchain.systems.trees.fault_tree import Tree
 from smchain.systems.trees.gates import AtLeast, in_order, members, named
+from smchain.systems.trees.tree import Tree
+
+T = TypeVar("T")
 
 
 class BDMP(Tree):
@@ -45,6 +47,12 @@ class BDMP(Tree):
         merge_identical: Whether to count how many of a group of interchangeable leaves have failed, rather
             than which. Results are the same, from far fewer states; the group's first name then stands for
             whichever failed first. It applies to equal leaves, listed together, that feed the same gates.
+
+    >>> pump = smc.Leaf(0.01, repair_rate=0.5)
+    >>> gates = {"no flow": smc.And("main", "spare")}
+    >>> plant = smc.BDMP("no flow", gates, {"main": pump, "spare": pump}, triggers=[("main", "spare")])
+    >>> round(plant.mttf())
+    5200
     """
 
     def __init__(
@@ -136,15 +144,19 @@ class BDMP(Tree):
     def to_process(self, max_states: int = 100_000, *, stop_at_failure: bool = False) -> MarkovProcess:
         """The sparse Markov process of the system, with states labelled by `describe`.
 
-        With `stop_at_failure`, the down states become one absorbing state, "down". That is enough for the
-        reliability and the MTTF, and often much smaller.
+        Args:
+            max_states: With more states than this, a `LimitError` is raised.
+            stop_at_failure: Make the down states one absorbing state, "down". That is enough for the
+                reliability and the MTTF, and often much smaller.
         """
         whole_number(max_states, "max_states")
         states: list[Any] = [self.initial_state]
         codes = {self.initial_state: 0}
         sources, targets, rates = [], [], []
         for source, state in enumerate(states):  # The list grows as states are found.
-            for found, rate in ({} if state == "down" else self.successors(state)).items():
+            if state == "down":
+                continue
+            for found, rate in self.successors(state).items():
                 target: Any = "down" if stop_at_failure and self.is_down(found) else found
                 if codes.setdefault(target, len(states)) == len(states):
                     states.append(target)
@@ -227,7 +239,7 @@ class BDMP(Tree):
         singled_out = {self.top, *self.always_relevant, *itertools.chain(*self.triggers)}
         singled_out.update(repairer.starts_when for repairer in self.repairers.values() if repairer.starts_when)
 
-        def kind(code: int) -> Any:
+        def kind(code: int) -> object:
             name = self._logic.names[code]
             leaf = self.leaves[name]
             if not self.merge_identical or name in singled_out or leaf.on_demand or leaf.phase_type:
@@ -244,7 +256,7 @@ class BDMP(Tree):
         )
 
 
-def _all_of(kind: type, items: Any, argument: str) -> dict[str, Any]:
+def _all_of(kind: type[T], items: Mapping[str, T], argument: str) -> dict[str, T]:
     items = named(items, argument)
     for name, item in items.items():
         if not isinstance(item, kind):
@@ -252,11 +264,11 @@ def _all_of(kind: type, items: Any, argument: str) -> dict[str, Any]:
     return items
 
 
-def _items(items: Any, argument: str, example: str) -> tuple[Any, ...]:
+def _items(items: Iterable[T], argument: str, example: str) -> tuple[T, ...]:
     if isinstance(items, str | Mapping | set) or not isinstance(items, Iterable):
         raise ModelError(f"{argument} must look like {example}, but holds {items!r}.")
     return tuple(items)
 
 
-def _rows(rows: Any, argument: str, example: str) -> tuple[tuple[str, ...], ...]:
+def _rows(rows: Iterable[Sequence[str]], argument: str, example: str) -> tuple[tuple[str, ...], ...]:
     return tuple(_items(row, argument, example) for row in _items(rows, argument, example))

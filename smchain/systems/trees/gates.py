@@ -62,7 +62,7 @@ def members(events: int) -> Iterator[int]:
         events ^= lowest
 
 
-def named(items: Any, argument: str) -> dict[str, Any]:
+def named(items: object, argument: str) -> dict[str, Any]:
     """A copy of a mapping whose keys must be names."""
     if not isinstance(items, Mapping):
         raise ModelError(f"{argument} must be a mapping from names, not {items!r}.")
@@ -125,13 +125,13 @@ class Logic:
                 for leaf in members(self.below[code] & self.leaves):
                     self._gates_above[leaf].append(test)
 
-    def code(self, name: Any, place: str) -> int:
+    def code(self, name: object, place: str) -> int:
         """The code of a named event; `place` says where the name stood."""
         if not isinstance(name, str) or name not in self._codes:
             raise ModelError(f"Unknown name {name!r} in {place}. The events are {listing(self._codes)}.")
         return self._codes[name]
 
-    def leaf(self, name: Any, place: str) -> int:
+    def leaf(self, name: object, place: str) -> int:
         """The code of a leaf."""
         code = self.code(name, place)
         if code >= self.leaf_count:
