@@ -12,7 +12,7 @@ from smchain.base.types import Duration, Length, Start, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.laws.lifetimes.ageing_classes import HazardBracket, Verdict, classify, default_grid, time_text
 from smchain.laws.lifetimes.bounded_lifetime import BoundedLifetime
-from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
+from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime, offers
 
 
 def ageing(
@@ -39,7 +39,7 @@ def ageing(
         raise SmchainError(f"tolerance must lie between 0 and 1, not {tolerance!r}.")
     if hasattr(lifetime, "to_process"):
         lifetime = lifetime.to_process(stop_at_failure=True)
-    is_bounded = hasattr(lifetime, "renewal_solution") and hasattr(lifetime, "mttf")
+    is_bounded = hasattr(lifetime, "renewal_solution") and offers(lifetime, "mttf")
     view = (BoundedLifetime if is_bounded else Lifetime)(lifetime, "The lifetime", start)
     if view.sf(0.0) == 0:
         raise UndefinedError("The unit has already failed at time 0, so there is no lifetime to study.")

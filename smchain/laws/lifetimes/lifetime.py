@@ -41,6 +41,12 @@ class HasReliability(Protocol):
 LawOrModel: TypeAlias = Law | HasReliability
 
 
+def offers(source: object, measure: str) -> bool:
+    """Whether a law or a model answers this measure. A model has every measure as a method, if only to say why not."""
+    answers = getattr(source, "offers", None)
+    return answers(measure) if answers else hasattr(source, measure)
+
+
 class Lifetime:
     """A law (it has `sf`) or a model (it has `reliability`), with times as plain numbers.
 
@@ -63,7 +69,7 @@ class Lifetime:
             raise SmchainError("start is for models: a law has no states.")
         self.options = {} if start is None else {"start": start}
         self.clock = getattr(source, "clock", None)
-        discrete = getattr(source, "is_discrete", hasattr(source, "pmf") or hasattr(source, "holding_pmf"))
+        discrete = getattr(source, "is_discrete", hasattr(source, "pmf") or offers(source, "holding_pmf"))
         self.step = (self.clock.step_number if self.clock else 1.0) if discrete else 0.0
         self._sf = source.reliability if self.is_model else source.sf
         self._cdf = getattr(source, "unreliability" if self.is_model else "cdf", None)
@@ -139,8 +145,9 @@ class Lifetime:
     @functools.cached_property
     def mean(self) -> float:
         """The area under the reliability curve."""
-        mean = getattr(self.source, "mttf" if self.is_model else "mean", None)
-        if mean is not None and not lowest_value(self.source) < 0:
+        name = "mttf" if self.is_model else "mean"
+        if offers(self.source, name) and not lowest_value(self.source) < 0:
+            mean = getattr(self.source, name)
             with np.errstate(all="ignore"):
                 value = mean(**self.options) if callable(mean) else mean
             value = value / pd.Timedelta(days=1) if isinstance(value, pd.Timedelta) else float(value)
@@ -165,7 +172,7 @@ class Lifetime:
 
     def mean_residual_life(self, ages: np.ndarray) -> np.ndarray:
         """E[T - age | T > age], for ages that can be reached."""
-        if hasattr(self.source, "mean_residual_life"):
+        if offers(self.source, "mean_residual_life"):
             life = self.source.mean_residual_life(self.durations(ages), **self.options)
             return np.asarray(life / pd.Timedelta(days=1) if life.dtype.kind == "m" else life, dtype=float)
         if math.isinf(self.mean):
