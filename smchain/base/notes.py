@@ -7,7 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
-from smchain.base.phrases import counted
+from smchain.base.phrases import counted, option
+
+GUESSED_OPTIONS = "guessed_options"  # the kind of the note that lists what a reader guessed, as flags to paste back
 
 
 class _Count(int):
@@ -15,6 +17,16 @@ class _Count(int):
 
     def __format__(self, spec: str) -> str:
         return counted(self, spec) if spec[:2].isalpha() else format(int(self), spec or ",")
+
+
+class _Fields(dict[str, object]):
+    """The fields of a template. `{--step}` and `{--layout changes}` show an option in both its spellings."""
+
+    def __missing__(self, key: str) -> str:
+        if not key.startswith("--"):
+            raise KeyError(key)
+        flag, _, value = key[2:].partition(" ")
+        return option(flag.replace("-", "_"), value)
 
 
 @dataclass(frozen=True)
@@ -44,11 +56,12 @@ class Note:
     @classmethod
     def from_text(cls, text: str, warns: bool = False) -> Note:
         """A note of which only the sentence is known, as in a saved file."""
-        return cls("text", "{text}", warns, values={"text": text})
+        kind = GUESSED_OPTIONS if text.startswith("Guessed options") else "text"
+        return cls(kind, "{text}", warns, values={"text": text})
 
     def __str__(self) -> str:
         counts = {name: _Count(count) for name, count in self.counts.items()}
-        return self.template.format(**counts, **self.values, **self.details)
+        return self.template.format_map(_Fields(**counts, **self.values, **self.details))
 
     def is_like(self, other: Note) -> bool:
         """Whether both say the same of the same thing, whatever their counts and details."""
@@ -77,7 +90,7 @@ def from_sentences(notes: Iterable[Note | str], warnings: Collection[str] = ()) 
     return tuple(note if isinstance(note, Note) else Note.from_text(note, note in warnings) for note in notes)
 
 
-def grouped(notes: Iterable[Note]) -> list[list[Note]]:
+def _grouped(notes: Iterable[Note]) -> list[list[Note]]:
     """Like notes together, in the order in which they first appear."""
     groups: list[list[Note]] = []
     for note in notes:
@@ -87,3 +100,18 @@ def grouped(notes: Iterable[Note]) -> list[list[Note]]:
         else:
             group.append(note)
     return groups
+
+
+def merged(notes: Iterable[Note], part: str) -> list[Note]:
+    """The notes on several parts of a log, each called a `part`, as notes on the whole.
+
+    Counts are added. Details that come with no count hold for one part alone, and the note then says so.
+    """
+    whole = []
+    for first, *others in _grouped(notes):
+        note = sum(others, first)
+        if note.details and not note.counts:
+            template = f"In one {part}, of {{parts}} with such a note: {note.template}"
+            note = dataclasses.replace(note, template=template, counts={"parts": 1 + len(others)})
+        whole.append(note)
+    return whole

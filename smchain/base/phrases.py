@@ -6,8 +6,7 @@ import codecs
 import difflib
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, SupportsInt
+from typing import SupportsInt
 
 import pandas as pd
 
@@ -45,37 +44,6 @@ def pasteable(name: str, *values: object) -> str:
     """A flag for each value, quoted for a shell."""
     flag = "--" + name.replace("_", "-")
     return " ".join(flag + ("=" if text[:1] == "-" else " ") + shlex.quote(text) for text in map(str, values))
-
-
-@dataclass
-class Notes:
-    """What was merged, rounded or assumed while reading. Warnings are notes too."""
-
-    said: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    guesses: dict[str, list[Any]] = field(default_factory=dict)
-
-    def say(self, text: str) -> None:
-        if text not in self.said:
-            self.said.append(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.said:
-            self.said.append(text)
-            self.warnings.append(text)
-
-    def tally(self, count: Any, what: str, consequence: str = "") -> None:
-        """Say how many of something there were, if any."""
-        if count:
-            self.say(f"{what}: {int(count):,}. {consequence}".strip())
-
-    def copy(self) -> Notes:
-        return Notes(list(self.said), list(self.warnings), dict(self.guesses))
-
-    def all(self) -> tuple[str, ...]:
-        """Every note, led by the guesses as options to paste back."""
-        flags = " ".join(pasteable(name, *values) for name, values in self.guesses.items())
-        return (f"Guessed options: {flags}", *self.said) if flags else tuple(self.said)
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:

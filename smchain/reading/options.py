@@ -12,7 +12,6 @@ from smchain.base.limits import check_limit
 from smchain.base.phrases import option
 from smchain.errors import LogError
 
-LAYOUTS = ("sequence", "changes", "snapshots", "intervals", "outages", "events", "sojourns")
 DATE_FORMATS = ("day-first", "month-first", "year-first", "excel", "unix", "elapsed", "numbers")
 TIMES = ("time", "start", "end")
 COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age")
@@ -60,11 +59,10 @@ class Options:
         self.opens, self.closes = several(self.opens), several(self.closes)
         self.covariates = several(self.covariates)
         self.rename, self.where = _mapping(self.rename, "rename"), _mapping(self.where, "where")
-        _choose("layout", self.layout, LAYOUTS)
-        _choose("on_error", self.on_error, ("raise", "skip"))
-        _choose("decimal", self.decimal, (".", ","))
+        check_choice("on_error", self.on_error, ("raise", "skip"))
+        check_choice("decimal", self.decimal, (".", ","))
         if "%" not in str(self.date_format):
-            _choose("date_format", self.date_format, DATE_FORMATS)
+            check_choice("date_format", self.date_format, DATE_FORMATS)
         for role, names in self.columns.items():
             most = 2 if role in ("time", "start", "end") else 1
             if role != "unit" and not 1 <= len(names) <= most:
@@ -100,6 +98,7 @@ def _mapping(value: Any, name: str) -> dict[Any, Any]:
     return dict(value or {})
 
 
-def _choose(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a value of the option `name` that is neither None nor one of the `choices`."""
     if value is not None and value not in choices:
         raise LogError(f"{option(name)} must be one of {listing(choices)}, not {value!r}.")

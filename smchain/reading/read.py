@@ -9,8 +9,8 @@ import pandas as pd
 
 from smchain.base.labels import listing
 from smchain.errors import LogError
-from smchain.reading.assembly.assemble import observe
-from smchain.reading.assembly.groups import observe_groups
+from smchain.reading.assembly.assemble import assemble_trajectories
+from smchain.reading.assembly.groups import assemble_groups
 from smchain.reading.assembly.parse import parse_log
 from smchain.reading.options import Options
 from smchain.trajectories.core import Trajectories
@@ -116,7 +116,7 @@ def read_sojourn_table(frame: Any, states: Any, down: Any, step: Any) -> Traject
 
 def _read(source: Any, options: Options) -> Trajectories:
     log = parse_log(source, options)
-    return observe(log, log.members(), options.fleet_size)
+    return assemble_trajectories(log, log.members(), options.fleet_size)
 
 
 def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Trajectories]:
@@ -127,4 +127,4 @@ def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Tra
     plainly begin later or end sooner.
     """
     log = parse_log(source, Options.from_keywords(by=by, **options))
-    return observe_groups(log, log.members())
+    return assemble_groups(log, log.members())

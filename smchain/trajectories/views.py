@@ -12,6 +12,7 @@ import pandas as pd
 
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import label_index, listing
+from smchain.base.notes import GUESSED_OPTIONS
 from smchain.base.phrases import counted, length_text
 from smchain.errors import SmchainError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
@@ -140,9 +141,12 @@ def describe(paths: Trajectories) -> str:
         f"({censored:,} censored), step {length_text(paths.clock.step)}",
         f"  states: {listing(paths.states)}" + (f"; down: {listing(paths.down)}" if paths.down else ""),
     ]
-    for note in paths.notes:
-        mark = "  ! " if note in paths.warnings else "  - "
-        # Options to paste back must stay on one line.
-        width = len(note) + 4 if note.startswith("Guessed") else 100
-        lines.append(textwrap.fill(note, width, initial_indent=mark, subsequent_indent="    ", break_on_hyphens=False))
+    for note in paths.note_records:
+        mark = "  ! " if note.warns else "  - "
+        if note.kind == GUESSED_OPTIONS:  # Options to paste back must stay on one line.
+            lines.append(f"{mark}{note}")
+        else:
+            lines.append(
+                textwrap.fill(str(note), 100, initial_indent=mark, subsequent_indent="    ", break_on_hyphens=False)
+            )
     return "\n".join(lines)

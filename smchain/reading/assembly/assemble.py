@@ -9,55 +9,47 @@ from collections.abc import Hashable
 import numpy as np
 
 from smchain.base.labels import CODE, listing
-from smchain.base.phrases import Notes, counted, option
+from smchain.base.phrases import counted, option
 from smchain.errors import LogError
-from smchain.reading.assembly.parse import UP, Log
+from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
-from smchain.reading.cells.names import key_of
-from smchain.reading.layouts.intervals import read_intervals, read_sojourns
-from smchain.reading.layouts.outages import between_outages, merge_outages, pair_events
-from smchain.reading.layouts.spells import Context, Rows, Spells, follows, joined, precedes
-from smchain.reading.layouts.timelines import read_timeline
+from smchain.reading.layouts.outages import up_code
+from smchain.reading.layouts.spells import Context, Spells, extent, follows, joined, precedes
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED
 
 
-def extent(rows: Rows) -> tuple[float, float]:
-    """The first and last time in some rows; NaN if there are none."""
-    if not len(rows):
-        return math.nan, math.nan
-    return float(rows.start.min()), float(max(rows.start.max(), np.fmax.reduce(rows.end, initial=-np.inf)))
-
-
-def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectories:
+def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectories:
     """The histories of the units `members`, which own `log.rows`, and of others up to `fleet_size`."""
     notes, axis = log.notes, log.axis
     first, last = _window(log, members)
-    context = Context(log.table, log.options, axis, notes, list(log.states))
-    spells, period, snapshots = _spells(log, context)
+    context = Context(log.table, log.options, axis, notes, list(log.states), log.max_gap)
+    spells, snapshots, period = log.layout.histories(dataclasses.replace(log.rows), context)
     present = np.zeros(len(log.fleet.units), dtype=bool)
     present[spells.unit] = True
-    unlisted = _unlisted(log, members, fleet_size)
+    unlisted = _count_unlisted(log, members, fleet_size)
     absent = np.concatenate([members[~present[members]], len(present) + np.arange(unlisted)])
     if log.lists_outages or log.options.roster is not None or fleet_size is not None:
         spells = _with_quiet_units(log, spells, absent, changes=not snapshots)
     entry = np.append(np.fmax(log.fleet.entry, first), np.full(unlisted, first))
     leaving = np.append(np.fmin(log.fleet.exit, last), np.full(unlisted, last))
-    _cut(spells, entry, leaving, snapshots, log)
+    _cut_to_window(spells, entry, leaving, snapshots, log)
     if not len(spells):
         raise LogError(
             f"No state was observed. Check that the rows have states, and that they lie within {option('window')}."
         )
     firsts = ~follows(spells.unit)
     observed = spells.unit[firsts]
-    notes.tally(len(members) + unlisted - len(observed), "Units left out, never observed in the window")
-    _comment(log, spells, firsts, entry, snapshots)
+    notes.tally(
+        "units_unobserved", len(members) + unlisted - len(observed), "Units left out, never observed in the window"
+    )
+    _note_what_is_unseen(log, spells, firsts, entry, snapshots)
     if observed[-1] >= len(observed):
         spells.unit = np.cumsum(firsts, dtype=CODE) - 1
     lengths = spells.end - spells.start
     step = log.step or choose_step(spells, lengths, axis, period)
     if log.step is None and step != 1:
-        notes.say(f"The step was chosen: --step {axis.length_text(step)}")
+        notes.add("step_chosen", "The step was chosen: --step {step}", step=axis.length_text(step))
     arrays, exact = round_spells(spells, lengths, step, first, log.states, axis, notes)
     named = observed[observed < len(present)]
     units = [log.fleet.units[code] for code in named.tolist()]
@@ -68,9 +60,8 @@ def observe(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectori
         tuple(units),
         axis.clock(step, first, whole=exact and step == 1),
         log.down,
-        notes.all(),
-        log.fleet.covariate_table(named, units),
-        tuple(notes.warnings),
+        covariates=log.fleet.covariate_table(named, units),
+        note_records=notes.all(),
     )
 
 
@@ -83,30 +74,32 @@ def _window(log: Log, members: np.ndarray) -> tuple[float, float]:
         for edge, widest in zip(log.window, (np.fmin, np.fmax), strict=True)
     )
     if not len(log.rows) and not (log.lists_outages and first < last):
-        raise LogError(
-            "The log is empty: it has no rows to use."
-            + f" If there was no outage, say for how long with {option('window')}." * log.lists_outages
-        )
-    if log.layout == "sojourns" and "start" not in log.options.columns:
-        return (0.0 if math.isnan(log.window[0]) else first), (math.inf if math.isnan(log.window[1]) else last)
+        remedy = f" If there was no outage, say for how long with {option('window')}." if log.lists_outages else ""
+        raise LogError(f"The log is empty: it has no rows to use.{remedy}")
+    if (usual := log.layout.default_window(log.options)) is not None:
+        return (usual[0] if math.isnan(log.window[0]) else first), (usual[1] if math.isnan(log.window[1]) else last)
     text = f"--window {axis.time_text(first)} {axis.time_text(last)}"
     if first > last or seen[0] > last or (seen[1] < first and not np.isnan(log.rows.end).any()):
-        problem = (
-            f"Every row lies outside {text}: they run from {axis.time_text(seen[0])} to {axis.time_text(seen[1])}."
-        )
+        problem = "Every row lies outside {window}: they run from {first} to {last}."
+        span = {"first": axis.time_text(seen[0]), "last": axis.time_text(seen[1])}
         if first > last:
-            raise LogError(problem)
-        log.notes.warn(problem)
+            raise LogError(problem.format(window=text, **span))
+        log.notes.warn("all_outside_window", problem, details=span, window=text)
     elif log.lists_outages and len(log.rows) >= 10 and seen[1] - seen[0] < (last - first) / 2:
         log.notes.warn(
-            f"The rows run only from {axis.time_text(seen[0])} to {axis.time_text(seen[1])}, yet all of {text} "
-            "counts as observed. If the log does not cover it all, reliability is overstated."
+            "window_mostly_empty",
+            "The rows run only from {first} to {last}, yet all of {window} counts as observed. If the log does not "
+            "cover it all, reliability is overstated.",
+            details={"first": axis.time_text(seen[0]), "last": axis.time_text(seen[1])},
+            window=text,
         )
     assumed = np.isnan(log.window) & np.isnan([log.fleet.entry[members], log.fleet.exit[members]]).any(axis=1)
     if assumed.any() and log.lists_outages:
         log.notes.warn(
-            f"The window was taken from the log's own first and last times: {text}. Quiet time before and "
-            f"after them is not counted; give the real {option('window')}."
+            "window_assumed",
+            "The window was taken from the log's own first and last times: {window}. Quiet time before and after them "
+            "is not counted; give the real {--window}.",
+            window=text,
         )
     if assumed.any() and len(log.rows) >= 20:
         _warn_of_outliers(log)
@@ -121,44 +114,19 @@ def _warn_of_outliers(log: Log) -> None:
     far = np.flatnonzero((rows.start < earliest) | (rows.start > latest) | (rows.end > latest))
     if len(far) and high > low and (log.lists_outages or "time" in log.options.columns):
         cited = log.table.cite(rows.row[far[0]], log.options.names("time", "start", "end", "duration"))
-        log.notes.warn(f"{cited} lies far from the other rows, and stretches the window. Is it mistyped?")
-
-
-def _spells(log: Log, context: Context) -> tuple[Spells, float | None, bool]:
-    """The spells of the units that have rows, the period of any snapshots, and whether these are snapshots."""
-    rows = dataclasses.replace(log.rows)
-    if log.layout == "intervals":
-        return read_intervals(rows, log.max_gap, context), None, False
-    if log.layout == "sojourns":
-        return read_sojourns(rows, context), None, False
-    if not log.lists_outages:
-        rows.mark = rows.state if rows.mark is None else rows.mark
-        timeline = read_timeline(rows, log.layout, log.max_gap, context)
-        return timeline.spells, timeline.period, timeline.snapshots
-    outages = pair_events(rows, context) if log.layout == "events" else merge_outages(rows, context)
-    first, last = extent(log.rows)
-    if len(unopened := np.flatnonzero(np.isinf(outages.start) & (outages.end > first))):
         log.notes.warn(
-            f"Units whose first event closes an outage, taken as down from the start until then: {len(unopened):,}. "
-            f"The first: {context.cite(outages.row[unopened[0]])}."
+            "outlying_time",
+            "{row} lies far from the other rows, and stretches the window. Is it mistyped?",
+            details={"row": cited},
         )
-    lengths = outages.end - outages.start
-    lengths[np.isinf(lengths)] = 0
-    if len(outages) >= 20 and lengths.max() > lengths.sum() / 2:
-        log.notes.warn(f"One outage makes up most of the down time: {context.cite(outages.row[lengths.argmax()])}.")
-    if len(outages) >= 3 and lengths.sum() > 0.8 * (last - first) * np.count_nonzero(~follows(outages.unit)):
-        log.notes.warn(
-            "The outages fill most of the time. If the rows are periods of operation, up and down are swapped."
-        )
-    return between_outages(outages, _up_state(log)), None, False
 
 
 def _up_state(log: Log) -> int:
     """The state of a unit about which the log says nothing."""
     if log.lists_outages:
-        return list(map(key_of, log.states)).index(UP)
+        return up_code(log.states)
     up = [code for code, label in enumerate(log.states) if label not in log.down]
-    if len(up) != 1 or log.layout in ("sequence", "sojourns"):
+    if len(up) != 1 or not log.layout.has_calendar:
         raise LogError(
             f"Some units of the fleet have no rows, and their state cannot be told among {listing(log.states)}. "
             f"Add rows for them, or leave them out of {option('fleet_size')} and {option('roster')}."
@@ -166,13 +134,15 @@ def _up_state(log: Log) -> int:
     return up[0]
 
 
-def _unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> int:
+def _count_unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> int:
     if fleet_size is None:
         if log.lists_outages and log.options.roster is None and log.options.names("unit"):
             whose = f"the {counted(len(members), 'unit')}" if log.options.by is None else "each group's units"
             log.notes.warn(
-                f"The fleet was taken to be {whose} in the log. If others never failed, "
-                f"reliability is understated: give {option('fleet_size')} or {option('roster')}."
+                "fleet_assumed",
+                "The fleet was taken to be {units} in the log. If others never failed, reliability is understated: "
+                "give {--fleet-size} or {--roster}.",
+                units=whose,
             )
         return 0
     if fleet_size < len(members):
@@ -197,12 +167,19 @@ def _with_quiet_units(log: Log, spells: Spells, absent: np.ndarray, changes: boo
     if not len(absent):
         return spells
     up = _up_state(log)
-    text = f"Units with no rows, counted as {log.states[up]!r} throughout: {len(absent):,}."
-    (log.notes.say if log.lists_outages else log.notes.warn)(text)
+    log.notes.add(
+        "units_without_rows",
+        "Units with no rows, counted as {state!r} throughout: {count}.",
+        warns=not log.lists_outages,
+        counts={"count": len(absent)},
+        state=log.states[up],
+    )
     leads = np.empty(0, dtype=np.int64)
     if changes and not log.lists_outages and "time" in log.options.columns:
         leads = np.flatnonzero(~follows(spells.unit) & (spells.state != up) & (spells.age == 0))
-        log.notes.tally(len(leads), f"Units counted as {log.states[up]!r} until their first row")
+        log.notes.tally(
+            "up_until_first_row", len(leads), "Units counted as {state!r} until their first row", state=log.states[up]
+        )
     unit = np.append(absent, spells.unit[leads]).astype(CODE)
     quiet = Spells(
         unit,
@@ -215,7 +192,7 @@ def _with_quiet_units(log: Log, spells: Spells, absent: np.ndarray, changes: boo
     return joined(quiet, spells)
 
 
-def _cut(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool, log: Log) -> None:
+def _cut_to_window(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool, log: Log) -> None:
     """Cut the spells, in place, to the time for which each unit was under observation."""
     opening = np.flatnonzero(~follows(spells.unit))
     if log.fleet.age is not None:
@@ -239,13 +216,24 @@ def _cut(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool
     late = inside & (spells.end > last)
     outside = ~inside & np.isfinite(spells.start)
     if is_outage is None:
-        log.notes.tally(outside.sum(), "Sojourns outside the window, left out")
+        log.notes.tally("sojourns_outside_window", outside.sum(), "Sojourns outside the window, left out")
     else:
-        dates = " or the roster's dates" * (log.options.roster is not None)
-        log.notes.tally(np.count_nonzero(is_outage & outside), f"Outages outside the window{dates}, left out")
+        dates = "" if log.options.roster is None else " or the roster's dates"
+        log.notes.tally(
+            "outages_outside_window",
+            np.count_nonzero(is_outage & outside),
+            "Outages outside the window{dates}, left out",
+            dates=dates,
+        )
         under_way = np.count_nonzero(is_outage & inside & ~(follows(spells.unit) & np.roll(inside, 1)))
-        log.notes.tally(under_way, "Outages under way when observation began, which are not counted as failures")
-        log.notes.tally(np.count_nonzero(is_outage & late), "Outages still open at the end, censored")
+        log.notes.tally(
+            "outages_under_way",
+            under_way,
+            "Outages under way when observation began, which are not counted as failures",
+        )
+        log.notes.tally(
+            "outages_still_open", np.count_nonzero(is_outage & late), "Outages still open at the end, censored"
+        )
     early = np.flatnonzero(inside & (spells.start < first))
     spells.age[early] += np.nan_to_num(entry[spells.unit[early]] - spells.start[early], posinf=0)
     spells.start[early] = entry[spells.unit[early]]
@@ -253,24 +241,30 @@ def _cut(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool
     spells.keep(inside)
 
 
-def _comment(log: Log, spells: Spells, firsts: np.ndarray, entry: np.ndarray, snapshots: bool) -> None:
-    notes: Notes = log.notes
+def _note_what_is_unseen(log: Log, spells: Spells, firsts: np.ndarray, entry: np.ndarray, snapshots: bool) -> None:
+    notes = log.notes
     holes = precedes(spells.unit) & (spells.next_state == CENSORED)
     notes.tally(
+        "holes",
         holes.sum(),
         "Holes of unobserved time",
         "The sojourn before each is censored, and no jump is counted across it.",
     )
-    notes.tally(np.isnan(spells.age).sum(), "Sojourns of unknown age, whose beginning was not seen")
-    notes.tally((spells.age > 0).sum(), "Sojourns already under way when first observed, with a known age")
+    notes.tally("unknown_age", np.isnan(spells.age).sum(), "Sojourns of unknown age, whose beginning was not seen")
+    notes.tally("known_age", (spells.age > 0).sum(), "Sojourns already under way when first observed, with a known age")
     if log.lists_outages or snapshots or "time" not in log.options.columns:
         return
     begin_down = np.isin(spells.state[firsts], [log.states.index(label) for label in log.down])
     late = (spells.start[firsts] > entry[spells.unit[firsts]]) & (not math.isnan(log.window[0]))
-    notes.tally(late.sum(), "Units observed only from their first row, which comes after the window's start")
+    notes.tally(
+        "units_observed_late",
+        late.sum(),
+        "Units observed only from their first row, which comes after the window's start",
+    )
     if begin_down.mean() > 0.5 or (begin_down & late).any():
         notes.warn(
-            f"Units that begin with a failure: {begin_down.sum():,} of {len(begin_down):,}. Their time up before "
-            f"it is not counted. If they were up from the window's start, name the values with {option('opens')} "
-            f"and {option('closes')}."
+            "units_begin_down",
+            "Units that begin with a failure: {count:,} of {units:,}. Their time up before it is not counted. If they "
+            "were up from the window's start, name the values with {--opens} and {--closes}.",
+            details={"count": begin_down.sum(), "units": len(begin_down)},
         )

@@ -11,16 +11,16 @@ import numpy as np
 from smchain.base.labels import encode, listing, natural_order
 from smchain.base.phrases import option
 from smchain.errors import LogError
-from smchain.reading.assembly.assemble import extent, observe
+from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.parse import Log
 from smchain.reading.cells.names import key_of, read_values
-from smchain.reading.layouts.spells import Rows
+from smchain.reading.layouts.spells import Rows, extent
 from smchain.trajectories.core import Trajectories
 
 QUIET_SPACINGS = 5  # A group in service is this quiet at an edge with probability about exp(-5).
 
 
-def observe_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectories]:
+def assemble_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectories]:
     """Each group's histories, with a window, a fleet size and a step of its own."""
     by = log.options.by
     codes, labels = encode(log.fleet.covariates[by])
@@ -33,7 +33,12 @@ def observe_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectories
     if by in log.table.frame:
         keys = {key_of(labels[code]) for code in used}
         if lost := [label for label in read_values(log.table, by)[1] if key_of(label) not in keys]:
-            log.notes.warn(f"No row was left for {by} {listing(lost)}, so there is no such group.")
+            log.notes.warn(
+                "group_lost",
+                "No row was left for {column} {groups}, so there is no such group.",
+                column=by,
+                groups=listing(lost),
+            )
     sizes = _fleet_sizes(log, [labels[code] for code in used])
     groups = {}
     for code in filter(used.__contains__, natural_order(labels)):
@@ -41,7 +46,7 @@ def observe_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectories
         part = dataclasses.replace(log, rows=log.rows.take(codes[log.rows.unit] == code), notes=log.notes.copy())
         part.assumed = _shared_window(log, part.rows)
         try:
-            groups[label] = observe(part, members[codes[members] == code], sizes.get(key_of(label)))
+            groups[label] = assemble_trajectories(part, members[codes[members] == code], sizes.get(key_of(label)))
         except LogError as error:
             raise LogError(f"{by} {label!r}: {error}") from None
     return groups
@@ -69,7 +74,7 @@ def _shared_window(log: Log, rows: Rows) -> tuple[float, float]:
     whole, own = extent(log.rows), extent(rows)
     if len(rows) < 3:
         return whole
-    events = len(rows) / (2 if log.layout == "events" else 1)
+    events = len(rows) / log.layout.rows_per_event
     usual = QUIET_SPACINGS * (own[1] - own[0]) / (events - 1)
     first, last = (edge if abs(edge - mine) <= usual else math.nan for edge, mine in zip(whole, own, strict=True))
     return first, last

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import MISSING, label_index, listing, natural_order, recode
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
-from smchain.reading import vocabulary as said
-from smchain.reading.cells.kinds import kind_of
+from smchain.reading import vocabulary
+from smchain.reading.cells.kinds import column_kind
 from smchain.reading.cells.names import as_values, matching, read_units, read_values
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.files.load import load_table
-from smchain.reading.files.table import Table, cell_text
+from smchain.reading.files.tables import load_table
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable, cell_text
 
 
 @dataclass
@@ -44,7 +45,7 @@ def lists_labels(roster: Any) -> bool:
     return is_collection and not any(isinstance(item, Mapping) for item in roster)
 
 
-def load_roster(options: Options, notes: Notes) -> Table | None:
+def load_roster(options: Options, notes: Notes) -> LogTable | None:
     """The roster as a table. A plain collection of labels makes a table of units alone."""
     source, units = options.roster, options.names("unit")
     if source is None:
@@ -69,14 +70,14 @@ def _text(label: Hashable) -> Hashable:
     return tuple(map(cell_text, label)) if isinstance(label, tuple) else cell_text(label)
 
 
-def _unit_columns(roster: Table, options: Options) -> list[Hashable]:
+def _unit_columns(roster: LogTable, options: Options) -> list[Hashable]:
     names = options.names("unit")
     if not names:
         raise LogError(f"A roster needs {option('unit')}, the log's column of units.")
     found = [roster.find(name) for name in names]
     if None not in found:
         return found
-    candidates = [name for name in roster.frame.columns if said.is_unit_name(name)]
+    candidates = [name for name in roster.frame.columns if vocabulary.is_unit_name(name)]
     if len(names) == len(candidates) == 1:
         return candidates
     if roster.from_file and len(names) == roster.frame.shape[1] == 1:
@@ -84,18 +85,18 @@ def _unit_columns(roster: Table, options: Options) -> list[Hashable]:
     return [roster.require(name, "unit", "The roster") for name in names]
 
 
-def _date_column(roster: Table, role: str, given: Hashable | None, taken: list[Hashable], notes: Notes) -> Any:
+def _date_column(roster: LogTable, role: str, given: Hashable | None, taken: list[Hashable], notes: Notes) -> Any:
     if given is not None:
         return roster.require(given, role, "The roster")
-    cues, contrary = (said.ENTRY, said.EXIT) if role == "entry" else (said.EXIT, said.ENTRY)
-    fillers = said.TIME | set(said.TIME_UNITS) | {"at", "on", "of", "service", "observation", "observed"}
+    cues, contrary = (vocabulary.ENTRY, vocabulary.EXIT) if role == "entry" else (vocabulary.EXIT, vocabulary.ENTRY)
+    fillers = vocabulary.TIME | set(vocabulary.TIME_UNITS) | {"at", "on", "of", "service", "observation", "observed"}
     candidates = [
         name
         for name in roster.frame.columns
         if name not in taken
-        and (found := said.header_words(name)) & cues
+        and (found := vocabulary.header_words(name)) & cues
         and found - fillers <= cues - contrary
-        and kind_of(roster.frame[name]) != "text"
+        and column_kind(roster.frame[name]) != "text"
     ]
     if len(candidates) > 1:
         raise LogError(f"Which column of the roster is the {role}: {listing(candidates)}? Give {option(role)}.")
@@ -105,7 +106,7 @@ def _date_column(roster: Table, role: str, given: Hashable | None, taken: list[H
 
 
 def read_roster(
-    roster: Table, unit: np.ndarray, labels: list[Hashable], times: TimeReader, options: Options, notes: Notes
+    roster: LogTable, unit: np.ndarray, labels: list[Hashable], times: TimeReader, options: Options, notes: Notes
 ) -> tuple[Fleet, np.ndarray, np.ndarray]:
     """The fleet; each row's unit in it, or MISSING; and which rows belong to units that `where` leaves out."""
     names = _unit_columns(roster, options)
@@ -117,7 +118,11 @@ def read_roster(
         if (column := roster.find(name)) is not None:
             kept &= matching(roster, column, values)
         else:
-            notes.say(f"The roster has no column {name!r}, so {option('where')} leaves all its units in the fleet.")
+            notes.add(
+                "roster_unfiltered",
+                "The roster has no column {column!r}, so {--where} leaves all its units in the fleet.",
+                column=name,
+            )
     roster, codes = roster.keep(kept), codes[kept]
     twice = pd.Series(codes).duplicated(keep=False).to_numpy()
     roster.reject(np.flatnonzero(twice), "the roster lists the unit more than once", names, notes)
@@ -135,9 +140,11 @@ def read_roster(
     if ages is not None:
         roster.reject(np.flatnonzero(ages < 0), "the age is negative", [age], notes)
     others = [name for name in roster.frame.columns if name not in (*names, *named.values(), age)]
-    if unread := [name for name in others if kind_of(roster.frame[name]) == "date"]:
+    if unread := [name for name in others if column_kind(roster.frame[name]) == "date"]:
         notes.warn(
-            f"The roster's dates in {listing(unread)} were not used: see {option('entry')} and {option('exit')}."
+            "roster_dates_unused",
+            "The roster's dates in {columns} were not used: see {--entry} and {--exit}.",
+            columns=listing(unread),
         )
     covariates = {
         name: _objects(*read_values(roster, column))[order]
@@ -154,7 +161,7 @@ def _objects(codes: np.ndarray, labels: list[Any]) -> np.ndarray:
     return np.fromiter([*labels, None], dtype=object)[codes]
 
 
-def add_covariates(fleet: Fleet, table: Table, unit: np.ndarray, rows: np.ndarray, options: Options) -> None:
+def add_covariates(fleet: Fleet, table: LogTable, unit: np.ndarray, rows: np.ndarray, options: Options) -> None:
     """Add the log's columns of units, of `covariates` and of `by`, unless the roster has them."""
     names = options.names("unit")
     for position, name in enumerate(names):
@@ -167,7 +174,7 @@ def add_covariates(fleet: Fleet, table: Table, unit: np.ndarray, rows: np.ndarra
 
 
 def _unit_covariate(
-    table: Table, name: Hashable, unit: np.ndarray, rows: np.ndarray, units: int, role: str
+    table: LogTable, name: Hashable, unit: np.ndarray, rows: np.ndarray, units: int, role: str
 ) -> np.ndarray:
     """One value of a column of the log for each unit. A column that varies within a unit is refused."""
     codes, labels = read_values(table, name)

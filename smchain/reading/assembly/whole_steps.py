@@ -8,9 +8,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from smchain.base.limits import check_limit, limit
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
 from smchain.reading.layouts.spells import Spells, follows
+from smchain.reading.notes import Notes
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 SMALL_SHIFT = 0.01  # of a state's mean, for the default step
@@ -55,7 +56,7 @@ def _measured(spells: Spells) -> np.ndarray:
     return (spells.next_state != CENSORED) & (spells.age == 0)
 
 
-def _some(lengths: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _even_sample(lengths: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """An even sample of the chosen lengths, taken a block at a time so as not to copy them all."""
     stride = np.count_nonzero(chosen) // _SAMPLE + 1
     blocks = (slice(first, first + _BLOCK) for first in range(0, len(lengths), _BLOCK))
@@ -77,7 +78,7 @@ def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float |
     measured = _measured(spells)
     if axis.kind == "numbers" and finest <= 1 and _is_multiple(lengths, 1):
         steps = [1.0, *(step for step in steps if step < 1)]
-    samples = (_some(lengths, measured & (spells.state == state)) for state in range(spells.state.max() + 1))
+    samples = (_even_sample(lengths, measured & (spells.state == state)) for state in range(spells.state.max() + 1))
     by_state = [each for each in samples if each.any()]
     means = [each.mean() for each in by_state]
     resolving = min(max(means, default=longest) / STEPS_IN_LONG_MEAN, min(means, default=longest) / STEPS_IN_SHORT_MEAN)
@@ -122,9 +123,9 @@ def round_spells(
         for total, each in zip(totals, (lengths[block], steps), strict=True):
             total += np.bincount(bins, each, len(states) + 1)[:-1]
         duration[block] = steps
-    notes.tally(instant, "Sojourns of no length, counted as one step")
+    notes.tally("instant_sojourns", instant, "Sojourns of no length, counted as one step")
     if moved:
-        _report(totals[0], totals[1] * step, step, states, axis, notes)
+        _note_rounding(totals[0], totals[1] * step, step, states, axis, notes)
     # Starts add up the rounded durations, so that sojourns that touch still do; a hole keeps a step at least.
     touching = same_unit.copy()
     touching[1:] &= completed[:-1] & (spells.start[1:] == spells.end[:-1])
@@ -144,18 +145,24 @@ def round_spells(
     return Sojourns(spells.unit, spells.state, spells.next_state, duration, start, entry_age), exact
 
 
-def _report(
+def _note_rounding(
     true: np.ndarray, rounded: np.ndarray, step: float, states: Sequence[Hashable], axis: Axis, notes: Notes
 ) -> None:
     """Compare each state's total time in completed sojourns before and after rounding."""
     shifts = {code: rounded[code] / true[code] - 1 for code in np.flatnonzero(true).tolist()}
     largest = sorted(sorted(shifts, key=lambda code: -abs(shifts[code]))[:8])
     moved = ", ".join(f"{states[code]!r} by {100 * shifts[code]:+z.2f}%" for code in largest)
-    moved += " and the others by less" * (len(shifts) > len(largest))
-    text = f"ounding to steps of {axis.length_text(step)} moved the mean completed sojourn of {moved}."
+    if len(shifts) > len(largest):
+        moved += " and the others by less"
+    details = {"step": axis.length_text(step), "shifts": moved}
+    effect = "to steps of {step} moved the mean completed sojourn of {shifts}."
     if max(map(abs, shifts.values()), default=0) > COARSE_SHIFT:
-        notes.warn(f"Coarse step: r{text} Give a shorter {option('step')}.")
+        notes.warn("coarse_step", "Coarse step: rounding " + effect + " Give a shorter {--step}.", details=details)
     elif shifts:
-        notes.say(f"R{text}")
+        notes.add("rounding", "Rounding " + effect, details=details)
     for code in np.flatnonzero((true == 0) & (rounded > 0)).tolist():
-        notes.warn(f"Coarse step: no sojourn in {states[code]!r} has a length, so its mean is just the step.")
+        notes.warn(
+            "step_is_mean",
+            "Coarse step: no sojourn in {state!r} has a length, so its mean is just the step.",
+            state=states[code],
+        )

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.durations import has_two_parts, seconds_in
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
-from smchain.reading.files.table import Table, cell_text
+from smchain.reading.notes import Notes
+from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN
 
 _GROUPING = "[ '’\u00a0\u202f]"
@@ -95,7 +96,7 @@ def _by_header_pattern(text: str, units: Sequence[str]) -> str:
     return text
 
 
-def written_lengths(table: Table, name: Hashable, unit: str | None, notes: Notes) -> np.ndarray:
+def written_lengths(table: LogTable, name: Hashable, unit: str | None, notes: Notes) -> np.ndarray:
     """The microseconds in each cell; NaN where it is empty or was rejected. Bare numbers count `unit`."""
     codes, distinct = pd.factorize(as_text(table.frame[name]).str.strip())
     texts = [f"{text} {unit}" if unit and NUMBER.fullmatch(text) else text for text in distinct]

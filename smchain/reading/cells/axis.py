@@ -73,6 +73,13 @@ class Axis:
             )
         return microseconds / microseconds_in(self.unit)
 
+    def positive_length(self, value: object, name: str) -> float | None:
+        """As `length`, for an option that may be left out and cannot be negative."""
+        length = None if value is None else self.length(value, name)
+        if length is not None and not length >= 0:
+            raise LogError(f"{option(name)} must be a positive length of time, not {value!r}.")
+        return length
+
     def user_length(self, length: float) -> Any:
         return float(length) if self.kind == "numbers" else pd.Timedelta(round(length), unit="us")
 

@@ -6,14 +6,15 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.dates import ORDERS, DateCells
-from smchain.reading.files.table import Table
+from smchain.reading.notes import Notes
+from smchain.reading.table import LogTable
 
 
 def decide_order(
-    table: Table, columns: list[tuple[Sequence[Hashable], DateCells]], known: str | None, notes: Notes
+    table: LogTable, columns: list[tuple[Sequence[Hashable], DateCells]], known: str | None, notes: Notes
 ) -> str | None:
     """The one order in which all the dates make sense. `known` is that of the log, when this is its roster."""
     picked = [(names, cells, np.flatnonzero(cells.open_order)) for names, cells in columns]
@@ -66,7 +67,7 @@ def decide_order(
     return fitting[0]
 
 
-def _question(table: Table, columns: list[tuple[Sequence[Hashable], DateCells]], order: str, notes: Notes) -> None:
+def _question(table: LogTable, columns: list[tuple[Sequence[Hashable], DateCells]], order: str, notes: Notes) -> None:
     """Doubt an order that rests on little, or dates that a spreadsheet of another country half converted."""
     days = np.concatenate([cells.fields[ORDERS[order][2], cells.open_order] for _, cells in columns])
     converted = np.concatenate(
@@ -80,4 +81,8 @@ def _question(table: Table, columns: list[tuple[Sequence[Hashable], DateCells]],
             f"then give {option('date_format', order)}."
         )
     if order != "year-first" and len(days) >= 30 and np.count_nonzero(days > 12) <= 2:
-        notes.warn(f"The dates were read {order} on the strength of two cells at most. Check that it is right.")
+        notes.warn(
+            "date_order_doubtful",
+            "The dates were read {order} on the strength of two cells at most. Check that it is right.",
+            order=order,
+        )

@@ -13,7 +13,7 @@ import pandas as pd
 
 from smchain.reading.cells.amounts import NUMBER, TIME_OF_DAY, length_in_microseconds
 from smchain.reading.cells.dates import is_date
-from smchain.reading.files.table import cell_text
+from smchain.reading.table import cell_text
 from smchain.reading.vocabulary import STILL_OPEN
 
 
@@ -30,7 +30,7 @@ def sample(cells: pd.Series, size: int = 200) -> list[str]:
     return filled(spread) or filled(cells.astype(str).drop_duplicates().iloc[:size])
 
 
-def kind_of(cells: pd.Series) -> str:
+def column_kind(cells: pd.Series) -> str:
     """One of `date`, `number`, `clock` (10:30, a time of day or a length), `length`, `text` and `empty`."""
     if cells.dtype.kind in "Mm":
         return "date" if cells.dtype.kind == "M" else "length"

@@ -25,10 +25,11 @@ from smchain.base.labels import (
     recode,
     several,
 )
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
-from smchain.reading.files.table import Table, cell_text, tidy
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable, cell_text, tidy
 from smchain.reading.vocabulary import NO_VALUE
 
 _NO_UNIT = NO_VALUE | {"unknown", "all"}
@@ -70,7 +71,7 @@ def _distinct(codes: np.ndarray, labels: list[Any]) -> tuple[np.ndarray, list[An
     return recode(codes, [new_codes.get(label, MISSING) for label in labels]), kept
 
 
-def read_names(table: Table, name: Hashable) -> tuple[np.ndarray, list[Any]]:
+def read_names(table: LogTable, name: Hashable) -> tuple[np.ndarray, list[Any]]:
     """A column of names as written, but for stray spaces. Those of a file are text."""
     codes, labels = encode(table.frame[name])
     labels = [tidy(cell_text(label)) if table.from_file or isinstance(label, str) else label for label in labels]
@@ -78,14 +79,14 @@ def read_names(table: Table, name: Hashable) -> tuple[np.ndarray, list[Any]]:
     return _distinct(codes, whole)
 
 
-def read_values(table: Table, name: Hashable) -> tuple[np.ndarray, list[Any]]:
+def read_values(table: LogTable, name: Hashable) -> tuple[np.ndarray, list[Any]]:
     """A covariate: as `read_names`, but a file's column of numbers holds numbers."""
     codes, labels = read_names(table, name)
     values = as_values(labels, table)
     return (codes, labels) if values is labels else _distinct(codes, values)
 
 
-def as_values(labels: list[Any], table: Table) -> list[Any]:
+def as_values(labels: list[Any], table: LogTable) -> list[Any]:
     """Names from a file as numbers, with None for NA and the like, if that is what they all are."""
     if not table.from_file:
         return labels
@@ -98,7 +99,7 @@ def as_values(labels: list[Any], table: Table) -> list[Any]:
     return values if any(value is not None for value in values) else labels
 
 
-def matching(table: Table, name: Hashable, values: Any) -> np.ndarray:
+def matching(table: LogTable, name: Hashable, values: Any) -> np.ndarray:
     """Which rows hold one of the values, however it is spelled."""
     codes, labels = read_names(table, name)
     keys = [key_of(label) for label in labels]
@@ -109,7 +110,7 @@ def matching(table: Table, name: Hashable, values: Any) -> np.ndarray:
     return np.array([*(key in wanted for key in keys), "" in wanted])[codes]
 
 
-def read_units(table: Table, names: Sequence[Hashable], notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
+def read_units(table: LogTable, names: Sequence[Hashable], notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
     """The unit of each row, MISSING if it has none. Several columns make tuples."""
     if not names:
         return np.zeros(len(table), dtype=CODE), [0]
@@ -132,16 +133,27 @@ def read_units(table: Table, names: Sequence[Hashable], notes: Notes) -> tuple[n
 def _warn_of_twins(name: Hashable, labels: list[Any], notes: Notes) -> None:
     seen: dict[Hashable, Any] = {}
     if blank := [label for label in labels if str(label).lower() in _NO_UNIT]:
-        notes.warn(f"{name!r} holds {listing(blank)}, kept as the name of a unit. An empty cell would be refused.")
+        notes.warn(
+            "blank_unit",
+            "{column!r} holds {names}, kept as the name of a unit. An empty cell would be refused.",
+            column=name,
+            names=listing(blank),
+        )
     for label in labels:
         key = label.casefold().removesuffix(".0").lstrip("0") if isinstance(label, str) else label
         if seen.setdefault(key, label) != label:
-            notes.warn(f"{name!r} holds both {seen[key]!r} and {label!r}. They were kept as different units.")
+            notes.warn(
+                "twin_units",
+                "{column!r} holds both {first!r} and {second!r}. They were kept as different units.",
+                column=name,
+                first=seen[key],
+                second=label,
+            )
             return
 
 
 @dataclass
-class States:
+class StateFinder:
     """The states of a log, and the spellings that lead to each."""
 
     labels: list[Hashable]
@@ -155,7 +167,7 @@ class States:
 
 
 def read_states(
-    table: Table, name: Hashable, options: Options, notes: Notes, known: Sequence[Hashable] = ()
+    table: LogTable, name: Hashable, options: Options, notes: Notes, known: Sequence[Hashable] = ()
 ) -> tuple[np.ndarray, list[Hashable]]:
     """A column of states, with one label for all the spellings of each, and `rename` not yet applied.
 
@@ -181,17 +193,26 @@ def read_states(
     chosen = dict(zip(spellings, usual, strict=True)) | {key_of(label): label for label in declared}
     for key, each in spellings.items():
         if len(each) > 1 and not all(label in declared for label in each):
-            notes.say(f"The spellings {listing(each)} were taken as one state, {chosen[key]!r}.")
+            notes.add(
+                "spellings_merged",
+                "The spellings {spellings} were taken as one state, {state!r}.",
+                spellings=listing(each),
+                state=chosen[key],
+            )
     lettered = {re.sub(r"[\s_.!-]+", "", key): key for key in spellings if isinstance(key, str)}
     if twins := [key for key in spellings if isinstance(key, str) and key not in lettered.values()]:
         notes.warn(
-            f"{chosen[twins[0]]!r} differs from another state only in punctuation. {option('rename')} merges them."
+            "twin_states",
+            "{state!r} differs from another state only in punctuation. {--rename} merges them.",
+            state=chosen[twins[0]],
         )
     rows = {chosen[key]: sum(counts[label] for label in each) for key, each in spellings.items()}
     if strays := [label for label in _strays(rows, name) if label not in (*declared, *options.rename)]:
         notes.warn(
-            f"Kept as states, though each is in one row and looks like a slip: {listing(strays)}. "
-            f"{option('rename')} mends or removes them."
+            "stray_states",
+            "Kept as states, though each is in one row and looks like a slip: {states}. {--rename} mends or removes "
+            "them.",
+            states=listing(strays),
         )
     return _distinct(codes, [label if label in declared else chosen.get(key_of(label)) for label in labels])
 
@@ -213,10 +234,15 @@ def _strays(rows: dict[Hashable, int], header: Hashable) -> list[Hashable]:
 
 def rename_states(labels: list[Hashable], rename: dict[Any, Any], notes: Notes) -> list[Any]:
     """The new name of each state; None for those that stand for unobserved time."""
-    states = States(labels, exact=False)
+    states = StateFinder(labels, exact=False)
     new_names = {states.find(old): None if new == "" else new for old, new in rename.items()}
     absent = [old for old in new_names if old not in labels]
     if absent:
-        notes.warn(f"{option('rename')} names {listing(absent)}, but the log's states are {listing(labels)}.")
-    kept = States([label for label in labels if label not in new_names], exact=False)
+        notes.warn(
+            "rename_unknown",
+            "{--rename} names {absent}, but the log's states are {states}.",
+            absent=listing(absent),
+            states=listing(labels),
+        )
+    kept = StateFinder([label for label in labels if label not in new_names], exact=False)
     return [kept.find(new_names[label]) if label in new_names else label for label in labels]

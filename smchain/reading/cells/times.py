@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.phrases import Notes, counted, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells import amounts
 from smchain.reading.cells.amounts import header_pattern, written_lengths
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis, as_number, microseconds_in, unit_named
 from smchain.reading.cells.date_order import decide_order
 from smchain.reading.cells.dates import ORDERS, DateCells, is_date, split_dates
-from smchain.reading.cells.kinds import hold_times_of_day, kind_of
-from smchain.reading.files.table import Table, cell_text
+from smchain.reading.cells.kinds import column_kind, hold_times_of_day
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN, TIME_UNITS, header_words, unit_in_header
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
@@ -50,7 +51,7 @@ class TimeReader:
                     f"{option('timezone')} must be a name such as Europe/Paris or UTC, not {options.timezone!r}."
                 ) from None
 
-    def times(self, table: Table, groups: Sequence[Columns]) -> list[np.ndarray]:
+    def times(self, table: LogTable, groups: Sequence[Columns]) -> list[np.ndarray]:
         """The times in each group of columns; NaN where a cell is empty or was rejected."""
         cells = [self._joined(table, names) for names in groups]
         kinds = [self._kind(column) for column in cells]
@@ -74,13 +75,13 @@ class TimeReader:
         return [found[at] for at in range(len(groups))]
 
     def _kind(self, cells: pd.Series) -> str:
-        kind = kind_of(cells)
+        kind = column_kind(cells)
         return "date" if kind != "empty" and "%" in str(self.options.date_format) else kind
 
-    def _joined(self, table: Table, names: Columns) -> pd.Series:
+    def _joined(self, table: LogTable, names: Columns) -> pd.Series:
         if len(names) == 1:
             return table.frame[names[0]]
-        kinds = [kind_of(table.frame[name]) for name in names]
+        kinds = [column_kind(table.frame[name]) for name in names]
         if kinds == ["number", "number"]:  # Excel's day, and its fraction of a day
             day, fraction = self._numbers(table, [([name], table.frame[name]) for name in names])
             if not (fraction > 1).any():
@@ -94,10 +95,15 @@ class TimeReader:
         no_date, no_clock = (part.str.lower().isin(STILL_OPEN) for part in (date, clock))
         if names[0] in self.options.names("start") and list(names) == self.options.names("end"):
             no_date |= no_clock  # The date belongs to the start: this end is missing.
-        self.notes.tally((no_clock & ~no_date).sum(), f"Dates without a {ordered[1]!r}, taken at midnight")
+        self.notes.tally(
+            "dates_at_midnight",
+            (no_clock & ~no_date).sum(),
+            "Dates without a {column!r}, taken at midnight",
+            column=ordered[1],
+        )
         return (date.astype(object) + " " + clock.where(~no_clock, "").astype(object)).where(~(no_date & no_clock), "")
 
-    def _settle(self, table: Table, groups: Sequence[Columns], kinds: list[str]) -> None:
+    def _settle(self, table: LogTable, groups: Sequence[Columns], kinds: list[str]) -> None:
         axes = {"number": "numbers", "date": "dates", "numbered": "dates", "length": "elapsed"}
         if self.options.date_format == "elapsed":
             axes["clock"] = "elapsed"
@@ -132,7 +138,7 @@ class TimeReader:
                 self.axis.unit = self.axis.unit if self.settled else unit
             self.axis.kind, self.settled = axes[kind], True
 
-    def _numbers(self, table: Table, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
+    def _numbers(self, table: LogTable, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
         texts = {at: amounts.as_text(cells) for at, (_, cells) in enumerate(columns) if cells.dtype.kind not in "iuf"}
         decimal = self.options.decimal
         if texts and decimal is None:
@@ -150,7 +156,7 @@ class TimeReader:
                 values, unread = amounts.read_numbers(texts[at], decimal or ".")
                 if decimal == "," and texts[at].str.contains(",", regex=False).any():
                     self.decimal = ","
-                    self.notes.say("Numbers were read with a decimal comma.")
+                    self.notes.add("decimal_comma", "Numbers were read with a decimal comma.")
             else:
                 values, unread = cells.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(cells), dtype=bool)
                 if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:  # 0.1 as it prints, so that times touch
@@ -182,7 +188,11 @@ class TimeReader:
             )
         if asked is None and digits.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?").all():
             self.numbered = ("compact", 0)
-            self.notes.say(f"{name!r} was read as dates; {option('date_format', 'numbers')} keeps the numbers.")
+            self.notes.add(
+                "numbers_as_dates",
+                "{column!r} was read as dates; {--date-format numbers} keeps the numbers.",
+                column=name,
+            )
         elif asked == "unix" or (asked is None and unix):
             self.numbered = ("unix", 1e6 / (unix[0] if unix else 1))
             self.axis.zone = self.axis.zone or datetime.UTC
@@ -191,8 +201,10 @@ class TimeReader:
         ):
             self.numbered = ("excel", MICROSECONDS_A_DAY)
         elif like_excel and unit_in_header(name) is None:
-            self.notes.say(
-                f"{name!r} was read as plain numbers. For Excel dates, give {option('date_format', 'excel')}."
+            self.notes.add(
+                "numbers_not_dates",
+                "{column!r} was read as plain numbers. For Excel dates, give {--date-format excel}.",
+                column=name,
             )
         if self.numbered and self.numbered[0] != "compact" and asked is None:
             self.notes.guesses["date_format"] = [self.numbered[0]]
@@ -206,7 +218,7 @@ class TimeReader:
             times = self._from_wall_clock(np.rint((values - _EXCEL_1970) * 86_400) * 1e6)
         return np.where(np.abs(times) < _FAR_FUTURE, times, np.nan)
 
-    def _dates(self, table: Table, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
+    def _dates(self, table: LogTable, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
         pattern = self.options.date_format if "%" in str(self.options.date_format) else None
         split = {
             at: split_dates(_by_pattern(cells, pattern) if pattern else amounts.as_text(cells))
@@ -230,7 +242,9 @@ class TimeReader:
             found.append(times if index.tz else self._on_axis(table, names, times))
         return found
 
-    def _find_zone(self, table: Table, columns: list[tuple[Columns, pd.Series]], split: dict[int, DateCells]) -> None:
+    def _find_zone(
+        self, table: LogTable, columns: list[tuple[Columns, pd.Series]], split: dict[int, DateCells]
+    ) -> None:
         """Take the zone from the log's offsets, and refuse times that have one beside times that do not."""
         with_offset, without, zone = None, None, None
         for at, (names, cells) in enumerate(columns):
@@ -259,7 +273,7 @@ class TimeReader:
         self.offsets = local[order], cells.offset[rows][order].astype(float)
         return datetime.timezone(datetime.timedelta(minutes=self.offsets[1][0]))
 
-    def _instants(self, table: Table, names: Columns, cells: DateCells) -> np.ndarray:
+    def _instants(self, table: LogTable, names: Columns, cells: DateCells) -> np.ndarray:
         local = cells.local(self.order or "day-first")
         problem = "the date cannot be read" + (f" {self.order}" if self.order and cells.open_order.any() else "")
         table.reject(np.flatnonzero(np.isnan(local) & ~cells.missing), problem, names, self.notes)
@@ -277,10 +291,15 @@ class TimeReader:
         if (np.abs(times[late] - _YEAR_2100) <= MICROSECONDS_A_DAY).all():
             never[late] = True
         count = np.count_nonzero(never)
-        self.notes.tally(count, f"Far-off dates in {names[0]!r}, such as 9999-12-31, taken as not yet known")
+        self.notes.tally(
+            "far_off_dates",
+            count,
+            "Far-off dates in {column!r}, such as 9999-12-31, taken as not yet known",
+            column=names[0],
+        )
         times[never] = np.nan
 
-    def _on_axis(self, table: Table, names: Columns, local: np.ndarray) -> np.ndarray:
+    def _on_axis(self, table: LogTable, names: Columns, local: np.ndarray) -> np.ndarray:
         """Wall-clock times of a table, with a word on those that a change of clocks skips or repeats."""
         if self.axis.zone is None:
             return local
@@ -290,8 +309,10 @@ class TimeReader:
         twice = np.flatnonzero(self._from_wall_clock(local, summer=False) > times)
         if len(twice):
             self.notes.warn(
-                f"{counted(len(twice), 'time')} in the hour that the clocks repeat: the earlier reading was taken. "
-                f"The first: {table.cite(twice[0], names)}."
+                "repeated_hour",
+                "{count:time} in the hour that the clocks repeat: the earlier reading was taken. The first: {first}.",
+                counts={"count": len(twice)},
+                details={"first": table.cite(twice[0], names)},
             )
         return times
 
@@ -312,11 +333,11 @@ class TimeReader:
         timed |= step is not None and as_number(step) is None
         self.axis.kind, self.settled = "elapsed" if timed and not self.axis.unit else "numbers", True
 
-    def lengths(self, table: Table, name: Hashable) -> np.ndarray:
+    def lengths(self, table: LogTable, name: Hashable) -> np.ndarray:
         """A column of lengths of time; NaN where a cell is empty or was rejected."""
         cells, header_unit = table.frame[name], unit_in_header(name)
         unit = unit_named(self.options.duration_unit, "duration_unit") or header_unit
-        kind = kind_of(cells)
+        kind = column_kind(cells)
         if kind == "empty":
             return np.full(len(table), np.nan)
         if self.options.duration_unit is None and kind == "number" and header_pattern(name):
@@ -341,7 +362,12 @@ class TimeReader:
         else:
             microseconds = written_lengths(table, name, unit, self.notes)
         if header_unit and self.options.duration_unit is None:
-            self.notes.say(f"{name!r} was taken to count {header_unit}, from its name.")
+            self.notes.add(
+                "unit_from_header",
+                "{column!r} was taken to count {unit}, from its name.",
+                column=name,
+                unit=header_unit,
+            )
         if self.axis.kind != "numbers":
             absurd = np.abs(microseconds) > _FAR_FUTURE
             table.reject(np.flatnonzero(absurd), "the length of time is over two centuries", [name], self.notes)

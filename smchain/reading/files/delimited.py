@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.limits import check_limit
-from smchain.base.phrases import Notes
 from smchain.errors import LogError
-from smchain.reading.files.table import Table, header_key, tidy
+from smchain.reading.notes import Notes
+from smchain.reading.table import LogTable, header_key, tidy
 from smchain.reading.vocabulary import STATE, is_header_word, meaning, words
 
 Usage = Callable[[str], str | None]  # from a header to "time", "label" or None
@@ -104,8 +104,10 @@ def _delimiter(text: str, wanted: Sequence[Hashable]) -> str:
 
 def _blank_comments(data: bytes, start: int, delimiter: str, width: int) -> tuple[bytes, int]:
     """Empty the comment lines. A full row that starts like `#12` is data, as is the inside of a quoted cell."""
+    if data.find(b"#", start) < 0:
+        return data, 0
     pieces, copied, scanned, quotes = [], 0, start, 0
-    for match in _COMMENT.finditer(data, start) if data.find(b"#", start) >= 0 else ():
+    for match in _COMMENT.finditer(data, start):
         quotes += data.count(b'"', scanned, match.start())
         scanned = match.start()
         cells = _split(match[1].decode()[:_SAMPLE_BYTES], delimiter)[0][0]
@@ -116,7 +118,7 @@ def _blank_comments(data: bytes, start: int, delimiter: str, width: int) -> tupl
     return (b"".join([*pieces, data[copied:]]) if pieces else data), len(pieces)
 
 
-def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Usage, notes: Notes) -> Table | None:
+def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Usage, notes: Notes) -> LogTable | None:
     """UTF-8 text as a table of text cells. Columns of times, and those of no use, may come as numbers."""
     breaks = data.count(b"\n")
     check_rows(breaks - data.endswith(b"\n"), name)
@@ -135,10 +137,15 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Us
         header.pop()
     if len(header) == 1 and header in rows[at + 1 :] and meaning(header[0]) and not wanted:
         raise LogError(f"{name} starts with the state {header[0]!r}. Add a header row, such as: state")
-    notes.tally(sum(any(map(str.strip, row)) for row in rows[:at]), f"Title rows above the header of {name}")
+    notes.tally(
+        "title_rows",
+        sum(any(map(str.strip, row)) for row in rows[:at]),
+        "Title rows above the header of {source}",
+        source=name,
+    )
     header_end = sum(len(line) + 1 for line in head.split(b"\n", ends[at])[: ends[at]]) - 1
     data, comments = _blank_comments(data, header_end, delimiter, len(header))
-    notes.tally(comments, f"Comment lines passed over in {name}")
+    notes.tally("comment_lines", comments, "Comment lines passed over in {source}", source=name)
     names, body = column_names(header), [row for row in rows[at + 1 :] if any(row)]
     if len(names) == 1:  # Tell an empty cell, which is a hole, from an empty line.
         data = re.sub(rb'(?m)^""$', b'" "', data)
@@ -272,8 +279,11 @@ def _breaks_in_cells(
     if swallowed.any():
         first = swallowed.argmax()
         notes.warn(
-            f"{name}, line {lines[first] + breaks[:first].sum()}: a quoted cell runs over lines that look like "
-            "rows. If its opening quote is a stray one, those rows were not read."
+            "runaway_quote",
+            "{source}, line {line}: a quoted cell runs over lines that look like rows. If its opening quote is a "
+            "stray one, those rows were not read.",
+            details={"line": lines[first] + breaks[:first].sum()},
+            source=name,
         )
     return breaks
 
@@ -287,10 +297,12 @@ def _blank(cells: pd.Series, spaces: bool = True) -> np.ndarray:
     return ((text == "") | (spaces and text.str.isspace())).to_numpy(dtype=bool)
 
 
-def trim(frame: pd.DataFrame, names: list[str], lines: np.ndarray, place: str, semicolons: bool = False) -> Table:
+def trim(frame: pd.DataFrame, names: list[str], lines: np.ndarray, place: str, semicolons: bool = False) -> LogTable:
     """Name the columns of a grid of text, and drop its empty rows. Cells past the header mark their rows."""
     empty = np.flatnonzero(_blank(frame[0], spaces=len(names) > 1)) if names else np.arange(len(frame))
-    for position in frame.columns[1:] if len(empty) else ():
+    for position in frame.columns[1:]:
+        if not len(empty):
+            break
         empty = empty[_blank(frame[position].iloc[empty], spaces=len(names) > 1)]
     overflow = np.zeros(len(frame), dtype=bool)
     for position in frame.columns[len(names) :]:
@@ -298,4 +310,4 @@ def trim(frame: pd.DataFrame, names: list[str], lines: np.ndarray, place: str, s
     named = frame.iloc[:, : len(names)].set_axis(names, axis=1)
     kept = np.ones(len(frame), dtype=bool)
     kept[empty] = False
-    return Table(named, lines, [place], semicolons=semicolons, overflow=np.flatnonzero(overflow)).keep(kept)
+    return LogTable(named, lines, [place], semicolons=semicolons, overflow=np.flatnonzero(overflow)).keep(kept)

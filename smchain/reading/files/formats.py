@@ -15,17 +15,20 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import listing
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError, SmchainError
 from smchain.reading.files.delimited import check_rows, column_names, find_header, header_score, trim
 from smchain.reading.files.sources import check_bytes
-from smchain.reading.files.table import Table, cell_text, header_key
+from smchain.reading.notes import Notes
+from smchain.reading.table import LogTable, cell_text, header_key
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")')
 _UNWORKED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>|</c>)')
 
 
-def read_workbook(data: bytes, name: str, wanted: Sequence[Hashable], sheet: str | None, notes: Notes) -> Table | None:
+def read_workbook(
+    data: bytes, name: str, wanted: Sequence[Hashable], sheet: str | None, notes: Notes
+) -> LogTable | None:
     """The sheet of an xlsx file that holds the log, as text cells."""
     import openpyxl
 
@@ -45,11 +48,11 @@ def read_workbook(data: bytes, name: str, wanted: Sequence[Hashable], sheet: str
     comments = [row for row in rows if row and row[0].lstrip().startswith("#") and not any(row[1:])]
     for row in comments:
         row.clear()
-    notes.tally(len(comments), f"Comment lines passed over in {name}")
+    notes.tally("comment_lines", len(comments), "Comment lines passed over in {source}", source=name)
     at = find_header(rows, wanted)
     if at is None:
         return None
-    notes.tally(sum(map(any, rows[:at])), f"Title rows above the header of {name}")
+    notes.tally("title_rows", sum(map(any, rows[:at])), "Title rows above the header of {source}", source=name)
     # Cells beside a sheet's table are remarks, not a sign of a shifted row.
     width = max(position for position, cell in enumerate(rows[at]) if cell.strip()) + 1
     frame = pd.DataFrame([(row + [""] * width)[:width] for row in rows[at + 1 :]], columns=range(width))
@@ -77,8 +80,11 @@ def _complete(rows: list[list[str]], sheet: Any, data: bytes, name: str, notes: 
     for cell in itertools.chain.from_iterable(sheet.iter_rows()):
         if cell.data_type == "f" and (result := results[cell.coordinate]).value is None and result.data_type == "n":
             notes.warn(
-                f"{name} has formulas that were never worked out, as in {cell.coordinate}, and they were read as "
-                "empty. Open it in a spreadsheet program and save it."
+                "unevaluated_formulas",
+                "{source} has formulas that were never worked out, as in {cell}, and they were read as empty. Open it "
+                "in a spreadsheet program and save it.",
+                details={"cell": cell.coordinate},
+                source=name,
             )
             break
     header = find_header(rows, []) or 0
@@ -89,7 +95,7 @@ def _complete(rows: list[list[str]], sheet: Any, data: bytes, name: str, notes: 
             if any(row):
                 row += [""] * (column + 1 - len(row))
                 row[column] = cell_text(results.cell(merge.min_row, merge.min_col).value)
-    notes.tally(len(merges), f"Merged cells of {name}, repeated in each of their rows")
+    notes.tally("merged_cells", len(merges), "Merged cells of {source}, repeated in each of their rows", source=name)
 
 
 def _choose_sheet(book: Any, name: str, wanted: Sequence[Hashable], title: str | None, notes: Notes) -> Any:
@@ -108,11 +114,17 @@ def _choose_sheet(book: Any, name: str, wanted: Sequence[Hashable], title: str |
     if len(likely) > 1:
         raise LogError(f"Which sheet of {name} is meant: {listing(likely)}? Name it with {option('sheet')}.")
     if len(scores) > 1:
-        notes.say(f"Only sheet {likely[0]!r} of {name} was read; {option('sheet')} picks from {listing(scores)}.")
+        notes.add(
+            "sheet_chosen",
+            "Only sheet {sheet!r} of {source} was read; {--sheet} picks from {sheets}.",
+            sheet=likely[0],
+            source=name,
+            sheets=listing(scores),
+        )
     return sheets[likely[0]] if likely else None
 
 
-def read_json(data: bytes, name: str, notes: Notes) -> Table:
+def read_json(data: bytes, name: str, notes: Notes) -> LogTable:
     """Records, columns or JSON Lines as text cells. Nested fields become columns such as `fault.kind`."""
     text = data.decode()
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False)
@@ -178,7 +190,9 @@ def _records(document: Any, name: str, notes: Notes) -> list[Any]:
     if len(tables) > 1:
         raise LogError(f"{name} holds several tables ({listing(tables)}). Save the log alone.")
     if tables:
-        notes.say(f"The rows of {name} were taken from its field {tables[0]!r}.")
+        notes.add(
+            "json_field", "The rows of {source} were taken from its field {field!r}.", source=name, field=tables[0]
+        )
         return document[tables[0]]
     if values and all(isinstance(column, list) and len(column) == len(values[0]) for column in values):
         return [dict(zip(document, row, strict=True)) for row in zip(*values, strict=True)]
@@ -192,7 +206,7 @@ def _records(document: Any, name: str, notes: Notes) -> list[Any]:
     return [document]
 
 
-def read_parquet(data: bytes, name: str) -> Table:
+def read_parquet(data: bytes, name: str) -> LogTable:
     """A Parquet file, with the types that it stores."""
     try:
         import pyarrow
@@ -206,7 +220,7 @@ def read_parquet(data: bytes, name: str) -> Table:
         frame = named_index_as_columns(file.read().flatten().to_pandas())
     except (pyarrow.ArrowException, OSError) as error:
         raise LogError(f"Cannot read {name} as Parquet: {error}") from None
-    return Table(frame, np.arange(1, len(frame) + 1), [f"{name}, row"])
+    return LogTable(frame, np.arange(1, len(frame) + 1), [f"{name}, row"])
 
 
 def named_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from smchain.base.limits import check_limit
-from smchain.base.phrases import Notes, marked_encoding, option
+from smchain.base.phrases import marked_encoding, option
 from smchain.errors import LogError
+from smchain.reading.notes import Notes
 
 _BLOCK = 1 << 24
 _MOST_LAYERS = 3
@@ -116,7 +117,7 @@ def _mend_utf8(data: bytes, name: str, notes: Notes) -> bytes:
     stray = len(_STRAY.findall(text))
     if not stray or stray > len(text) - stray - len(text.encode("ascii", errors="ignore")):
         return data
-    notes.tally(stray, f"Bytes of {name} that are not UTF-8, read as cp1252")
+    notes.tally("stray_bytes", stray, "Bytes of {source} that are not UTF-8, read as cp1252", source=name)
     return _STRAY.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
 
@@ -142,7 +143,11 @@ def _detect(data: bytes, name: str, notes: Notes) -> str | None:
         encoding = best.encoding if best else encoding
     if encoding == "cp1252" and re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
         encoding = "latin-1"
-    (notes.say if encoding == "cp1252" else notes.warn)(
-        f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give {option('encoding')}."
+    notes.add(
+        "encoding_guessed",
+        "{source} is not UTF-8, and was read as {encoding}. If names look wrong, give {--encoding}.",
+        warns=encoding != "cp1252",
+        source=name,
+        encoding=encoding,
     )
     return encoding

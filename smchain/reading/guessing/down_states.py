@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from smchain.base.labels import listing
-from smchain.base.phrases import Notes, option, pasteable
+from smchain.base.phrases import pasteable
+from smchain.reading.notes import Notes
 from smchain.reading.vocabulary import meaning, words
 
 DOWN_QUESTION = "Which states are down?"
@@ -20,14 +21,19 @@ def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
         doubtful += [state for state in down if words(state) == ["repair"]]
     if doubtful or (len(down) == len(states) > 1):
         notes.warn(
-            f"{DOWN_QUESTION} {listing(doubtful or down)} could count either way. "
-            f"Name each down state with {option('down')}, as in {pasteable('down', *dict.fromkeys(down + doubtful))}."
+            "down_unclear",
+            "{question} {states} could count either way. Name each down state with {--down}, as in {flags}.",
+            question=DOWN_QUESTION,
+            states=listing(doubtful or down),
+            flags=pasteable("down", *dict.fromkeys(down + doubtful)),
         )
         return []
     if down:
         notes.guesses["down"] = down
         if unclear := [state for state in states if meanings[state] is None]:
             notes.warn(
-                f"Counted as up, though their names do not say so: {listing(unclear)}. {option('down')} settles it."
+                "up_assumed",
+                "Counted as up, though their names do not say so: {states}. {--down} settles it.",
+                states=listing(unclear),
             )
     return down

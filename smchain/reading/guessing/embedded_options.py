@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import json
 
-from smchain.base.phrases import Notes
 from smchain.errors import LogError
 from smchain.reading.cells.amounts import as_text
-from smchain.reading.files.table import Table
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable
 
 COLUMN = "smchain_options"
 VERSION = 1
 
 
-def apply_embedded_options(table: Table, options: Options, notes: Notes) -> None:
+def apply_embedded_options(table: LogTable, options: Options, notes: Notes) -> None:
     """Take the column out of the table, and use it for whatever the user did not give."""
     name = table.find(COLUMN)
     if name is None:
@@ -37,4 +37,9 @@ def apply_embedded_options(table: Table, options: Options, notes: Notes) -> None
         setattr(options, name, saved[name])
     options.layout = options.layout or "intervals"
     if taken:
-        notes.say(f"Taken from the log's column {COLUMN}: {', '.join(taken)}.")
+        notes.add(
+            "embedded_options",
+            "Taken from the log's column {column}: {options}.",
+            column=COLUMN,
+            options=", ".join(taken),
+        )

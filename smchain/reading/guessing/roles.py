@@ -6,23 +6,27 @@ import functools
 from collections.abc import Hashable, Sequence
 
 from smchain.base.labels import listing
-from smchain.base.phrases import Notes, option, pasteable
+from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
-from smchain.reading import vocabulary as said
+from smchain.reading import vocabulary
 from smchain.reading.cells.dates import is_date
-from smchain.reading.cells.kinds import is_bare, kind_of, sample
+from smchain.reading.cells.kinds import column_kind, is_bare, sample
 from smchain.reading.cells.names import key_of
-from smchain.reading.files.load import FILE_COLUMN
-from smchain.reading.files.table import Table, cell_text
-from smchain.reading.guessing.missing_roles import ask, check_columns
+from smchain.reading.files.tables import FILE_COLUMN
+from smchain.reading.guessing.missing_roles import ask_for_column, check_columns
+from smchain.reading.layouts.changes import ChangesOrSnapshots
+from smchain.reading.layouts.interface import Layout
+from smchain.reading.layouts.registry import LAYOUTS
+from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
+from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import header_words, is_unit_name, meaning, time_role, words
 
 
 class Guesser:
     """Completes `options.columns`, and names the layout."""
 
-    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+    def __init__(self, table: LogTable, options: Options, notes: Notes) -> None:
         self.table, self.options, self.notes = table, options, notes
         self.columns = options.columns
         self.given = set(self.columns)
@@ -30,12 +34,12 @@ class Guesser:
         self.kind = functools.cache(self._kind)
 
     def _kind(self, name: Hashable) -> str:
-        kind = kind_of(self.table.frame[name])
+        kind = column_kind(self.table.frame[name])
         has_pattern = "%" in str(self.options.date_format)
         return "date" if has_pattern and kind == "text" and time_role(name) in TIMES else kind
 
-    def complete(self) -> str:
-        """Return the layout: `timeline` stands for changes or snapshots, which the rows tell apart."""
+    def complete(self) -> Layout:
+        """Fill in the columns that were not named, and return the layout that they make."""
         names = self.table.frame.columns
         if self.table.from_file and not self.given and any(is_date(str(name)) for name in names):
             raise LogError(
@@ -45,20 +49,27 @@ class Guesser:
         self._guess_times()
         self._guess_states()
         layout = self._layout()
-        if layout == "timeline" and self._guess_events():
-            layout = "events"
-        if layout in ("sojourns", "intervals") and "age" not in self.columns:
+        if isinstance(layout, ChangesOrSnapshots) and self._guess_events():
+            layout = LAYOUTS["events"]
+        if "age" in layout.may_have and "age" not in self.columns:
             self._pick("age", [name for name in self._unused() if words(name) in (["age"], ["entry", "age"])])
         self._guess_unit()
-        for name in self.statuses if layout == "outages" else ():
-            self.notes.say(
-                f"Every row was taken as an outage, whatever its {name!r} ({listing(self._values(name), 5)}). "
-                f"{option('where')} keeps some of them; {option('state')} reads the column as the unit's state."
-            )
+        if layout.name == "outages":
+            self._note_statuses()
         check_columns(layout, self.table, self.options, self._unused(), self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
         self.notes.guesses = {role: guessed[role] for role in guessed if role not in self.given} | self.notes.guesses
         return layout
+
+    def _note_statuses(self) -> None:
+        for name in self.statuses:
+            self.notes.add(
+                "status_ignored",
+                "Every row was taken as an outage, whatever its {column!r} ({statuses}). {--where} keeps some of "
+                "them; {--state} reads the column as the unit's state.",
+                column=name,
+                statuses=listing(self._values(name), 5),
+            )
 
     def _unused(self) -> list[Hashable]:
         taken = [*self.options.names(*self.columns), *self.options.covariates, *self.options.where, self.options.by]
@@ -66,7 +77,7 @@ class Guesser:
 
     def _pick(self, role: str, candidates: Sequence[Hashable]) -> None:
         if len(candidates) > 1:
-            raise ask(role, candidates)
+            raise ask_for_column(role, candidates)
         if candidates:
             self.columns[role] = list(candidates)
 
@@ -99,14 +110,14 @@ class Guesser:
         dated = any(self.kind(name) == "date" for name in [*usable, *self.options.names("start")])
         for name in usable:
             role, kind, cues = time_role(name), self.kind(name), header_words(name)
-            if cues & (said.IDENTIFIER | said.STATE | {"count", "cost"}) and not cues & said.TIME:
+            if cues & (vocabulary.IDENTIFIER | vocabulary.STATE | {"count", "cost"}) and not cues & vocabulary.TIME:
                 continue
             if role == "duration" and kind == "date":  # "Downtime" may be when it went down
                 role = "start"
             elif dated and kind in ("number", "length") and "date" not in cues:
                 role = (
                     "duration"
-                    if role == "duration" or cues & {"time", *said.TIME_UNITS} - {"day", "hour", "year"}
+                    if role == "duration" or cues & {"time", *vocabulary.TIME_UNITS} - {"day", "hour", "year"}
                     else None
                 )
             elif role is None and kind in ("date", "clock"):
@@ -149,9 +160,17 @@ class Guesser:
         previous: list[Hashable] = []
         for name in self._unused():
             cues = header_words(name)
-            bare = cues - said.NEXT - said.PREVIOUS - said.UNIT - {"type", "code", "name", "current", "operating"}
-            if bare <= said.STATE and (bare or cues in ({"from"}, {"to"})) and self.kind(name) != "date":
-                (following if cues & said.NEXT else previous if cues & said.PREVIOUS else current).append(name)
+            bare = (
+                cues
+                - vocabulary.NEXT
+                - vocabulary.PREVIOUS
+                - vocabulary.UNIT
+                - {"type", "code", "name", "current", "operating"}
+            )
+            if bare <= vocabulary.STATE and (bare or cues in ({"from"}, {"to"})) and self.kind(name) != "date":
+                (following if cues & vocabulary.NEXT else previous if cues & vocabulary.PREVIOUS else current).append(
+                    name
+                )
         if "duration" in columns and (following or "start" not in columns) and "end" not in columns:
             if "next_state" not in columns:
                 self._pick("next_state", following)
@@ -180,25 +199,25 @@ class Guesser:
         alike = [name for name in self._unused() if (values := set(self._values(name))) and values <= known]
         if len(alike) > 1 and "unit" not in self.columns:
             more = " If there is a column for each unit, rearrange the log as time, unit and state (pandas.melt)."
-            raise ask("state", alike, more)
+            raise ask_for_column("state", alike, more)
 
     def _values(self, name: Hashable) -> list[str]:
         return list(dict.fromkeys(text.casefold() for text in sample(self.table.frame[name], 2000)))
 
     def _describes_outages(self, name: Hashable) -> bool:
         """Whether a column beside a start and an end is the status of a ticket rather than of the unit."""
-        if any(header_words(start) & said.FAILING for start in self.options.names("start")):
+        if any(header_words(start) & vocabulary.FAILING for start in self.options.names("start")):
             return True
         values = self._values(name)
-        is_ticket = all(words(value) and set(words(value)) <= said.TICKET for value in values)
+        is_ticket = all(words(value) and set(words(value)) <= vocabulary.TICKET for value in values)
         if is_ticket or (len(values) == 1 and meaning(values[0]) == "down"):
             return True
         cues = {word for value in values for word in words(value)}
-        if cues & said.UP or self.options.down is not None or self.options.states or self.options.rename:
+        if cues & vocabulary.UP or self.options.down is not None or self.options.states or self.options.rename:
             return False
         # Whoever names a start and an end, and no state, describes a list of outages.
         named = self.given >= {"start", "end"} and "state" not in header_words(name)
-        return (named or bool(cues & said.SETTLED)) and not self._rows_touch()
+        return (named or bool(cues & vocabulary.SETTLED)) and not self._rows_touch()
 
     def _rows_touch(self) -> bool:
         """Whether rows may well begin where others end, as the states of a unit do."""
@@ -208,7 +227,7 @@ class Guesser:
         some = self.table.frame[ends[-1]].iloc[:1000].dropna()
         return bool(some.isin(self.table.frame[starts[-1]]).mean() >= 0.25)
 
-    def _layout(self) -> str:
+    def _layout(self) -> Layout:
         columns, layout = self.columns, self.options.layout
         if "start" in columns and not {"end", "duration"} & set(columns) and "state" in columns:
             raise LogError(
@@ -216,16 +235,16 @@ class Guesser:
                 f"of state, name the column with {option('time')}."
             )
         if self.options.opens and layout in (None, "changes", "events"):
-            return "events"
+            return LAYOUTS["events"]
         if layout:
-            return layout
+            return LAYOUTS[layout]
         if "time" in columns:
-            return "timeline"
+            return ChangesOrSnapshots()
         if "next_state" in columns or ("duration" in columns and not {"start", "end"} & set(columns)):
-            return "sojourns"
+            return LAYOUTS["sojourns"]
         if {"start", "end"} & set(columns):
-            return "intervals" if "state" in columns else "outages"
-        return "sequence"
+            return LAYOUTS["intervals" if "state" in columns else "outages"]
+        return LAYOUTS["sequence"]
 
     def _guess_events(self) -> bool:
         """Whether the states are really the two ends of a fault, such as fault_start and fault_end."""
@@ -236,12 +255,13 @@ class Guesser:
         closers = [
             value
             for value in values
-            if set(words(value)) & (said.OVER - said.UP | {"repair"}) or set(words(value)) == {"alarm", "off"}
+            if set(words(value)) & (vocabulary.OVER - vocabulary.UP | {"repair"})
+            or set(words(value)) == {"alarm", "off"}
         ]
         openers = [
             value
             for value in values
-            if value not in closers and (meaning(value) == "down" or set(words(value)) & said.RAISING)
+            if value not in closers and (meaning(value) == "down" or set(words(value)) & vocabulary.RAISING)
         ]
         if not (len(values) == 2 and len(openers) == len(closers) == 1):
             return False
@@ -261,32 +281,35 @@ class Guesser:
         several = " Repeat the option if several columns name a unit together."
         one_unit = " If the whole log is one unit, give --unit '' (unit=[])."
         if len(named) > 1:
-            raise ask("unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several)
+            raise ask_for_column(
+                "unit", [name for name in free if str(name).startswith(tuple(map(str, named)))], several
+            )
         if named:
             self.columns["unit"] = named
             self._question_places(named[0])
             return
         others = [name for name in self._unused() if self._could_be_unit(name)]
         if others and (not self.given or FILE_COLUMN in others):
-            raise ask("unit", others, one_unit)
+            raise ask_for_column("unit", others, one_unit)
         self.columns["unit"] = [] if options.by is None or options.by not in frame else [options.by]
         if others and not self.columns["unit"]:
             self.notes.warn(
-                f"All rows were taken as one unit. If one of {listing(others)} tells units apart, "
-                f"name it with {option('unit')}."
+                "one_unit_assumed",
+                "All rows were taken as one unit. If one of {columns} tells units apart, name it with {--unit}.",
+                columns=listing(others),
             )
 
     def _holds_measures(self, name: Hashable) -> bool:
         """Whether a column called Unit gives a unit of measure. Single letters but h may name machines."""
         values = set(self._values(name)) if words(name) == ["unit"] else set()
         telling = any(len(value) > 1 for value in values) or (values == {"h"} and len(self.table) > 1)
-        return telling and values <= {*said.MEASURE, *said.TIME_UNITS}
+        return telling and values <= {*vocabulary.MEASURE, *vocabulary.TIME_UNITS}
 
     def _question_places(self, unit: Hashable) -> None:
         """Pump 1 of one site is not pump 1 of another."""
         for name in self._unused():
             cues = header_words(name)
-            if cues & said.PLACE and cues <= said.PLACE | said.IDENTIFIER:
+            if cues & vocabulary.PLACE and cues <= vocabulary.PLACE | vocabulary.IDENTIFIER:
                 pairs = self.table.frame[[name, unit]].dropna().drop_duplicates()
                 if pairs[pairs[name] != ""][unit].duplicated().any():
                     raise LogError(
@@ -301,7 +324,11 @@ class Guesser:
 
     def _could_be_unit(self, name: Hashable) -> bool:
         cues, cells = header_words(name), self.table.frame[name]
-        if self.kind(name) not in ("text", "number") or cues & (said.REMARK | said.STATE) or time_role(name):
+        if (
+            self.kind(name) not in ("text", "number")
+            or cues & (vocabulary.REMARK | vocabulary.STATE)
+            or time_role(name)
+        ):
             return False
         some = [cell_text(cell) for cell in cells.iloc[:: len(cells) // 20_000 + 1]]
         distinct = len(set(some))

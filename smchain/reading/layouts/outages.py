@@ -1,32 +1,115 @@
-"""Outage lists, and events that open and close outages. A unit is up whenever it is in none."""
+"""Outage lists: each row is an outage, and a unit is up whenever it is in none."""
 
 from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.labels import CODE
-from smchain.base.phrases import counted, option
+from smchain.base.labels import CODE, MISSING
+from smchain.reading.cells.kinds import column_kind, is_bare
+from smchain.reading.cells.names import key_of, read_states
+from smchain.reading.cells.times import TimeReader
+from smchain.reading.layouts.interface import Histories, Layout, StateCodes
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
     Spells,
+    extent,
     follows,
     latest_so_far,
-    precedes,
+    names_a_span,
     repeats,
     sort_rows,
 )
+from smchain.reading.notes import Notes
+from smchain.reading.options import Options
+from smchain.reading.table import LogTable
 from smchain.trajectories.sojourns import CENSORED
 
+UP_STATE, DOWN_STATE = "up", "down"
 
-def merge_outages(rows: Rows, context: Context) -> Rows:
+
+class OutageLayout(Layout):
+    """Another layout whose rows make outages overrides `outages`."""
+
+    name = "outages"
+    needs: ClassVar[frozenset[str]] = frozenset()
+    may_have = frozenset({"start", "end", "duration", "cause"})
+    lists_outages = True
+    takes_max_gap = False
+
+    def is_complete(self, options: Options) -> bool:
+        """Starts alone, which are failures with no repair time, are enough only if the layout is asked for."""
+        return names_a_span(options) or (options.layout == self.name and "start" in options.columns)
+
+    def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
+        start, end = super().read_times(table, unit, reader)
+        columns = reader.options.columns
+        if "duration" in columns and "end" not in columns and reader.axis.kind == "dates":
+            _warn_of_bare_days(table, unit, start, reader.options, reader.notes)
+        return start, end
+
+    def read_states(self, table: LogTable, options: Options, notes: Notes) -> StateCodes:
+        return StateCodes(*_causes(table, options, notes))
+
+    def outages(self, rows: Rows, context: Context) -> Rows:
+        """Each unit's outages in order, none overlapping or touching another."""
+        return _merge_outages(rows, context)
+
+    def histories(self, rows: Rows, context: Context) -> Histories:
+        first, last = extent(rows)
+        outages = self.outages(rows, context)
+        _question_outages(outages, first, last, context)
+        return Histories(_between_outages(outages, up_code(context.states)))
+
+
+def up_code(states: Sequence[Hashable]) -> int:
+    """The position of the up state among the states of a list of outages."""
+    return list(map(key_of, states)).index(UP_STATE)
+
+
+def _warn_of_bare_days(table: LogTable, unit: np.ndarray, start: np.ndarray, options: Options, notes: Notes) -> None:
+    """A daily record of stops gives each a length but no time, so those of one day seem to overlap."""
+    names = options.names("start")
+    if len(names) == 1 and column_kind(table.frame[names[0]]) == "date" and is_bare(table.frame[names[0]]):
+        again = np.flatnonzero(pd.DataFrame({"unit": unit, "start": start}).dropna().duplicated())
+        if len(again):
+            notes.warn(
+                "dates_without_time",
+                "{column!r} has no time of day, so a unit's outages of one date count as one, as long as the longest. "
+                "That loses {count:row}, and overstates reliability and availability. Add the times of day to keep "
+                "them apart.",
+                counts={"count": len(again)},
+                column=names[0],
+            )
+
+
+def _causes(table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
+    if "cause" not in options.columns:
+        return np.zeros(len(table), dtype=CODE), [DOWN_STATE]
+    codes, found = read_states(table, options.columns["cause"][0], options, notes, known=[DOWN_STATE])
+    if "time" not in options.columns:
+        notes.tally(
+            "outages_without_cause",
+            (codes == MISSING).sum(),
+            "Outages with no cause, put in the state {state!r}",
+            state=DOWN_STATE,
+        )
+    if DOWN_STATE not in found and (not len(codes) or codes.min() == MISSING):
+        found = [*found, DOWN_STATE]
+    return np.where(codes == MISSING, found.index(DOWN_STATE) if DOWN_STATE in found else MISSING, codes), found
+
+
+def _merge_outages(rows: Rows, context: Context) -> Rows:
     """Outages that neither overlap nor touch. A merged one keeps the cause of the first."""
     if (still_open := np.isnan(rows.end)).any():
         rows.end = np.where(still_open, np.inf, rows.end)
     rows = sort_rows(rows, lambda tied: (-tied.end, tied.state))
     repeated = repeats(rows, rows.end, rows.state)
-    context.notes.tally(repeated.sum(), "Duplicate rows counted once")
+    context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
     rows = rows.take(~repeated)
     if (never_ends := np.isinf(rows.end)).any():
         last_start = pd.Series(rows.start).where(~never_ends).groupby(rows.unit).transform("max").to_numpy()
@@ -36,99 +119,45 @@ def merge_outages(rows: Rows, context: Context) -> Rows:
     reach = latest_so_far(rows.unit, rows.end)
     begins = ~follows(rows.unit)
     begins[1:] |= rows.start[1:] > reach[:-1]
-    context.notes.tally((~begins).sum(), "Outages merged into another that they overlap or touch")
+    context.notes.tally("outages_merged", (~begins).sum(), "Outages merged into another that they overlap or touch")
     if "cause" in context.options.columns and (hidden := np.flatnonzero(~begins & ~follows(rows.state))).size:
         context.notes.warn(
-            f"Outages merged into one with another cause, whose cause they took: {len(hidden):,}. "
-            f"The first: {context.cite(rows.row[hidden[0]])}."
+            "causes_hidden",
+            "Outages merged into one with another cause, whose cause they took: {count}. The first: {first}.",
+            counts={"count": len(hidden)},
+            details={"first": context.cite(rows.row[hidden[0]])},
         )
     merged = rows.take(begins)
     merged.end = reach if begins.all() else reach[np.roll(begins, -1)]
     return merged
 
 
-def pair_events(rows: Rows, context: Context) -> Rows:
-    """The outages during which a unit has at least one event open. `rows.mark` tells the opening ones."""
-    assert rows.mark is not None
-    rows = _without_duplicates(sort_rows(rows, lambda tied: (~np.asarray(tied.mark),)), context)
-    nested = context.options.layout != "changes"
-    if not nested:
-        rows = _without_reminders(rows, context)
-    rows, depth = _without_stray_closings(rows, context)
-    assert rows.mark is not None
-    before = depth - np.where(rows.mark, 1, -1)
-    begins = (before == 0) | ~follows(rows.unit)
-    ends = (depth == 0) | ~precedes(rows.unit)
-    context.notes.tally((rows.mark & ~begins).sum(), "Outages merged into another that they overlap or touch")
-    unclosed = np.flatnonzero((depth[ends] > 0) & (np.flatnonzero(ends) > np.flatnonzero(begins)))
-    if len(unclosed):
+def _question_outages(outages: Rows, first: float, last: float, context: Context) -> None:
+    """Warn of outages that look like a slip. The log's rows run from `first` to `last`."""
+    if len(unopened := np.flatnonzero(np.isinf(outages.start) & (outages.end > first))):
         context.notes.warn(
-            f"{counted(len(unclosed), 'outage')} opened more often than closed, and so lasted to the end. The "
-            f"first: {context.cite(rows.row[begins][unclosed[0]])}. If one closing event ends all that is open, "
-            f"give {option('layout', 'changes')}."
+            "unopened_outages",
+            "Units whose first event closes an outage, taken as down from the start until then: {count}. The first: "
+            "{first}.",
+            counts={"count": len(unopened)},
+            details={"first": context.cite(outages.row[unopened[0]])},
         )
-    outages = rows.take(begins)
-    start = np.where(before[begins] == 0, outages.start, -np.inf)
-    end = np.where(depth[ends] == 0, rows.start[ends], np.inf)
-    return Rows(outages.unit, outages.state, start, end, outages.row)
+    lengths = outages.end - outages.start
+    lengths[np.isinf(lengths)] = 0
+    if len(outages) >= 20 and lengths.max() > lengths.sum() / 2:
+        context.notes.warn(
+            "dominant_outage",
+            "One outage makes up most of the down time: {row}.",
+            details={"row": context.cite(outages.row[lengths.argmax()])},
+        )
+    if len(outages) >= 3 and lengths.sum() > 0.8 * (last - first) * np.count_nonzero(~follows(outages.unit)):
+        context.notes.warn(
+            "outages_fill_time",
+            "The outages fill most of the time. If the rows are periods of operation, up and down are swapped.",
+        )
 
 
-def _depth(unit: np.ndarray, opens: np.ndarray) -> np.ndarray:
-    """Openings less closings so far, within each unit."""
-    return pd.Series(np.where(opens, 1, -1)).groupby(unit, sort=False).cumsum().to_numpy()
-
-
-def _without_duplicates(rows: Rows, context: Context) -> Rows:
-    """Two like events at one time are a duplicated row, unless the unit's events pair off better with both."""
-    assert rows.mark is not None
-    alike = repeats(rows, rows.mark)
-    if not alike.any():
-        return rows
-    tied = alike | np.roll(alike, -1)
-    identical = np.zeros(len(rows), dtype=bool)
-    identical[tied] = context.table.frame.iloc[rows.row[tied]].astype(str).duplicated().to_numpy()
-    choices = np.array([alike, identical & alike, np.zeros(len(rows), dtype=bool)])
-    unpaired = []
-    for dropped in choices:
-        unit = rows.unit[~dropped]
-        depth = pd.Series(_depth(unit, rows.mark[~dropped])).groupby(unit)
-        unpaired.append(depth.last() - 2 * depth.min().clip(upper=0))
-    best = np.argmin(unpaired, axis=0)[np.cumsum(~follows(rows.unit)) - 1]
-    dropped = choices[best, np.arange(len(rows))]
-    context.notes.tally(dropped.sum(), "Duplicate rows counted once")
-    return rows.take(~dropped)
-
-
-def _without_reminders(rows: Rows, context: Context) -> Rows:
-    """Where events do not nest, only one that changes the unit's state counts."""
-    assert rows.mark is not None
-    # A closing and an opening at one time, during an outage, leave the unit down.
-    paired = repeats(rows)
-    alone = ~paired & ~np.roll(paired, -1)
-    was_down = pd.Series(rows.mark.astype(float)).where(alone).groupby(rows.unit).ffill().to_numpy() == 1
-    counted_rows = rows.take(alone | ~was_down)
-    assert counted_rows.mark is not None
-    changes = counted_rows.take(~(follows(counted_rows.unit) & follows(counted_rows.mark)))
-    context.notes.tally(len(rows) - len(changes), "Events that changed nothing")
-    return changes
-
-
-def _without_stray_closings(rows: Rows, context: Context) -> tuple[Rows, np.ndarray]:
-    """The rows and the number of events open after each. Closings before any opening end an earlier outage."""
-    assert rows.mark is not None
-    depth = _depth(rows.unit, rows.mark)
-    if not (depth < 0).any():
-        return rows, depth
-    leading = ~pd.Series(rows.mark).groupby(rows.unit).cummax().to_numpy()
-    depth = depth + pd.Series(leading).groupby(rows.unit).transform("sum").to_numpy()
-    floor = np.minimum(-latest_so_far(rows.unit, -depth), 0)
-    stray = floor < np.where(follows(rows.unit), np.roll(floor, 1), 0)
-    remedy = f"If such events only repeat the state, give {option('layout', 'changes')}."
-    context.reject(rows.row[stray], "the event closes an outage, but none is open", remedy)
-    return rows.take(~stray), (depth - floor)[~stray]
-
-
-def between_outages(outages: Rows, up: int) -> Spells:
+def _between_outages(outages: Rows, up: int) -> Spells:
     """Each unit's whole history: up since ever, then its outages with up periods after them."""
     firsts = np.flatnonzero(~follows(outages.unit))
     openings = 2 * firsts + np.arange(len(firsts))  # where each unit's first spell goes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -9,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smchain.base.phrases import Notes
 from smchain.reading.cells.axis import Axis
-from smchain.reading.files.table import Table
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable
 from smchain.trajectories.sojourns import CENSORED
 
 _BLOCK = 1 << 16
@@ -38,7 +39,9 @@ class _Columns:
 
     def keep(self, mask: np.ndarray) -> None:
         """As `take`, in place: on a large log, a second copy of every column would set the peak of memory."""
-        for field in () if mask.all() else fields(self):
+        if mask.all():
+            return
+        for field in fields(self):
             if (column := getattr(self, field.name)) is not None:
                 setattr(self, field.name, column[mask])
 
@@ -64,11 +67,12 @@ class Spells(_Columns):
 class Context:
     """What a layout needs besides its rows."""
 
-    table: Table
+    table: LogTable
     options: Options
     axis: Axis
     notes: Notes
     states: list[Hashable]
+    max_gap: float | None
 
     def reject(self, rows: np.ndarray, problem: str, remedy: str = "") -> None:
         self.table.reject(rows, problem, self._cited(), self.notes, remedy)
@@ -180,3 +184,15 @@ def joined(first: Spells, second: Spells) -> Spells:
     """Two sets of spells as one, with those of `first` ahead within each unit."""
     both = Spells(*(np.concatenate([getattr(first, each.name), getattr(second, each.name)]) for each in fields(first)))
     return both.take(order_by_unit(both.unit))
+
+
+def extent(rows: Rows) -> tuple[float, float]:
+    """The first and last time in some rows; NaN if there are none."""
+    if not len(rows):
+        return math.nan, math.nan
+    return float(rows.start.min()), float(max(rows.start.max(), np.fmax.reduce(rows.end, initial=-np.inf)))
+
+
+def names_a_span(options: Options) -> bool:
+    """Whether at least two of start, end and duration have a column."""
+    return len(options.columns.keys() & {"start", "end", "duration"}) >= 2

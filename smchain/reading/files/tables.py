@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.phrases import Notes, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.dates import is_date
 from smchain.reading.files.delimited import Usage, check_rows, read_delimited
 from smchain.reading.files.formats import named_index_as_columns, read_json, read_parquet, read_workbook
 from smchain.reading.files.sources import as_utf8, contents
-from smchain.reading.files.table import Table, cell_text, header_key
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
+from smchain.reading.table import LogTable, cell_text, header_key
 
 FILE_COLUMN = "file"
 _RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?")
@@ -33,7 +34,7 @@ def load_table(
     options: Options,
     notes: Notes,
     sheet: str | None,
-) -> Table:
+) -> LogTable:
     """Read `source`. The columns `wanted` help to find the header; `usage` speeds up parsing."""
     is_records = isinstance(source, list) and all(isinstance(row, Mapping) for row in source)
     sources = source if isinstance(source, list | tuple) and not is_records else [source]
@@ -67,14 +68,14 @@ def _may_be_timed(index: pd.Index) -> bool:
     return index.is_monotonic_increasing and bool((np.diff(index) != 1).any())
 
 
-def _from_frame(source: Any, place: str) -> Table:
+def _from_frame(source: Any, place: str) -> LogTable:
     try:
         frame = source.to_frame(source.name or "state") if isinstance(source, pd.Series) else pd.DataFrame(source)
     except (TypeError, ValueError) as error:
         raise LogError(f"Cannot make a table of the log: {error}") from None
     check_rows(len(frame), "The table")
     lines = frame.index.to_numpy() if frame.index.dtype.kind == "i" else np.arange(len(frame))
-    table = Table(named_index_as_columns(frame), lines, [place], from_file=False)
+    table = LogTable(named_index_as_columns(frame), lines, [place], from_file=False)
     # An empty row of a single column is a missing state.
     return table.keep(table.frame.notna().any(axis=1).to_numpy()) if table.frame.shape[1] > 1 else table
 
@@ -87,7 +88,7 @@ def _from_bytes(
     encoding: str | None,
     sheet: str | None,
     notes: Notes,
-) -> Table | None:
+) -> LogTable | None:
     if data.startswith(b"PAR1"):
         return read_parquet(data, name)
     if data.startswith(b"PK\x03\x04"):
@@ -104,20 +105,22 @@ def _from_bytes(
     return read_delimited(data, name, wanted, usage, notes)
 
 
-def _without_repeated_headers(table: Table, notes: Notes) -> Table:
+def _without_repeated_headers(table: LogTable, notes: Notes) -> LogTable:
     """Files joined end to end repeat their header."""
     if table.frame.shape[1] < 2 or any(dtype.kind in "fM" for dtype in table.frame.dtypes):
         return table
     rows = np.flatnonzero(table.frame.iloc[:, 0].isin(table.frame.columns[:1]))
-    for name, cells in table.frame.items() if len(rows) else ():
+    if not len(rows):
+        return table
+    for name, cells in table.frame.items():
         rows = rows[cells.iloc[rows].isin([name]).to_numpy()]
-    notes.tally(len(rows), "Repeats of the header passed over")
+    notes.tally("repeated_headers", len(rows), "Repeats of the header passed over")
     kept = np.ones(len(table), dtype=bool)
     kept[rows] = False
     return table.keep(kept)
 
 
-def _without_rules_and_footers(table: Table, notes: Notes) -> Table:
+def _without_rules_and_footers(table: LogTable, notes: Notes) -> LogTable:
     """Database shells underline the header and count the rows; reports sign off with a line of text."""
     if len(table) < 2 or table.frame.shape[1] < 2:
         return table
@@ -131,22 +134,26 @@ def _without_rules_and_footers(table: Table, notes: Notes) -> Table:
         if len(filled(row)) != 1 or not _FOOTER.fullmatch(filled(row)[0]):
             break
         kept[row] = False
-    notes.tally(len(kept) - np.count_nonzero(kept), "Rules and footers passed over")
+    notes.tally("rules_and_footers", len(kept) - np.count_nonzero(kept), "Rules and footers passed over")
     return table.keep(kept)
 
 
-def _without_total(table: Table, notes: Notes) -> Table:
+def _without_total(table: LogTable, notes: Notes) -> LogTable:
     """A spreadsheet may end in a row of totals."""
     if len(table) < 2 or table.frame.shape[1] < 2:
         return table
     first, *others = (cell_text(cell).strip() for cell in table.frame.iloc[-1])
     if not _TOTAL.fullmatch(first) or any(map(is_date, others)) or table.frame.iloc[-2, 0] == first:
         return table
-    notes.say(f"The row of totals was passed over: {table.cite(len(table) - 1, table.frame.columns[:1])}.")
+    notes.add(
+        "total_row",
+        "The row of totals was passed over: {row}.",
+        details={"row": table.cite(len(table) - 1, table.frame.columns[:1])},
+    )
     return table.keep(np.arange(len(table)) < len(table) - 1)
 
 
-def _join(tables: list[Table], names: list[str]) -> Table:
+def _join(tables: list[LogTable], names: list[str]) -> LogTable:
     """Several tables as one, with the source of each row in a column `file`."""
     check_rows(sum(map(len, tables)), "The whole log")
     spellings: dict[str, Hashable] = {}
@@ -170,7 +177,7 @@ def _join(tables: list[Table], names: list[str]) -> Table:
     if FILE_COLUMN not in spellings:
         columns[FILE_COLUMN] = pd.Series(pd.Categorical.from_codes(sources, names))
     offsets = np.cumsum([0, *map(len, tables)])
-    return Table(
+    return LogTable(
         pd.DataFrame(columns),
         np.concatenate([table.lines for table in tables]),
         [table.places[0] for table in tables],

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import is_missing, listing, plain
-from smchain.base.phrases import Notes, counted, option, suggestion
+from smchain.base.phrases import option, suggestion
 from smchain.errors import LogError
+from smchain.reading.notes import Notes
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
@@ -44,7 +45,7 @@ def cell_text(value: Any) -> str:
 
 
 @dataclass
-class Table:
+class LogTable:
     """The rows of a log or a roster. `rejected` marks those that were refused and skipped."""
 
     frame: pd.DataFrame
@@ -66,7 +67,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def keep(self, mask: np.ndarray) -> Table:
+    def keep(self, mask: np.ndarray) -> LogTable:
         """The rows where `mask` holds."""
         if mask.all():
             return self
@@ -111,7 +112,13 @@ class Table:
         first = self.cite(rows[0], columns)
         if self.skip:
             self.rejected[rows] = True
-            notes.warn(f"Skipped {counted(len(rows), 'row')} where {problem}. The first: {first}.")
+            notes.warn(
+                "rows_skipped",
+                "Skipped {count:row} where {problem}. The first: {first}.",
+                counts={"count": len(rows)},
+                details={"first": first},
+                problem=problem,
+            )
             return
         others = (
             f" There are {len(rows):,} such rows; the next is {self.cite(rows[1], columns)}." if rows[1:].size else ""

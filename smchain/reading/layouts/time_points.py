@@ -1,0 +1,101 @@
+"""What changes, snapshots and sequences share: each row is a state at one time."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from smchain.base.labels import MISSING
+from smchain.base.phrases import counted, option
+from smchain.reading.layouts.interface import Histories, Layout, StateCodes
+from smchain.reading.layouts.spells import (
+    Context,
+    Rows,
+    Spells,
+    chain,
+    follows,
+    repeats,
+    sort_rows,
+)
+from smchain.reading.options import Options
+
+
+@dataclass
+class TimePoints:
+    """Rows in order, one at each time, and how each stands to the row before."""
+
+    rows: Rows
+    same_unit: np.ndarray
+    gaps: np.ndarray  # the time since the row before
+    unchanged: np.ndarray  # whether the state, as written, is that of the unit's row before
+    period: float | None  # the usual gap, if the gaps are regular
+
+    def linked(self, max_gap: float | None) -> np.ndarray:
+        """Which rows are followed within `max_gap` by another of their unit."""
+        too_long = self.gaps > (math.inf if max_gap is None else max_gap * (1 + 1e-9))
+        return np.roll(self.same_unit & ~too_long, -1)
+
+    def spells(self, linked: np.ndarray, context: Context, open_ended: np.ndarray | None = None) -> Spells:
+        """Runs of one state. A `linked` row lasts until the next, and an `open_ended` one for ever."""
+        rows = self.rows
+        end = np.where(linked, np.roll(rows.start, -1), rows.start)
+        if open_ended is not None:
+            end[open_ended] = np.inf
+        missing = rows.state == MISSING
+        blank = (missing & (rows.mark == MISSING)).sum()
+        context.notes.tally("rows_without_state", blank, "Rows with no state, taken as unobserved time")
+        continues = np.roll(linked, 1) & follows(rows.state)
+        begins, ends = ~continues & ~missing, ~np.roll(continues, -1) & ~missing
+        spells = chain(rows.unit[begins], rows.state[begins], rows.start[begins], end[ends])
+        spells.age[self.same_unit[begins] & ~follows(spells.unit)] = np.nan  # The unit's first rows had no state.
+        return spells
+
+
+class TimePointLayout(Layout):
+    """A row's mark is its state before renaming."""
+
+    needs = frozenset({"time", "state"})
+
+    def final_mark(self, written: StateCodes, new_codes: list[int], options: Options) -> np.ndarray | None:
+        return written.codes if options.rename else None
+
+    def histories(self, rows: Rows, context: Context) -> Histories:
+        rows.mark = rows.state if rows.mark is None else rows.mark
+        rows = _one_state_at_a_time(sort_rows(rows, lambda tied: (tied.state,)), context)
+        assert rows.mark is not None
+        same_unit = follows(rows.unit)
+        gaps = np.diff(rows.start, prepend=rows.start[:1])
+        points = TimePoints(rows, same_unit, gaps, same_unit & follows(rows.mark), _period(gaps[same_unit]))
+        return self.from_points(points, context)
+
+    @abstractmethod
+    def from_points(self, points: TimePoints, context: Context) -> Histories:
+        """The histories, by what this layout takes to happen between two rows."""
+
+
+def _one_state_at_a_time(rows: Rows, context: Context) -> Rows:
+    repeated = repeats(rows, rows.state)
+    context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
+    rows = rows.take(~repeated)
+    rows = rows.take(~(np.roll(repeats(rows), -1) & (rows.state == MISSING)))
+    second = repeats(rows)
+    if not second.any():
+        return rows
+    remedy = ""
+    if second.sum() > max(len(rows) / 10, 2):
+        remedy = f"{counted(second.sum(), 'time')} like this: does {option('unit')} tell the units apart?"
+    context.reject(rows.row[second | np.roll(second, -1)], "the unit is in two states at once", remedy)
+    rows.state = np.where(np.roll(second, -1), MISSING, rows.state)
+    return rows.take(~second)
+
+
+def _period(gaps: np.ndarray) -> float | None:
+    """The usual time between rows, if four gaps in five are within a tenth of it."""
+    some = gaps[:: len(gaps) // 100_000 + 1]
+    if not len(some):
+        return None
+    usual = float(f"{np.quantile(some, 0.5, method='lower'):.9g}")
+    return usual if np.mean(np.abs(some - usual) <= usual / 10) >= 0.8 else None
