@@ -26,11 +26,11 @@ def plain(label: Any) -> Any:
     return label.item() if isinstance(label, _NUMPY_SCALARS) else label
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: object) -> bool:
     return label is None or label is pd.NA or label is pd.NaT or (isinstance(label, float) and label != label)
 
 
-def several(value: Any, among: Sequence[Hashable] = ()) -> list[Any]:
+def several(value: object, among: Sequence[Hashable] = ()) -> list[Any]:
     """None, one value or a collection as a list. A tuple found `among` the labels is one value."""
     if value is None:
         return []
@@ -55,7 +55,7 @@ def natural_order(labels: Sequence[Hashable]) -> list[int]:
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 
-def recode(codes: np.ndarray, new_codes: Any) -> np.ndarray:
+def recode(codes: np.ndarray, new_codes: Sequence[int] | np.ndarray) -> np.ndarray:
     """Replace each code by its entry in `new_codes`; MISSING stays MISSING."""
     return np.append(np.asarray(new_codes, dtype=CODE), CODE(MISSING))[codes]
 
@@ -110,7 +110,7 @@ def check_state_count(count: int, source: str) -> None:
     )
 
 
-def order_states(found: Sequence[Hashable], states: Any) -> tuple[tuple[Hashable, ...], list[int]]:
+def order_states(found: Sequence[Hashable], states: object) -> tuple[tuple[Hashable, ...], list[int]]:
     """The states in their final order, which is `states` if given, and the new code of each one found."""
     ordered = [found[position] for position in natural_order(found)] if states is None else several(states)
     codes = {label: code for code, label in enumerate(ordered)}
@@ -122,7 +122,7 @@ def order_states(found: Sequence[Hashable], states: Any) -> tuple[tuple[Hashable
     return tuple(ordered), [codes[label] for label in found]
 
 
-def check_down(down: Any, states: Sequence[Hashable]) -> tuple[Hashable, ...]:
+def check_down(down: object, states: Sequence[Hashable]) -> tuple[Hashable, ...]:
     """The down states, in the order of `states`."""
     chosen = several(down, states)
     for label in chosen:
@@ -139,7 +139,7 @@ def label_index(labels: Iterable[Hashable], name: str) -> pd.Index:
     return pd.Index(labels, name=name, tupleize_cols=False)
 
 
-def listing(labels: Iterable[Hashable], most: int = 12) -> str:
+def listing(labels: Iterable[object], most: int = 12) -> str:
     """Labels for a message, cut short when there are many."""
     names = [repr(label) for label in labels]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

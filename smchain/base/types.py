@@ -14,6 +14,8 @@ Length: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 Times: TypeAlias = Length | Iterable[Length]
 # A length of time as it is returned: a Timedelta with timestamps, unless it is infinite.
 Duration: TypeAlias = float | pd.Timedelta
+# A time of a log: a date or timestamp, or a length of time since the log's start.
+Moment: TypeAlias = Length | datetime.date | np.datetime64
 
 State: TypeAlias = Hashable
 States: TypeAlias = State | Iterable[State]

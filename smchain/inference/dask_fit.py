@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-import inspect
-import re
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.labels import listing, order_states, several
-from smchain.base.phrases import counted, length_text, suggestion
+from smchain.base.notes import GUESSED_OPTIONS, Note, merged, sentences, warning_sentences
+from smchain.base.phrases import length_text, suggestion
 from smchain.errors import LogError, SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.fit import Fit
 from smchain.inference.fitting import fit_counts, with_first_ages
 from smchain.inference.settings import Settings
-from smchain.reading.assembly.assemble import observe
-from smchain.reading.assembly.parse import UP, parse_log
-from smchain.reading.cells.names import States, key_of
-from smchain.reading.options import Options
-from smchain.reading.read import read_log
+from smchain.reading.assembly.assemble import assemble_trajectories
+from smchain.reading.assembly.parse import parse_log
+from smchain.reading.cells.names import StateFinder, key_of
+from smchain.reading.layouts.outages import UP_STATE
+from smchain.reading.options import LogKeywords, Options
+
+if TYPE_CHECKING:
+    from dask.dataframe import DataFrame as DaskFrame
+    from dask.delayed import Delayed
 
 _REFUSED = {
     "where": "Filter the frame with Dask first.",
     "roster": "Give fleet_size for the units that never failed.",
     "covariates": "Counts do not tell the units apart.",
 }
-_TALLY = re.compile(r"([^:]*): ([\d,]+)\.((?: \D*)?)")
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,16 @@ class _Part:
     units: list[Hashable]
     down: tuple[Hashable, ...]
     lists_outages: bool
-    guesses: dict[str, Any]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    guesses: dict[str, Sequence[object]]
+    notes: tuple[Note, ...]
 
 
-def is_dask_frame(value: Any) -> bool:
+def is_dask_frame(value: object) -> bool:
     module = sys.modules.get("dask.dataframe")
     return module is not None and isinstance(value, module.DataFrame)
 
 
-def fit_partitions(frame: Any, read: Any, settings: Settings, first_age: Any = None) -> Fit:
+def fit_partitions(frame: DaskFrame, read: object, settings: Settings, first_age: Any = None) -> Fit:
     """Fit a log in which each unit lies within one partition. `read` holds options of `read_log`.
 
     `settings.down` is None if the log is to say which states are down.
@@ -66,7 +67,7 @@ def fit_partitions(frame: Any, read: Any, settings: Settings, first_age: Any = N
     options["down"] = None if down is None else []
     partitions = frame.to_delayed()
 
-    def counting(number: int, quiet_units: int = 0) -> Any:
+    def counting(number: int, quiet_units: int = 0) -> Delayed:
         reader = _Reader(number, options, settings.first_sojourn == "ongoing", first_age, quiet_units)
         return dask.delayed(reader, name=f"count-{dask.base.tokenize(partitions[number], reader)}")(partitions[number])
 
@@ -74,7 +75,13 @@ def fit_partitions(frame: Any, read: Any, settings: Settings, first_age: Any = N
     if not parts:
         raise LogError("The log is empty: no partition has a row.")
     units = _check_together(parts, first_age)
-    notes = [f"The log was read in {counted(len(parts), 'partition')}, whose counts were added."]
+    notes = [
+        Note(
+            "partitions",
+            "The log was read in {parts:partition}, whose counts were added.",
+            counts={"parts": len(parts)},
+        )
+    ]
     if fleet_size is not None:
         if not parts[0].lists_outages:
             raise LogError("A partitioned log takes fleet_size only if it lists outages or events.")
@@ -82,26 +89,29 @@ def fit_partitions(frame: Any, read: Any, settings: Settings, first_age: Any = N
             raise LogError(f"fleet_size is {fleet_size:,}, but there are {units:,} different units.")
         if fleet_size > units:
             parts[0] = counting(parts[0].number, int(fleet_size) - units).compute()
-    warnings = _merged(part.warnings for part in parts)
+    found = merged((note for part in parts for note in part.notes), "partition")
     if fleet_size is None and parts[0].lists_outages:
-        warnings.append(
-            f"The fleet was taken to be the {counted(units, 'unit')} in the log. If others never failed, "
+        template = (
+            "The fleet was taken to be the {units:unit} in the log. If others never failed, "
             "reliability is understated: give fleet_size."
         )
+        found.append(Note("fleet_assumed", template, warns=True, counts={"units": units}))
     counts = _added(parts)
     if down is None:
         down = [state for state in counts.states if any(state in part.down for part in parts)]
-        notes += [f"Taken to be down: {listing(down)}."] if down else []
+        if down:
+            notes.append(Note("down_guessed", "Taken to be down: {states}.", values={"states": listing(down)}))
     else:
-        down = [States(list(counts.states), exact=False).find(state) for state in several(down, counts.states)]
-    notes += _merged([note for note in part.notes if note not in part.warnings] for part in parts)
-    return fit_counts(counts, replace(settings, down=down, log_notes=(*notes, *warnings), log_warnings=tuple(warnings)))
+        down = [StateFinder(list(counts.states), exact=False).find(state) for state in several(down, counts.states)]
+    notes += sorted(found, key=lambda note: note.warns)
+    settings = replace(settings, down=down, log_notes=sentences(notes), log_warnings=warning_sentences(notes))
+    return fit_counts(counts, settings)
 
 
-def _checked(read: Any) -> dict[str, Any]:
+def _checked(read: object) -> dict[str, Any]:
     if read is not None and not isinstance(read, Mapping):
         raise SmchainError(f"read must map options of read_log to their values, not {read!r}.")
-    options, known = dict(read or {}), list(inspect.signature(read_log).parameters)[1:]
+    options, known = dict(read or {}), list(LogKeywords.__annotations__)
     for name in options:
         if name not in known:
             raise SmchainError(f"read_log has no option {name!r}.{suggestion(name, known)}")
@@ -133,10 +143,10 @@ class _Reader:
         if frame.index.name is not None and frame.index.name not in frame:  # as after set_index("unit")
             frame = frame.reset_index()
         log = parse_log(frame, Options.from_keywords(**self.options))
-        if log.layout not in ("sojourns", "sequence") and np.isnan(log.window).any():
+        if log.layout.has_calendar and np.isnan(log.window).any():
             raise LogError("It cannot know when the whole log begins and ends. Give both ends of window in read=.")
         members = log.members()
-        paths = observe(log, members, len(members) + self.quiet_units if log.lists_outages else None)
+        paths = assemble_trajectories(log, members, len(members) + self.quiet_units if log.lists_outages else None)
         ages = self.first_age
         if isinstance(ages, Mapping | pd.Series):
             ages = {unit: ages[unit] for unit in paths.units if unit in ages}
@@ -144,17 +154,16 @@ class _Reader:
             paths = with_first_ages(paths, self.ongoing, ages)
         guesses = {name: value for name, value in log.notes.guesses.items() if name != "down"}
         guesses["step"] = [length_text(paths.clock.step)]
-        notes = tuple(note for note in paths.notes if not note.startswith("Guessed options"))
-        units = list(log.fleet.units)
+        notes = tuple(note for note in paths.note_records if note.kind != GUESSED_OPTIONS)
         return _Part(
-            self.number, Counts.of(paths), units, paths.down, log.lists_outages, guesses, notes, paths.warnings
+            self.number, Counts.of(paths), list(log.fleet.units), paths.down, log.lists_outages, guesses, notes
         )
 
 
 def _check_together(parts: list[_Part], first_age: Any) -> int:
     """The number of units, once it is sure that the partitions read alike and share none."""
     home: dict[Hashable, int] = {}
-    guessed: dict[str, tuple[int, Any]] = {}
+    guessed: dict[str, tuple[int, Sequence[object]]] = {}
     spelt: dict[Hashable, tuple[int, Hashable]] = {}
     for part in parts:
         for unit in part.units:
@@ -178,9 +187,10 @@ def _check_together(parts: list[_Part], first_age: Any) -> int:
                     f"Partition {other} spells a state {label!r}, and partition {part.number} spells it {state!r}. "
                     "List the states with states in read=."
                 )
-    for unit in first_age.keys() if isinstance(first_age, Mapping | pd.Series) else ():
-        if _as_text(unit) not in home:
-            raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
+    if isinstance(first_age, Mapping | pd.Series):
+        strangers = [unit for unit, _ in first_age.items() if _as_text(unit) not in home]
+        if strangers:
+            raise SmchainError(f"first_age names the unit {strangers[0]!r}, which is not in the log.")
     return sum(len(part.units) for part in parts)
 
 
@@ -196,26 +206,7 @@ def _added(parts: list[_Part]) -> Counts:
     if any(part.counts.states != states for part in parts):
         states = order_states(list({state: None for part in parts for state in part.counts.states}), None)[0]
         if parts[0].lists_outages:
-            states = tuple(sorted(states, key=lambda state: key_of(state) != UP))
+            states = tuple(sorted(states, key=lambda state: key_of(state) != UP_STATE))
     nothing = first.keeping(np.zeros(len(first.count), dtype=bool))
     start = replace(nothing, states=states, first_states=np.zeros(len(states), dtype=np.int64))
     return sum((part.counts for part in parts), start)
-
-
-def _merged(notes_by_part: Iterable[Iterable[str]]) -> list[str]:
-    """Tallies are added. Of other notes that differ only in their figures, the first stands for all."""
-    alike: dict[str, list[str]] = {}
-    for notes in notes_by_part:
-        for note in notes:
-            tally = _TALLY.fullmatch(note)
-            alike.setdefault(tally[1] if tally else re.sub(r"[-+]?\d[\d,.]*", "", note), []).append(note)
-    merged = []
-    for notes in alike.values():
-        if tally := _TALLY.fullmatch(notes[0]):
-            total = sum(int(_TALLY.sub(r"\2", note).replace(",", "")) for note in notes)
-            merged.append(f"{tally[1]}: {total:,}.{tally[3]}")
-        elif not re.search(r"\d", notes[0]):
-            merged.append(notes[0])
-        else:
-            merged.append(f"In one partition, of {len(notes):,} with such a note: {notes[0]}")
-    return merged

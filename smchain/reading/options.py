@@ -3,18 +3,77 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Mapping
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import IO, Any, TypeAlias, TypedDict
+
+import pandas as pd
 
 from smchain.base.labels import listing, several
 from smchain.base.limits import check_limit
 from smchain.base.phrases import option
+from smchain.base.types import Length, Moment, State, States
 from smchain.errors import LogError
 
 DATE_FORMATS = ("day-first", "month-first", "year-first", "excel", "unix", "elapsed", "numbers")
 TIMES = ("time", "start", "end")
 COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age")
+
+
+# One column, or several that go together.
+Columns: TypeAlias = Hashable | Sequence[Hashable]
+File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
+# A table in memory: a frame, a column of states, columns by name, or records.
+Frame: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
+Source: TypeAlias = File | Frame | Sequence[File | Frame]
+
+
+class _SharedKeywords(TypedDict, total=False):
+    unit: Columns | None
+    time: Columns | None
+    state: Hashable | None
+    start: Columns | None
+    end: Columns | None
+    duration: Hashable | None
+    next_state: Hashable | None
+    cause: Hashable | None
+    opens: States | None
+    closes: States | None
+    layout: str | None
+    down: States | None
+    states: Iterable[State] | None
+    rename: Mapping[Any, State | None] | None
+    where: Mapping[Any, object] | None
+    roster: Source | Iterable[Hashable] | None
+    entry: Hashable | None
+    exit: Hashable | None
+    age: Hashable | None
+    covariates: Columns | None
+    window: Sequence[Moment | None] | None
+    step: Length | None
+    max_gap: Length | None
+    on_error: str
+    date_format: str | None
+    timezone: str | None
+    time_unit: str | None
+    duration_unit: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    roster_sheet: str | None
+
+
+class LogKeywords(_SharedKeywords, total=False):
+    """The keywords of `read_log`, which describes them, for the calls that pass them on."""
+
+    fleet_size: int | None
+
+
+class GroupKeywords(_SharedKeywords, total=False):
+    """The keywords of `read_groups`."""
+
+    fleet_size: Mapping[Any, int] | None
 
 
 @dataclass
@@ -25,8 +84,8 @@ class Options:
     layout: str | None = None
     opens: Any = None
     closes: Any = None
-    down: Any = None
-    states: Any = None
+    down: States | None = None
+    states: Iterable[State] | None = None
     rename: Any = None
     where: Any = None
     fleet_size: Any = None
@@ -35,8 +94,8 @@ class Options:
     exit: Hashable | None = None
     covariates: Any = None
     window: Any = None
-    step: Any = None
-    max_gap: Any = None
+    step: Length | None = None
+    max_gap: Length | None = None
     on_error: str = "raise"
     date_format: str | None = None
     timezone: str | None = None
@@ -64,7 +123,7 @@ class Options:
         if "%" not in str(self.date_format):
             check_choice("date_format", self.date_format, DATE_FORMATS)
         for role, names in self.columns.items():
-            most = 2 if role in ("time", "start", "end") else 1
+            most = 2 if role in TIMES else 1
             if role != "unit" and not 1 <= len(names) <= most:
                 allowed = "one column, or a date and a time of day" if most == 2 else "one column"
                 raise LogError(f"{option(role)} takes {allowed}, not {names}.")
@@ -76,7 +135,8 @@ class Options:
         if len(self.window) != 2:
             raise LogError(f"{option('window')} takes two times, from and to, not {self.window}.")
         by_group = isinstance(self.fleet_size, Mapping) and self.by is not None
-        for size in self.fleet_size.values() if by_group else [self.fleet_size]:
+        sizes = self.fleet_size.values() if by_group else [self.fleet_size]
+        for size in sizes:
             _check_fleet_size(size)
 
     def names(self, *roles: str) -> list[Hashable]:
@@ -92,13 +152,13 @@ def _check_fleet_size(size: Any) -> None:
     check_limit("ROWS", float(size), f"The fleet has {size:,} units", f"Check {option('fleet_size')}.")
 
 
-def _mapping(value: Any, name: str) -> dict[Any, Any]:
+def _mapping(value: object, name: str) -> dict[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise LogError(f"{name} must be a mapping, not {value!r}.")
     return dict(value or {})
 
 
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Refuse a value of the option `name` that is neither None nor one of the `choices`."""
     if value is not None and value not in choices:
         raise LogError(f"{option(name)} must be one of {listing(choices)}, not {value!r}.")

@@ -2,47 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Unpack
 
 import pandas as pd
 
 from smchain.base.labels import listing
+from smchain.base.types import Length, Moment, State, States
 from smchain.errors import LogError
 from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.groups import assemble_groups
 from smchain.reading.assembly.parse import parse_log
-from smchain.reading.options import Options
+from smchain.reading.options import Columns, Frame, GroupKeywords, Options, Source
 from smchain.trajectories.core import Trajectories
 
 
 def read_log(
-    source: Any,
+    source: Source,
     *,
-    unit: Any = None,
-    time: Any = None,
+    unit: Columns | None = None,
+    time: Columns | None = None,
     state: Hashable | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Columns | None = None,
+    end: Columns | None = None,
     duration: Hashable | None = None,
     next_state: Hashable | None = None,
     cause: Hashable | None = None,
-    opens: Any = None,
-    closes: Any = None,
+    opens: States | None = None,
+    closes: States | None = None,
     layout: str | None = None,
-    down: Any = None,
-    states: Any = None,
-    rename: Mapping[Any, Any] | None = None,
-    where: Mapping[Any, Any] | None = None,
+    down: States | None = None,
+    states: Iterable[State] | None = None,
+    rename: Mapping[Any, State | None] | None = None,
+    where: Mapping[Any, object] | None = None,
     fleet_size: int | None = None,
-    roster: Any = None,
+    roster: Source | Iterable[Hashable] | None = None,
     entry: Hashable | None = None,
     exit: Hashable | None = None,
     age: Hashable | None = None,
-    covariates: Any = None,
-    window: tuple[Any, Any] | None = None,
-    step: Any = None,
-    max_gap: Any = None,
+    covariates: Columns | None = None,
+    window: Sequence[Moment | None] | None = None,
+    step: Length | None = None,
+    max_gap: Length | None = None,
     on_error: str = "raise",
     date_format: str | None = None,
     timezone: str | None = None,
@@ -91,15 +92,30 @@ def read_log(
         decimal: The decimal mark, `.` or `,`.
         encoding: The encoding of a text file.
         sheet, roster_sheet: The sheets of a workbook that hold the log and the roster.
+
+    Returns:
+        The sojourns of each unit, in whole steps, ready for `fit`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import smchain as smc
+        >>> outages = pd.DataFrame({"pump": ["A", "A", "B"], "start": [10, 60, 35], "end": [12, 65, 36]})
+        >>> log = smc.read_log(outages, unit="pump", window=(0, 100), fleet_size=3)
+        >>> log.units, log.states, log.down
+        (('A', 'B', 'unlisted 1'), ('up', 'down'), ('down',))
+        >>> log.notes[0]
+        'Guessed options: --start start --end end'
     """
     keywords = dict(locals())
     return _read(keywords.pop("source"), Options.from_keywords(**keywords))
 
 
-def read_sojourn_table(frame: Any, states: Any, down: Any, step: Any) -> Trajectories:
+def read_sojourn_table(
+    table: Frame, states: Iterable[State] | None, down: States | None, step: Length | None
+) -> Trajectories:
     """See `Trajectories.from_sojourns`. Nothing is guessed, and labels stay exactly as they are."""
     try:
-        frame = pd.DataFrame(frame)
+        frame = pd.DataFrame(table)
     except (TypeError, ValueError) as error:
         raise LogError(f"from_sojourns takes a table, and read_log a file: {error}") from None
     if frame.empty:
@@ -114,17 +130,31 @@ def read_sojourn_table(frame: Any, states: Any, down: Any, step: Any) -> Traject
     return _read(frame[roles], options)
 
 
-def _read(source: Any, options: Options) -> Trajectories:
+def _read(source: Source, options: Options) -> Trajectories:
     log = parse_log(source, options)
     return assemble_trajectories(log, log.members(), options.fleet_size)
 
 
-def read_groups(source: Any, by: Hashable, **options: Any) -> dict[Hashable, Trajectories]:
+def read_groups(source: Source, by: Hashable, **options: Unpack[GroupKeywords]) -> dict[Hashable, Trajectories]:
     """Read a log as one Trajectories for each value of the column `by`, of the log or the roster.
 
-    The options are those of `read_log`, but `fleet_size` maps groups to their sizes. Without `step`, each
-    group has its own. Without `window`, a group is observed for the whole log's span, unless its rows
-    plainly begin later or end sooner.
+    Args:
+        source: The log, as for `read_log`.
+        by: The column whose values name the groups. It must be constant within a unit.
+        **options: Any keyword of `read_log`, but `fleet_size` maps groups to their sizes. Without `step`, each
+            group has its own. Without `window`, a group is observed for the whole log's span, unless its rows
+            plainly begin later or end sooner.
+
+    Returns:
+        A mapping from each value of `by`, in natural order, to the histories of its units.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import smchain as smc
+        >>> outages = pd.DataFrame({"unit": [1, 2, 3], "maker": ["X", "Y", "X"], "start": [5, 8, 2], "end": [6, 9, 4]})
+        >>> groups = smc.read_groups(outages, by="maker", window=(0, 10))
+        >>> {maker: log.units for maker, log in groups.items()}
+        {'X': (1, 3), 'Y': (2,)}
     """
     log = parse_log(source, Options.from_keywords(by=by, **options))
     return assemble_groups(log, log.members())

@@ -24,7 +24,7 @@ def tidy(text: str) -> str:
     return " ".join((text if text.isascii() else unicodedata.normalize("NFC", text).translate(_INVISIBLE)).split())
 
 
-def header_key(name: Any) -> str:
+def header_key(name: object) -> str:
     """What two spellings of a header share."""
     return tidy(str(name).replace("_", " ").replace("-", " ")).casefold().replace(" ", "")
 

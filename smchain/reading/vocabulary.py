@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import Any
 
 
 def _set(text: str) -> frozenset[str]:
@@ -74,13 +73,13 @@ _UNIT_NAMES = {
 TIME_UNITS = {word: name for name, text in _UNIT_NAMES.items() for word in text.split()}
 
 
-def words(text: Any) -> list[str]:
+def words(text: object) -> list[str]:
     """The lower-case words of a header or a state, split at punctuation and at camelCase."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", bare).casefold())
 
 
-def header_words(name: Any) -> set[str]:
+def header_words(name: object) -> set[str]:
     """The words of a header, with run-together ones such as `starttime` and `nodeid` taken apart."""
     found: set[str] = set()
     for word in words(name):
@@ -94,20 +93,20 @@ def header_words(name: Any) -> set[str]:
     return found
 
 
-def is_header_word(cell: Any) -> bool:
+def is_header_word(cell: object) -> bool:
     """Whether a cell reads like the name of a column of a log."""
     found = header_words(cell)
     known = UNIT | BEGIN | FINISH | FAILING | MENDING | OPENING | CLOSING | TIME | DURATION | STATE | {"id"}
     return bool(found & known) and len(found) <= 5 and not re.search(r"\d", str(cell))
 
 
-def unit_in_header(name: Any) -> str | None:
+def unit_in_header(name: object) -> str | None:
     """The unit of time that a header such as `Downtime (min)` names."""
     found = {TIME_UNITS[word] for word in words(name) if word in TIME_UNITS}
     return found.pop() if len(found) == 1 else None
 
 
-def meaning(state: Any) -> str | None:
+def meaning(state: object) -> str | None:
     """Whether a state's name says `down`, `up`, `doubtful` or nothing."""
     found = set(words(state))
     if found & NEGATION:
@@ -121,7 +120,7 @@ def meaning(state: Any) -> str | None:
     return "doubtful" if found & DOUBTFUL else None
 
 
-def time_role(name: Any) -> str | None:
+def time_role(name: object) -> str | None:
     """The role that a header suggests for a column of times."""
     found = header_words(name)
     for role, cues in (
@@ -137,6 +136,6 @@ def time_role(name: Any) -> str | None:
     return None
 
 
-def is_unit_name(name: Any) -> bool:
+def is_unit_name(name: object) -> bool:
     found = header_words(name)
     return bool(found & UNIT) and found <= UNIT | IDENTIFIER

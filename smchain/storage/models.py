@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from smchain.base.durations import parse_duration
 from smchain.base.phrases import length_text, suggestion
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw
+from smchain.laws.scipy_laws import Law
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.renewal_chain import RenewalChain
 from smchain.models.processes.markov_process import MarkovProcess
@@ -38,9 +39,10 @@ _CLOCK = ("step", "unit")
 _MATRIX_UP_TO = 8
 
 Pair = tuple[Hashable, Hashable]
+SavedModel: TypeAlias = SemiMarkovChain | RenewalChain | MarkovChain | MarkovProcess | SemiMarkovProcess
 
 
-def kind_of(model: Any) -> str | None:
+def kind_of(model: object) -> str | None:
     """The `kind` under which a model is saved."""
     return next((name for name, kind in KINDS.items() if isinstance(model, kind)), None)
 
@@ -68,7 +70,7 @@ def model_to_document(model: Any) -> dict[str, Any]:
         return document | {"matrix": model.transition_matrix().to_numpy().tolist()}
     if kind in ("markov_chain", "markov_process"):
         key = "probability" if kind == "markov_chain" else "rate"
-        entries = {pair: {key: weight} for pair, weight in model._edges().items()}
+        entries = {pair: {key: weight} for pair, weight in model.edges().items()}
     else:
         entries = {
             pair: {"probability": probability, "sojourn": law_to_document(law)}
@@ -78,7 +80,7 @@ def model_to_document(model: Any) -> dict[str, Any]:
     return document | {"transitions": rows}
 
 
-def label_to_document(label: Any) -> Any:
+def label_to_document(label: Hashable) -> Any:
     """A state as a file holds it: text, a number, or a list for a tuple."""
     if isinstance(label, tuple):
         return [label_to_document(part) for part in label]
@@ -88,7 +90,7 @@ def label_to_document(label: Any) -> Any:
     return plain
 
 
-def label_from_document(label: Any, where: str) -> Hashable:
+def label_from_document(label: object, where: str) -> Hashable:
     """The state that `label_to_document` wrote."""
     if isinstance(label, list):
         return tuple(label_from_document(part, where) for part in label)
@@ -97,7 +99,7 @@ def label_from_document(label: Any, where: str) -> Hashable:
     return label
 
 
-def model_from_document(document: Mapping[str, Any]) -> Any:
+def model_from_document(document: Mapping[str, Any]) -> SavedModel:
     """The model in a parsed file whose `kind` is one of `KINDS`."""
     version = document.get("version", VERSION)
     if type(version) is not int or version != VERSION:
@@ -110,7 +112,7 @@ def _semi_markov_chain(document: Mapping[str, Any]) -> SemiMarkovChain:
     check_keys(document, "the file", [*_HEAD, "transitions"], [*_STATES, *_CLOCK])
     clock = _clock(document)
 
-    def sojourn(table: Any, where: str) -> Any:
+    def sojourn(table: object, where: str) -> Law:
         if clock.has_timestamps and isinstance(table, Mapping) and "scipy" in table and "step" not in table:
             table = {**table, **_lengths_in_days(table, where)}
         return law_from_document(table, where)
@@ -180,7 +182,7 @@ def _renewal_chain(document: Mapping[str, Any]) -> RenewalChain:
     return RenewalChain.from_failure_probabilities(column, initial, step=clock)
 
 
-_READERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
+_READERS: dict[str, Callable[[Mapping[str, Any]], SavedModel]] = {
     "semi_markov_chain": _semi_markov_chain,
     "renewal_chain": _renewal_chain,
     "markov_chain": _markov_chain,
@@ -227,7 +229,9 @@ def _transitions(
     return transitions
 
 
-def _sojourn_transitions(document: Mapping[str, Any], read_law: Any) -> dict[Pair, tuple[float, Any]]:
+def _sojourn_transitions(
+    document: Mapping[str, Any], read_law: Callable[[object, str], Law]
+) -> dict[Pair, tuple[float, Law]]:
     return {
         pair: (
             number(table.get("probability", 1.0), f"The probability of {where}"),
@@ -253,7 +257,9 @@ def _setting(document: Mapping[str, Any], transitions: Mapping[Pair, Any]) -> di
     return {"states": states, "initial": initial, "down": down}
 
 
-def _refuse_loose_ends(states: list[Hashable], transitions: Mapping[Pair, Any], starts: Any, down: Any) -> None:
+def _refuse_loose_ends(
+    states: list[Hashable], transitions: Mapping[Pair, Any], starts: Iterable[Hashable], down: Iterable[Hashable]
+) -> None:
     """A mistyped name would silently add a state, which then has no way in or no way out."""
     left = {source for source, _ in transitions} | set(down)
     entered = {target for source, target in transitions if source != target} | set(starts)

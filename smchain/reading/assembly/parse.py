@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,7 @@ from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.layouts.spells import Rows
 from smchain.reading.notes import Notes
-from smchain.reading.options import TIMES, Options, check_choice
+from smchain.reading.options import TIMES, Options, Source, check_choice
 from smchain.reading.table import LogTable, header_key
 from smchain.reading.vocabulary import NO_VALUE, STATE, header_words, is_unit_name, time_role
 
@@ -73,7 +72,7 @@ class Log:
         return np.flatnonzero(seen)
 
 
-def parse_log(source: Any, options: Options) -> Log:
+def parse_log(source: Source, options: Options) -> Log:
     """Load the source, settle its layout and columns, and read its cells. `options` is completed on the way."""
     check_choice("layout", options.layout, tuple(LAYOUTS))
     notes = Notes()
@@ -121,7 +120,7 @@ def parse_log(source: Any, options: Options) -> Log:
     return Log(table, options, notes, layout, reader.axis, rows, states, down, fleet, reader.window(), step, max_gap)
 
 
-def _load(source: Any, options: Options, notes: Notes) -> tuple[LogTable, LogTable | None]:
+def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, LogTable | None]:
     """The log's rows that `where` keeps, and the roster. The options now spell columns as the tables do."""
     timed = {header_key(name) for name in options.names(*TIMES, "duration", "age")}
     wanted = [*options.names(*options.columns), *options.where, *options.covariates]

@@ -39,10 +39,11 @@ class Fleet:
         return pd.DataFrame(columns, index=label_index(labels, "unit")) if columns else None
 
 
-def lists_labels(roster: Any) -> bool:
+def lists_labels(roster: object) -> bool:
     """Whether a roster is a plain collection of units."""
-    is_collection = isinstance(roster, list | tuple | set | range | np.ndarray | pd.Index | pd.Series)
-    return is_collection and not any(isinstance(item, Mapping) for item in roster)
+    if not isinstance(roster, list | tuple | set | range | np.ndarray | pd.Index | pd.Series):
+        return False
+    return not any(isinstance(item, Mapping) for item in roster)
 
 
 def load_roster(options: Options, notes: Notes) -> LogTable | None:
@@ -85,7 +86,9 @@ def _unit_columns(roster: LogTable, options: Options) -> list[Hashable]:
     return [roster.require(name, "unit", "The roster") for name in names]
 
 
-def _date_column(roster: LogTable, role: str, given: Hashable | None, taken: list[Hashable], notes: Notes) -> Any:
+def _date_column(
+    roster: LogTable, role: str, given: Hashable | None, taken: list[Hashable], notes: Notes
+) -> Hashable | None:
     if given is not None:
         return roster.require(given, role, "The roster")
     cues, contrary = (vocabulary.ENTRY, vocabulary.EXIT) if role == "entry" else (vocabulary.EXIT, vocabulary.ENTRY)

@@ -35,7 +35,7 @@ def microseconds_in(unit: str) -> float:
     return parse_duration(f"1 {unit}") / MICROSECOND
 
 
-def as_number(value: Any) -> float | None:
+def as_number(value: object) -> float | None:
     """An option's value as a number, if it is written as one."""
     if isinstance(value, str):
         text = value.strip().lower()
@@ -52,9 +52,9 @@ class Axis:
 
     kind: str = "numbers"
     unit: str | None = None  # what the numbers count
-    zone: Any = None  # of the dates; they are then UTC, and otherwise wall-clock time
+    zone: datetime.tzinfo | None = None  # of the dates; they are then UTC, and otherwise wall-clock time
 
-    def length(self, value: Any, name: str) -> float:
+    def length(self, value: object, name: str) -> float:
         """The length of time that the option `name` gives."""
         number = as_number(value)
         if number is not None and (self.kind == "numbers" or number in (0, math.inf)):
@@ -80,7 +80,7 @@ class Axis:
             raise LogError(f"{option(name)} must be a positive length of time, not {value!r}.")
         return length
 
-    def user_length(self, length: float) -> Any:
+    def user_length(self, length: float) -> float | pd.Timedelta:
         return float(length) if self.kind == "numbers" else pd.Timedelta(round(length), unit="us")
 
     def user_time(self, time: float) -> Any:

@@ -99,7 +99,7 @@ def as_values(labels: list[Any], table: LogTable) -> list[Any]:
     return values if any(value is not None for value in values) else labels
 
 
-def matching(table: LogTable, name: Hashable, values: Any) -> np.ndarray:
+def matching(table: LogTable, name: Hashable, values: object) -> np.ndarray:
     """Which rows hold one of the values, however it is spelled."""
     codes, labels = read_names(table, name)
     keys = [key_of(label) for label in labels]

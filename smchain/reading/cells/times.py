@@ -6,7 +6,6 @@ import datetime
 import math
 import zoneinfo
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -390,7 +389,7 @@ class TimeReader:
             raise LogError(f"{option('window')} must end after it starts, but runs from {edges[0]} to {edges[1]}.")
         return first, last
 
-    def _window_edge(self, value: Any) -> float:
+    def _window_edge(self, value: object) -> float:
         number, text = as_number(value), cell_text(value)
         if self.axis.kind != "dates":
             if is_date(text) and number is None:

@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,10 @@ from smchain.reading.files.delimited import check_rows, column_names, find_heade
 from smchain.reading.files.sources import check_bytes
 from smchain.reading.notes import Notes
 from smchain.reading.table import LogTable, cell_text, header_key
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _MERGED_DOWN = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")')
 _UNWORKED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>|</c>)')
@@ -60,7 +64,7 @@ def read_workbook(
     return trim(frame, column_names(rows[at][:width]), lines, f"{name}, sheet {chosen.title!r}, row")
 
 
-def _rows(sheet: Any, most: int | None = None) -> list[list[str]]:
+def _rows(sheet: Worksheet, most: int | None = None) -> list[list[str]]:
     sheet.reset_dimensions()  # Some programs write a wrong size.
     return [[cell_text(cell) for cell in row] for row in itertools.islice(sheet.values, most)]
 
@@ -72,7 +76,7 @@ def _has_merged_or_unworked_cells(data: bytes) -> bool:
         return any(_MERGED_DOWN.search(sheet) or _UNWORKED.search(sheet) for sheet in sheets)
 
 
-def _complete(rows: list[list[str]], sheet: Any, data: bytes, name: str, notes: Notes) -> None:
+def _complete(rows: list[list[str]], sheet: Worksheet, data: bytes, name: str, notes: Notes) -> None:
     """Repeat a merged cell in each of its rows. An empty cell would be a hole, or an outage that never ends."""
     import openpyxl
 
@@ -98,7 +102,9 @@ def _complete(rows: list[list[str]], sheet: Any, data: bytes, name: str, notes: 
     notes.tally("merged_cells", len(merges), "Merged cells of {source}, repeated in each of their rows", source=name)
 
 
-def _choose_sheet(book: Any, name: str, wanted: Sequence[Hashable], title: str | None, notes: Notes) -> Any:
+def _choose_sheet(
+    book: Workbook, name: str, wanted: Sequence[Hashable], title: str | None, notes: Notes
+) -> Worksheet | None:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if title is not None:
         for each, sheet in sheets.items():
@@ -177,7 +183,7 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
     return cells
 
 
-def _records(document: Any, name: str, notes: Notes) -> list[Any]:
+def _records(document: object, name: str, notes: Notes) -> list[Any]:
     """The rows of a document, in any of the arrangements that pandas and web services write."""
     if isinstance(document, list):
         if document and all(isinstance(row, list) and len(row) == len(document[0]) for row in document):

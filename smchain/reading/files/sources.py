@@ -33,7 +33,7 @@ def check_bytes(size: int, name: str) -> None:
     check_limit("BYTES", size, f"{name} holds at least {size:,} bytes once decompressed", remedy)
 
 
-def contents(source: Any) -> Iterator[tuple[str, bytes]]:
+def contents(source: object) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of a path, an open file or `-` for standard input; of each member for a zip."""
     if isinstance(source, str) and source == "-":
         name, data = "standard input", _read(getattr(sys.stdin, "buffer", sys.stdin), "standard input")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from smchain.reading.files.delimited import Usage, check_rows, read_delimited
 from smchain.reading.files.formats import named_index_as_columns, read_json, read_parquet, read_workbook
 from smchain.reading.files.sources import as_utf8, contents
 from smchain.reading.notes import Notes
-from smchain.reading.options import Options
+from smchain.reading.options import Frame, Options, Source
 from smchain.reading.table import LogTable, cell_text, header_key
 
 FILE_COLUMN = "file"
@@ -28,7 +27,7 @@ _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average):?", re.IGNOREC
 
 
 def load_table(
-    source: Any,
+    source: Source,
     wanted: Sequence[Hashable],
     usage: Usage,
     options: Options,
@@ -68,7 +67,7 @@ def _may_be_timed(index: pd.Index) -> bool:
     return index.is_monotonic_increasing and bool((np.diff(index) != 1).any())
 
 
-def _from_frame(source: Any, place: str) -> LogTable:
+def _from_frame(source: Frame, place: str) -> LogTable:
     try:
         frame = source.to_frame(source.name or "state") if isinstance(source, pd.Series) else pd.DataFrame(source)
     except (TypeError, ValueError) as error:

@@ -49,7 +49,6 @@ class SojournLayout(Layout):
         """With no start column, the durations stand for the ends."""
         if self.rows_have_times(reader.options):
             return read_row_times(table, reader, needs_durations=True)
-        reader.times(table, [])
         return np.zeros(len(table)), read_durations(table, reader, needed=True)
 
     def read_states(self, table: LogTable, options: Options, notes: Notes) -> StateCodes:
