@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.states import CodedStates, StateSpace
+from smchain.base.types import Start, State
+from smchain.numerics import elimination
 
 
 class Labelled:
@@ -41,5 +46,55 @@ class Labelled:
         """The states that count as failed."""
         return self._space.chosen(self._down)
 
-    def _law(self, start: Any) -> np.ndarray:
+    def _law(self, start: Start | None) -> np.ndarray:
         return self._initial if start is None else self._space.law(start, "start")
+
+
+class Classified(Labelled):
+    """Sorts the states into classes by the jumps that are possible."""
+
+    @property
+    def _jump_weights(self) -> Any:
+        """A dense or sparse matrix that is positive where a jump is possible."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _classes(self) -> list[np.ndarray]:
+        return elimination.communicating_classes(self._jump_weights)
+
+    @functools.cached_property
+    def _closed(self) -> list[np.ndarray]:
+        return elimination.closed_classes(self._jump_weights)
+
+    @property
+    def _recurrent(self) -> np.ndarray:
+        return np.isin(np.arange(len(self._space)), np.concatenate(self._closed))
+
+    def _solve_communicating_classes(self) -> list[tuple[State, ...]]:
+        return [tuple(self.states[code] for code in members) for members in self._classes]
+
+    def _solve_closed_classes(self) -> list[tuple[State, ...]]:
+        return [tuple(self.states[code] for code in members) for members in self._closed]
+
+    def _closed_index(self) -> pd.Index:
+        labels = [members[0] if len(members) == 1 else members for members in self._solve_closed_classes()]
+        return pd.Index(labels, name="closed class", tupleize_cols=False)
+
+    def _state_and_class_pairs(self) -> pd.MultiIndex:
+        states, classes = self._space.index(), self._closed_index()
+        codes = np.divmod(np.arange(len(states) * len(classes)), len(classes))
+        return pd.MultiIndex([states, classes], codes, names=[states.name, classes.name])
+
+
+class Restartable(Labelled):
+    """An exact model, whose start is a free choice."""
+
+    def with_initial(self, initial: Start) -> Self:
+        """A copy of the model that starts from `initial`: a state, or a mapping from states to probabilities."""
+        law, model = self._space.law(initial, "initial"), copy.copy(self)
+        # What is remembered may depend on the start.
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), functools.cached_property):
+                delattr(model, name)
+        model.coded = CodedStates(self._space, law, self._down)
+        return model

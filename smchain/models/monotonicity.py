@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -23,12 +23,14 @@ from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.explorable import Explorable
 from smchain.numerics.elimination import reachable
 
+Order = Iterable[Hashable] | Mapping[Any, Iterable[Hashable]] | Callable[[Any, Any], bool]
+
 MOST_STATES = 3000
 # Sums that are equal on paper may differ by rounding.
 _SLACK = 1 + 1e-12
 
 
-def prove_nbu(model: Any, order: Any) -> Verdict:
+def prove_nbu(model: MarkovChain | Explorable, order: Order) -> Verdict:
     """Check the conditions under which the time to first failure is NBU (new better than used) at all times.
 
     `model` is a MarkovChain, a MarkovProcess, a BDMP or any class with `initial_state`, `successors` and
@@ -59,7 +61,9 @@ def prove_nbu(model: Any, order: Any) -> Verdict:
             found = _overloaded_set(weights[slower] * allowed, weights[faster] * allowed, relation)
             if found is not None:
                 named = np.flatnonzero(found & (weights[slower] > 0))
-                targets = [listing(states[i] for i in named if i < len(states)), "a down state" * found[-1].item()]
+                targets = [listing(states[i] for i in named if i < len(states))]
+                if found[-1]:
+                    targets.append("a down state")
                 reason = (
                     f"{states[better]!r} is ranked at least as good as {states[worse]!r}, yet the {measure} of "
                     f"going to {' or '.join(filter(None, targets))} (or {direction}) is "
@@ -70,7 +74,7 @@ def prove_nbu(model: Any, order: Any) -> Verdict:
     return Verdict(True, "the model is stochastically monotone and starts in its best state, so it is NBU")
 
 
-def _up_states_and_weights(model: Any) -> tuple[list[Hashable], np.ndarray]:
+def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashable], np.ndarray]:
     """The up states that can be reached, the initial one first, and their weights; the last column is down."""
     if isinstance(model, MarkovChain):
         return _chain_weights(model)
@@ -99,16 +103,17 @@ def _up_states_and_weights(model: Any) -> tuple[list[Hashable], np.ndarray]:
 
 
 def _chain_weights(chain: MarkovChain) -> tuple[list[Hashable], np.ndarray]:
-    first, down = chain._initial > 0, chain._failed
+    first, down = chain.coded.initial > 0, chain.coded.failed
     if first.sum() > 1 or down[first].any():
         raise SmchainError("prove_nbu needs a chain that starts in one up state.")
-    others = reachable(chain._matrix, first, ~down) & ~down & ~first
+    matrix = chain.transition_matrix().to_numpy()
+    others = reachable(matrix, first, ~down) & ~down & ~first
     kept = np.concatenate([np.flatnonzero(first), np.flatnonzero(others)])
-    rows = chain._matrix[kept]
+    rows = matrix[kept]
     return [chain.states[code] for code in kept], np.column_stack([rows[:, kept], rows @ down])
 
 
-def _relation(order: Any, states: list[Hashable]) -> np.ndarray:
+def _relation(order: Order, states: list[Hashable]) -> np.ndarray:
     """[a, b]: whether a is at least as good as b, with all that follows by transitivity."""
     if callable(order):
         named, links = states, np.array([[bool(order(a, b)) for b in states] for a in states])

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.clock import Clock
-from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer
+
+if TYPE_CHECKING:
+    from smchain.models.semi_markov.kernel import Kernel
+    from smchain.models.semi_markov.sensitivity import Answer
 
 # A "duration" is a length of time, a "rate" is per unit of time, and a "reward" is earned over time.
 Quantity = Literal["probability", "count", "duration", "rate", "reward"]

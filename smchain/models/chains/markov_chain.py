@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from smchain.base.clock import Clock
 from smchain.base.states import listing
+from smchain.base.types import Length, Seed, Start, State, States
 from smchain.errors import UndefinedError
 from smchain.laws.families import Geometric
 from smchain.models.chains.matrix import stochastic_matrix
-from smchain.models.chains.measures import ChainMeasures
+from smchain.models.chains.measures import MatrixMeasures
+from smchain.models.labelled import Restartable
+from smchain.models.measures.interface import ChainMeasures
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
@@ -27,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class MarkovChain(ChainMeasures):
+class MarkovChain(MatrixMeasures, Restartable, ChainMeasures):
     """A chain whose next state depends only on its present one.
 
     `matrix[i, j]` is the probability of going from i to j in one step: an array, a sparse matrix, a labelled
@@ -40,12 +45,12 @@ class MarkovChain(ChainMeasures):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: ArrayLike | sparse.sparray | pd.DataFrame | Mapping[tuple[Any, Any], float],
         states: Iterable[Hashable] | None = None,
-        initial: Any = None,
-        down: Any = None,
+        initial: Start | None = None,
+        down: States | None = None,
         *,
-        step: Any = 1,
+        step: Length | Clock = 1,
     ) -> None:
         self._matrix, self._space = stochastic_matrix(matrix, states)
         self.clock = step if isinstance(step, Clock) else Clock(step)
@@ -63,15 +68,23 @@ class MarkovChain(ChainMeasures):
         laws = {source: Geometric(min(exits[source], 1.0)) for source in np.unique(sources)}
         shares = moves[sources, targets] / exits[sources]
         kernel = Kernel(len(moves), sources, targets, shares, [laws[source] for source in sources])
-        return SemiMarkovChain._assemble(kernel, self._space, self._initial, self._down, self.clock)
+        return SemiMarkovChain.from_coded(kernel, self.coded, self.clock)
+
+    @property
+    def coded_kernel(self) -> Kernel:
+        """The kernel of `to_semi_markov()`, with states as codes and times in steps."""
+        return self._semi_markov.coded_kernel
+
+    @property
+    def _jump_weights(self) -> np.ndarray:
+        return self._matrix
 
     def _answer(self, query: Query, **options: Any) -> Any:
         self._start(options)
-        values = stacked([answer.value for answer in query.evaluate(self._semi_markov._kernel)])
+        values = stacked([answer.value for answer in query.evaluate(self.coded_kernel)])
         return self._present(query.layout, values * query.layout.step_factor)
 
-    def transition_matrix(self, **options: Any) -> Any:
-        """P: the probability of each state one step later."""
+    def _solve_transition_matrix(self, **options: Any) -> Any:
         if options.get("start") is not None:
             return self.state_probabilities(self.step, **options)
         self._start(options)
@@ -81,33 +94,6 @@ class MarkovChain(ChainMeasures):
     def absorbing(self) -> tuple[Hashable, ...]:
         """The states that are never left."""
         return self._space.chosen(~off_diagonal(self._matrix).any(axis=1))
-
-    @functools.cached_property
-    def _classes(self) -> list[np.ndarray]:
-        return elimination.communicating_classes(self._matrix)
-
-    @functools.cached_property
-    def _closed(self) -> list[np.ndarray]:
-        return elimination.closed_classes(self._matrix)
-
-    @property
-    def _recurrent(self) -> np.ndarray:
-        return np.isin(np.arange(len(self._space)), np.concatenate(self._closed))
-
-    def _named(self, classes: list[np.ndarray]) -> list[tuple[Hashable, ...]]:
-        return [tuple(self.states[code] for code in members) for members in classes]
-
-    def _closed_index(self) -> pd.Index:
-        labels = [members[0] if len(members) == 1 else members for members in self.closed_classes()]
-        return pd.Index(labels, name="closed class", tupleize_cols=False)
-
-    def communicating_classes(self) -> list[tuple[Hashable, ...]]:
-        """The sets of states that lead to one another."""
-        return self._named(self._classes)
-
-    def closed_classes(self) -> list[tuple[Hashable, ...]]:
-        """The communicating classes that cannot be left. Their states are the recurrent ones."""
-        return self._named(self._closed)
 
     @property
     def is_irreducible(self) -> bool:
@@ -119,7 +105,7 @@ class MarkovChain(ChainMeasures):
         """Whether the chain is irreducible and aperiodic, so that every n-step law has the same limit."""
         return self.is_irreducible and self.period() == 1
 
-    def period(self, state: Any = None) -> int:
+    def period(self, state: State | None = None) -> int:
         """The period of a state, or of an irreducible chain. It is 0 for a state that cannot be returned to."""
         if state is None and not self.is_irreducible:
             raise UndefinedError("Each class of this chain has its own period. Name a state, or use classify().")
@@ -148,8 +134,7 @@ class MarkovChain(ChainMeasures):
         }
         return pd.DataFrame(columns, index=self._space.index())
 
-    def stationary_distribution(self, **options: Any) -> Any:
-        """The long-run share of time in each state. `start` matters only with several closed classes."""
+    def _solve_stationary_distribution(self, **options: Any) -> Any:
         law = elimination.limiting_law(self._matrix, self._start(options))
         return self._laid_out("stationary probability", "probability", law[None], None, self._space.index())
 
@@ -158,35 +143,32 @@ class MarkovChain(ChainMeasures):
         laws = [elimination.stationary_law(self._matrix, members) for members in self._closed]
         return pd.DataFrame(laws, index=self._closed_index(), columns=self._space.index())
 
-    def absorption_probabilities(self, **options: Any) -> Any:
-        """The probability of ending in each closed class (columns), from each state (rows) or from `start`.
-
-        An absorbing state labels its own class, and a larger class is labelled by the tuple of its states.
-        """
+    def _solve_absorption_probabilities(self, **options: Any) -> Any:
         law, chances = self._start(options), elimination.absorption_probabilities(self._matrix, self._closed)
         if options.get("start") is None:
-            return pd.DataFrame(chances, index=self._space.index(), columns=self._closed_index())
-        return pd.Series(np.minimum(law @ chances, 1), self._closed_index(), name="absorption probability")
+            labels = self._state_and_class_pairs()
+        else:
+            chances, labels = np.minimum(law @ chances, 1), self._closed_index()
+        return self._laid_out("absorption probability", "probability", chances[None], None, labels)
 
-    def absorption_times(self, **options: Any) -> Any:
-        """The mean time until a closed class is entered, from each state or from `start`."""
+    def _solve_absorption_times(self, **options: Any) -> Any:
         law, means = self._start(options), elimination.mean_time_to(self._matrix, self._recurrent)
         if options.get("start") is None:
             return self._laid_out("absorption time", "duration", means[None], None, self._space.index())
         return self._laid_out("absorption time", "duration", np.array([law[law > 0] @ means[law > 0]]), None)
 
-    def time_before_failure(self, **options: Any) -> Any:
-        """The mean time spent in each up state before the first failure. It sums to the MTTF."""
+    def _solve_time_before_failure(self, **options: Any) -> Any:
         up = ~self._failed
         steps = elimination.occupation(self._matrix, self._start(options), up)[None, up]
         return self._laid_out("time before failure", "duration", steps, None, self._space.index()[up])
 
-    def spectral_reliability(self, **options: Any) -> pd.DataFrame:
+    def spectral_reliability(self, *, start: Start | None = None, age: Length | None = None) -> pd.DataFrame:
         """The terms of R(n) = Σ coefficient · eigenvalueⁿ after n steps, slowest first. They may be complex.
 
         The form is checked against `reliability`, and refused where it does not exist or loses its digits.
+        `start` and `age` are as for `reliability`. The result has the columns `eigenvalue` and `coefficient`.
         """
-        law, down = self._start(options), self._failed
+        law, down = self._start({"start": start, "age": age}), self._failed
         seen = elimination.reachable(self._matrix, law > 0, ~down) & ~down
         steps = np.union1d(np.arange(2 * seen.sum() + 1), 2 ** np.arange(53))
         exact = self._passage(law, steps, down)[:, 0]
@@ -205,24 +187,35 @@ class MarkovChain(ChainMeasures):
             "eigenvalues, or eigenvalues too close to each other or to 1. `reliability` is exact at any time."
         )
 
-    def life_quantile(self, fractions: Any, **options: Any) -> Any:
-        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
+    def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Any:
         self._start(options)
-        return self._semi_markov.life_quantile(fractions, start=options.get("start"))
+        return super()._solve_life_quantile(fractions, start=options.get("start"))
 
     def loglikelihood(self, paths: Trajectories) -> float:
         """The log-likelihood of trajectories, given each unit's first state."""
         return self._semi_markov.loglikelihood(paths)
 
-    def simulate(self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None) -> Trajectories:
-        """Independent paths observed at times 0 to `horizon`. The cost follows the jumps, not the steps."""
+    def simulate(
+        self, horizon: Length, units: int = 1, seed: Seed = None, *, start: Start | None = None
+    ) -> Trajectories:
+        """Independent paths observed at times 0 to `horizon`. The cost follows the jumps, not the steps.
+
+        Args:
+            horizon: How long each unit is observed.
+            units: How many units to simulate.
+            seed: A whole number or a NumPy generator, for a repeatable result.
+            start: A state, or a mapping from states to probabilities, in place of `initial`.
+
+        Returns:
+            Trajectories, which `smchain.fit` takes.
+        """
         return self._semi_markov.simulate(horizon, units, seed, start=start)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each step."""
         from smchain.present.plots.diagram import plot_diagram
 
-        return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
+        return plot_diagram(self.states, self.edges(), down=self.down, ax=ax)
 
     def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
         return self.edges()

@@ -22,14 +22,16 @@ def stochastic_matrix(table: Any, states: Iterable[Hashable] | None) -> tuple[np
         raise ModelError(f"states must be a list of labels, not the text {states!r}.")
     matrix, space = _from_pairs(table, states) if isinstance(table, Mapping) else _from_rows(table, states)
     labels = space.labels
-    for i, j in np.argwhere(~((matrix >= 0) & (matrix <= 1 + SUM_TOLERANCE))):
+    if (bad := ~((matrix >= 0) & (matrix <= 1 + SUM_TOLERANCE))).any():
+        i, j = np.argwhere(bad)[0]
         hint = " For rates, use MarkovProcess." if i == j and matrix[i, j] < 0 else ""
         raise ModelError(
             f"The probability from {labels[i]!r} to {labels[j]!r} is {matrix[i, j]:.10g}, which is not between "
             f"0 and 1.{hint}"
         )
     sums = matrix.sum(axis=1)
-    for i in np.flatnonzero(np.abs(sums - 1) > SUM_TOLERANCE):
+    if (off := np.abs(sums - 1) > SUM_TOLERANCE).any():
+        i = off.argmax()
         if np.allclose(matrix.sum(axis=0), 1, rtol=0, atol=SUM_TOLERANCE):
             hint = " The columns do: transpose the matrix, so that each row is a state left."
         else:

@@ -5,7 +5,6 @@ The renewal equations of a semi-Markov chain would give the same values, at a co
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,11 @@ import pandas as pd
 
 from smchain.base.arguments import check_kind, check_table_size
 from smchain.base.clock import is_scalar
-from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
+from smchain.base.types import ByState, States, Times
+from smchain.errors import LimitError, UndefinedError
+from smchain.models.measures.question import warn_caller
 from smchain.models.query import Layout, Quantity
-from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.stepping import after_steps
@@ -23,56 +24,50 @@ from smchain.numerics.stepping import after_steps
 _UNDERFLOW = 1e-290
 
 
-class ChainMeasures(Measures):
-    """The measures of `Measures` that depend on time, for a chain given by its one-step matrix."""
+class MatrixMeasures(KernelMeasures):
+    """The measures that depend on time, for a chain given by its one-step matrix."""
 
     _matrix: np.ndarray
 
-    def state_probabilities(self, times: Any, **options: Any) -> Any:
-        """The n-step law: a Series for one time, and a DataFrame with a row a time for several."""
+    def _solve_state_probabilities(self, times: Times, **options: Any) -> Any:
         laws = self._laws(self._start(options)[None], self._steps(times))
         return self._laid_out("state probability", "probability", laws, times, self._space.index())
 
-    def transition_function(self, times: Any, **options: Any) -> Any:
-        """Pⁿ: the probability of being in each state at each time."""
+    def _solve_transition_function(self, times: Times, **options: Any) -> Any:
         starts, labels = self._starts_and_labels(options)
         laws = self._laws(starts, self._steps(times))
         return self._laid_out("transition function", "probability", laws, times, labels)
 
-    def renewal_density(self, times: Any, **options: Any) -> Any:
-        """ψ: the probability of entering each state exactly at each time. The start counts as an entry."""
+    def _solve_renewal_density(self, times: Times, **options: Any) -> Any:
         (starts, labels), steps = self._starts_and_labels(options), self._steps(times)
         entries = self._laws(starts, np.maximum(steps - 1, 0)) @ off_diagonal(self._matrix)
         entries[steps == 0] = starts
         return self._laid_out("renewal density", "probability", np.minimum(entries, 1), times, labels)
 
-    def renewal_function(self, times: Any, **options: Any) -> Any:
-        """Ψ: the mean number of entries into each state up to each time. The start counts as one."""
+    def _solve_renewal_function(self, times: Times, **options: Any) -> Any:
         (starts, labels), steps = self._starts_and_labels(options), self._steps(times)
         check_table_size(len(steps) * starts.size, "Ask for fewer times, or give start=.")
         entries = starts + after_steps(self._matrix, starts, steps, off_diagonal(self._matrix), summed=True)
         return self._laid_out("renewal function", "count", entries, times, labels)
 
-    def reliability(self, times: Any, **options: Any) -> Any:
-        """R: the probability of no failure up to each time."""
+    def _solve_reliability(self, times: Times, **options: Any) -> Any:
         values = self._passage(self._start(options), self._steps(times), self._failed)
         return self._laid_out("reliability", "probability", values[:, 0], times)
 
-    def unreliability(self, times: Any, **options: Any) -> Any:
-        """1 − R, accurate however small it is."""
+    def _solve_unreliability(self, times: Times, **options: Any) -> Any:
         values = self._passage(self._start(options), self._steps(times), self._failed)
         return self._laid_out("unreliability", "probability", values[:, 1], times)
 
-    def availability(self, times: Any, **options: Any) -> Any:
-        """A: the probability of being up at each time."""
+    def _solve_availability(self, times: Times, **options: Any) -> Any:
         return self._presence("availability", ~self._failed, times, options)
 
-    def unavailability(self, times: Any, **options: Any) -> Any:
-        """1 − A, accurate however small it is."""
+    def _solve_unavailability(self, times: Times, **options: Any) -> Any:
         return self._presence("unavailability", self._failed, times, options)
 
-    def maintainability(self, times: Any, **options: Any) -> Any:
-        """M: the probability of being repaired by each time, by default from the first down state entered."""
+    def _solve_probability_in(self, times: Times, states: States, **options: Any) -> Any:
+        return self._presence("probability", self._space.mask(states, "states"), times, options)
+
+    def _solve_maintainability(self, times: Times, **options: Any) -> Any:
         law = self._start(options)
         if options.get("start") is None:
             law = elimination.entry_law(self._matrix, law, self._failed)
@@ -81,8 +76,7 @@ class ChainMeasures(Measures):
         values = self._passage(law / law.sum(), self._steps(times), ~self._failed)
         return self._laid_out("maintainability", "probability", values[:, 1], times)
 
-    def failure_rate(self, times: Any, kind: str = "bmp", **options: Any) -> Any:
-        """λ, per unit of time. Over one step, `"bmp"` is 1 − R(k)/R(k − 1) and `"rg"` is ln(R(k − 1)/R(k))."""
+    def _solve_failure_rate(self, times: Times, kind: str, **options: Any) -> Any:
         check_kind(kind)
         law, steps, down = self._start(options), self._steps(times), self._failed
         outcomes = np.column_stack([down, ~down]).astype(float)
@@ -92,15 +86,14 @@ class ChainMeasures(Measures):
         survival = chances.sum(axis=1)
         if np.any(survival < _UNDERFLOW):
             message = "The failure rate is NaN at times by which every unit has already failed."
-            warnings.warn(message, SmchainWarning, stacklevel=2)
+            warn_caller(message)
         fails, lasts = chances.T / np.where(survival < _UNDERFLOW, np.nan, survival)
         if kind == "rg":
             with np.errstate(divide="ignore"):
                 fails = np.where(fails > 0.5, -np.log(lasts), -np.log1p(-fails))
         return self._laid_out("failure rate", "rate", fails, times)
 
-    def mean_residual_life(self, times: Any, **options: Any) -> Any:
-        """The mean time left until the first failure, given none by each time."""
+    def _solve_mean_residual_life(self, times: Times, **options: Any) -> Any:
         law, steps, down = self._start(options), self._steps(times), self._failed
         means = elimination.mean_time_to(self._matrix, down)[~down]
         endless = np.isinf(means)
@@ -108,39 +101,31 @@ class ChainMeasures(Measures):
         survival, _, total, immortal = self._passage(law, steps, down, values).T
         if np.any(survival < _UNDERFLOW):
             raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
-        into_step = np.maximum(self.clock.numbers(times) / self.clock.step_number - steps, 0)
-        life = np.where(immortal > 0, np.inf, total / survival - into_step)
+        life = np.where(immortal > 0, np.inf, total / survival - self._into_step(times))
         return self._laid_out("mean residual life", "duration", life, times)
 
-    def expected_visits(self, times: Any, state: Any, **options: Any) -> Any:
-        """The mean number of entries into one state or several, up to each time. A start there counts as one."""
+    def _solve_expected_visits(self, times: Times, state: States, **options: Any) -> Any:
         chosen = self._space.mask(state, "state")
         entering = off_diagonal(self._matrix) @ chosen
         return self._total("expected visits", "count", entering, times, options, self._start(options) @ chosen)
 
-    def expected_jumps(self, times: Any, source: Any, target: Any, **options: Any) -> Any:
-        """The mean number of jumps from `source` to `target`, up to each time. Staying put is not a jump."""
+    def _solve_expected_jumps(self, times: Times, source: States, target: States, **options: Any) -> Any:
         flow = off_diagonal(self._matrix) @ self._space.mask(target, "target")
         return self._total("expected jumps", "count", flow * self._space.mask(source, "source"), times, options)
 
-    def expected_failures(self, times: Any, **options: Any) -> Any:
-        """The mean number of jumps from an up state to a down state, up to each time."""
+    def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
         flow = ~self._failed * (self._matrix @ self._failed)
         return self._total("expected failures", "count", flow, times, options)
 
-    def expected_time_in(self, times: Any, states: Any, **options: Any) -> Any:
-        """The mean time spent in one state or several, between 0 and each time."""
+    def _solve_expected_time_in(self, times: Times, states: States, **options: Any) -> Any:
         chosen = self._space.mask(states, "states")
         return self._total("expected time in states", "duration", chosen, times, options)
 
-    def expected_reward(self, times: Any, rewards: Any, **options: Any) -> Any:
-        """The mean reward up to each time. `rewards` maps states to what a unit of time (or a day) there earns."""
+    def _solve_expected_reward(self, times: Times, rewards: ByState, **options: Any) -> Any:
         return self._total("expected reward", "reward", self._space.values(rewards, "rewards"), times, options)
 
     def _start(self, options: dict[str, Any]) -> np.ndarray:
         """The law to start from. A Markov chain has no memory, so `age` is checked and changes nothing."""
-        for name in options.keys() - {"start", "age"}:
-            raise SmchainError(f"A model's measures are exact and take start= and age=, but not {name}=.")
         if options.get("age") is not None:
             self._one_length(options["age"], "age")
         return self._law(options.get("start"))
@@ -151,7 +136,7 @@ class ChainMeasures(Measures):
             return law[None], self._space.index()
         return np.eye(size), self._space.pairs(*np.divmod(np.arange(size**2), size))
 
-    def _steps(self, times: Any) -> np.ndarray:
+    def _steps(self, times: Times) -> np.ndarray:
         steps = super()._steps(times)
         if steps.max() > 2**53:
             raise LimitError("Steps are counted exactly up to 9e15. Use a long-run measure for later times.")
@@ -177,13 +162,13 @@ class ChainMeasures(Measures):
         result = after_steps(matrix, np.append(law[~target], law @ target)[None], steps, observed)[:, 0]
         return result / result[:, :2].sum(axis=1, keepdims=True)
 
-    def _presence(self, name: str, states: np.ndarray, times: Any, options: dict[str, Any]) -> Any:
+    def _presence(self, name: str, states: np.ndarray, times: Times, options: dict[str, Any]) -> Any:
         observed = np.column_stack([states, ~states]).astype(float)
         values = after_steps(self._matrix, self._start(options)[None], self._steps(times), observed)[:, 0]
         return self._laid_out(name, "probability", values[:, 0] / values.sum(axis=1), times)
 
     def _total(
-        self, name: str, quantity: Quantity, gain: np.ndarray, times: Any, options: Any, at_start: float = 0.0
+        self, name: str, quantity: Quantity, gain: np.ndarray, times: Times, options: Any, at_start: float = 0.0
     ) -> Any:
         """What steps 0 to t − 1 add up to, when each adds the `gain` of its state."""
         starts, observed = self._start(options)[None], gain[:, None].astype(float)
@@ -191,7 +176,7 @@ class ChainMeasures(Measures):
         return self._laid_out(name, quantity, at_start + totals, times)
 
     def _laid_out(
-        self, name: str, quantity: Quantity, values: np.ndarray, times: Any, labels: pd.Index | None = None
+        self, name: str, quantity: Quantity, values: np.ndarray, times: Times | None, labels: pd.Index | None = None
     ) -> Any:
         """Values counted in steps, one row a time, in the user's form."""
         index = None if times is None or is_scalar(times) else self.clock.index(times)

@@ -6,10 +6,36 @@ import functools
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from smchain.base.clock import Clock
+from smchain.base.types import Length, Start, Times
 from smchain.errors import ModelError, UndefinedError
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
+from smchain.models.measures.interface import PlainCurve, PlainCurves
+from smchain.models.measures.question import Question
+
+_OF_THE_FIRST_UNIT = {
+    "reliability",
+    "unreliability",
+    "failure_rate",
+    "mean_residual_life",
+    "life_quantile",
+    "mttf",
+    "time_before_failure",
+}
+_NEED_A_DOWN_STATE = {
+    "availability",
+    "unavailability",
+    "maintainability",
+    "mttr",
+    "mean_up_time",
+    "mean_down_time",
+    "steady_state_availability",
+    "steady_state_unavailability",
+}
+_NEVER_DOWN = "A RenewalChain replaces a failed unit at once, so it has no down state and no such measure."
 
 
 class RenewalChain(MarkovChain):
@@ -22,9 +48,12 @@ class RenewalChain(MarkovChain):
     Reliability, failure rate and MTTF describe the unit in place at time 0. Nothing is ever down.
     """
 
-    def __init__(self, survivors: Any, initial: Any = None, *, centred: bool = False, step: Any = 1) -> None:
+    def __init__(
+        self, survivors: ArrayLike, initial: Start | None = None, *, centred: bool = False, step: Length | Clock = 1
+    ) -> None:
         counts = _column(survivors, "survivors")
-        for age in np.flatnonzero(np.diff(counts) > 0):
+        if (rises := np.diff(counts) > 0).any():
+            age = rises.argmax()
             raise ModelError(
                 f"survivors rises from {counts[age]:g} to {counts[age + 1]:g} at age {age + 1}. It counts the "
                 "units still working, not those that fail."
@@ -40,7 +69,9 @@ class RenewalChain(MarkovChain):
         self._renew(-np.diff(counts) / counts[:-1] + 0.0, initial, step)
 
     @classmethod
-    def from_failure_probabilities(cls, probabilities: Any, initial: Any = None, *, step: Any = 1) -> RenewalChain:
+    def from_failure_probabilities(
+        cls, probabilities: ArrayLike, initial: Start | None = None, *, step: Length | Clock = 1
+    ) -> RenewalChain:
         """A chain from the probability that a unit of each age fails in the next step. The last one is 1."""
         hazards = _column(probabilities, "The failure probabilities")
         if hazards[-1] != 1 or np.any(hazards[:-1] >= 1):
@@ -51,7 +82,7 @@ class RenewalChain(MarkovChain):
         chain._renew(hazards, initial, step)
         return chain
 
-    def _renew(self, hazards: np.ndarray, initial: Any, step: Any) -> None:
+    def _renew(self, hazards: np.ndarray, initial: Start | None, step: Length | Clock) -> None:
         matrix = np.diag(1 - hazards[:-1], 1)
         matrix[:, 0] = hazards
         super().__init__(matrix, initial=initial, step=step)
@@ -61,24 +92,36 @@ class RenewalChain(MarkovChain):
         """The probability that a unit of each age fails in the next step."""
         return tuple(self._matrix[:, 0].tolist())
 
-    def age_profile(self, times: Any = None, **options: Any) -> Any:
-        """The share of the fleet at each age: at each time, or without `times` in the long run."""
-        if times is None:
-            return self.stationary_distribution(**options)
-        return self.state_probabilities(times, **options)
+    def age_profile(
+        self, times: Times | None = None, *, start: Start | None = None, age: Length | None = None
+    ) -> PlainCurves:
+        """The share of the fleet at each age: at each time, or without `times` in the long run.
 
-    def replacements(self, times: Any, **options: Any) -> Any:
-        """The mean number of replacements made at each time, for one place in the fleet."""
+        `start` and `age` are as for `state_probabilities`, and so is the result.
+        """
+        if times is None:
+            return self.stationary_distribution(start=start, age=age)
+        return self.state_probabilities(times, start=start, age=age)
+
+    def replacements(self, times: Times, *, start: Start | None = None, age: Length | None = None) -> PlainCurve:
+        """The mean number of replacements made at each time, for one place in the fleet.
+
+        The arguments and the shape of the result are as for `reliability`.
+        """
         steps = self._steps(times)
-        new = self._laws(self._start(options)[None], steps)[:, 0, 0]
+        new = self._laws(self._start({"start": start, "age": age})[None], steps)[:, 0, 0]
         return self._laid_out("replacements", "count", new * (steps > 0), times)
 
-    def expected_replacements(self, times: Any, **options: Any) -> Any:
-        """The mean number of replacements up to each time, for one place in the fleet."""
-        return self._total("expected replacements", "count", self._matrix[:, 0], times, options)
+    def expected_replacements(
+        self, times: Times, *, start: Start | None = None, age: Length | None = None
+    ) -> PlainCurve:
+        """The mean number of replacements up to each time, for one place in the fleet.
 
-    def expected_failures(self, times: Any, **options: Any) -> Any:
-        """The same as `expected_replacements`."""
+        The arguments and the shape of the result are as for `reliability`.
+        """
+        return self._total("expected replacements", "count", self._matrix[:, 0], times, {"start": start, "age": age})
+
+    def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
         return self._total("expected failures", "count", self._matrix[:, 0], times, options)
 
     @functools.cached_property
@@ -89,40 +132,29 @@ class RenewalChain(MarkovChain):
         matrix[:, size] = np.append(self._matrix[:, 0], 1)
         return MarkovChain(matrix, [*self.states, "failed"], self.initial, ["failed"], step=self.clock)
 
-    def reliability(self, times: Any, **options: Any) -> Any:
-        """R: the probability that the first unit is still in place at each time."""
-        return self._first_unit.reliability(times, **options)
+    def offers(self, measure: str) -> bool:
+        """Whether the measure of this name makes sense here. Those that need a down state do not."""
+        return measure not in _NEED_A_DOWN_STATE and super().offers(measure)
 
-    def unreliability(self, times: Any, **options: Any) -> Any:
-        """1 − R, accurate however small it is."""
-        return self._first_unit.unreliability(times, **options)
+    def _why_not(self, name: str) -> str:
+        return _NEVER_DOWN
 
-    def failure_rate(self, times: Any, kind: str = "bmp", **options: Any) -> Any:
-        """λ of the first unit, per unit of time."""
-        return self._first_unit.failure_rate(times, kind, **options)
+    def _evaluate(self, question: Question) -> Any:
+        if question.name in _OF_THE_FIRST_UNIT:
+            return question.put_to(self._first_unit)
+        return super()._evaluate(question)
 
-    def mean_residual_life(self, times: Any, **options: Any) -> Any:
-        """The mean life left to the first unit, given that it is still in place at each time."""
-        return self._first_unit.mean_residual_life(times, **options)
+    def _solve_failure_frequency(self, **options: Any) -> float:
+        self._start(options)
+        return float(1 / self.clock.numbers(self.mtbf())[0])
 
-    def life_quantile(self, fractions: Any, **options: Any) -> Any:
-        """The time by which each fraction of the first units has been replaced."""
-        return self._first_unit.life_quantile(fractions, **options)
-
-    def mttf(self, **options: Any) -> Any:
-        """The mean time to the first replacement."""
-        return self._first_unit.mttf(**options)
-
-    def mtbf(self, **options: Any) -> Any:
-        """The long-run time between replacements, which is the mean life of a new unit."""
+    def _solve_mtbf(self, **options: Any) -> Any:
         self._start(options)
         return self.mttf(start=0)
 
     @property
     def _failed(self) -> np.ndarray:
-        raise UndefinedError(
-            "A RenewalChain replaces a failed unit at once, so it has no down state and no such measure."
-        )
+        raise UndefinedError(_NEVER_DOWN)
 
 
 def _column(values: Any, name: str) -> np.ndarray:

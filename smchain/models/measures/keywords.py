@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from smchain.base.types import Length, Seed, Start
 
 
-class Options(TypedDict, total=False):
+class MeasureKeywords(TypedDict, total=False):
     """Every keyword that a measure can take. Those from `level` on are for a fit."""
 
     start: Start | None

@@ -6,25 +6,36 @@ each of those is bracketed by the processes with sojourns rounded up and down (s
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import check_kind, check_table_size, positive_number
-from smchain.errors import LimitError, SmchainError, SmchainWarning
+from smchain.base.clock import is_scalar
+from smchain.base.states import CodedStates
+from smchain.base.types import Start, States, Times
+from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.models.measures.interface import MeasuresOf
+from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
+from smchain.models.measures.question import WHOLE_STEPS_ONLY, warn_caller
 from smchain.models.plain_times import CLOCK, over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bracket import Bounds, Pair, Precision
-from smchain.models.processes.continuous import ContinuousModel
-from smchain.numerics.rounding import MOST_CELLS, Rounded
+from smchain.models.semi_markov.quantiles import read_fractions
+from smchain.numerics.rounding import MOST_CELLS, Rounded, StepTooLong
 
 # Bounds are moved outwards by this share, which is well above the rounding error of the solvers.
 _MARGIN = 1e-9
 _MOST_STEPS = 1e15
 _TINY = 1e-280  # under this, a probability may have been rounded to 0
 _WIDE = 0.25
+_MOST_DOUBLINGS = 100
+_ASK_FOR_CLOSER = (
+    "Ask for closer ones with .bounds(width=...) or .bounds(step=...) (on the command line, --width or --step)."
+)
 _NEAR_ONE = ("reliability", "availability")
 _LONG_RUN = (
     " These bounds loosen with every cycle of failure and repair. After many cycles, use the exact limit: "
@@ -37,38 +48,54 @@ Job = Callable[[Rounded, float, int], tuple[Any, Any]]
 Bracket = Callable[[float], Pair]
 
 
-class BoundedMeasures:
-    """The time-dependent measures, each returned as `Bounds`."""
+@dataclass(frozen=True)
+class Roundable:
+    """What bounds need of a process."""
 
-    _precision = Precision()
+    title: str
+    coded: CodedStates
+    failed: Callable[[], np.ndarray]
+    repair_law: Callable[[Start | None], np.ndarray]
+    # (step, fast, start laws, steps to take, states that absorb)
+    rounded: Callable[[float, bool, np.ndarray, np.ndarray, np.ndarray], Rounded]
+    default_steps: float
+    # From a start: the mean time to the first failure, and the probability that there is one.
+    first_failure: Callable[[Start | None], tuple[float, float]]
 
-    @property
-    def _model(self) -> ContinuousModel:
-        raise NotImplementedError
 
-    def reliability(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of no failure up to each time (R)."""
-        return self._reached("reliability", times, self._survival(times, self._model._law(start)))
+class BoundedProcess(MeasuresOf[Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
+    """What `model.bounds(...)` returns: the model's measures over time, each as `Bounds` of the precision asked for."""
 
-    def unreliability(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of a failure by each time (1 − R)."""
-        failure = self._passage(times, self._model._failed(), self._model._law(start))
+    def __init__(self, model: Roundable, precision: Precision) -> None:
+        self._model, self._precision = model, precision
+
+    def __repr__(self) -> str:
+        return f"<Bounds for {self._model.title}: call a measure, such as .reliability(times)>"
+
+    def _why_not(self, name: str) -> str:
+        if name in WHOLE_STEPS_ONLY:
+            return super()._why_not(name)
+        return f"{name} is exact and needs no bounds. Ask the model itself."
+
+    def _solve_reliability(self, times: Times, *, start: Start | None = None) -> Bounds:
+        return self._reached("reliability", times, self._survival(times, self._model.coded.start_law(start)))
+
+    def _solve_unreliability(self, times: Times, *, start: Start | None = None) -> Bounds:
+        failure = self._passage(times, self._model.failed(), self._model.coded.start_law(start))
         return self._reached("unreliability", times, failure)
 
-    def failure_rate(self, times: Any, kind: str = "bmp", *, over: float | None = None, start: Any = None) -> Bounds:
-        """Bounds on the mean failure rate from each time t to t + `over` (λ).
-
-        `"bmp"` is (1 − R(t + over)/R(t)) / over, and `"rg"` is ln(R(t)/R(t + over)) / over.
-        """
+    def _solve_failure_rate(
+        self, times: Times, kind: str, *, over: float | None = None, start: Start | None = None
+    ) -> Bounds:
         check_kind(kind)
         if over is None:
             raise SmchainError(
                 "Rounded sojourns bound the failure rate over a span of time, not at an instant. Give that span "
                 "with over=, such as a hundredth of the MTTF."
             )
-        span, law, firsts = positive_number(over, "over"), self._model._law(start), time_numbers(times)
+        span, law, firsts = positive_number(over, "over"), self._model.coded.start_law(start), time_numbers(times)
         ends = np.append(firsts, firsts + span)
-        survival, failure = self._survival(ends, law), self._passage(ends, self._model._failed(), law)
+        survival, failure = self._survival(ends, law), self._passage(ends, self._model.failed(), law)
 
         def bounds_at(step: float) -> Pair:
             (least_alive, most_alive), (least_failed, most_failed) = survival(step), failure(step)
@@ -83,69 +110,123 @@ class BoundedMeasures:
 
         return self._reached(f"mean failure rate over the next {span:g}", times, bounds_at, last=ends.max())
 
-    def maintainability(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of a repair by each time (M), by default from the first down state."""
-        repair = self._passage(times, ~self._model._failed(), self._model._repair_law(start))
+    def _solve_mean_residual_life(self, times: Times, *, start: Start | None = None) -> Bounds:
+        """The exact MTTF less the time lived, over the reliability."""
+        law, down = self._model.coded.start_law(start), self._model.failed()
+        mean, _ = self._model.first_failure(start)
+        if not law[~down].any():
+            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
+
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            return process.stays(_column(~down)), 0.0
+
+        survival = self._survival(times, law)
+        lived = self._bracket(times, law, job, 0.0, time_numbers(times)[:, None, None], stop=down)
+
+        def bounds_at(step: float) -> Pair:
+            (least_alive, most_alive), (least_lived, most_lived) = survival(step), lived(step)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                lower = np.fmax((mean * (1 - _MARGIN) - most_lived) / most_alive, 0)
+                return lower, np.fmin((mean * (1 + _MARGIN) - least_lived) / least_alive, np.inf)
+
+        return self._reached("mean residual life", times, bounds_at)
+
+    def _solve_life_quantile(self, fractions: float | Iterable[float], *, start: Start | None = None) -> Bounds:
+        """The times at which the two bounds on the unreliability reach each fraction."""
+        wanted, law, down = read_fractions(fractions), self._model.coded.start_law(start), self._model.failed()
+        mean, ever = self._model.first_failure(start)
+        reached = wanted < ever * (1 - 1e-15)
+        # By Markov's inequality, no quantile lies later than this.
+        latest = np.where(wanted <= law @ down, 0.0, mean / (1 - wanted))
+
+        def ends(step: float, horizon: float) -> Pair:
+            check_table_size(horizon / step * len(law), "Ask for wider bounds.")
+            grid = step * np.arange(np.ceil(horizon / step) + 1)
+            least, most = (np.maximum.accumulate(side[:, 0, 0]) for side in self._passage(grid, down, law)(step))
+            lower = np.append(0.0, grid)[np.searchsorted(most, wanted)]
+            upper = np.minimum(np.append(grid, np.inf)[np.searchsorted(least, wanted)], latest)
+            return lower[None], upper[None]
+
+        # A coarse search for a horizon that holds every quantile and little more.
+        horizon = max(mean * wanted.max() / 1024 if mean < np.inf else 0.0, 1e-9)
+        for _ in range(_MOST_DOUBLINGS):
+            with contextlib.suppress(StepTooLong):
+                if (ends(horizon / 500, horizon)[1][0, reached] <= horizon).all():
+                    break
+            horizon *= 2
+
+        def bounds_at(step: float) -> Pair:
+            lower, upper = np.where(reached, ends(step, 1.1 * horizon + step), 0.0)
+            return lower, upper
+
+        pair, step = self._precision.reach(bounds_at, horizon, self._model.default_steps)
+        if self._precision == Precision() and _too_wide(*pair, near_one=False):
+            warn_caller(f"At the default step of {step:g}, the bounds on the life quantile are wide. {_ASK_FOR_CLOSER}")
+        labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
+        lower, upper = (over_time(None, np.where(reached, side, np.inf), "life quantile", labels) for side in pair)
+        return Bounds("life quantile", lower, upper, step, None, labels)
+
+    def _solve_maintainability(self, times: Times, *, start: Start | None = None) -> Bounds:
+        repair = self._passage(times, ~self._model.failed(), self._model.repair_law(start))
         return self._reached("maintainability", times, repair)
 
-    def availability(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of being up at each time (A)."""
-        return self._inside("availability", times, _column(~self._model._failed()), self._model._law(start))
+    def _solve_availability(self, times: Times, *, start: Start | None = None) -> Bounds:
+        return self._inside("availability", times, _column(~self._model.failed()), self._model.coded.start_law(start))
 
-    def unavailability(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of being down at each time (1 − A)."""
-        return self._inside("unavailability", times, _column(self._model._failed()), self._model._law(start))
+    def _solve_unavailability(self, times: Times, *, start: Start | None = None) -> Bounds:
+        return self._inside("unavailability", times, _column(self._model.failed()), self._model.coded.start_law(start))
 
-    def probability_in(self, times: Any, states: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of being in a state (or any of several) at each time."""
-        chosen = _column(self._model._space.mask(states, "states"))
-        return self._inside("probability", times, chosen, self._model._law(start))
+    def _solve_probability_in(self, times: Times, states: States, *, start: Start | None = None) -> Bounds:
+        chosen = _column(self._model.coded.space.mask(states, "states"))
+        return self._inside("probability", times, chosen, self._model.coded.start_law(start))
 
-    def state_probabilities(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of each state at each time."""
-        return self.transition_function(times, start=self._model.initial if start is None else start)
-
-    def transition_function(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the probability of each state at each time, from each state or from `start` (P)."""
-        laws, labels = starts_and_labels(self._model._space, start, times)
+    def _solve_state_probabilities(self, times: Times, *, start: Start | None = None) -> Bounds:
+        coded = self._model.coded
+        laws, labels = starts_and_labels(
+            coded.space, pd.Series(coded.initial, coded.space.index()) if start is None else start, times
+        )
         return self._inside("transition function", times, self._each_state(), laws, labels)
 
-    def renewal_function(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the mean number of entries into each state, from each state or from `start` (Ψ)."""
-        laws, labels = starts_and_labels(self._model._space, start, times)
+    def _solve_transition_function(self, times: Times, *, start: Start | None = None) -> Bounds:
+        laws, labels = starts_and_labels(self._model.coded.space, start, times)
+        return self._inside("transition function", times, self._each_state(), laws, labels)
+
+    def _solve_renewal_function(self, times: Times, *, start: Start | None = None) -> Bounds:
+        laws, labels = starts_and_labels(self._model.coded.space, start, times)
         return self._entries("renewal function", times, self._each_state(), laws, labels)
 
-    def expected_visits(self, times: Any, state: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the mean number of entries into a state (or several) on [0, t], counting time 0."""
-        chosen = _column(self._model._space.mask(state, "state"))
-        return self._entries("expected visits", times, chosen, self._model._law(start))
+    def _solve_expected_visits(self, times: Times, state: States, *, start: Start | None = None) -> Bounds:
+        chosen = _column(self._model.coded.space.mask(state, "state"))
+        return self._entries("expected visits", times, chosen, self._model.coded.start_law(start))
 
-    def expected_jumps(self, times: Any, source: Any, target: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the mean number of jumps on [0, t] from `source` to `target`, each one or several."""
-        space = self._model._space
+    def _solve_expected_jumps(
+        self, times: Times, source: States, target: States, *, start: Start | None = None
+    ) -> Bounds:
+        space = self._model.coded.space
         return self._jumps("expected jumps", times, space.mask(source, "source"), space.mask(target, "target"), start)
 
-    def expected_failures(self, times: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the mean number of jumps from an up state to a down state on [0, t]."""
-        down = self._model._failed()
+    def _solve_expected_failures(self, times: Times, *, start: Start | None = None) -> Bounds:
+        down = self._model.failed()
         return self._jumps("expected failures", times, ~down, down, start)
 
-    def expected_time_in(self, times: Any, states: Any, *, start: Any = None) -> Bounds:
-        """Bounds on the mean time spent in a state (or several) on [0, t]."""
-        chosen = self._model._space.mask(states, "states").astype(float)
+    def _solve_expected_time_in(self, times: Times, states: States, *, start: Start | None = None) -> Bounds:
+        chosen = self._model.coded.space.mask(states, "states").astype(float)
         return self._stays("expected time in states", times, chosen, start, time_numbers(times)[:, None, None])
 
-    def expected_reward(self, times: Any, rewards: Mapping[Any, float], *, start: Any = None) -> Bounds:
-        """Bounds on the mean reward on [0, t], where `rewards` maps states to a reward per unit of time."""
-        return self._stays("expected reward", times, self._model._space.values(rewards, "rewards"), start, None)
+    def _solve_expected_reward(
+        self, times: Times, rewards: Mapping[Any, float], *, start: Start | None = None
+    ) -> Bounds:
+        return self._stays("expected reward", times, self._model.coded.space.values(rewards, "rewards"), start, None)
 
-    def renewal_solution(self, times: Any, g: Mapping[Any, Any], minus: Any = None, *, start: Any = None) -> Bounds:
+    def renewal_solution(
+        self, times: Times, g: Mapping[Any, Any], minus: Mapping[Any, Any] | None = None, *, start: Start | None = None
+    ) -> Bounds:
         """Bounds on the solution of the Markov renewal equation V = (g − minus) + q ∗ V.
 
         `g` and `minus` map states to monotone functions of an array of times, or to constants; a state left
         out has 0. Monotonicity is checked on the grid, and taken on trust between its points.
         """
-        law = self._model._law(start)
+        law = self._model.coded.start_law(start)
 
         def parts(step: float, last: int) -> np.ndarray:
             if (last + 1) * len(law) > MOST_CELLS:
@@ -165,9 +246,9 @@ class BoundedMeasures:
         """[time, state, 2]: non-negative, non-decreasing tables whose difference is the functions."""
         if not isinstance(functions, Mapping):
             raise SmchainError(f"{name} must map states to functions of time, not {functions!r}.")
-        parts = np.zeros((len(grid), len(self._model.states), 2))
+        parts = np.zeros((len(grid), len(self._model.coded.space), 2))
         for state, function in functions.items():
-            code = self._model._space.code(state, name)
+            code = self._model.coded.space.code(state, name)
             try:
                 values = np.broadcast_to(
                     np.asarray(function(grid) if callable(function) else function, float), grid.shape
@@ -186,30 +267,34 @@ class BoundedMeasures:
         return parts
 
     def _each_state(self) -> np.ndarray:
-        check_table_size(4 * len(self._model.states) ** 2, "Use probability_in or expected_visits for a set.")
-        return np.eye(len(self._model.states))
+        check_table_size(4 * len(self._model.coded.space) ** 2, "Use probability_in or expected_visits for a set.")
+        return np.eye(len(self._model.coded.space))
 
-    def _entries(self, name: str, times: Any, sets: np.ndarray, laws: np.ndarray, labels: Any = None) -> Bounds:
+    def _entries(
+        self, name: str, times: Times, sets: np.ndarray, laws: np.ndarray, labels: pd.Index | None = None
+    ) -> Bounds:
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             return process.entries(sets), 0.0
 
         return self._reached(name, times, self._bracket(times, laws, job, laws @ sets), labels)
 
-    def _survival(self, times: Any, law: np.ndarray) -> Bracket:
-        down = self._model._failed()
+    def _survival(self, times: Times, law: np.ndarray) -> Bracket:
+        down = self._model.failed()
 
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             return process.occupancy(_column(~down)), 0.0
 
         return self._bracket(times, law, job, law @ ~down, 1.0, stop=down, falling=True)
 
-    def _passage(self, times: Any, target: np.ndarray, law: np.ndarray) -> Bracket:
+    def _passage(self, times: Times, target: np.ndarray, law: np.ndarray) -> Bracket:
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             return law @ target + process.jumps(_column(~target), _column(target)), 0.0
 
         return self._bracket(times, law, job, law @ target, 1.0, stop=target)
 
-    def _inside(self, name: str, times: Any, sets: np.ndarray, laws: np.ndarray, labels: Any = None) -> Bounds:
+    def _inside(
+        self, name: str, times: Times, sets: np.ndarray, laws: np.ndarray, labels: pd.Index | None = None
+    ) -> Bounds:
         """Being in a set is starting there, plus the jumps in, minus the jumps out."""
 
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
@@ -220,22 +305,22 @@ class BoundedMeasures:
 
         return self._reached(name, times, self._bracket(times, laws, job, laws @ sets, 1.0), labels, long_run=True)
 
-    def _jumps(self, name: str, times: Any, source: np.ndarray, target: np.ndarray, start: Any) -> Bounds:
+    def _jumps(self, name: str, times: Times, source: np.ndarray, target: np.ndarray, start: Start | None) -> Bounds:
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             return process.jumps(_column(source), _column(target)), 0.0
 
-        return self._reached(name, times, self._bracket(times, self._model._law(start), job, 0.0))
+        return self._reached(name, times, self._bracket(times, self._model.coded.start_law(start), job, 0.0))
 
-    def _stays(self, name: str, times: Any, values: np.ndarray, start: Any, most: Any) -> Bounds:
+    def _stays(self, name: str, times: Times, values: np.ndarray, start: Start | None, most: Any) -> Bounds:
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             costs = process.stays(_column(np.maximum(-values, 0))) if values.min() < 0 else 0.0
             return process.stays(_column(np.maximum(values, 0))), costs
 
-        return self._reached(name, times, self._bracket(times, self._model._law(start), job, 0.0, most))
+        return self._reached(name, times, self._bracket(times, self._model.coded.start_law(start), job, 0.0, most))
 
     def _bracket(
         self,
-        times: Any,
+        times: Times,
         laws: np.ndarray,
         job: Job,
         at_zero: Any,
@@ -258,7 +343,7 @@ class BoundedMeasures:
             ratio, whole = numbers / step, np.rint(numbers / step)
             ratio = np.where(np.abs(ratio - whole) <= 1e-14 * ratio, whole, ratio)
             slow, fast = (
-                job(model._rounded(step, is_fast, starts, counts, stopped), step, int(counts.max()))
+                job(model.rounded(step, is_fast, starts, counts, stopped), step, int(counts.max()))
                 for is_fast, counts in [(False, np.floor(ratio)), (True, np.ceil(ratio))]
             )
             small, large = (fast, slow) if falling else (slow, fast)
@@ -272,7 +357,7 @@ class BoundedMeasures:
     def _reached(
         self,
         name: str,
-        times: Any,
+        times: Times,
         bounds_at: Bracket,
         labels: pd.Index | None = None,
         last: float | None = None,
@@ -281,33 +366,16 @@ class BoundedMeasures:
         """The bounds at the precision asked for. A `long_run` measure has a limit that is known exactly."""
         numbers, advice = time_numbers(times), _LONG_RUN if long_run else ""
         try:
-            pair, step = self._precision.reach(bounds_at, last or numbers.max() or 1e-6, self._model._default_steps())
+            pair, step = self._precision.reach(bounds_at, last or numbers.max() or 1e-6, self._model.default_steps)
         except LimitError as error:
             raise LimitError(f"{error}{advice}") from None
         if self._precision == Precision() and (place := _too_wide(*pair, name in _NEAR_ONE)):
-            warnings.warn(
+            warn_caller(
                 f"At the default step of {step:g}, the bounds on {name} are wide: [{pair[0][place]:.4g}, "
-                f"{pair[1][place]:.4g}] at time {numbers[place[0]]:g}. Ask for closer ones with .bounds(width=...) or "
-                f".bounds(step=...) (on the command line, --width or --step).{advice}",
-                SmchainWarning,
-                stacklevel=3,
+                f"{pair[1][place]:.4g}] at time {numbers[place[0]]:g}. {_ASK_FOR_CLOSER}{advice}"
             )
         lower, upper = (over_time(times, side, name, labels) for side in pair)
         return Bounds(name, lower, upper, step, CLOCK.index(times), labels)
-
-
-class BoundedProcess(BoundedMeasures):
-    """What `model.bounds(...)` returns: the model's measures, each as `Bounds` of the precision asked for."""
-
-    def __init__(self, model: ContinuousModel, precision: Precision) -> None:
-        self._bounded, self._precision = model, precision
-
-    @property
-    def _model(self) -> ContinuousModel:
-        return self._bounded
-
-    def __repr__(self) -> str:
-        return f"<Bounds for {self._model!r}: call a measure, such as .reliability(times)>"
 
 
 def _too_wide(lower: np.ndarray, upper: np.ndarray, near_one: bool) -> tuple[int, ...] | None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import positive_number
 from smchain.errors import LimitError, SmchainError
+from smchain.models.measures.interface import PlainTable
 from smchain.numerics.rounding import StepTooLong, round_step
 
 if TYPE_CHECKING:
@@ -27,31 +28,36 @@ class Bounds:
     """
 
     measure: str
-    lower: Any
-    upper: Any
+    lower: PlainTable
+    upper: PlainTable
     step: float
-    _times: pd.Index
-    _labels: pd.Index | None
+    times: pd.Index | None  # None for life quantiles
+    labels: pd.Index | None
+
+    _times = property(lambda self: self.times)
+    _labels = property(lambda self: self.labels)
 
     @property
-    def width(self) -> Any:
+    def width(self) -> PlainTable:
         """`upper` minus `lower`."""
         return self.upper - self.lower
 
     @property
-    def midpoint(self) -> Any:
+    def midpoint(self) -> PlainTable:
         """The centre of the bounds, which is off by half the width at most."""
         return (self.lower + self.upper) / 2
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table: time, the states if the measure has any, then lower and upper."""
-        labels = self._labels
-        table = {"time": np.repeat(self._times, 1 if labels is None else len(labels))}
+        times, labels, table = self.times, self.labels, {}
+        if times is not None:
+            table["time"] = np.repeat(times, 1 if labels is None else len(labels))
         if labels is not None:
-            table |= {name: np.tile(labels.get_level_values(name), len(self._times)) for name in labels.names}
+            repeats = 1 if times is None else len(times)
+            table |= {name: np.tile(labels.get_level_values(name), repeats) for name in labels.names}
         return pd.DataFrame(table | {"lower": np.ravel(self.lower), "upper": np.ravel(self.upper)})
 
-    def plot(self, truth: Any = None, ax: Axes | None = None) -> Axes:
+    def plot(self, truth: object = None, ax: Axes | None = None) -> Axes:
         """Draw the band against time, with the exact values `truth` if given, and return the Axes."""
         from smchain.present.plots.bounds import plot_bounds
 

@@ -12,9 +12,13 @@ from scipy import sparse
 
 from smchain.base.arguments import positive_number, random_generator, whole_number
 from smchain.base.states import StateSpace
+from smchain.base.types import Seed, Start, States, Times
 from smchain.errors import LimitError, UndefinedError
-from smchain.models.labelled import Labelled
+from smchain.models.labelled import Classified, Restartable
+from smchain.models.measures.interface import Curve, Curves, Measures, PlainTable
 from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
+from smchain.models.processes.bounds import BoundedProcess, Roundable
+from smchain.models.processes.bracket import Precision
 from smchain.models.processes.paths import simulate_paths
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import divide_rows
@@ -24,16 +28,14 @@ from smchain.trajectories.core import Trajectories
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.models.processes.bounds import BoundedProcess
 
-
-class ContinuousModel(Labelled):
+class ContinuousModel(Classified, Restartable, Measures[float, float, pd.Series, PlainTable, Curve, Curve, Curves]):
     """A model in continuous time, known here by its jumps and mean holding times alone."""
 
     _weights: Any  # CSR, no diagonal: rates, or embedded probabilities
     _holding: np.ndarray  # what turns the weights' "time" into time: ones, or the mean holding times
 
-    def _define(self, rates: Any, space: StateSpace, initial: Any, down: Any) -> None:
+    def _define(self, rates: Any, space: StateSpace, initial: Start | None, down: States | None) -> None:
         self._weights, self._space, self._holding = rates, space, np.ones(len(space))
         self._initial = space.law(space.labels[0] if initial is None else initial, "initial")
         self._down = space.mask(down, "down")
@@ -47,41 +49,34 @@ class ContinuousModel(Labelled):
         """The states that are never left."""
         return self._space.chosen(np.diff(self._weights.indptr) == 0)
 
-    def transition_matrix(self, *, start: Any = None) -> Any:
-        """Where each jump leads (p). The row of an absorbing state is zero."""
+    def _solve_transition_matrix(self, *, start: Start | None = None) -> Any:
         return self._by_pair("transition probability", None, self._embedded().data[None], start)
 
-    def sojourn_cdf(self, times: Any, *, start: Any = None) -> Any:
-        """The probability that a sojourn lasts at most so long, given the next state (F)."""
+    def _solve_sojourn_cdf(self, times: Times, *, start: Start | None = None) -> Any:
         return self._by_pair("sojourn cdf", times, self._sojourn_tail(time_numbers(times), "cdf"), start)
 
-    def cumulative_kernel(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of each next state after a sojourn of at most so long (Q = pF)."""
+    def _solve_cumulative_kernel(self, times: Times, *, start: Start | None = None) -> Any:
         ended = self._embedded().data * self._sojourn_tail(time_numbers(times), "cdf")
         return self._by_pair("cumulative kernel", times, ended, start)
 
-    def holding_cdf(self, times: Any, *, start: Any = None) -> Any:
-        """The probability that a sojourn in each state lasts at most so long (H)."""
+    def _solve_holding_cdf(self, times: Times, *, start: Start | None = None) -> Any:
         return self._by_start("holding cdf", times, self._holding_tail(times, "cdf"), start)
 
-    def holding_sf(self, times: Any, *, start: Any = None) -> Any:
-        """The probability that a sojourn in each state lasts longer (1 − H)."""
+    def _solve_holding_sf(self, times: Times, *, start: Start | None = None) -> Any:
         absorbing = np.diff(self._weights.indptr) == 0
         return self._by_start("holding sf", times, self._holding_tail(times, "sf") + absorbing, start)
 
-    def mean_holding_times(self, *, start: Any = None) -> Any:
-        """The mean length of a sojourn in each state (m), `inf` in an absorbing one."""
+    def _solve_mean_holding_times(self, *, start: Start | None = None) -> Any:
         with np.errstate(divide="ignore"):
             means = self._holding / self._weights.sum(axis=1)
         return self._by_start("mean holding time", None, means[None], start)
 
-    def mean_first_passage_times(self, *, start: Any = None) -> Any:
-        """The mean time from entering a state to next entering another, or the same one again (μ)."""
+    def _solve_mean_first_passage_times(self, *, start: Start | None = None) -> Any:
         size = len(self._space)
         if size > 1000:
             raise LimitError(f"{size:,} states are too many for all passage times. Use mttf(start=...).")
         means, jumps = np.empty((size, size)), self._embedded()
-        holding = self.mean_holding_times().to_numpy()
+        holding = self._solve_mean_holding_times().to_numpy()
         for target in range(size):
             column = elimination.mean_time_to(self._weights, np.arange(size) == target, self._holding)
             column[target] = holding[target] + (jumps @ column)[target]
@@ -89,55 +84,59 @@ class ContinuousModel(Labelled):
         laws, labels = starts_and_labels(self._space, start)
         return over_time(None, (sparse.csr_array(laws) @ means)[None], "mean first passage time", labels)
 
-    def mttf(self, *, start: Any = None) -> float:
-        """The mean time to the first failure; `inf` if the system may never fail."""
+    def _solve_mttf(self, *, start: Start | None = None) -> float:
         return self._mean_time_to(self._failed(), self._law(start))
 
-    def mttr(self, *, start: Any = None) -> float:
-        """The mean time to repair, by default from the law of the first down state entered."""
+    def _solve_mttr(self, *, start: Start | None = None) -> float:
         return self._mean_time_to(~self._failed(), self._repair_law(start))
 
-    def time_before_failure(self, *, start: Any = None) -> pd.Series:
-        """The mean time spent in each up state before the first failure. It sums to the MTTF."""
+    def _solve_time_before_failure(self, *, start: Start | None = None) -> pd.Series:
         up = ~self._failed()
         times = elimination.occupation(self._weights, self._law(start), up)
         times[times > 0] *= self._holding[times > 0]
         return self._by_state(times, "time before failure")[up]
 
-    def stationary_distribution(self, *, start: Any = None) -> pd.Series:
-        """The long-run share of time in each state. `start` matters only with several closed classes."""
+    def _solve_stationary_distribution(self, *, start: Start | None = None) -> pd.Series:
         return self._by_state(self._long_run_law(start), "stationary probability")
 
-    def time_per_year(self, year: float = 8760, *, start: Any = None) -> pd.Series:
+    @property
+    def _jump_weights(self) -> Any:
+        return self._weights
+
+    def _solve_absorption_probabilities(self, *, start: Start | None = None) -> Any:
+        chances = elimination.absorption_probabilities(self._weights, self._closed)
+        if start is None:
+            return pd.DataFrame(chances, index=self._space.index(), columns=self._closed_index())
+        return pd.Series(np.minimum(self._law(start) @ chances, 1), self._closed_index(), name="absorption probability")
+
+    def _solve_absorption_times(self, *, start: Start | None = None) -> Any:
+        means = elimination.mean_time_to(self._weights, self._recurrent, self._holding)
+        return self._by_start("absorption time", None, means[None], start)
+
+    def time_per_year(self, year: float = 8760, *, start: Start | None = None) -> pd.Series:
         """The long-run time in each state in a `year` of operation (default: 8,760, for a model in hours)."""
         return self._by_state(positive_number(year, "year") * self._long_run_law(start), "time per year")
 
-    def most_probable_states(self, count: int = 10, *, start: Any = None) -> pd.Series:
+    def most_probable_states(self, count: int = 10, *, start: Start | None = None) -> pd.Series:
         """The `count` largest long-run probabilities, largest first."""
         return self.stationary_distribution(start=start).nlargest(whole_number(count, "count"))
 
-    def steady_state_availability(self, *, start: Any = None) -> float:
-        """The long-run share of time up."""
+    def _solve_steady_state_availability(self, *, start: Start | None = None) -> float:
         return min(self._balance(start)[0], 1.0)
 
-    def steady_state_unavailability(self, *, start: Any = None) -> float:
-        """The long-run share of time down, accurate however small."""
+    def _solve_steady_state_unavailability(self, *, start: Start | None = None) -> float:
         return min(self._balance(start)[1], 1.0)
 
-    def failure_frequency(self, *, start: Any = None) -> float:
-        """The long-run number of failures per unit of time."""
+    def _solve_failure_frequency(self, *, start: Start | None = None) -> float:
         return self._balance(start)[2]
 
-    def mean_up_time(self, *, start: Any = None) -> float:
-        """The long-run mean length of an up period."""
+    def _solve_mean_up_time(self, *, start: Start | None = None) -> float:
         return self._per_failure(start, "mean up time", up=True, down=False)
 
-    def mean_down_time(self, *, start: Any = None) -> float:
-        """The long-run mean length of a down period."""
+    def _solve_mean_down_time(self, *, start: Start | None = None) -> float:
         return self._per_failure(start, "mean down time", up=False, down=True)
 
-    def mtbf(self, *, start: Any = None) -> float:
-        """The long-run mean time between failures: an up period and a down period."""
+    def _solve_mtbf(self, *, start: Start | None = None) -> float:
         return self._per_failure(start, "mean time between failures", up=True, down=True)
 
     def bounds(
@@ -148,38 +147,53 @@ class ContinuousModel(Labelled):
         Sojourns are rounded down and up to multiples of `step`. Give `width` or `relative_width` instead, and
         the step shrinks until the bounds are that close at every time (within either, if both are given).
         """
-        from smchain.models.processes.bounds import BoundedProcess
-        from smchain.models.processes.bracket import Precision
-
-        return BoundedProcess(self, Precision(step, width, relative_width))
+        source = Roundable(
+            repr(self),
+            self.coded,
+            self._failed,
+            self._repair_law,
+            self._rounded,
+            self._default_steps(),
+            self._first_failure,
+        )
+        return BoundedProcess(source, Precision(step, width, relative_width))
 
     def simulate(
         self,
         horizon: float,
         units: int = 1,
-        seed: Any = None,
+        seed: Seed = None,
         *,
         step: float | None = None,
-        start: Any = None,
+        start: Start | None = None,
     ) -> Trajectories:
         """The histories of `units` independent systems over [0, `horizon`].
 
         Each sojourn is rounded to the nearest `step`, and to one at least. The default is a round number no
         more than a hundredth of the shortest mean holding time.
+
+        Args:
+            horizon: How long each unit is observed.
+            units: How many units to simulate.
+            seed: A whole number or a NumPy generator, for a repeatable result.
+            start: A state, or a mapping from states to probabilities, in place of `initial`.
+            step: The length to which sojourns are rounded.
+
+        Returns:
+            Trajectories, which `smchain.fit` takes.
         """
         horizon = positive_number(horizon, "horizon")
         if step is None:
-            step = round_step(min(self.mean_holding_times().min(), horizon) / 100)
-        rng = random_generator(seed)
-        return simulate_paths(
-            self, self._law(start), horizon, whole_number(units, "units"), positive_number(step, "step"), rng
-        )
+            step = round_step(min(self._solve_mean_holding_times().min(), horizon) / 100)
+        rng, law = random_generator(seed), self._law(start)
+        units, step = whole_number(units, "units"), positive_number(step, "step")
+        return simulate_paths(self.coded, self._embedded(), self._durations, law, horizon, units, step, rng)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states and the transitions, with their rates (Markov) or probabilities (semi-Markov)."""
         from smchain.present.plots.diagram import plot_diagram
 
-        return plot_diagram(self.states, self._edges(), down=self.down, ax=ax)
+        return plot_diagram(self.states, self.edges(), down=self.down, ax=ax)
 
     def save(self, path: str | Path) -> None:
         """Write the model as a TOML file that `smchain.load` and `smchain analyze` read."""
@@ -203,7 +217,7 @@ class ContinuousModel(Labelled):
         """[time, transition]: the "cdf" or the "sf" of each transition's sojourn."""
         raise NotImplementedError
 
-    def _holding_tail(self, times: Any, side: str) -> np.ndarray:
+    def _holding_tail(self, times: Times, side: str) -> np.ndarray:
         jumps = self._embedded()
         by_source = sparse.csr_array((jumps.data, np.arange(jumps.nnz), jumps.indptr), (jumps.shape[0], jumps.nnz))
         return np.minimum(self._sojourn_tail(time_numbers(times), side) @ by_source.T, 1.0)
@@ -223,14 +237,14 @@ class ContinuousModel(Labelled):
     def _by_state(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, index=self._space.index(), name=name)
 
-    def _by_start(self, name: str, times: Any, values: np.ndarray, start: Any) -> Any:
+    def _by_start(self, name: str, times: Times | None, values: np.ndarray, start: Start | None) -> Any:
         """`values[time, state]` for each state, or their mean from `start`."""
         if start is None:
             return over_time(times, values, name, self._space.index())
         law = self._law(start)
         return over_time(times, values[:, law > 0] @ law[law > 0], name)
 
-    def _by_pair(self, name: str, times: Any, values: np.ndarray, start: Any) -> Any:
+    def _by_pair(self, name: str, times: Times | None, values: np.ndarray, start: Start | None) -> Any:
         """`values[time, transition]` for each pair of states, or the row of `start`."""
         laws, labels = starts_and_labels(self._space, start, 0 if times is None else times)
         pattern, shape = (self._weights.indices, self._weights.indptr), self._weights.shape
@@ -244,7 +258,7 @@ class ContinuousModel(Labelled):
             raise UndefinedError("This model has no down state. Name the failed states with down=[...].")
         return self._down
 
-    def _repair_law(self, start: Any) -> np.ndarray:
+    def _repair_law(self, start: Start | None) -> np.ndarray:
         if start is not None:
             return self._law(start)
         law = elimination.entry_law(self._weights, self._initial, self._failed())
@@ -257,11 +271,18 @@ class ContinuousModel(Labelled):
         means = elimination.mean_time_to(self._weights, target | unseen, self._holding)
         return float(law[law > 0] @ means[law > 0])
 
+    def _first_failure(self, start: Start | None) -> tuple[float, float]:
+        """The mean time to the first failure, and the probability that there ever is one."""
+        mean = self.mttf(start=start)
+        if mean < np.inf:
+            return mean, 1.0
+        return mean, elimination.entry_law(self._weights, self._law(start), self._failed()).sum()
+
     def _long_run_rates(self) -> Any:
         """The rates of the Markov process that has the same long run."""
         return divide_rows(self._weights, self._holding)
 
-    def _long_run_law(self, start: Any) -> np.ndarray:
+    def _long_run_law(self, start: Start | None) -> np.ndarray:
         law = self._law(start)
         endless = np.isinf(self._holding) & elimination.reachable(self._weights, law > 0)
         if endless.any():
@@ -271,17 +292,17 @@ class ContinuousModel(Labelled):
             )
         return elimination.limiting_law(self._long_run_rates(), law)
 
-    def _balance(self, start: Any) -> tuple[float, float, float]:
+    def _balance(self, start: Start | None) -> tuple[float, float, float]:
         """The long-run shares of time up and down, and the failure frequency."""
         down, law = self._failed(), self._long_run_law(start)
         failing = self._long_run_rates() @ down.astype(float)
         return float(law[~down].sum()), float(law[down].sum()), float(law[~down] @ failing[~down])
 
-    def _has_one_future(self, start: Any) -> bool:
+    def _has_one_future(self, start: Start | None) -> bool:
         seen = elimination.reachable(self._weights, self._law(start) > 0)
         return sum(seen[members[0]] for members in elimination.closed_classes(self._weights)) == 1
 
-    def _per_failure(self, start: Any, name: str, up: bool, down: bool) -> float:
+    def _per_failure(self, start: Start | None, name: str, up: bool, down: bool) -> float:
         """The long-run time up, down or both per failure, averaged over the closed class that is entered."""
         if not self._has_one_future(start):
             law = self._long_run_law(start)
@@ -291,7 +312,7 @@ class ContinuousModel(Labelled):
                 if law[members].any()
             )
         share_up, share_down, frequency = self._balance(start)
-        time = up * share_up + down * share_down
+        time = (share_up if up else 0.0) + (share_down if down else 0.0)
         if time == 0:
             raise UndefinedError(
                 f"The {name} is undefined: the system can settle where such periods no longer occur. "

@@ -1,33 +1,43 @@
-"""Markov processes in continuous time, solved to relative accuracy."""
+"""Markov processes in continuous time, solved to relative accuracy, and those made by lumping or combining them."""
+
+# A combined process answers from its parts' own private solvers, which are defined in this file.
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from smchain.base.arguments import check_kind
+from smchain.base.arguments import check_kind, whole_number
 from smchain.base.clock import is_scalar
-from smchain.errors import ModelError, SmchainWarning, UndefinedError
+from smchain.base.states import StateSpace
+from smchain.base.types import Start, State, States, Times
+from smchain.errors import LimitError, ModelError, UndefinedError
+from smchain.laws.lifetimes.lifetime import area_beyond
+from smchain.models.measures.interface import PlainCurve, PlainCurves
+from smchain.models.measures.keywords import PROCESS_KEYWORDS
+from smchain.models.measures.question import warn_caller
 from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes import rate_tables
 from smchain.models.processes.continuous import ContinuousModel
+from smchain.models.processes.lumping import Lumping, Partition, lump_rates
 from smchain.models.semi_markov.quantiles import read_fractions
-from smchain.numerics.elimination import entry_law
+from smchain.numerics.elimination import mean_time_to
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.numerics.rounding import Rounded, RoundedMarkov
 from smchain.numerics.transient import transient
 
-if TYPE_CHECKING:
-    from smchain.models.processes.lumping import LumpedProcess
+_MOST_STATES = 1_100_000
 
 
-class MarkovProcess(ContinuousModel):
+class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_KEYWORDS):
     """A system that jumps between states at constant rates.
 
     `rates` maps `(from, to)` to a rate. `initial` is a state or a mapping to probabilities (default: the
@@ -41,8 +51,8 @@ class MarkovProcess(ContinuousModel):
     def __init__(
         self,
         rates: Mapping[tuple[Any, Any], float],
-        initial: Any = None,
-        down: Any = None,
+        initial: Start | None = None,
+        down: States | None = None,
         *,
         states: Iterable[Hashable] | None = None,
         instantaneous: Mapping[Any, Mapping[Any, float]] | None = None,
@@ -60,7 +70,10 @@ class MarkovProcess(ContinuousModel):
 
     @staticmethod
     def from_generator(
-        generator: Any, states: Iterable[Hashable] | None = None, initial: Any = None, down: Any = None
+        generator: ArrayLike | sparse.sparray | pd.DataFrame,
+        states: Iterable[Hashable] | None = None,
+        initial: Start | None = None,
+        down: States | None = None,
     ) -> MarkovProcess:
         """A process from a dense or sparse matrix with the rate from i to j at `[i, j]`.
 
@@ -80,8 +93,6 @@ class MarkovProcess(ContinuousModel):
     @staticmethod
     def series(parts: Iterable[MarkovProcess]) -> MarkovProcess:
         """Independent subsystems that must all be up. A state is a tuple with one state a part."""
-        from smchain.models.processes.composition import CombinedProcess
-
         return CombinedProcess(parts, None)
 
     @staticmethod
@@ -92,27 +103,23 @@ class MarkovProcess(ContinuousModel):
     @staticmethod
     def k_out_of_n(k: int, parts: Iterable[MarkovProcess]) -> MarkovProcess:
         """Independent subsystems of which at least `k` must be up."""
-        from smchain.models.processes.composition import CombinedProcess
-
         return CombinedProcess(parts, k)
 
-    def lump(self, partition: Any) -> LumpedProcess:
+    def lump(self, partition: Partition) -> LumpedProcess:
         """The process on blocks of states. Its `exact` says whether every measure is preserved.
 
         `partition` maps each block's name to its states (the others stay as they are), or is a function from
         a state to its block. An approximate lumping warns, and weights each state by the time spent in it.
         """
-        from smchain.models.processes.lumping import LumpedProcess
-
-        return LumpedProcess(self, partition)
+        return LumpedProcess(lump_rates(self._weights, self.coded, partition))
 
     @property
     def rates(self) -> dict[tuple[Hashable, Hashable], float]:
         """The positive rates, by `(from, to)`."""
-        return self._edges()
+        return self.edges()
 
     @property
-    def generator(self) -> Any:
+    def generator(self) -> sparse.csr_array:
         """The generator A as a SciPy CSR array, in the order of `states`. Its rows sum to zero."""
         return sparse.csr_array(self._weights - sparse.diags(self._weights.sum(axis=1)))
 
@@ -123,78 +130,74 @@ class MarkovProcess(ContinuousModel):
             raise UndefinedError("This process starts from a law over several states, not from one state.")
         return next(iter(self.initial))
 
-    def successors(self, state: Any) -> dict[Hashable, float]:
+    def successors(self, state: State) -> dict[Hashable, float]:
         """The states one jump away, each with the rate of that jump."""
         code, rates = self._space.code(state, "successors"), self._weights
         row = slice(rates.indptr[code], rates.indptr[code + 1])
         return {self.states[to]: float(rate) for to, rate in zip(rates.indices[row], rates.data[row], strict=True)}
 
-    def is_down(self, state: Any) -> bool:
+    def is_down(self, state: State) -> bool:
         """Whether the system has failed in this state."""
         return bool(self._down[self._space.code(state, "is_down")])
 
-    def state_probabilities(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of each state: a Series for one time, a DataFrame with a row a time for several."""
+    def _solve_state_probabilities(self, times: Times, *, start: Start | None = None) -> Any:
         return self.transition_function(times, start=self.initial if start is None else start)
 
-    def probability_in(self, times: Any, states: Any, *, start: Any = None) -> Any:
-        """The probability of being in a state (or any of several) at each time."""
+    def _solve_probability_in(self, times: Times, states: States, *, start: Start | None = None) -> Any:
         chosen = self._space.mask(states, "states")
         return over_time(times, self._split(times, chosen, start)[:, 1], "probability")
 
-    def transition_function(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of being in `to` at each time, from `from` at time 0 (P); or the row of `start`."""
+    def _solve_transition_function(self, times: Times, *, start: Start | None = None) -> Any:
         laws, labels = starts_and_labels(self._space, start, times)
         identity = sparse.csr_array(sparse.identity(len(self._space)))
         values = transient(self._weights, laws, time_numbers(times), identity)
         return over_time(times, np.minimum(values, 1.0), "probability", labels)
 
-    def renewal_function(self, times: Any, *, start: Any = None) -> Any:
-        """The mean number of entries into each state, counting time 0 (Ψ); or the row of `start`."""
+    def _solve_renewal_function(self, times: Times, *, start: Start | None = None) -> Any:
         laws, labels = starts_and_labels(self._space, start, times)
         entries = transient(self._weights, laws, time_numbers(times), self._weights, integrated=True)
         return over_time(times, laws + entries, "renewal function", labels)
 
-    def reliability(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of no failure up to each time (R)."""
+    def _solve_reliability(self, times: Times, *, start: Start | None = None) -> Any:
         return over_time(times, self._survival(times, start)[:, 0], "reliability")
 
-    def unreliability(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of a failure by each time (1 − R), accurate however small."""
+    def _solve_unreliability(self, times: Times, *, start: Start | None = None) -> Any:
         return over_time(times, self._survival(times, start)[:, 1], "unreliability")
 
-    def availability(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of being up at each time (A)."""
+    def _solve_availability(self, times: Times, *, start: Start | None = None) -> Any:
         return over_time(times, self._service(times, start)[:, 0], "availability")
 
-    def unavailability(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of being down at each time (1 − A), accurate however small."""
+    def _solve_unavailability(self, times: Times, *, start: Start | None = None) -> Any:
         return over_time(times, self._service(times, start)[:, 1], "unavailability")
 
-    def maintainability(self, times: Any, *, start: Any = None) -> Any:
-        """The probability of a repair by each time (M), by default from the first down state entered."""
+    def _solve_maintainability(self, times: Times, *, start: Start | None = None) -> Any:
         return over_time(times, self._passage(times, ~self._failed(), self._repair_law(start))[:, 1], "maintainability")
 
-    def failure_rate(self, times: Any, kind: str = "bmp", *, start: Any = None) -> Any:
-        """The hazard of the first failure (λ = −R′/R). In continuous time, both kinds come to this.
-
-        Where R is 0, or too small for a float, the rate is NaN, with a warning.
-        """
+    def _solve_failure_rate(self, times: Times, kind: str, *, start: Start | None = None) -> Any:
         check_kind(kind)
         surviving, _, density = self._survival(times, start).T
         spent = surviving < 1e-250
         if spent.any():
-            warnings.warn(
-                "The failure rate is NaN where the reliability is under 1e-250.", SmchainWarning, stacklevel=2
-            )
+            warn_caller("The failure rate is NaN where the reliability is under 1e-250.")
         return over_time(times, density / np.where(spent, np.nan, surviving), "failure rate")
 
-    def life_quantile(self, fractions: Any, *, start: Any = None) -> Any:
-        """The time by which each fraction of the units has failed: 0.1 gives the B10 life. It may be `inf`."""
+    def _solve_mean_residual_life(self, times: Times, *, start: Start | None = None) -> Any:
+        down, law = self._failed(), self._law(start)
+        means = mean_time_to(self._weights, down)[~down]
+        endless = np.isinf(means)
+        values = np.pad(np.column_stack([np.ones(len(means)), np.where(endless, 0, means), endless]), ((0, 1), (0, 0)))
+        laws = np.append(law[~down], law[down].sum())[None]
+        survival, total, immortal = transient(_absorbing(self._weights, down), laws, time_numbers(times), values)[
+            :, 0
+        ].T
+        if np.any(survival < 1e-250):
+            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
+        return over_time(times, np.where(immortal > 0, np.inf, total / survival), "mean residual life")
+
+    def _solve_life_quantile(self, fractions: float | Iterable[float], *, start: Start | None = None) -> Any:
         from scipy import optimize
 
-        wanted, mean = read_fractions(fractions), self.mttf(start=start)
-        ever = 1.0 if mean < np.inf else entry_law(self._weights, self._law(start), self._failed()).sum()
+        wanted, (mean, ever) = read_fractions(fractions), self._first_failure(start)
         at_once = self.unreliability(0, start=start)
 
         def excess(log_time: float, fraction: float) -> float:
@@ -214,32 +217,27 @@ class MarkovProcess(ContinuousModel):
         lives = pd.Series(map(life, wanted), pd.Index(wanted, name="fraction"), name="life quantile")
         return float(lives.iloc[0]) if is_scalar(fractions) else lives
 
-    def expected_visits(self, times: Any, state: Any, *, start: Any = None) -> Any:
-        """The mean number of sojourns begun in a state (or any of several) on [0, t], counting time 0."""
+    def _solve_expected_visits(self, times: Times, state: States, *, start: Start | None = None) -> Any:
         chosen = self._space.mask(state, "state").astype(float)
         entries = self._accumulated(times, self._weights @ chosen, start)
         return over_time(times, self._law(start) @ chosen + entries, "expected visits")
 
-    def expected_jumps(self, times: Any, source: Any, target: Any, *, start: Any = None) -> Any:
-        """The mean number of jumps from `source` to `target` on [0, t]. Each is a state or several."""
+    def _solve_expected_jumps(self, times: Times, source: States, target: States, *, start: Start | None = None) -> Any:
         flow = self._space.mask(source, "source") * (self._weights @ self._space.mask(target, "target"))
         return over_time(times, self._accumulated(times, flow, start), "expected jumps")
 
-    def expected_failures(self, times: Any, *, start: Any = None) -> Any:
-        """The mean number of jumps from an up state to a down state on [0, t]."""
+    def _solve_expected_failures(self, times: Times, *, start: Start | None = None) -> Any:
         flow = ~self._failed() * (self._weights @ self._down)
         return over_time(times, self._accumulated(times, flow, start), "expected failures")
 
-    def expected_time_in(self, times: Any, states: Any, *, start: Any = None) -> Any:
-        """The mean time spent in a state (or several) on [0, t]."""
+    def _solve_expected_time_in(self, times: Times, states: States, *, start: Start | None = None) -> Any:
         return over_time(
             times,
             self._accumulated(times, self._space.mask(states, "states"), start),
             "expected time in states",
         )
 
-    def expected_reward(self, times: Any, rewards: Mapping[Any, float], *, start: Any = None) -> Any:
-        """The mean reward earned on [0, t], where `rewards` maps states to a reward per unit of time."""
+    def _solve_expected_reward(self, times: Times, rewards: Mapping[Any, float], *, start: Start | None = None) -> Any:
         values = self._space.values(rewards, "rewards")
         return over_time(times, self._accumulated(times, values, start), "expected reward")
 
@@ -257,10 +255,10 @@ class MarkovProcess(ContinuousModel):
             hazard = np.outer(times, np.repeat(self._weights.sum(axis=1), np.diff(self._weights.indptr)))
         return -np.expm1(-hazard) if side == "cdf" else np.exp(-hazard)
 
-    def _survival(self, times: Any, start: Any) -> np.ndarray:
+    def _survival(self, times: Times, start: Start | None) -> np.ndarray:
         return self._passage(times, self._failed(), self._law(start))
 
-    def _passage(self, times: Any, target: np.ndarray, law: np.ndarray) -> np.ndarray:
+    def _passage(self, times: Times, target: np.ndarray, law: np.ndarray) -> np.ndarray:
         """[time, 3]: the probabilities that `target` has not and has been entered, and the entry density."""
         rates, law = _absorbing(self._weights, target), np.append(law[~target], law[target].sum())
         entered = np.arange(len(law)) == len(law) - 1
@@ -268,19 +266,158 @@ class MarkovProcess(ContinuousModel):
         values = transient(rates, law[None], time_numbers(times), observed)[:, 0]
         return values / values[:, :2].sum(axis=1, keepdims=True)
 
-    def _service(self, times: Any, start: Any) -> np.ndarray:
+    def _service(self, times: Times, start: Start | None) -> np.ndarray:
         """[time, 2]: the probabilities of being up and down."""
         return self._split(times, self._failed(), start)
 
-    def _split(self, times: Any, chosen: np.ndarray, start: Any) -> np.ndarray:
+    def _split(self, times: Times, chosen: np.ndarray, start: Start | None) -> np.ndarray:
         """[time, 2]: the probabilities of being outside and inside the mask `chosen`."""
         observed = np.column_stack([~chosen, chosen]).astype(float)
         values = transient(self._weights, self._law(start)[None], time_numbers(times), observed)[:, 0]
         return values / values.sum(axis=1, keepdims=True)
 
-    def _accumulated(self, times: Any, values: np.ndarray, start: Any) -> np.ndarray:
+    def _accumulated(self, times: Times, values: np.ndarray, start: Start | None) -> np.ndarray:
         observed = values.astype(float)[:, None]
         return transient(self._weights, self._law(start)[None], time_numbers(times), observed, True)[:, 0, 0]
+
+
+class LumpedProcess(MarkovProcess):
+    """What `MarkovProcess.lump` returns: a process on blocks of states.
+
+    `exact` says whether all states of a block have the same total rate into each other block (Kemeny and
+    Snell's condition), so that every measure is preserved. `discrepancy` is the largest relative difference
+    between two such rates.
+    """
+
+    def __init__(self, lumping: Lumping) -> None:
+        self._weights, self.coded = lumping.rates, lumping.coded
+        self._holding = np.ones(len(self._space))
+        self.exact, self.discrepancy = lumping.exact, lumping.discrepancy
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, {'exact' if self.exact else 'approximate'}>"
+
+
+class CombinedProcess(MarkovProcess):
+    """A system that is up while at least `needed` of its independent `parts` are (None: all of them).
+
+    A state is a tuple with one state a part. Availability, the long-run means and the reliability and MTTF
+    of a series come from the parts alone, for any number of them. Other measures build the product of their states.
+    """
+
+    _own_start: Start | None = None  # in place of the parts' own
+
+    def __init__(self, parts: Iterable[MarkovProcess], needed: int | None) -> None:
+        self.parts = tuple(parts) if isinstance(parts, Iterable) else ()
+        if not self.parts or not all(isinstance(part, MarkovProcess) for part in self.parts):
+            raise ModelError("parts must be a list of one or more MarkovProcess objects.")
+        for position, part in enumerate(self.parts):
+            if not isinstance(part, CombinedProcess) and not part.down:
+                raise ModelError(f"parts[{position}] has no down state. Name its failed states with down=[...].")
+        self.needed = len(self.parts) if needed is None else whole_number(needed, "k")
+        if self.needed > len(self.parts):
+            raise ModelError(f"k is {self.needed}, but there are only {len(self.parts)} parts.")
+
+    def __repr__(self) -> str:
+        return f"<CombinedProcess: up while {self.needed} of {len(self.parts)} independent parts are>"
+
+    def with_initial(self, initial: Start) -> Self:
+        """A copy of the system that starts from `initial`: a state, or a mapping from states to probabilities."""
+        system = super().with_initial(initial)
+        system._own_start = initial
+        return system
+
+    def _product(self, vectors: Iterable[np.ndarray], operation: np.ufunc = np.multiply) -> np.ndarray:
+        """One vector a part, combined into a vector over the product of their states."""
+        self._check_size()
+        return functools.reduce(lambda left, right: operation.outer(left, right).ravel(), vectors)
+
+    @property
+    def _size(self) -> int:
+        return math.prod(part._size if isinstance(part, CombinedProcess) else len(part.states) for part in self.parts)
+
+    def _check_size(self) -> None:
+        if self._size > _MOST_STATES:
+            raise LimitError(
+                f"This needs every combination of the parts' states, and there are over {_MOST_STATES:,}. "
+                "Lump the parts first. Availability, the long-run means and the reliability and MTTF of a series "
+                "have no such limit."
+            )
+
+    @functools.cached_property
+    def _space(self) -> StateSpace:  # type: ignore[override]
+        self._check_size()
+        return StateSpace(itertools.product(*(part.states for part in self.parts)))
+
+    @functools.cached_property
+    def _weights(self) -> Any:  # type: ignore[override]
+        self._check_size()
+        rates = (part._weights for part in self.parts)
+        return off_diagonal(functools.reduce(lambda left, right: sparse.kronsum(right, left, "csr"), rates))
+
+    @functools.cached_property
+    def _initial(self) -> np.ndarray:  # type: ignore[override]
+        return self._product(part._initial for part in self.parts)
+
+    @functools.cached_property
+    def _down(self) -> np.ndarray:  # type: ignore[override]
+        return self._product(((~part._down).astype(int) for part in self.parts), np.add) < self.needed
+
+    @functools.cached_property
+    def _holding(self) -> np.ndarray:  # type: ignore[override]
+        return np.ones(len(self._down))
+
+    def _apart(self, start: Start | None) -> list[tuple[MarkovProcess, Any]]:
+        """Each part with its own start, or nothing for a joint law, which may tie the parts together."""
+        if start is None:
+            start = self._own_start
+        starts = (None,) * len(self.parts) if start is None else start
+        if isinstance(starts, tuple) and len(starts) == len(self.parts):
+            return list(zip(self.parts, starts, strict=True))
+        return []
+
+    def _vote(self, measures: Iterable[Any]) -> np.ndarray:
+        """The system's [..., (up, down, and perhaps the flow into down)], from the same of each part."""
+        values = np.moveaxis(np.array(list(measures)), -1, 1)
+        # By the number of parts that are up: its probability, and the flow of failures out of it.
+        count, flow = np.zeros((2, len(values) + 1, *values.shape[2:]))
+        count[0] = 1
+        for up, down, *failing in values:
+            shifted = np.roll(count, 1, axis=0)
+            flow = flow * down + np.roll(flow, 1, axis=0) * up + shifted * sum(failing)
+            count = count * down + shifted * up
+        up, down = count[self.needed :].sum(axis=0), count[: self.needed].sum(axis=0)
+        return np.stack([up / (up + down), down / (up + down), flow[self.needed]][: values.shape[1]], axis=-1)
+
+    def _service(self, times: Times, start: Start | None) -> np.ndarray:
+        if not (apart := self._apart(start)):
+            return super()._service(times, start)
+        return self._vote(part._service(times, own) for part, own in apart)
+
+    def _survival(self, times: Times, start: Start | None) -> np.ndarray:
+        if self.needed < len(self.parts) or not (apart := self._apart(start)):
+            return super()._survival(times, start)
+        return self._vote(part._survival(times, own) for part, own in apart)
+
+    def _solve_mttf(self, *, start: Start | None = None) -> float:
+        if self._size <= _MOST_STATES or self.needed < len(self.parts) or not self._apart(start):
+            return super()._solve_mttf(start=start)
+        return area_beyond(lambda times: self._survival(times.ravel(), start)[:, 0].reshape(times.shape), 0.0, 0.0)
+
+    def _balance(self, start: Start | None) -> tuple[float, float, float]:
+        if not (apart := self._apart(start)):
+            return super()._balance(start)
+        return tuple(self._vote(part._balance(own) for part, own in apart).tolist())
+
+    def _has_one_future(self, start: Start | None) -> bool:
+        if not (apart := self._apart(start)):
+            return super()._has_one_future(start)
+        return all(part._has_one_future(own) for part, own in apart)
+
+    def _long_run_law(self, start: Start | None) -> np.ndarray:
+        if not (apart := self._apart(start)):
+            return super()._long_run_law(start)
+        return self._product(part._long_run_law(own) for part, own in apart)
 
 
 def _absorbing(rates: Any, target: np.ndarray) -> Any:

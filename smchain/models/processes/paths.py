@@ -4,25 +4,33 @@ from __future__ import annotations
 
 import functools
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from smchain.base.clock import Clock
-from smchain.base.states import listing
+from smchain.base.states import CodedStates, listing
 from smchain.errors import LimitError, SmchainError, SmchainWarning
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, Sojourns
 
-if TYPE_CHECKING:
-    from smchain.models.processes.continuous import ContinuousModel
-
 
 def simulate_paths(
-    model: ContinuousModel, law: np.ndarray, horizon: float, units: int, step: float, rng: np.random.Generator
+    coded: CodedStates,
+    jumps: sparse.csr_array,
+    durations: Callable[[int, np.random.Generator, int], np.ndarray],
+    law: np.ndarray,
+    horizon: float,
+    units: int,
+    step: float,
+    rng: np.random.Generator,
 ) -> Trajectories:
-    """`units` histories from `law`, each sojourn rounded to the nearest step, and to one at least."""
+    """`units` histories from `law`, each sojourn rounded to the nearest step, and to one at least.
+
+    `jumps` holds the probability of each next state, and `durations(edge, rng, size)` draws sojourns for its entries.
+    """
     clock = Clock(step)
     last = int(clock.to_steps(horizon, "horizon")[0])
     if not 1 <= last < 2**53:
@@ -31,9 +39,8 @@ def simulate_paths(
         raise LimitError(f"A simulation holds at most {MOST_SOJOURNS:,} units. Ask for fewer.")
 
     def lengths(edge: int, size: int) -> np.ndarray:
-        return np.maximum(np.rint(model._durations(edge, rng, size) / step), 1)
+        return np.maximum(np.rint(durations(edge, rng, size) / step), 1)
 
-    jumps = model._embedded()
     unit, state, next_state, duration, start = sample_paths(
         rng.choice(len(law), units, p=law),
         last,
@@ -46,11 +53,19 @@ def simulate_paths(
     arrays = Sojourns(unit, state, next_state, duration, start, np.zeros_like(duration))
     notes = [f"Simulated in continuous time, with each sojourn rounded to steps of {step:g}."]
     short = np.bincount(state, (duration == 1) & (next_state != CENSORED), len(law))
-    coarse = model._space.chosen(short > 5 + np.bincount(state, minlength=len(law)) / 4)
+    coarse = coded.space.chosen(short > 5 + np.bincount(state, minlength=len(law)) / 4)
     if coarse:
         notes.append(
             f"Many sojourns in {listing(coarse)} last one step, the least possible, so rounding may have "
             "lengthened them. Pass a shorter step=."
         )
         warnings.warn(notes[1], SmchainWarning, stacklevel=3)
-    return Trajectories(arrays, model.states, range(units), clock, model.down, tuple(notes), warnings=tuple(notes[1:]))
+    return Trajectories(
+        arrays,
+        coded.space.labels,
+        range(units),
+        clock,
+        coded.space.chosen(coded.down),
+        tuple(notes),
+        warnings=tuple(notes[1:]),
+    )

@@ -69,11 +69,13 @@ def generator_rates(generator: Any, states: Iterable[Hashable] | None) -> tuple[
         raise ModelError(f"There are {len(space)} states for a generator with {matrix.shape[0]} rows.")
     rates, diagonal = off_diagonal(matrix), matrix.diagonal()
     entries = rates.tocoo()
-    for bad in np.flatnonzero(~np.isfinite(entries.data) | (entries.data < 0)):
+    if (invalid := ~np.isfinite(entries.data) | (entries.data < 0)).any():
+        bad = invalid.argmax()
         pair = space.labels[entries.row[bad]], space.labels[entries.col[bad]]
         raise ModelError(f"The rate of {pair!r} must be a finite number, 0 or more, not {entries.data[bad]}.")
     exits = rates.sum(axis=1)
-    for code in np.flatnonzero(~(np.abs(diagonal + exits) <= SUM_TOLERANCE * exits) & diagonal.any()):
+    if diagonal.any() and (unbalanced := ~(np.abs(diagonal + exits) <= SUM_TOLERANCE * exits)).any():
+        code = unbalanced.argmax()
         raise ModelError(
             f"The generator's row for state {space.labels[code]!r} sums to "
             f"{diagonal[code] + exits[code]:.6g}, not 0. Rows are the states left: transpose a matrix whose "

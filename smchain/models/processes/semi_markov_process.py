@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.types import Start, States, Times
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw
+from smchain.laws.scipy_laws import is_frozen
+from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
+from smchain.models.measures.question import Question
 from smchain.models.processes import rate_tables
-from smchain.models.processes.bounds import BoundedMeasures
+from smchain.models.processes.bracket import Bounds
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.numerics.rounding import MOST_CELLS, Rounded, RoundedSemiMarkov
 
 
-class SemiMarkovProcess(ContinuousModel, BoundedMeasures):
+class SemiMarkovProcess(ContinuousModel[Bounds, Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
     """A system whose sojourns follow any laws, such as Weibull wear and lognormal repair.
 
     `transitions` maps `(from, to)` to `(probability, law)`: where a sojourn leads, and how long it lasts
@@ -30,8 +34,8 @@ class SemiMarkovProcess(ContinuousModel, BoundedMeasures):
     def __init__(
         self,
         transitions: Mapping[tuple[Any, Any], tuple[float, Any]],
-        initial: Any = None,
-        down: Any = None,
+        initial: Start | None = None,
+        down: States | None = None,
         *,
         states: Iterable[Hashable] | None = None,
     ) -> None:
@@ -43,7 +47,7 @@ class SemiMarkovProcess(ContinuousModel, BoundedMeasures):
         self._transitions = {pair: (float(share), law) for pair, (share, law) in transitions.items()}
         self._holding = np.where(shares.sum(axis=1) > 0, 0.0, 1.0)
         self._laws = []  # (from, to, probability, law), in the order of the weights
-        for pair, share in self._edges().items():
+        for pair, share in self.edges().items():
             source, target = (space.code(state, "transitions") for state in pair)
             self._laws.append((source, target, share, transitions[pair][1]))
             self._holding[source] += share * means[pair]
@@ -53,9 +57,19 @@ class SemiMarkovProcess(ContinuousModel, BoundedMeasures):
         """Each transition's probability and sojourn law, by `(from, to)`."""
         return dict(self._transitions)
 
-    @property
-    def _model(self) -> ContinuousModel:
-        return self
+    def renewal_solution(
+        self, times: Times, g: Mapping[Any, Any], minus: Mapping[Any, Any] | None = None, *, start: Start | None = None
+    ) -> Bounds:
+        """Bounds on the solution of V = (g − minus) + q ∗ V, on the default grid. See `bounds().renewal_solution`."""
+        return self.bounds().renewal_solution(times, g, minus, start=start)
+
+    def offers(self, measure: str) -> bool:
+        """Whether the measure of this name makes sense here, exactly or as bounds."""
+        return super().offers(measure) or self.bounds().offers(measure)
+
+    def _evaluate(self, question: Question) -> Any:
+        bounded = self.bounds()
+        return question.put_to(bounded) if bounded.offers(question.name) else super()._evaluate(question)
 
     def _default_steps(self) -> float:
         # A round step may be 2.5 times shorter than the one asked for.
@@ -78,11 +92,7 @@ def _mean_sojourn(pair: Any, entry: Any) -> float:
     if not isinstance(entry, tuple | list) or len(entry) != 2:
         raise ModelError(f"Transition {pair!r} must be (probability, law), not {entry!r}.")
     law = entry[1]
-    if (
-        callable(law)
-        or isinstance(law, SojournLaw)
-        or not all(hasattr(law, method) for method in ("cdf", "sf", "mean", "rvs"))
-    ):
+    if isinstance(law, SojournLaw) or not is_frozen(law, "cdf", "sf", "mean", "rvs"):
         raise ModelError(
             f"The law of {pair!r} must be a frozen scipy.stats distribution, such as "
             f"stats.weibull_min(2, scale=1000), not {law!r}."

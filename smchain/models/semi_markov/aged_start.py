@@ -15,7 +15,7 @@ from smchain.laws.base import Residual
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Term, Window, scaled
 
-Measure = Callable[[Kernel, np.ndarray], list[Answer]]
+Solver = Callable[[Kernel, np.ndarray], list[Answer]]
 
 
 class ImpossibleAge(Exception):
@@ -55,7 +55,7 @@ def aged_start(kernel: Kernel, law: np.ndarray, age: int) -> AgedStart:
     return AgedStart(larger, np.array(start), copied, survival)
 
 
-def at_age(measure: Measure, kernel: Kernel, law: np.ndarray, age: int) -> list[Answer]:
+def at_age(measure: Solver, kernel: Kernel, law: np.ndarray, age: int) -> list[Answer]:
     """`measure` from a start law whose sojourn is known to last more than `age` steps."""
     if not age:
         return measure(kernel, law)

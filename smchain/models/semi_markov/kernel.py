@@ -77,7 +77,7 @@ class Kernel:
     def _row(self, function: str, edge: int, length: int) -> np.ndarray:
         row = np.full(length, float(function == "sf"))
         with np.errstate(over="ignore"):
-            row[1:] = getattr(self.laws[edge], "_" + function)(np.arange(1.0, length))
+            row[1:] = getattr(self.laws[edge], f"unchecked_{function}")(np.arange(1.0, length))
         return row * self.probabilities[edge]
 
     def holding_sf(self, states: np.ndarray, length: int) -> np.ndarray:

@@ -2,44 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from smchain.base.clock import Clock
+from smchain.base.states import StateSpace
 from smchain.errors import SmchainError, UndefinedError
 from smchain.laws.log_forms import log_form
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
-if TYPE_CHECKING:
-    from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 
-
-def loglikelihood(chain: SemiMarkovChain, paths: Any) -> float:
+def loglikelihood(kernel: Kernel, space: StateSpace, clock: Clock, paths: Trajectories) -> float:
     """The log-likelihood given each unit's first state. It is −inf if the chain cannot produce the paths."""
     if not isinstance(paths, Trajectories):
         raise SmchainError(f"loglikelihood takes Trajectories, not {type(paths).__name__}.")
-    if paths.clock.step != chain.step:
+    if paths.clock.step != clock.step:
         raise SmchainError(
-            f"The trajectories have a step of {paths.clock.step} and the chain one of {chain.step}. Read the log "
+            f"The trajectories have a step of {paths.clock.step} and the chain one of {clock.step}. Read the log "
             "with the chain's step."
         )
     rows = paths.arrays
     codes = np.full(len(paths.states) + 1, CENSORED)
     for code in np.setdiff1d(np.union1d(rows.state, rows.next_state), [CENSORED]):
-        codes[code] = chain._space.code(paths.states[code], "the trajectories")
+        codes[code] = space.code(paths.states[code], "the trajectories")
     total = 0.0
     for code in np.unique(rows.state):
         own = rows.take(rows.state == code)
-        if (own.entry_age == UNKNOWN_AGE).any() and _is_endless(chain._kernel, codes[code]):
+        if (own.entry_age == UNKNOWN_AGE).any() and _is_endless(kernel, codes[code]):
             raise UndefinedError(
                 f"A sojourn in {paths.states[code]!r} has an unknown age, but the mean sojourn there is infinite, so "
                 "its remainder has no stationary law."
             )
         with np.errstate(all="ignore"):
-            total += _of_state(chain._kernel, codes[code], own, codes[own.next_state])
+            total += _of_state(kernel, codes[code], own, codes[own.next_state])
     return total
 
 

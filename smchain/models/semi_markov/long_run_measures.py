@@ -71,6 +71,55 @@ def _ending(kernel: Kernel, law: np.ndarray, groups: list[np.ndarray]) -> list[A
     return [chance(by_state) for by_state in reach.T]
 
 
+def absorption(kernel: Kernel, law: np.ndarray, classes: list[np.ndarray]) -> list[Answer]:
+    """The chance of ending in each closed class."""
+    chances = _ending(kernel, law, classes)
+    values = np.array([chance.value[0] for chance in chances])
+    # A state that looks absorbing only because a log never shows it must count among those relied on.
+    ends = np.zeros((kernel.size, 1))
+    for members, value in zip(classes, values, strict=True):
+        ends[members, 0] = value * kernel.absorbing[members]
+    # A resampled kernel may have a closed class that is not among these.
+    missed = 1 - values.sum() if values.sum() < 1 - 1e-12 else 0.0
+    return [
+        as_probability(
+            replace(chance, visits=lambda: chances[0].visits() + ends),
+            np.array([np.delete(values, position).sum() + missed]),
+        )
+        for position, chance in enumerate(chances)
+    ]
+
+
+def times_before(kernel: Kernel, law: np.ndarray, target: np.ndarray) -> list[Answer]:
+    """The mean time spent in each state outside the mask `target`, until that is entered."""
+    outside, p, holding = ~target[kernel.origin], kernel.embedded, kernel.holding_means
+    visits = elimination.occupation(p, law, outside)
+
+    @functools.cache
+    def visits_from_each() -> np.ndarray:
+        return np.array([elimination.occupation(p, start, outside) for start in np.eye(kernel.size)])
+
+    def time_in(state: int) -> Answer:
+        own = (kernel.origin == state) & (visits > 0)
+        value = np.array([visits[own] @ holding[own]])
+        # Only the states that lead here matter, or all that are visited if none does.
+        matters = elimination.reachable(p.T, own, outside) if own.any() else outside
+        if np.isinf(value[0]):
+            trapped = np.where(np.isinf(visits) | np.isinf(holding), np.minimum(visits, 1) * own, 0.0)
+            return Answer(value, list, lambda: (np.minimum(visits, 1) * matters)[:, None], trapped=trapped)
+        weights = np.where(matters & np.isfinite(visits), visits, 0.0)
+
+        def terms() -> list[Window]:
+            ahead = visits_from_each()[:, own] @ holding[own]
+            return [
+                Window(edge, ahead[j], 1.0 * own[i], weight=weights[i]) for edge, i, j in _edges_from(kernel, weights)
+            ]
+
+        return Answer(value, terms, lambda: weights[:, None])
+
+    return [time_in(state) for state in np.flatnonzero(~target).tolist()]
+
+
 def _mixture(chances: list[Answer], parts: list[Answer]) -> Answer:
     """The average of `parts`, weighted by `chances` divided by their sum."""
     total = sum(chance.value[0] for chance in chances)

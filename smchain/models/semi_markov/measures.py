@@ -1,61 +1,57 @@
-"""The questions that a model and a fit both answer."""
+"""The measures of a semi-Markov kernel, exact or estimated."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.arguments import check_kind
-from smchain.errors import SmchainWarning
+from smchain.base.clock import is_scalar
+from smchain.base.types import ByState, States, Times
+from smchain.models.measures.interface import MeasuresOf
+from smchain.models.measures.keywords import FIT_KEYWORDS
+from smchain.models.measures.question import warn_caller
+from smchain.models.query import Quantity
 from smchain.models.semi_markov import long_run_measures as long_run
 from smchain.models.semi_markov import sojourn_measures as sojourn
 from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.long_run_measures import Tally
-from smchain.models.semi_markov.query_builder import Asking
+from smchain.models.semi_markov.quantiles import life_quantiles, read_fractions
+from smchain.models.semi_markov.query_builder import Given, QueryBuilder
 from smchain.models.semi_markov.sensitivity import Answer, derived
 
 
-class Measures(Asking):
-    """Every measure of a semi-Markov chain. A model returns the exact value, and a fit an `Estimate`.
+class KernelMeasures(QueryBuilder):
+    """Turns each measure into a Query, which any kernel can answer with its value and its gradient."""
 
-    `times` is one time or a sequence, in the model's own units. Every method takes the keywords `start` (a
-    state, or a mapping from states to probabilities, in place of `initial`) and `age` (the time already
-    spent in that state). On a fit it also takes `level` and `method`, which set the interval.
-
-    A matrix function has one `(from, to)` column a pair of states, or with `start` one column a next state.
-    """
-
-    def transition_matrix(self, **options: Any) -> Any:
-        """p: the probability of each next state. An absorbing state has a row of zeros."""
+    def _solve_transition_matrix(self, **options: Any) -> Any:
         return self._by_pair("transition probability", "probability", sojourn.next_state, options)
 
-    def _sojourn_law(self, name: str, measure: Callable[..., Answer], function: str, times: Any, options: Any) -> Any:
+    def _sojourn_law(
+        self, name: str, measure: Callable[..., Answer], function: str, times: Times, options: Given
+    ) -> Any:
         steps = self._steps(times)
         return self._by_pair(
             name, "probability", lambda kernel, law, j: measure(kernel, law, steps, j, function), options, times
         )
 
-    def sojourn_pmf(self, times: Any, **options: Any) -> Any:
-        """f: the probability that a sojourn lasts exactly so long, given the next state (0 if it never follows)."""
+    def _solve_sojourn_pmf(self, times: Times, **options: Any) -> Any:
         return self._sojourn_law("sojourn pmf", sojourn.sojourn_given_next, "pmf", times, options)
 
-    def sojourn_cdf(self, times: Any, **options: Any) -> Any:
-        """F: the probability that a sojourn lasts at most so long, given the next state."""
+    def _solve_sojourn_cdf(self, times: Times, **options: Any) -> Any:
         return self._sojourn_law("sojourn cdf", sojourn.sojourn_given_next, "cdf", times, options)
 
-    def kernel(self, times: Any, **options: Any) -> Any:
-        """q = p f: the probability of each next state after a sojourn of exactly so long."""
+    def _solve_kernel(self, times: Times, **options: Any) -> Any:
         return self._sojourn_law("kernel", sojourn.first_jump, "pmf", times, options)
 
-    def cumulative_kernel(self, times: Any, **options: Any) -> Any:
-        """Q = p F: the probability of each next state after a sojourn of at most so long."""
+    def _solve_cumulative_kernel(self, times: Times, **options: Any) -> Any:
         return self._sojourn_law("cumulative kernel", sojourn.first_jump, "cdf", times, options)
 
-    def _holding_law(self, function: str, times: Any, options: Any) -> Any:
+    def _holding_law(self, function: str, times: Times, options: Given) -> Any:
         steps = self._steps(times)
 
         def measure(kernel: Kernel, law: np.ndarray) -> Answer:
@@ -64,82 +60,69 @@ class Measures(Asking):
 
         return self._by_start(f"holding {function}", "probability", measure, options, times)
 
-    def holding_pmf(self, times: Any, **options: Any) -> Any:
-        """h: the probability that a sojourn in each state lasts exactly so long."""
+    def _solve_holding_pmf(self, times: Times, **options: Any) -> Any:
         return self._holding_law("pmf", times, options)
 
-    def holding_cdf(self, times: Any, **options: Any) -> Any:
-        """H: the probability that a sojourn in each state lasts at most so long."""
+    def _solve_holding_cdf(self, times: Times, **options: Any) -> Any:
         return self._holding_law("cdf", times, options)
 
-    def holding_sf(self, times: Any, **options: Any) -> Any:
-        """1 − H: the probability that a sojourn in each state lasts longer."""
+    def _solve_holding_sf(self, times: Times, **options: Any) -> Any:
         return self._holding_law("sf", times, options)
 
-    def mean_holding_times(self, **options: Any) -> Any:
-        """m: the mean sojourn in each state."""
+    def _solve_mean_holding_times(self, **options: Any) -> Any:
         return self._by_start("mean holding time", "duration", sojourn.mean_holding_time, options)
 
-    def mean_first_passage_times(self, **options: Any) -> Any:
-        """μ: the mean time to the next entry into each state. The diagonal holds the mean recurrence times."""
+    def _solve_mean_first_passage_times(self, **options: Any) -> Any:
 
         def measure(kernel: Kernel, law: np.ndarray, state: int) -> Answer:
             return long_run.mean_passage(kernel, law, self._only(state), returning=True)
 
         return self._by_pair("mean first passage time", "duration", measure, options)
 
-    def _over_pairs(self, name: str, quantity: Any, measure: Any, times: Any, options: Any, *extra: Any) -> Any:
+    def _over_pairs(
+        self, name: str, quantity: Quantity, measure: Callable[..., Answer], times: Times, options: Given, *extra: Any
+    ) -> Any:
         steps = self._steps(times)
         return self._by_pair(
             name, quantity, lambda kernel, law, j: measure(kernel, law, steps, self._only(j), *extra), options, times
         )
 
-    def renewal_density(self, times: Any, **options: Any) -> Any:
-        """ψ: the probability of entering each state exactly at each time. The start counts as an entry."""
+    def _solve_renewal_density(self, times: Times, **options: Any) -> Any:
         return self._over_pairs("renewal density", "probability", transient.entries, times, options, False)
 
-    def renewal_function(self, times: Any, **options: Any) -> Any:
-        """Ψ: the mean number of entries into each state up to each time. The start counts as one."""
+    def _solve_renewal_function(self, times: Times, **options: Any) -> Any:
         return self._over_pairs("renewal function", "count", transient.entries, times, options, True)
 
-    def transition_function(self, times: Any, **options: Any) -> Any:
-        """P: the probability of being in each state at each time."""
+    def _solve_transition_function(self, times: Times, **options: Any) -> Any:
         return self._over_pairs("transition function", "probability", transient.presence, times, options)
 
-    def _over_time(self, name: str, quantity: Any, measure: Any, times: Any, options: Any, *extra: Any) -> Any:
+    def _over_time(
+        self, name: str, quantity: Quantity, measure: Callable[..., Answer], times: Times, options: Given, *extra: Any
+    ) -> Any:
         steps = self._steps(times)
         return self._single(name, quantity, lambda kernel, law: measure(kernel, law, steps, *extra), options, times)
 
-    def reliability(self, times: Any, **options: Any) -> Any:
-        """R: the probability of no failure up to each time."""
+    def _solve_reliability(self, times: Times, **options: Any) -> Any:
         return self._over_time("reliability", "probability", _opposite(transient.passage), times, options, self._failed)
 
-    def unreliability(self, times: Any, **options: Any) -> Any:
-        """1 − R, accurate however small it is."""
+    def _solve_unreliability(self, times: Times, **options: Any) -> Any:
         return self._over_time("unreliability", "probability", transient.passage, times, options, self._failed)
 
-    def availability(self, times: Any, **options: Any) -> Any:
-        """A: the probability of being up at each time."""
+    def _solve_availability(self, times: Times, **options: Any) -> Any:
         measure = _opposite(transient.presence)
         return self._over_time("availability", "probability", measure, times, options, self._failed)
 
-    def unavailability(self, times: Any, **options: Any) -> Any:
-        """1 − A, accurate however small it is."""
+    def _solve_unavailability(self, times: Times, **options: Any) -> Any:
         return self._over_time("unavailability", "probability", transient.presence, times, options, self._failed)
 
-    def failure_rate(self, times: Any, kind: str = "bmp", **options: Any) -> Any:
-        """λ, per unit of time (per day for timestamps).
-
-        Over one step, `"bmp"` is 1 − R(k)/R(k − 1) (Barlow, Marshall and Proschan) and `"rg"` is
-        ln(R(k − 1)/R(k)) (Roy and Gupta). Where R(k − 1) is 0 the rate is NaN, with a warning.
-        """
+    def _solve_failure_rate(self, times: Times, kind: str, **options: Any) -> Any:
         check_kind(kind)
 
         def measure(*arguments: Any) -> Answer:
             hazard = transient.passage_hazard(*arguments)
             if np.isnan(hazard.value).any():
                 message = "The failure rate is NaN at times by which every unit has already failed."
-                warnings.warn(message, SmchainWarning, stacklevel=2)
+                warn_caller(message)
             if kind == "bmp":
                 return hazard
             with np.errstate(divide="ignore"):
@@ -148,8 +131,7 @@ class Measures(Asking):
 
         return self._over_time("failure rate", "rate", measure, times, options, self._failed)
 
-    def maintainability(self, times: Any, **options: Any) -> Any:
-        """M: the probability of being repaired by each time. It starts by default in the first down state entered."""
+    def _solve_maintainability(self, times: Times, **options: Any) -> Any:
         steps, up = self._steps(times), ~self._failed
         return self._from_failure(
             "maintainability",
@@ -159,59 +141,50 @@ class Measures(Asking):
             times,
         )
 
-    def mttf(self, **options: Any) -> Any:
-        """The mean time to the first failure, which is infinite if failure is not certain."""
+    def _solve_mttf(self, **options: Any) -> Any:
         down = self._failed
         return self._single("MTTF", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, down), options)
 
-    def mttr(self, **options: Any) -> Any:
-        """The mean time to repair. It starts by default in the first down state entered."""
+    def _solve_mttr(self, **options: Any) -> Any:
         up = ~self._failed
         return self._from_failure(
             "MTTR", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, up), options
         )
 
-    def _per_failure(self, name: str, states: np.ndarray, options: Any) -> Any:
+    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
         time, failures = Tally.time_in(states), Tally.entries_to(self._failed)
         return self._single(
             name, "duration", lambda kernel, law: long_run.long_run_ratio(kernel, law, time, failures), options
         )
 
-    def mean_up_time(self, **options: Any) -> Any:
-        """The long-run up time per failure."""
+    def _solve_mean_up_time(self, **options: Any) -> Any:
         return self._per_failure("mean up time", ~self._failed, options)
 
-    def mean_down_time(self, **options: Any) -> Any:
-        """The long-run down time per failure."""
+    def _solve_mean_down_time(self, **options: Any) -> Any:
         return self._per_failure("mean down time", self._failed, options)
 
-    def mtbf(self, **options: Any) -> Any:
-        """The long-run time per failure: the mean up time plus the mean down time."""
+    def _solve_mtbf(self, **options: Any) -> Any:
         return self._per_failure("MTBF", np.ones(len(self.states), dtype=bool), options)
 
-    def stationary_distribution(self, **options: Any) -> Any:
-        """The long-run share of time in each state. It exists for periodic and reducible chains too."""
+    def _solve_stationary_distribution(self, **options: Any) -> Any:
 
         def measure(kernel: Kernel, law: np.ndarray, state: int) -> Answer:
             return long_run.long_run_share(kernel, law, self._only(state))
 
         return self._by_target("stationary probability", "probability", measure, options)
 
-    def _share(self, name: str, states: np.ndarray, options: Any) -> Any:
+    def _share(self, name: str, states: np.ndarray, options: Given) -> Any:
         return self._single(
             name, "probability", lambda kernel, law: long_run.long_run_share(kernel, law, states), options
         )
 
-    def steady_state_availability(self, **options: Any) -> Any:
-        """The long-run share of time up."""
+    def _solve_steady_state_availability(self, **options: Any) -> Any:
         return self._share("steady-state availability", ~self._failed, options)
 
-    def steady_state_unavailability(self, **options: Any) -> Any:
-        """The long-run share of time down, accurate however small it is."""
+    def _solve_steady_state_unavailability(self, **options: Any) -> Any:
         return self._share("steady-state unavailability", self._failed, options)
 
-    def failure_frequency(self, **options: Any) -> Any:
-        """The long-run number of failures per unit of time (per day for timestamps)."""
+    def _solve_failure_frequency(self, **options: Any) -> Any:
         failures, time = Tally.entries_to(self._failed), Tally.time_in(np.ones(len(self.states), dtype=bool))
         return self._single(
             "failure frequency",
@@ -220,30 +193,82 @@ class Measures(Asking):
             options,
         )
 
-    def expected_visits(self, times: Any, state: Any, **options: Any) -> Any:
-        """The mean number of entries into one state or several, up to each time. A start there counts as one."""
+    def _solve_expected_visits(self, times: Times, state: States, **options: Any) -> Any:
         states = self._space.mask(state, "state")
         return self._over_time("expected visits", "count", transient.entries, times, options, states, True)
 
-    def expected_jumps(self, times: Any, source: Any, target: Any, **options: Any) -> Any:
-        """The mean number of jumps from `source` to `target`, each one state or several, up to each time."""
+    def _solve_expected_jumps(self, times: Times, source: States, target: States, **options: Any) -> Any:
         ends = self._space.mask(source, "source"), self._space.mask(target, "target")
         return self._over_time("expected jumps", "count", transient.jumps, times, options, *ends)
 
-    def expected_failures(self, times: Any, **options: Any) -> Any:
-        """The mean number of jumps from an up state to a down state, up to each time."""
+    def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
         down = self._failed
         return self._over_time("expected failures", "count", transient.jumps, times, options, ~down, down)
 
-    def expected_time_in(self, times: Any, states: Any, **options: Any) -> Any:
-        """The mean time spent in one state or several, between 0 and each time."""
+    def _solve_expected_time_in(self, times: Times, states: States, **options: Any) -> Any:
         rates = 1.0 * self._space.mask(states, "states")
         return self._over_time("expected time in states", "duration", transient.reward, times, options, rates)
 
-    def expected_reward(self, times: Any, rewards: Any, **options: Any) -> Any:
-        """The mean reward up to each time. `rewards` maps states to what a unit of time (or a day) there earns."""
+    def _solve_expected_reward(self, times: Times, rewards: ByState, **options: Any) -> Any:
         rates = self._space.values(rewards, "rewards")
         return self._over_time("expected reward", "reward", transient.reward, times, options, rates)
+
+    def _solve_state_probabilities(self, times: Times, **options: Any) -> Any:
+        steps = self._steps(times)
+
+        def measure(kernel: Kernel, law: np.ndarray, state: int) -> Answer:
+            return transient.presence(kernel, law, steps, self._only(state))
+
+        return self._by_target("state probability", "probability", measure, options, times)
+
+    def _solve_probability_in(self, times: Times, states: States, **options: Any) -> Any:
+        chosen = self._space.mask(states, "states")
+        return self._over_time("probability", "probability", transient.presence, times, options, chosen)
+
+    def _solve_mean_residual_life(self, times: Times, **options: Any) -> Any:
+        down, into_step = self._failed, self._into_step(times)
+        return self._over_time(
+            "mean residual life", "duration", transient.residual_life, times, options, down, into_step
+        )
+
+    def _into_step(self, times: Times) -> np.ndarray:
+        """How far each time lies past its last whole step, in steps."""
+        return np.maximum(self.clock.numbers(times) / self.clock.step_number - self._steps(times), 0)
+
+    def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Any:
+        wanted, down = read_fractions(fractions), self._failed
+        labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
+        evaluate = self._from_laws(
+            lambda kernel, law: life_quantiles(kernel, law, down, wanted), [self._law(options.get("start"))]
+        )
+        name = f"B{100 * wanted[0]:g} life" if labels is None else "life quantile"
+        return self._ask(name, "duration", evaluate, options, None, labels)
+
+    def _solve_time_before_failure(self, **options: Any) -> Any:
+        down = self._failed
+        evaluate = self._from_laws(
+            lambda kernel, law: long_run.times_before(kernel, law, down), [self._law(options.get("start"))]
+        )
+        return self._ask("time before failure", "duration", evaluate, options, None, self._space.index()[~down])
+
+    def _solve_absorption_probabilities(self, **options: Any) -> Any:
+        if options.get("start") is None:
+            laws, labels = list(np.eye(len(self._space))), self._state_and_class_pairs()
+        else:
+            laws, labels = [self._law(options["start"])], self._closed_index()
+        classes = self._closed
+        evaluate = self._from_laws(lambda kernel, law: long_run.absorption(kernel, law, classes), laws)
+        return self._ask("absorption probability", "probability", evaluate, options, None, labels)
+
+    def _solve_absorption_times(self, **options: Any) -> Any:
+        recurrent = self._recurrent
+        return self._by_start(
+            "absorption time", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, recurrent), options
+        )
+
+
+class Measures(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
+    pass
 
 
 def _opposite(measure: Callable[..., Answer]) -> Callable[..., Answer]:

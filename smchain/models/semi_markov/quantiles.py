@@ -5,13 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from smchain.base.clock import is_scalar
 from smchain.errors import LimitError, SmchainError
 from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import MOST_CELLS, Kernel
-from smchain.models.semi_markov.query_builder import Asking
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.numerics import elimination
 
@@ -31,19 +29,14 @@ def longest_search(kernel: Kernel) -> int:
     return MOST_CELLS // (2 * (kernel.size + len(kernel.laws))) - 1
 
 
-def life_quantile(chain: Asking, fractions: Any, options: dict[str, Any]) -> Any:
-    """The first time at which the unreliability reaches each fraction, or infinity if it never does."""
-    wanted, down = read_fractions(fractions), chain._failed
-    labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
-    evaluate = chain._from_laws(
-        lambda kernel, law: _quantiles(kernel, law, down, wanted), [chain._law(options.get("start"))]
-    )
-    name = f"B{100 * wanted[0]:g} life" if labels is None else "life quantile"
-    return chain._ask(name, "duration", evaluate, options, None, labels)
+def life_quantile(chain: Any, fractions: Any, options: dict[str, Any]) -> Any:
+    from smchain.models.semi_markov.measures import KernelMeasures
+
+    return KernelMeasures._solve_life_quantile(chain, fractions, **options)
 
 
-def _quantiles(kernel: Kernel, law: np.ndarray, down: np.ndarray, wanted: np.ndarray) -> list[Answer]:
-    """Answers without a gradient: a quantile moves in whole steps."""
+def life_quantiles(kernel: Kernel, law: np.ndarray, down: np.ndarray, wanted: np.ndarray) -> list[Answer]:
+    """The first step at which the unreliability reaches each fraction. Whole steps have no gradient."""
     ever = law @ elimination.absorption_probabilities(kernel.embedded, [np.flatnonzero(down[kernel.origin])])[:, 0]
     wanted = wanted - _ROUNDING * np.minimum(wanted, 0.5)
     needed, most, last = wanted[wanted <= ever].max(initial=0), longest_search(kernel), 128

@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.clock import Clock, is_scalar
+from smchain.base.types import Duration, Times
 from smchain.errors import SmchainError, UndefinedError
-from smchain.models.labelled import Labelled
+from smchain.models.labelled import Classified
 from smchain.models.query import Layout, Quantity, Query
-from smchain.models.semi_markov.aged_start import ImpossibleAge, Measure, at_age
+from smchain.models.semi_markov.aged_start import ImpossibleAge, Solver, at_age
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.long_run_measures import from_first_entry
 from smchain.models.semi_markov.sensitivity import Answer
 
 OfLaw = Callable[[Kernel, np.ndarray], Answer]
 OfTarget = Callable[[Kernel, np.ndarray, int], Answer]
-Options = dict[str, Any]
+Given = dict[str, Any]  # the keywords that a measure was called with
 
 
 def one_length(clock: Clock, value: Any, name: str) -> int:
@@ -30,10 +31,20 @@ def one_length(clock: Clock, value: Any, name: str) -> int:
     return int(clock.to_steps(value, name)[0])
 
 
-class Asking(Labelled, ABC):
+class QueryBuilder(Classified, ABC):
     """The states, start and clock that measures refer to. A subclass says what to make of a Query."""
 
     clock: Clock
+    _kernel: Kernel
+
+    @property
+    def coded_kernel(self) -> Kernel:
+        """The kernel, exact or estimated, with states as codes and times in steps."""
+        return self._kernel
+
+    @property
+    def _jump_weights(self) -> np.ndarray:
+        return self.coded_kernel.embedded
 
     @abstractmethod
     def _answer(self, query: Query, **options: Any) -> Any:
@@ -43,24 +54,22 @@ class Asking(Labelled, ABC):
         """The answer to a measure of your own, with the interval that `options` ask for if this is a fit."""
         return self._answer(query, **options)
 
-    def _share_setting(self, other: Asking) -> None:
-        self.coded, self.clock = other.coded, other.clock
+    def _share_setting(self, other: QueryBuilder) -> None:
+        self.coded, self.clock, self._kernel = other.coded, other.clock, other.coded_kernel
 
     @property
-    def step(self) -> Any:
+    def step(self) -> Duration:
         """The length of one step."""
         return self.clock.step
 
     @property
     def _failed(self) -> np.ndarray:
-        if not self._down.any():
-            raise SmchainError("This measure needs to know which states are down. Name them with down=[...].")
-        return self._down
+        return self.coded.failed
 
     def _only(self, state: int) -> np.ndarray:
         return np.arange(len(self._space)) == state
 
-    def _steps(self, times: Any) -> np.ndarray:
+    def _steps(self, times: Times) -> np.ndarray:
         steps = self.clock.to_steps(times)
         if not len(steps):
             raise SmchainError("times is empty.")
@@ -78,8 +87,8 @@ class Asking(Labelled, ABC):
         name: str,
         quantity: Quantity,
         evaluate: Callable[[Kernel, int], list[Answer]],
-        options: Options,
-        times: Any,
+        options: Given,
+        times: Times | None,
         labels: pd.Index | None = None,
     ) -> Any:
         """Answer `evaluate(kernel, age in steps)`."""
@@ -98,15 +107,17 @@ class Asking(Labelled, ABC):
         rest = {key: value for key, value in options.items() if key not in ("start", "age")}
         return self._answer(Query(Layout(name, quantity, self.clock, index, labels), answers), **rest)
 
-    def _from_laws(self, measure: Measure, laws: list[np.ndarray]) -> Callable[[Kernel, int], list[Answer]]:
+    def _from_laws(self, measure: Solver, laws: list[np.ndarray]) -> Callable[[Kernel, int], list[Answer]]:
         return lambda kernel, age: [answer for law in laws for answer in at_age(measure, kernel, law, age)]
 
-    def _single(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+    def _single(self, name: str, quantity: Quantity, measure: OfLaw, options: Given, times: Times | None = None) -> Any:
         """One value from the start law."""
         evaluate = self._from_laws(lambda kernel, law: [measure(kernel, law)], [self._law(options.get("start"))])
         return self._ask(name, quantity, evaluate, options, times)
 
-    def _from_failure(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+    def _from_failure(
+        self, name: str, quantity: Quantity, measure: OfLaw, options: Given, times: Times | None = None
+    ) -> Any:
         """One value, by default from the first down state entered."""
         if options.get("start") is not None:
             return self._single(name, quantity, measure, options, times)
@@ -119,22 +130,28 @@ class Asking(Labelled, ABC):
 
         return self._ask(name, quantity, evaluate, options, times)
 
-    def _by_start(self, name: str, quantity: Quantity, measure: OfLaw, options: Options, times: Any = None) -> Any:
+    def _by_start(
+        self, name: str, quantity: Quantity, measure: OfLaw, options: Given, times: Times | None = None
+    ) -> Any:
         """One value from each state, or one from `start`."""
         if options.get("start") is not None:
             return self._single(name, quantity, measure, options, times)
         evaluate = self._from_laws(lambda kernel, law: [measure(kernel, law)], list(np.eye(len(self._space))))
         return self._ask(name, quantity, evaluate, options, times, self._space.index())
 
-    def _to_each(self, measure: OfTarget) -> Measure:
+    def _to_each(self, measure: OfTarget) -> Solver:
         return lambda kernel, law: [measure(kernel, law, state) for state in range(len(self._space))]
 
-    def _by_target(self, name: str, quantity: Quantity, measure: OfTarget, options: Options, times: Any = None) -> Any:
+    def _by_target(
+        self, name: str, quantity: Quantity, measure: OfTarget, options: Given, times: Times | None = None
+    ) -> Any:
         """One value for each state, from the start law."""
         evaluate = self._from_laws(self._to_each(measure), [self._law(options.get("start"))])
         return self._ask(name, quantity, evaluate, options, times, self._space.index())
 
-    def _by_pair(self, name: str, quantity: Quantity, measure: OfTarget, options: Options, times: Any = None) -> Any:
+    def _by_pair(
+        self, name: str, quantity: Quantity, measure: OfTarget, options: Given, times: Times | None = None
+    ) -> Any:
         """One value for each pair of states, or the row of `start`."""
         if options.get("start") is not None:
             return self._by_target(name, quantity, measure, options, times)

@@ -13,17 +13,21 @@ from numpy.typing import ArrayLike
 from smchain.base.arguments import SUM_TOLERANCE, random_generator, whole_number
 from smchain.base.clock import Clock
 from smchain.base.states import CodedStates, StateSpace, listing
+from smchain.base.types import Length, Seed, Start, States
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
 from smchain.laws.base import SojournLaw
 from smchain.laws.discretised import Discretised
 from smchain.laws.tabulated import Tabulated
+from smchain.models.labelled import Restartable
+from smchain.models.measures.interface import ChainMeasures, MeasuresOf, PlainTable
+from smchain.models.measures.keywords import CHAIN_KEYWORDS
+from smchain.models.measures.question import MEASURES
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.aged_start import ImpossibleAge
 from smchain.models.semi_markov.asymptotic import asymptotic_variance
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.likelihood import loglikelihood
-from smchain.models.semi_markov.measures import Measures
-from smchain.models.semi_markov.quantiles import life_quantile
+from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.models.semi_markov.simulation import simulate_sojourns
 from smchain.numerics.sampling import MOST_SOJOURNS
 from smchain.trajectories.core import Trajectories
@@ -32,10 +36,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Transitions = Mapping[tuple[Hashable, Hashable], tuple[float, Any]]
-MEASURE_NAMES = tuple(name for name in vars(Measures) if not name.startswith("_"))
+# The measures that have a gradient in the kernel, and so an asymptotic variance.
+MEASURE_NAMES = tuple(name for name, measure in MEASURES.items() if measure.quantity and name != "life_quantile")
 
 
-class SemiMarkovChain(Measures):
+class SemiMarkovChain(KernelMeasures, Restartable, ChainMeasures):
     """A chain in discrete time whose sojourns follow any laws.
 
     `transitions` maps `(from, to)` to `(probability, law)`. A law counts steps; a frozen continuous
@@ -47,11 +52,11 @@ class SemiMarkovChain(Measures):
     def __init__(
         self,
         transitions: Transitions,
-        initial: Any = None,
-        down: Any = None,
+        initial: Start | None = None,
+        down: States | None = None,
         *,
         states: Iterable[Hashable] | None = None,
-        step: Any = 1,
+        step: Length | Clock = 1,
     ) -> None:
         if not isinstance(transitions, Mapping):
             raise ModelError("transitions must map (from, to) to (probability, law).")
@@ -60,7 +65,7 @@ class SemiMarkovChain(Measures):
                 raise ModelError(f"The transition {pair!r} must be a pair (from, to).")
         self._space = StateSpace(dict.fromkeys(s for pair in transitions for s in pair) if states is None else states)
         self.clock = step if isinstance(step, Clock) else Clock(step)
-        self.coded_kernel = _kernel_of(transitions, self._space, self.clock)
+        self._kernel = _kernel_of(transitions, self._space, self.clock)
         self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
         self._down = self._space.mask(down, "down")
 
@@ -69,10 +74,10 @@ class SemiMarkovChain(Measures):
         cls,
         q: ArrayLike,
         states: Iterable[Hashable] | None = None,
-        initial: Any = None,
-        down: Any = None,
+        initial: Start | None = None,
+        down: States | None = None,
         *,
-        step: Any = 1,
+        step: Length | Clock = 1,
     ) -> SemiMarkovChain:
         """A chain from the array `q[time, from, to]`. Each state's entries sum to 1, or to 0 if it is absorbing."""
         try:
@@ -86,7 +91,8 @@ class SemiMarkovChain(Measures):
             raise ModelError(f"states names {len(labels)} states, but the kernel has {array.shape[1]}.")
         bad = ~np.isfinite(array) | (array < 0)
         bad[0] |= array[0] != 0
-        for time, i, j in np.argwhere(bad)[:1]:
+        if bad.any():
+            time, i, j = np.argwhere(bad)[0]
             rule = "q[0] must be 0" if time == 0 else "It must be a probability"
             raise ModelError(
                 f"The kernel from {labels[i]!r} to {labels[j]!r} is {array[time, i, j]} at time {time}. {rule}."
@@ -107,12 +113,9 @@ class SemiMarkovChain(Measures):
     def from_coded(cls, kernel: Kernel, coded: CodedStates, clock: Clock) -> SemiMarkovChain:
         """A chain from the `coded_kernel`, `coded` and `clock` of models or fits. They are not checked again."""
         chain = cls.__new__(cls)
-        chain.coded_kernel, chain.coded, chain.clock = kernel, coded, clock
+        chain.coded, chain.clock = coded, clock
+        chain._kernel = kernel
         return chain
-
-    @property
-    def _kernel(self) -> Kernel:
-        return self.coded_kernel
 
     @property
     def transitions(self) -> dict[tuple[Hashable, Hashable], tuple[float, SojournLaw]]:
@@ -127,32 +130,41 @@ class SemiMarkovChain(Measures):
         return self._space.chosen(self._kernel.absorbing)
 
     def _answer(self, query: Query, **options: Any) -> Any:
-        _refuse(options)
         values = stacked([answer.value for answer in query.evaluate(self._kernel)])
         return query.layout.present(values * query.layout.step_factor)
 
-    def asymptotic_variance(self, measure: str, *arguments: Any, **options: Any) -> Any:
+    def asymptotic_variance(
+        self, measure: str, *arguments: object, start: Start | None = None, age: Length | None = None, **named: object
+    ) -> PlainTable:
         """σ² in √M (estimate − truth) → N(0, σ²), for the nonparametric fit of one path of M steps.
 
         `measure` names a method, and the rest are its arguments: `asymptotic_variance("reliability", [5, 10])`.
-        The variance of a length of time is a plain number, in squared time units (days for timestamps).
+        The result has the measure's shape. The variance of a length of time is a plain number, in squared time
+        units (days for timestamps).
         """
         if measure not in MEASURE_NAMES:
             raise SmchainError(f"Unknown measure {measure!r}. The measures are {listing(MEASURE_NAMES, 99)}.")
-        return getattr(_Variances(self), measure)(*arguments, **options)
-
-    def life_quantile(self, fractions: Any, **options: Any) -> Any:
-        """The time by which each fraction of the units has failed: 0.1 gives the B10 life."""
-        return life_quantile(self, fractions, options)
+        return getattr(_Variances(self), measure)(*arguments, start=start, age=age, **named)
 
     def loglikelihood(self, paths: Trajectories) -> float:
         """The log-likelihood of trajectories, given each unit's first state."""
-        return loglikelihood(self, paths)
+        return loglikelihood(self._kernel, self._space, self.clock, paths)
 
     def simulate(
-        self, horizon: Any, units: int = 1, seed: Any = None, *, start: Any = None, age: Any = 0
+        self, horizon: Length, units: int = 1, seed: Seed = None, *, start: Start | None = None, age: Length = 0
     ) -> Trajectories:
-        """Independent paths observed at times 0 to `horizon`, where the last sojourn of each is censored."""
+        """Independent paths observed at times 0 to `horizon`, where the last sojourn of each is censored.
+
+        Args:
+            horizon: How long each unit is observed.
+            units: How many units to simulate.
+            seed: A whole number or a NumPy generator, for a repeatable result.
+            start: A state, or a mapping from states to probabilities, in place of `initial`.
+            age: The time already spent in the first state.
+
+        Returns:
+            Trajectories, which `smchain.fit` takes.
+        """
         units = whole_number(units, "units")
         steps = self._one_length(horizon, "horizon")
         if units > MOST_SOJOURNS or steps > 2**53:
@@ -185,15 +197,13 @@ class SemiMarkovChain(Measures):
         return "\n".join([title, *lines])
 
 
-class _Variances(Measures):
+class _Variances(KernelMeasures, MeasuresOf[PlainTable], keywords=CHAIN_KEYWORDS):
     """A chain's measures, answered with their asymptotic variances."""
 
     def __init__(self, chain: SemiMarkovChain) -> None:
         self._share_setting(chain)
-        self._kernel = chain._kernel
 
     def _answer(self, query: Query, **options: Any) -> Any:
-        _refuse(options)
         answers = query.evaluate(self._kernel)
         try:
             variances = stacked([asymptotic_variance(self._kernel, answer) for answer in answers])
@@ -202,11 +212,6 @@ class _Variances(Measures):
                 f"The asymptotic variance is undefined: {error}. Simulate a fleet and fit it instead."
             ) from None
         return query.layout.present(variances * query.layout.step_factor**2, in_units=False)
-
-
-def _refuse(options: Mapping[str, Any]) -> None:
-    for name in options:
-        raise SmchainError(f"A model's measures are exact and take start= and age=, but not {name}=.")
 
 
 def _kernel_of(transitions: Transitions, space: StateSpace, clock: Clock) -> Kernel:

@@ -27,7 +27,7 @@ def simulate_sojourns(
             np.searchsorted(kernel.sources[order], np.arange(kernel.size + 1)),
             kernel.targets[order],
             kernel.probabilities[order],
-            [functools.partial(kernel.laws[edge]._draw, rng) for edge in order],
+            [functools.partial(kernel.laws[edge].unchecked_rvs, rng) for edge in order],
             rng,
         )
     entry_age = np.zeros(len(unit), dtype=np.int64)

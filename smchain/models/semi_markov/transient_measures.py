@@ -12,13 +12,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from smchain.errors import UndefinedError
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer, Lagged, as_probability, derived, scaled
-from smchain.numerics import renewal
+from smchain.models.semi_markov.long_run_measures import mean_passage
+from smchain.models.semi_markov.sensitivity import Answer, Lagged, Term, as_probability, derived, scaled
+from smchain.numerics import elimination, renewal
 from smchain.numerics.products import convolve
 
 # Below this, a probability is solved for itself rather than taken from its complement.
 _SMALL = 1e-3
+# Below this reliability, the gradient of the mean residual life has lost too many digits to a subtraction.
+_FEW_SURVIVORS = 1e-9
 
 
 @dataclass(frozen=True)
@@ -195,12 +199,9 @@ def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray
     walk, least = _free(kernel, law, steps), rates.min()
     extra = rates[kernel.origin] - least  # Not negative, for relative accuracy.
 
-    def summed_before(table: np.ndarray) -> np.ndarray:
-        return np.pad(table[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
-
     values = walk.solve(("reward", extra.tobytes()), lambda n: extra[:, None] * kernel.holding_sf(extra > 0, n))
     answer = walk.answer(
-        summed_before(values), lambda edges, entered: -extra[kernel.sources[edges], None] * summed_before(entered)
+        _summed_before(values), lambda edges, entered: -extra[kernel.sources[edges], None] * _summed_before(entered)
     )
     return replace(
         answer,
@@ -210,3 +211,49 @@ def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray
         floor=least * steps,
         ceiling=rates.max() * steps,
     )
+
+
+def _summed_before(table: np.ndarray) -> np.ndarray:
+    return np.pad(table[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+def residual_life(
+    kernel: Kernel, law: np.ndarray, steps: np.ndarray, target: np.ndarray, into_step: np.ndarray
+) -> Answer:
+    """The mean time left until the mask `target` is entered, given that it is not by each step plus `into_step`."""
+    survival, mean = passage(kernel, law, steps, target).opposite(), mean_passage(kernel, law, target)
+    if np.any(survival.value < 1e-280):
+        raise UndefinedError("every unit has already failed")
+    if np.isinf(mean.value[0]):
+        # Survivors hold the paths that make the mean infinite.
+        return Answer(
+            np.full(len(steps), np.inf),
+            list,
+            lambda: np.repeat(mean.visits(), len(steps), axis=1),
+            trapped=mean.trapped,
+        )
+    target = target[kernel.origin]
+    walk = _Walk(kernel, law, steps, elimination.reachable(kernel.embedded, law > 0, ~target) & ~target)
+
+    def free_term(length: int) -> np.ndarray:
+        """The time left after each lag, on the paths whose first sojourn outlasts it."""
+        means = elimination.mean_time_to(kernel.embedded, target, kernel.holding_means)[kernel.targets[walk.edges]]
+        lasting = kernel.tabulate("sf", walk.edges, length)
+        tails = [kernel.probabilities[edge] * kernel.laws[edge].overshoot(length) for edge in walk.edges]
+        left = lasting[:, ::-1].cumsum(axis=1)[:, ::-1] + np.array(tails)[:, None] + lasting * means[:, None]
+        return kernel.by_source(left, walk.edges)
+
+    # The area under R beyond each step has its own equation, so that it is not a difference of large numbers.
+    life = law @ walk.solve(("time left", target.tobytes()), free_term)[:, steps] / survival.value
+
+    def terms() -> list[Term]:
+        if np.any(survival.value < _FEW_SURVIVORS):
+            raise UndefinedError(
+                "The mean residual life has no interval at a time by which nearly every unit has failed."
+            )
+        alive = walk.solve("alive", lambda length: kernel.holding_sf(walk.running, length))
+        lived = walk.answer(_summed_before(alive), lambda edges, entered: -_summed_before(entered))
+        parts = [(1 / survival.value, mean), (-1 / survival.value, lived), (-life / survival.value, survival)]
+        return list(derived(life, parts).gradient)
+
+    return Answer(life - into_step, terms, lambda: np.repeat(mean.visits(), len(steps), axis=1))

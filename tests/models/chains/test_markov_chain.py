@@ -53,10 +53,12 @@ def test_geometric_sojourns_agree(matrix):
         "expected_visits": [[0, last]],
         "expected_jumps": [0, [0, last]],
         "expected_time_in": [0],
+        "probability_in": [0],
         "expected_reward": [{0: 2, last: -5}],
     }
     for name in set(MEASURE_NAMES) - {"transition_matrix"}:
-        timeless = name.startswith(("mt", "mean", "st", "failure_frequency"))
+        timeless = name.startswith(("mt", "mean", "st", "failure_frequency", "absorption", "time"))
+        timeless &= name not in ("mean_residual_life", "state_probabilities")
         arguments = [] if timeless else [times, *extra.get(name, [])]
         for options in [{}, {"start": 0}]:
             try:

@@ -91,6 +91,11 @@ def test_measures_match_the_chain_on_state_and_age(seed, start, age):
     limit = np.linalg.matrix_power(matrix, 4096)[0]
     frequency = limit * up @ matrix @ ~up
     check("mttf", begin @ mean_exit(up))
+    check("state_probabilities", laws @ member, times)
+    check("probability_in", laws @ (state % 2 == 0), times, [0, 2])
+    check("time_before_failure", (begin * up @ np.linalg.inv(np.eye(16) - matrix * up) @ member)[:2])
+    if start < 2:
+        check("mean_residual_life", laws_over_time(begin, matrix * up, 12) @ mean_exit(up) / survival, times)
     check("mttr", begin @ mean_exit(~up))
     check("stationary_distribution", limit @ member)
     check("steady_state_availability", limit @ up)
