@@ -19,7 +19,8 @@ from smchain.models.measures.question import measure
 Number = TypeVar("Number")
 Span = TypeVar("Span")  # a length of time
 Column = TypeVar("Column")  # one value a state
-Table = TypeVar("Table")  # its shape depends on `start`
+Matrix = TypeVar("Matrix")  # one value a pair of states, or a row of them with `start`
+Table = TypeVar("Table")  # one value a start state, or a single one with `start`
 Curve = TypeVar("Curve")  # one value a time
 Spans = TypeVar("Spans")  # one length of time a time, or a fraction
 Curves = TypeVar("Curves")  # several values a time
@@ -38,7 +39,7 @@ _PAIR_CURVES = "One value for each time and `(from, to)` pair, or for each time 
 _CLASSES = "A list with a tuple of states for each class."
 
 
-class Measures(Dispatcher, Generic[Number, Span, Column, Table, Curve, Spans, Curves]):
+class Measures(Dispatcher, Generic[Number, Span, Column, Matrix, Table, Curve, Spans, Curves]):
     """The questions that every model and fit is asked. A model gives the exact value, and a fit an `Estimate`.
 
     `times` is one time or a sequence. `start` is a state, or a mapping from states to probabilities, in place
@@ -268,7 +269,7 @@ class Measures(Dispatcher, Generic[Number, Span, Column, Table, Curve, Spans, Cu
     # One sojourn
 
     @measure("transition probability", "probability", _MATRIX)
-    def transition_matrix(self, **options: Unpack[MeasureKeywords]) -> Table:
+    def transition_matrix(self, **options: Unpack[MeasureKeywords]) -> Matrix:
         """p: the probability of each next state. An absorbing state has a row of zeros.
 
         For a Markov chain it is the state one step later, so the diagonal holds the probability of staying.
@@ -276,22 +277,22 @@ class Measures(Dispatcher, Generic[Number, Span, Column, Table, Curve, Spans, Cu
         return self._dispatch("transition_matrix", options)
 
     @measure("sojourn pmf", "probability", _PAIR_CURVES)
-    def sojourn_pmf(self, times: Times, **options: Unpack[MeasureKeywords]) -> Table:
+    def sojourn_pmf(self, times: Times, **options: Unpack[MeasureKeywords]) -> Matrix:
         """f: the probability that a sojourn lasts exactly so long, given the next state (0 if it never follows)."""
         return self._dispatch("sojourn_pmf", options, times=times)
 
     @measure("sojourn cdf", "probability", _PAIR_CURVES)
-    def sojourn_cdf(self, times: Times, **options: Unpack[MeasureKeywords]) -> Table:
+    def sojourn_cdf(self, times: Times, **options: Unpack[MeasureKeywords]) -> Matrix:
         """F: the probability that a sojourn lasts at most so long, given the next state."""
         return self._dispatch("sojourn_cdf", options, times=times)
 
     @measure("kernel", "probability", _PAIR_CURVES)
-    def kernel(self, times: Times, **options: Unpack[MeasureKeywords]) -> Table:
+    def kernel(self, times: Times, **options: Unpack[MeasureKeywords]) -> Matrix:
         """q = p f: the probability of each next state after a sojourn of exactly so long."""
         return self._dispatch("kernel", options, times=times)
 
     @measure("cumulative kernel", "probability", _PAIR_CURVES)
-    def cumulative_kernel(self, times: Times, **options: Unpack[MeasureKeywords]) -> Table:
+    def cumulative_kernel(self, times: Times, **options: Unpack[MeasureKeywords]) -> Matrix:
         """Q = p F: the probability of each next state after a sojourn of at most so long."""
         return self._dispatch("cumulative_kernel", options, times=times)
 
@@ -318,7 +319,7 @@ class Measures(Dispatcher, Generic[Number, Span, Column, Table, Curve, Spans, Cu
     # Passages and classes
 
     @measure("mean first passage time", "duration", _MATRIX)
-    def mean_first_passage_times(self, **options: Unpack[MeasureKeywords]) -> Table:
+    def mean_first_passage_times(self, **options: Unpack[MeasureKeywords]) -> Matrix:
         """μ: the mean time to the next entry into each state. The diagonal holds the mean recurrence times."""
         return self._dispatch("mean_first_passage_times", options)
 
@@ -327,7 +328,7 @@ class Measures(Dispatcher, Generic[Number, Span, Column, Table, Curve, Spans, Cu
         "probability",
         "A DataFrame from each state (rows) to each closed class (columns), or one row of it with `start`.",
     )
-    def absorption_probabilities(self, **options: Unpack[MeasureKeywords]) -> Table:
+    def absorption_probabilities(self, **options: Unpack[MeasureKeywords]) -> Matrix:
         """The probability of ending in each closed class.
 
         An absorbing state labels its own class, and a larger class is labelled by the tuple of its states.
@@ -356,18 +357,21 @@ PlainCurves: TypeAlias = pd.Series | pd.DataFrame
 PlainTable: TypeAlias = float | pd.Series | pd.DataFrame
 
 
-class MeasuresOf(Measures[Result, Result, Result, Result, Result, Result, Result]):
+class MeasuresOf(Measures[Result, Result, Result, Result, Result, Result, Result, Result]):
     """The measures, all answered with one type, as a fit answers with an `Estimate`."""
 
 
 class ChainMeasures(
-    Measures[float, Duration, pd.Series, Duration | PlainCurves, PlainCurve, Duration | pd.Series, PlainCurves],
+    Measures[
+        float, Duration, pd.Series, PlainCurves, Duration | PlainCurves, PlainCurve, Duration | pd.Series, PlainCurves
+    ],
     keywords=CHAIN_KEYWORDS,
 ):
     """The measures of an exact model in whole steps, whose lengths of time are Timedeltas if its step is one."""
 
 
 class ProcessMeasures(
-    Measures[float, float, pd.Series, PlainTable, PlainCurve, PlainCurve, PlainCurves], keywords=PROCESS_KEYWORDS
+    Measures[float, float, pd.Series, PlainCurves, PlainTable, PlainCurve, PlainCurve, PlainCurves],
+    keywords=PROCESS_KEYWORDS,
 ):
     """The measures of an exact model in continuous time, where times are plain numbers."""

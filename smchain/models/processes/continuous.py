@@ -15,7 +15,7 @@ from smchain.base.states import StateSpace
 from smchain.base.types import Seed, Start, States, Times
 from smchain.errors import LimitError, UndefinedError
 from smchain.models.labelled import Classified, Restartable
-from smchain.models.measures.interface import Curve, Curves, Measures, PlainTable
+from smchain.models.measures.interface import Curve, Curves, Measures, PlainCurves, PlainTable
 from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bounds import BoundedProcess, Roundable
 from smchain.models.processes.bracket import Precision
@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ContinuousModel(Classified, Restartable, Measures[float, float, pd.Series, PlainTable, Curve, Curve, Curves]):
+class ContinuousModel(
+    Classified, Restartable, Measures[float, float, pd.Series, PlainCurves, PlainTable, Curve, Curve, Curves]
+):
     """A model in continuous time, known here by its jumps and mean holding times alone."""
 
     _weights: Any  # CSR, no diagonal: rates, or embedded probabilities

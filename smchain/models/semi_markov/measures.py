@@ -268,7 +268,9 @@ class KernelMeasures(QueryBuilder):
 
 
 class Measures(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
-    pass
+    @property
+    def coded_kernel(self) -> Kernel:
+        return self._kernel if hasattr(self, "_kernel") else self.model.coded_kernel  # type: ignore[attr-defined]
 
 
 def _opposite(measure: Callable[..., Answer]) -> Callable[..., Answer]:
