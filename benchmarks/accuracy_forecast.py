@@ -13,7 +13,7 @@ import numpy as np
 
 import smchain as smc
 from benchmarks.tools import print_table
-from smchain.inference.forecasting.expectations import Outcome, Starts
+from smchain.inference.forecasting.expectations import Expectation, Starts
 from smchain.trajectories.sojourns import CENSORED
 
 REPLICATIONS = 500
@@ -49,7 +49,7 @@ def _hits(units: int, observed: int, horizon: int, family: Any, rng: np.random.G
     table, fleet = result.units, result.fleet
 
     now = Starts((table["state"] == "down").to_numpy(int), table["age"].to_numpy(int), np.ones(units, dtype=bool))
-    kinds = Outcome.failures, Outcome.failing, Outcome.downtime
+    kinds = Expectation.failures, Expectation.failing, Expectation.downtime
     truth = np.array([kind(MODEL._kernel, DOWN, horizon).answer(now, 2).value for kind in kinds])
     ends = rows.start + rows.duration
     failed = (rows.next_state == 1) & (ends > observed)

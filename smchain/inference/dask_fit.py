@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import listing, order_states, several
-from smchain.base.notes import GUESSED_OPTIONS, Note, merged, sentences, warning_sentences
+from smchain.base.notes import GUESSED_OPTIONS, Note, merged
 from smchain.base.phrases import length_text, suggestion
 from smchain.errors import LogError, SmchainError
 from smchain.inference.counts import Counts
-from smchain.inference.fit import Fit
-from smchain.inference.fitting import fit_counts, with_first_ages
+from smchain.inference.parts import Ages, FitParts, with_first_ages
 from smchain.inference.settings import Settings
 from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.parse import parse_log
@@ -53,8 +52,8 @@ def is_dask_frame(value: object) -> bool:
     return module is not None and isinstance(value, module.DataFrame)
 
 
-def fit_partitions(frame: DaskFrame, read: object, settings: Settings, first_age: Any = None) -> Fit:
-    """Fit a log in which each unit lies within one partition. `read` holds options of `read_log`.
+def count_partitions(frame: DaskFrame, read: object, settings: Settings, first_age: Ages | None = None) -> FitParts:
+    """Count a log in which each unit lies within one partition. `read` holds options of `read_log`.
 
     `settings.down` is None if the log is to say which states are down.
     """
@@ -104,8 +103,8 @@ def fit_partitions(frame: DaskFrame, read: object, settings: Settings, first_age
     else:
         down = [StateFinder(list(counts.states), exact=False).find(state) for state in several(down, counts.states)]
     notes += sorted(found, key=lambda note: note.warns)
-    settings = replace(settings, down=down, log_notes=sentences(notes), log_warnings=warning_sentences(notes))
-    return fit_counts(counts, settings)
+    settings = replace(settings, down=down, log_notes=tuple(notes))
+    return FitParts(counts, settings, None)
 
 
 def _checked(read: object) -> dict[str, Any]:
@@ -128,7 +127,7 @@ class _Reader:
     number: int
     options: dict[str, Any]
     ongoing: bool
-    first_age: Any
+    first_age: Ages | None
     quiet_units: int
 
     def __call__(self, frame: pd.DataFrame) -> _Part | None:
@@ -160,7 +159,7 @@ class _Reader:
         )
 
 
-def _check_together(parts: list[_Part], first_age: Any) -> int:
+def _check_together(parts: list[_Part], first_age: Ages | None) -> int:
     """The number of units, once it is sure that the partitions read alike and share none."""
     home: dict[Hashable, int] = {}
     guessed: dict[str, tuple[int, Sequence[object]]] = {}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,21 @@ from smchain.models.semi_markov.sensitivity import Answer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# One number, or one length of time for a log with timestamps. Several are indexed by time, state or both.
+Values: TypeAlias = float | pd.Timedelta | pd.Series | pd.DataFrame
+
+
+class CurveStyle(TypedDict, total=False):
+    """The usual options of `Estimate.plot`. Any other goes to matplotlib's `plot` too."""
+
+    label: str
+    band: bool
+    color: str | tuple[float, ...]
+    alpha: float
+    linestyle: str
+    linewidth: float
+    marker: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,39 +61,39 @@ class Estimate:
         return self.layout.name
 
     @property
-    def estimate(self) -> Any:
+    def estimate(self) -> Values:
         """The estimated value."""
         return self.layout.present(self.numbers.estimate)
 
     @property
-    def se(self) -> Any:
+    def se(self) -> Values:
         """The standard error."""
         return self.layout.present(self.numbers.se)
 
     @property
-    def lower(self) -> Any:
+    def lower(self) -> Values:
         """The lower end of the interval."""
         return self.layout.present(self.numbers.lower)
 
     @property
-    def upper(self) -> Any:
+    def upper(self) -> Values:
         """The upper end of the interval."""
         return self.layout.present(self.numbers.upper)
 
     @property
-    def extrapolated(self) -> Any:
+    def extrapolated(self) -> bool | pd.Series | pd.DataFrame:
         """Whether the value depends on sojourn lengths that the log does not reach."""
         return self.layout.present(self.numbers.extrapolated, in_units=False)
 
     @property
-    def extrapolated_share(self) -> Any:
+    def extrapolated_share(self) -> float | pd.Series | pd.DataFrame:
         """For a mean time, the share of it that accrues beyond the longest observed sojourns. Otherwise 0."""
         return self.layout.present(self.numbers.extrapolated_share, in_units=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A tidy table with one row a time and label."""
         layout, (times, labels) = self.layout, self.layout.shape
-        columns: dict[Any, Any] = {}
+        columns: dict[Hashable, object] = {}
         if layout.times is not None:
             columns["time"] = layout.times.repeat(labels)
         if layout.labels is not None:
@@ -88,8 +104,19 @@ class Estimate:
             columns[name] = layout.clock.durations(values) if layout.quantity == "duration" else values
         return pd.DataFrame({**columns, "extrapolated": self.numbers.extrapolated.flatten()})
 
-    def plot(self, truth: Any = None, ax: Axes | None = None, **options: Any) -> Any:
-        """Draw the estimate with its band, and `truth` if given. It returns the Axes, or a grid of them."""
+    def plot(
+        self, truth: Values | None = None, ax: Axes | None = None, **options: Unpack[CurveStyle]
+    ) -> Axes | np.ndarray:
+        """Draw the estimate with its band.
+
+        Args:
+            truth: A model's exact answer to the same question, to draw beside it.
+            ax: The Axes to draw on, by default new ones.
+            options: `label` for the legend, `band=False` to leave out the interval, and matplotlib's styles of a line.
+
+        Returns:
+            The Axes, or for a matrix function an array of them.
+        """
         from smchain.present.plots.curves import plot_estimate
 
         return plot_estimate(self, truth=truth, ax=ax, **options)
@@ -111,7 +138,12 @@ class Estimate:
 
 
 def from_standard_errors(
-    layout: Layout, value: Any, se: Any, level: float, method: str, floor: Any = 0.0, ceiling: Any = None
+    layout: Layout,
+    value: np.ndarray,
+    se: np.ndarray,
+    level: float,
+    method: str,
+    ceiling: np.ndarray | float | None = None,
 ) -> Estimate:
     """An Estimate from numbers and their standard errors, for fits that work out their own.
 
@@ -122,7 +154,7 @@ def from_standard_errors(
     value, se = (np.array(values, dtype=float).reshape(layout.shape) for values in (value, se))
     if ceiling is None:
         ceiling = 1.0 if layout.quantity == "probability" else np.inf
-    answer = Answer(value, list, lambda: np.zeros(0), floor=floor, ceiling=ceiling)
+    answer = Answer(value, list, lambda: np.zeros(0), floor=0.0, ceiling=ceiling)
     lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
     unmarked = np.zeros(layout.shape, dtype=bool)
     return Estimate(layout, Numbers(value, se, lower, upper, unmarked, np.zeros(layout.shape)), level, method)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,14 +13,14 @@ from smchain.models.semi_markov.sensitivity import Answer
 METHODS = ("auto", "logit", "log", "wald")
 
 
-def check_interval_options(level: Any, method: Any) -> None:
+def check_interval_options(level: object, method: object) -> None:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise SmchainError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     if method not in METHODS:
         raise SmchainError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
 
 
-def check_alpha(alpha: Any) -> None:
+def check_alpha(alpha: object) -> None:
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
         raise SmchainError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
 

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
-from smchain.base.clock import Clock
+from smchain.base.clock import Clock, is_scalar
 from smchain.base.states import StateSpace
+from smchain.base.types import Length
+from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.settings import Settings
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.sojourns import UNKNOWN_AGE
+
+# One length of time for all units, or one by unit. A Mapping's keys are invariant, hence Any.
+Ages: TypeAlias = Length | Mapping[Any, Length] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,30 @@ class FitParts:
     counts: Counts
     settings: Settings
     paths: Trajectories | None
+
+    @staticmethod
+    def of(paths: Trajectories, settings: Settings, first_age: Ages | None = None, caller: str = "fit") -> FitParts:
+        """Count a log, with its first ages set and with what it says of itself filled into the settings."""
+        if not isinstance(paths, Trajectories):
+            raise SmchainError(
+                f"{caller} takes Trajectories, not {type(paths).__name__}. Make them with read_log, "
+                "Trajectories.from_sequences or Trajectories.from_sojourns."
+            )
+        if not len(paths.arrays):
+            raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
+        down = paths.down if settings.down is None else settings.down
+        absorbing = () if settings.absorbing is None else settings.absorbing
+        settings = replace(settings, down=down, absorbing=absorbing, log_notes=paths.note_records)
+        if settings.first_sojourn == "ongoing" or first_age is not None:
+            paths = with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
+        return FitParts(Counts.of(paths), settings, paths)
+
+    @property
+    def log(self) -> Trajectories:
+        """`paths`, for what cannot do without them."""
+        if self.paths is None:
+            raise SmchainError("This fit holds only counts, and this needs the log itself.")
+        return self.paths
 
     @property
     def clock(self) -> Clock:
@@ -66,3 +99,30 @@ class KernelParts(FitParts):
     def clusters(self) -> Clusters:
         """The units, for intervals that take each as one observation."""
         return Clusters.of(self.estimator, self.paths)
+
+
+@runtime_checkable
+class HasParts(Protocol):
+    """A fit, as the code below the fits sees it."""
+
+    @property
+    def parts(self) -> FitParts: ...
+
+
+def with_first_ages(paths: Trajectories, ongoing: bool, first_age: Ages | None) -> Trajectories:
+    """Set the entry age of each unit's first sojourn. An age that the log gives stays, unless one is named."""
+    first = np.flatnonzero(paths.arrays.is_first)
+    ages = paths.arrays.entry_age.astype(np.int64)
+    if ongoing:
+        ages[first[ages[first] == 0]] = UNKNOWN_AGE
+    if isinstance(first_age, Mapping | pd.Series):
+        row_of = {paths.units[unit]: row for unit, row in zip(paths.arrays.unit[first], first, strict=True)}
+        for unit, age in first_age.items():
+            if unit not in row_of:
+                raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
+            ages[row_of[unit]] = paths.clock.to_steps(age, "first_age")[0]
+    elif first_age is not None:
+        if not is_scalar(first_age):
+            raise SmchainError("first_age must be one length of time, or a mapping from units to lengths of time.")
+        ages[first] = paths.clock.to_steps(first_age, "first_age")[0]
+    return replace(paths, arrays=replace(paths.arrays, entry_age=ages))

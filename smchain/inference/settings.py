@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from smchain.base.notes import Note
 from smchain.base.states import StateSpace
+from smchain.base.types import Start, States
 from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
+# One family for every law, or one by state or `(from, to)` pair. A Mapping's keys are invariant, hence Any.
+Families = str | Mapping[Any, str]
 FAMILY_NAMES = ("geometric", "weibull", "poisson", "negative_binomial", "uniform", "lognormal", "auto")
 CHOICES = {
     "censoring": ("product-limit", "drop"),
@@ -23,18 +27,17 @@ CHOICES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The arguments of `smchain.fit`, and what the log said of itself."""
 
-    down: Any = ()
-    initial: Any = None
-    absorbing: Any = ()
+    down: States | None = ()  # None leaves it to the log
+    initial: Start | None = None
+    absorbing: States | None = ()
     censoring: str = "product-limit"
     first_sojourn: str = "new"
-    log_notes: tuple[str, ...] = ()
-    log_warnings: tuple[str, ...] = ()
-    family: Any = None
+    log_notes: tuple[Note, ...] = ()
+    family: Families | None = None
     dependence: str = "transition"
     criterion: str = "aic"
     cluster: bool = False
@@ -56,7 +59,9 @@ class Settings:
 
     def absorbing_mask(self, space: StateSpace, counts: Counts) -> np.ndarray:
         absorbing = space.mask(self.absorbing, "absorbing")
-        for state in counts.state[counts.completed & absorbing[counts.state]][:1]:
+        left = counts.state[counts.completed & absorbing[counts.state]]
+        if len(left):
+            state = left[0]
             exits = counts.count[counts.completed & (counts.state == state)].sum()
             raise SmchainError(
                 f"State {space.labels[state]!r} is declared absorbing, but the log leaves it {exits:,} times."
@@ -69,7 +74,7 @@ class Settings:
         return counts.keeping(known & counts.completed if self.censoring == "drop" else known)
 
 
-def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     if not isinstance(value, str | bool | np.bool_) or value not in choices:
         *others, last = map(repr, choices)
         raise SmchainError(f"{name} must be {', '.join(others)} or {last}, not {value!r}.")

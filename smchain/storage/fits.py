@@ -2,11 +2,15 @@
 
 The file holds the sojourns and the settings, not the estimates: loading fits again, so that a loaded fit can do
 all that the first could, down to resampling its units.
+
+Version 2 adds "kind", the name under which `smchain` exports the fit's class, and that class's "own_settings". A fit
+that needs neither is written as version 1, which every release opens.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import json
 import os
 from collections.abc import Mapping
@@ -19,37 +23,45 @@ import pandas as pd
 import smchain
 from smchain.base.clock import Clock
 from smchain.base.labels import check_down, label_index
+from smchain.base.notes import from_sentences, sentences, warning_sentences
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.inference.counts import Counts
-from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.fits.base import BaseFit
 from smchain.inference.fitting import fit_counts
+from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.storage.json_values import from_plain, to_plain
 from smchain.storage.writing import write_atomically
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
-FORMAT, VERSION = "smchain-fit", 1
+FORMAT, VERSION = "smchain-fit", 2
+_VERSION_1_KINDS = ("Fit", "ParametricFit")
 MOST_BYTES = 500_000_000  # what smchain.load opens
 _MOST_STEPS = 2**61
 _SHARED_COLUMNS = ("state", "next_state", "duration", "entry_age")
 
 
-def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save_fit(fit: BaseFit, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path).expanduser(), fit_text(fit))
 
 
-def fit_text(fit: Fit) -> str:
+def fit_text(fit: BaseFit) -> str:
     """The file's content, with one line for each top-level key."""
-    clock = fit.clock
+    clock, parts, kind, own_settings = fit.clock, fit.parts, type(fit).__name__, fit.own_settings
+    if _fit_class(kind) is not type(fit):
+        raise SmchainError(f"A {kind} cannot be saved, since smchain.load would not know it.")
+    version_1 = kind in _VERSION_1_KINDS and not own_settings
+    own = {"kind": kind, "own_settings": {name: to_plain(value) for name, value in own_settings.items()}}
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if version_1 else VERSION,
         "written_by": f"smchain {smchain.__version__}",
+        **({} if version_1 else own),
         "states": to_plain(fit.states),
         "clock": {"step": to_plain(clock.step), "origin": to_plain(clock.origin), "unit": clock.unit},
         "settings": _settings_document(fit),
-        **({"counts": _counts_document(fit._counts)} if fit._paths is None else _log_document(fit._paths)),
+        **({"counts": _counts_document(parts.counts)} if parts.paths is None else _log_document(parts.paths)),
     }
     lines = (f'"{key}": {json.dumps(part, separators=(",", ":"), allow_nan=False)}' for key, part in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
@@ -61,14 +73,16 @@ def fit_text(fit: Fit) -> str:
     return text
 
 
-def _settings_document(fit: Fit) -> dict[str, Any]:
-    settings = dataclasses.replace(
-        fit._settings,
-        down=fit.down,
-        initial=None if fit._settings.initial is None else fit.initial,
-        absorbing=fit._space.chosen(fit._space.mask(fit._settings.absorbing, "absorbing")),
-    )
-    return {field.name: to_plain(getattr(settings, field.name)) for field in dataclasses.fields(settings)}
+def _settings_document(fit: BaseFit) -> dict[str, Any]:
+    settings, space = fit.parts.settings, fit.parts.space
+    values = {field.name: getattr(settings, field.name) for field in dataclasses.fields(settings)} | {
+        "down": fit.down,
+        "initial": None if settings.initial is None else fit.initial,
+        "absorbing": space.chosen(space.mask(settings.absorbing, "absorbing")),
+        "log_notes": sentences(settings.log_notes),
+        "log_warnings": warning_sentences(settings.log_notes),
+    }
+    return {name: to_plain(value) for name, value in values.items()}
 
 
 def _counts_document(counts: Counts) -> dict[str, Any]:
@@ -101,14 +115,24 @@ def _column_document(name: Any, column: pd.Series) -> dict[str, Any]:
     return document
 
 
-def fit_from_document(document: Mapping[str, Any]) -> Fit:
+def fit_from_document(document: Mapping[str, Any]) -> BaseFit:
     """The fit in a parsed file."""
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise ModelError(f"This fit has version {version}, and this smchain reads up to {VERSION}. Upgrade smchain.")
+    kind = _fit_class(document.get("kind"))
+    if version == VERSION and kind is None:
+        raise ModelError(
+            f"This fit has version {version} and the kind {document.get('kind')!r}, which this smchain does not know. "
+            "Upgrade smchain."
+        )
     try:
-        _require(type(version) is int and version == VERSION, f"its version is {version!r}")
-        return fit_counts(*_contents(document))
+        _require(type(version) is int and version >= 1, f"its version is {version!r}")
+        parts = _contents(document)
+        if version == 1:
+            return fit_counts(parts.counts, parts.settings, parts.paths)
+        assert kind is not None
+        return kind.from_parts(parts, **{name: from_plain(value) for name, value in document["own_settings"].items()})
     except LimitError:
         raise
     except KeyError as error:
@@ -117,12 +141,17 @@ def fit_from_document(document: Mapping[str, Any]) -> Fit:
         raise ModelError(f"The saved fit is damaged: {str(error).rstrip('.')}.") from None
 
 
-def _require(holds: Any, problem: str) -> None:
+def _fit_class(name: object) -> type[BaseFit] | None:
+    found = getattr(smchain, name) if isinstance(name, str) and name in smchain.__all__ else None
+    return found if isinstance(found, type) and issubclass(found, BaseFit) and not inspect.isabstract(found) else None
+
+
+def _require(holds: object, problem: str) -> None:
     if not holds:
         raise ValueError(problem)
 
 
-def _contents(document: Mapping[str, Any]) -> tuple[Counts, Settings, Trajectories | None]:
+def _contents(document: Mapping[str, Any]) -> FitParts:
     states = from_plain(document["states"])
     _require(isinstance(states, tuple) and states, "'states' must be a list of states")
     clock = Clock(*(from_plain(document["clock"][name]) for name in ("step", "origin", "unit")))
@@ -134,21 +163,25 @@ def _contents(document: Mapping[str, Any]) -> tuple[Counts, Settings, Trajectori
         count = _integers(table, "count", 1, _MOST_STEPS, len(columns[0]))
         first_states = _integers(table, "first_states", 0, _MOST_STEPS, len(states))
         _require(first_states.any(), "'first_states' counts no unit")
-        return Counts(states, clock, *columns, count, first_states), settings, None  # type: ignore[call-arg]
+        return FitParts(Counts(states, clock, *columns, count, first_states), settings, None)  # type: ignore[call-arg]
     units = from_plain(document["units"])
     rows = _sojourns(document["sojourns"], len(states), len(units))
     down, covariates = check_down(from_plain(document["log_down"]), states), _covariates(document["covariates"], units)
-    paths = Trajectories(rows, states, units, clock, down, settings.log_notes, covariates, settings.log_warnings)
-    return Counts.of(paths), settings, paths
+    paths = Trajectories(rows, states, units, clock, down, covariates=covariates, note_records=settings.log_notes)
+    return FitParts(Counts.of(paths), settings, paths)
 
 
 def _settings(table: Mapping[str, Any]) -> Settings:
-    if unknown := table.keys() - {field.name for field in dataclasses.fields(Settings)}:
+    names = [*(field.name for field in dataclasses.fields(Settings)), "log_warnings"]
+    if unknown := table.keys() - names:
         raise ValueError(f"it has the unknown setting {min(unknown)!r}")
-    values = {field.name: from_plain(table[field.name]) for field in dataclasses.fields(Settings)}
+    values = {name: from_plain(table[name]) for name in names}
     for name in ("log_notes", "log_warnings"):
         is_text = isinstance(values[name], tuple) and all(isinstance(note, str) for note in values[name])
         _require(is_text, f"{name!r} must be a list of sentences")
+    warnings = values.pop("log_warnings")
+    unlisted = [text for text in warnings if text not in values["log_notes"]]
+    values["log_notes"] = from_sentences([*values["log_notes"], *unlisted], warnings)
     # A list, since a tuple could be taken for one state.
     values["down"], values["absorbing"] = list(values["down"]), list(values["absorbing"])
     return Settings(**values)

@@ -63,7 +63,7 @@ def test_settings_resampling_checks_and_forecasts_survive(tmp_path, options):
 
 def test_a_fit_of_counts_alone_is_saved(tmp_path):
     whole = smc.fit(three_state().simulate(50, units=9, seed=1))
-    loaded = reloaded(fit_counts(whole._counts, whole._settings), tmp_path)
+    loaded = reloaded(fit_counts(whole.parts.counts, whole.parts.settings), tmp_path)
     assert loaded.units == 9
     assert_same(loaded.mttf(), whole.mttf())
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from smchain.base.clock import Clock
 from smchain.inference.checks.log_rank import commonest, independence_table, log_rank
-from smchain.inference.checks.results import INAPPLICABLE, Finding
-from smchain.inference.checks.scores import Spells, even_classes, length_words, range_words, rows_in
+from smchain.inference.checks.results import INAPPLICABLE, ChiSquare
+from smchain.inference.checks.scores import StateSojourns, even_classes, length_words, range_words, rows_in
 from smchain.inference.counts import Counts
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
@@ -35,21 +35,21 @@ def _by_length(
     return classes[position], lambda members: range_words(clock, edges[members[0]], edges[members[-1] + 1])
 
 
-def next_state(counts: Counts, state: int) -> Finding:
+def next_state(counts: Counts, state: int) -> ChiSquare:
     """Whether the hazards to the next states keep their proportions at all ages.
 
     Censoring selects on age alone, so given the ages of the jumps, their next states are exchangeable if they do.
     """
-    spells = Spells.of(counts, rows_in(counts, state))
+    spells = StateSojourns.of(counts, rows_in(counts, state))
     done = spells.completed
     if len(np.unique(counts.next_state[counts.completed & (counts.state == state)])) < 2:
         return INAPPLICABLE
     if len(np.unique(spells.next_state[done])) < 2:
-        return Finding()
+        return ChiSquare()
     classes, words = _by_length(spells.exit[done], spells.count[done], _AGE_CLASSES, counts.clock)
     table = independence_table(spells, classes).pooled(ordered=True, least=_LEAST_IN_TABLE)
     if table is None:
-        return Finding() if classes.any() else INAPPLICABLE
+        return ChiSquare() if classes.any() else INAPPLICABLE
     return table.finding(counts.states, state, lambda members: f"among sojourns of {words(members)}")
 
 
@@ -59,7 +59,7 @@ def _following_a_jump(rows: Sojourns, state: int) -> np.ndarray:
     return own[~rows.is_first[own] & (rows.next_state[own - 1] == state)]
 
 
-def previous_state(paths: Trajectories, state: int) -> Finding:
+def previous_state(paths: Trajectories, state: int) -> ChiSquare:
     rows = paths.arrays
     own = _following_a_jump(rows, state)
     classes, members_of = commonest(rows.state[own - 1], np.ones(len(own)), _MOST_PREVIOUS_STATES)
@@ -69,45 +69,45 @@ def previous_state(paths: Trajectories, state: int) -> Finding:
     def describe(members: list[int]) -> str:
         return "after " + " or ".join(repr(paths.states[code]) for member in members for code in members_of[member])
 
-    return log_rank(Spells.of(rows, own), classes, False, paths.states, state, describe)
+    return log_rank(StateSojourns.of(rows, own), classes, False, paths.states, state, describe)
 
 
-def previous_sojourn(paths: Trajectories, state: int) -> Finding:
+def previous_sojourn(paths: Trajectories, state: int) -> ChiSquare:
     own = _following_a_jump(paths.arrays, state)
     return _after(paths, state, own, own - 1, "after a sojourn of {}")
 
 
-def previous_visit(paths: Trajectories, state: int) -> Finding:
+def previous_visit(paths: Trajectories, state: int) -> ChiSquare:
     rows = paths.arrays
     own = np.flatnonzero(rows.state == state)
     again = (rows.unit[own[1:]] == rows.unit[own[:-1]]) & (rows.entry_age[own[1:]] == 0)
     return _after(paths, state, own[1:][again], own[:-1][again], "when the last visit lasted {}")
 
 
-def _after(paths: Trajectories, state: int, own: np.ndarray, earlier: np.ndarray, wording: str) -> Finding:
+def _after(paths: Trajectories, state: int, own: np.ndarray, earlier: np.ndarray, wording: str) -> ChiSquare:
     """Class the sojourns `own` by the lengths of the sojourns `earlier`, where those are known."""
     rows = paths.arrays
     known = (rows.next_state[earlier] != CENSORED) & (rows.entry_age[earlier] != UNKNOWN_AGE)
     if not known.any():
         return INAPPLICABLE
-    before = Spells.of(rows, earlier[known])
+    before = StateSojourns.of(rows, earlier[known])
     classes, words = _by_length(before.exit, None, _PAST_CLASSES, paths.clock)
     if not classes.any() and known.sum() >= 12:
         return INAPPLICABLE
-    spells = Spells.of(rows, own[known])
+    spells = StateSojourns.of(rows, own[known])
     return log_rank(spells, classes, True, paths.states, state, lambda members: wording.format(words(members)))
 
 
-def calendar_time(paths: Trajectories, state: int) -> Finding:
+def calendar_time(paths: Trajectories, state: int) -> ChiSquare:
     """Cut the calendar into periods of equal observed time, and each sojourn into its part in each period."""
     rows = paths.arrays
     own, edges = rows_in(rows, state), _periods(rows)
-    whole, start = Spells.of(rows, own), rows.start[own, None]
+    whole, start = StateSojourns.of(rows, own), rows.start[own, None]
     reached = np.clip(edges - start, 0, rows.duration[own, None]) + whole.entry[:, None]
     row, period = np.nonzero(np.diff(reached, axis=1))
     leaves = reached[row, period + 1]
     following = np.where(leaves == whole.exit[row], whole.next_state[row], CENSORED)
-    parts = Spells(reached[row, period], leaves, following, whole.count[row])
+    parts = StateSojourns(reached[row, period], leaves, following, whole.count[row])
 
     def describe(members: list[int]) -> str:
         return f"from {_moment(paths.clock, edges[members[0]])} to {_moment(paths.clock, edges[members[-1] + 1])}"
@@ -118,7 +118,7 @@ def calendar_time(paths: Trajectories, state: int) -> Finding:
 def _periods(rows: Sojourns) -> np.ndarray:
     first = int(rows.start.min())
     start = rows.start.astype(np.int64) - first
-    watched = Spells(start, start + rows.duration, rows.next_state, np.ones(len(rows)))
+    watched = StateSojourns(start, start + rows.duration, rows.next_state, np.ones(len(rows)))
     grid = np.unique(np.linspace(0, watched.exit.max(), 1001).astype(np.int64))
     last_cells = np.flatnonzero(np.diff(even_classes(watched.exposure(grid), _PERIODS)))
     return first + np.concatenate([[0], grid[last_cells + 1], grid[-1:]])

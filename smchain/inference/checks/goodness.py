@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from smchain.inference.checks.results import INAPPLICABLE, Finding
+from smchain.inference.checks.results import INAPPLICABLE, ChiSquare
 from smchain.inference.checks.scores import (
     LEAST_VARIANCE,
-    Spells,
+    StateSojourns,
     even_classes,
     jump_words,
     range_words,
@@ -44,7 +44,7 @@ class Cells:
     targets: np.ndarray
 
     @classmethod
-    def of(cls, spells: Spells, targets: np.ndarray, oldest: int) -> Cells:
+    def of(cls, spells: StateSojourns, targets: np.ndarray, oldest: int) -> Cells:
         """Cells of one step at young ages. Later ones are so narrow that neither hazard nor risk set moves much."""
         done = spells.completed & (spells.exit <= oldest)
         ends = np.unique(spells.exit[spells.exit <= oldest])
@@ -101,7 +101,7 @@ def _scores(counts: Counts, state: int, cells: Cells, hazard: np.ndarray, slopes
     return Scores(len(chosen), values, covariance, departure)
 
 
-def _tests(parts: Sequence[Scores]) -> tuple[list[Finding], Finding]:
+def _tests(parts: Sequence[Scores]) -> tuple[list[ChiSquare], ChiSquare]:
     """Each part's finding and their joint one, for parts that share one vector of parameters."""
     nuisance = whitening(sum(part.covariance[part.classes :, part.classes :] for part in parts))  # type: ignore[arg-type]
     slack = nuisance @ sum(part.values[part.classes :] for part in parts)
@@ -111,22 +111,22 @@ def _tests(parts: Sequence[Scores]) -> tuple[list[Finding], Finding]:
         explained.append(standard @ part.covariance[: part.classes, part.classes :] @ nuisance.T)
         scores.append(standard @ part.values[: part.classes] - explained[-1] @ slack)
 
-    def finding(score: np.ndarray, overlap: np.ndarray, departure: str = "") -> Finding:
+    def finding(score: np.ndarray, overlap: np.ndarray, departure: str = "") -> ChiSquare:
         freedom, directions = (
             linalg.eigh(np.eye(len(score)) - overlap @ overlap.T) if len(score) else (score, np.eye(0))
         )
         kept = freedom > _LEAST_FREEDOM
-        return Finding(float(((score @ directions)[kept] ** 2 / freedom[kept]).sum()), int(kept.sum()), departure)
+        return ChiSquare(float(((score @ directions)[kept] ** 2 / freedom[kept]).sum()), int(kept.sum()), departure)
 
     findings = list(map(finding, scores, explained, (part.departure for part in parts)))
     return findings, finding(np.concatenate(scores), np.concatenate(explained))
 
 
-def markov(counts: Counts, state: int) -> Finding:
+def markov(counts: Counts, state: int) -> ChiSquare:
     """Whether every hazard out of a state is constant, as in a Markov chain."""
-    spells = Spells.of(counts, rows_in(counts, state))
+    spells = StateSojourns.of(counts, rows_in(counts, state))
     if not spells.completed.any():
-        return Finding()
+        return ChiSquare()
     if spells.exit.max() == 1 and spells.count.sum() >= 4 * LEAST_VARIANCE:
         return INAPPLICABLE
     targets = np.unique(spells.next_state[spells.completed])
@@ -138,14 +138,14 @@ def markov(counts: Counts, state: int) -> Finding:
 
 def family(
     counts: Counts, parameters: np.ndarray, kernel_at: Callable[[np.ndarray], Kernel]
-) -> tuple[dict[Hashable, Finding], Finding | None]:
+) -> tuple[dict[Hashable, ChiSquare], ChiSquare | None]:
     """Whether a parametric kernel fits, by state and as a whole. States may share parameters."""
     kernel = kernel_at(parameters)
     nudged = [kernel_at(parameters + nudge) for nudge in _NUDGE * np.eye(len(parameters))]
     findings, parts = {}, {}
     for state in np.flatnonzero(~kernel.absorbing).tolist():
-        label, spells = counts.states[state], Spells.of(counts, rows_in(counts, state))
-        findings[label] = INAPPLICABLE if spells.all_alike else Finding()
+        label, spells = counts.states[state], StateSojourns.of(counts, rows_in(counts, state))
+        findings[label] = INAPPLICABLE if spells.all_alike else ChiSquare()
         if spells.all_alike or not spells.completed.any():
             continue
         edges = kernel.leaving(state)
@@ -165,7 +165,7 @@ def family(
     return {**findings, **dict(zip(parts, by_state, strict=True))}, whole
 
 
-def _oldest_regular_age(kernel: Kernel, edges: np.ndarray, spells: Spells) -> int:
+def _oldest_regular_age(kernel: Kernel, edges: np.ndarray, spells: StateSojourns) -> int:
     """A uniform law's end is set by the longest sojourn, which alone would run up a huge hazard just before it."""
     oldest, laws = int(spells.exit.max()), [kernel.laws[edge] for edge in edges]
     ends = [law.high - (law.high - law.low) // 10 for law in laws if isinstance(law, Uniform)]

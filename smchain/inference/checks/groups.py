@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,27 +10,39 @@ import numpy as np
 
 from smchain.base.labels import listing, recode
 from smchain.errors import SmchainError
-from smchain.inference.checks.log_rank import RiskSets
-from smchain.inference.checks.results import INAPPLICABLE, Check, Finding, Question
-from smchain.inference.checks.scores import Spells, rows_in
-from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.checks.log_rank import ClassRiskSets
+from smchain.inference.checks.results import INAPPLICABLE, Assumption, Check, ChiSquare
+from smchain.inference.checks.scores import StateSojourns, rows_in
 from smchain.inference.formulas import check_alpha
+from smchain.inference.parts import HasParts
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import Sojourns
 
-GROUPS = Question("groups", "Do the groups behave alike?", "the groups differ", "a state whose sojourns vary")
+Group = Trajectories | HasParts
+GROUPS = Assumption("groups", "Do the groups behave alike?", "the groups differ", "a state whose sojourns vary")
 # With fewer units in a group, their spread cannot be told.
 _LEAST_UNITS = 10
 _MOST_GROUPS = 100
 
 
-def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.05) -> Check:
+def compare_groups(
+    *groups: Group | Sequence[Group] | Mapping[Any, Group], cluster: bool | None = None, alpha: float = 0.05
+) -> Check:
     """Test whether separate groups of units have the same kernel, by a log-rank test in each state.
 
-    groups: two or more Trajectories or fits, or one mapping from names to them, such as `log.groupby("model")`.
-    cluster: whether to allow for units that differ within a group, so that one bad unit does not condemn its
-        group. By default it does so if every group has at least 10 units.
-    alpha: the p-value under which the groups are said to differ.
+    Args:
+        groups: Two or more Trajectories or fits, or one mapping from names to them, such as `log.groupby("model")`.
+        cluster: Whether to allow for units that differ within a group, so that one bad unit does not condemn its
+            group. By default it does so if every group has at least 10 units.
+        alpha: The p-value under which the groups are said to differ.
+
+    Returns:
+        A `Check`, with a p-value, a verdict, one sentence, and the same for each state in `by_state`.
+
+    >>> import smchain as smc
+    >>> slow, quick = (smc.Trajectories.from_sequences(list(cycle * 30)) for cycle in ("uuuuduuuuud", "uduud"))
+    >>> smc.compare_groups(slow, quick).verdict
+    'rejected'
     """
     check_alpha(alpha)
     named = _named(groups)
@@ -46,11 +58,11 @@ def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.0
 
     for state in np.unique(rows.state[rows.next_state >= 0]).tolist():
         own = rows_in(rows, state)
-        spells, label = Spells.of(rows, own), states[state]
-        findings[label] = INAPPLICABLE if spells.all_alike else Finding()
+        spells, label = StateSojourns.of(rows, own), states[state]
+        findings[label] = INAPPLICABLE if spells.all_alike else ChiSquare()
         if spells.all_alike or not spells.completed.any():
             continue
-        risk_sets = RiskSets(spells, group_of_unit[rows.unit[own]])
+        risk_sets = ClassRiskSets(spells, group_of_unit[rows.unit[own]])
         if table := risk_sets.table().pooled(ordered=False):
             findings[label] = table.finding(states, state, describe)
             if cluster:
@@ -59,9 +71,9 @@ def compare_groups(*groups: Any, cluster: bool | None = None, alpha: float = 0.0
                 by_unit.append(_within_groups(shares, group_of_unit))
                 findings[label] = replace(findings[label], statistic=_clustered(scores[-1], by_unit[-1]))
     if not scores:
-        return GROUPS.answer(findings or {states[0]: Finding()}, alpha, aside="taking a group's units to be alike")
+        return GROUPS.answer(findings or {states[0]: ChiSquare()}, alpha, aside="taking a group's units to be alike")
     together = np.concatenate(scores)
-    return GROUPS.answer(findings, alpha, Finding(_clustered(together, np.hstack(by_unit)), len(together)))
+    return GROUPS.answer(findings, alpha, ChiSquare(_clustered(together, np.hstack(by_unit)), len(together)))
 
 
 def _within_groups(by_unit: np.ndarray, group_of_unit: np.ndarray) -> np.ndarray:
@@ -92,9 +104,9 @@ def _named(groups: tuple[Any, ...]) -> dict[Hashable, Trajectories]:
             "log.groupby(column)."
         )
     for name, group in named.items():
-        if isinstance(group, Fit) and group._paths is None:
+        if isinstance(group, HasParts) and group.parts.paths is None:
             raise SmchainError(f"The fit of group {name!r} holds only counts. Give its Trajectories instead.")
-        named[name] = group = group._paths if isinstance(group, Fit) else group
+        named[name] = group = group.parts.paths if isinstance(group, HasParts) else group
         if not isinstance(group, Trajectories):
             raise SmchainError(f"Group {name!r} must be Trajectories or a fit, not {type(group).__name__}.")
     if len({id(paths.arrays) for paths in named.values()}) < len(named):

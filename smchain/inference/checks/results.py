@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
 from smchain.base.labels import label_index, listing
+from smchain.base.types import State
+from smchain.inference.parts import FitParts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.inference.fits.semi_markov import Fit
-
 TOO_LITTLE, NOT_APPLICABLE = "too little data", "not applicable"
 _COLUMNS = ("statistic", "df", "p_value", "verdict", "sentence")
+_Row = tuple[float, int, float, str, str]
 
 
 @dataclass(frozen=True)
-class Finding:
+class ChiSquare:
     """A chi-square statistic for one state, and its largest departure in words. With `df` 0 nothing was tested."""
 
     statistic: float = math.nan
@@ -31,11 +33,11 @@ class Finding:
     untested: str = TOO_LITTLE
 
 
-INAPPLICABLE = Finding(untested=NOT_APPLICABLE)
+INAPPLICABLE = ChiSquare(untested=NOT_APPLICABLE)
 
 
 @dataclass(frozen=True)
-class Question:
+class Assumption:
     """A check's name and wording. `doubt` completes "There is evidence that ..."."""
 
     name: str
@@ -44,30 +46,30 @@ class Question:
     needs: str  # what a state must have for the question to arise
 
     def answer(
-        self, findings: Mapping[Hashable, Finding], alpha: float, whole: Finding | None = None, aside: str = ""
+        self, findings: Mapping[Hashable, ChiSquare], alpha: float, whole: ChiSquare | None = None, aside: str = ""
     ) -> Check:
         """The check over all states. Their statistics are independent and add up, unless `whole` is given."""
         tested = [finding for finding in findings.values() if finding.df]
         sparse = [state for state, finding in findings.items() if not finding.df and finding.untested == TOO_LITTLE]
         if tested:
             worst = max(tested, key=lambda each: (each.statistic - each.df) / math.sqrt(each.df))
-            whole = whole or Finding(sum(each.statistic for each in tested), sum(each.df for each in tested))
-            whole = Finding(whole.statistic, whole.df, worst.departure)
+            whole = whole or ChiSquare(sum(each.statistic for each in tested), sum(each.df for each in tested))
+            whole = ChiSquare(whole.statistic, whole.df, worst.departure)
             asides = [aside, f"too little data in {listing(sparse)}" if sparse else ""]
             overall = self._row(whole, alpha, "; ".join(filter(None, asides)))
         else:
-            overall = self._row(Finding() if sparse else INAPPLICABLE, alpha)
+            overall = self._row(ChiSquare() if sparse else INAPPLICABLE, alpha)
         rows = {state: self._row(finding, alpha) for state, finding in findings.items()}
         return Check(self.name, self.text, *overall, rows)
 
-    def _row(self, finding: Finding, alpha: float, aside: str = "") -> tuple[float, int, float, str, str]:
+    def _row(self, finding: ChiSquare, alpha: float, aside: str = "") -> _Row:
         if not finding.df:
             if finding.untested == TOO_LITTLE:
                 return math.nan, 0, math.nan, TOO_LITTLE, f"There is too little data to tell whether {self.doubt}."
             return math.nan, 0, math.nan, NOT_APPLICABLE, f"There is nothing to test: it takes {self.needs}."
         p_value = float(special.chdtrc(finding.df, finding.statistic))
         if p_value < alpha:
-            strength = "strong " * (p_value < 0.001)
+            strength = "strong " if p_value < 0.001 else ""
             verdict, sentence = "rejected", f"There is {strength}evidence that {self.doubt}: {finding.departure}"
         else:
             verdict, sentence = "not rejected", f"There is no evidence that {self.doubt}"
@@ -89,7 +91,7 @@ class Check:
     p_value: float
     verdict: str
     sentence: str
-    _rows: Mapping[Hashable, tuple[Any, ...]]
+    _rows: Mapping[Hashable, _Row]
 
     @property
     def by_state(self) -> pd.DataFrame:
@@ -110,8 +112,8 @@ class Check:
 class Checks(Mapping[str, Check]):
     """What `fit.check()` returns: each `Check` by its name."""
 
-    def __init__(self, checks: Sequence[Check], fit: Fit) -> None:
-        self._checks, self._fit = {check.name: check for check in checks}, fit
+    def __init__(self, checks: Sequence[Check], parts: FitParts) -> None:
+        self._checks, self._parts = {check.name: check for check in checks}, parts
 
     def __getitem__(self, name: str) -> Check:
         return self._checks[name]
@@ -127,14 +129,14 @@ class Checks(Mapping[str, Check]):
         columns = {name: [getattr(check, name) for check in self.values()] for name in ("question", *_COLUMNS)}
         return pd.DataFrame(columns, index=pd.Index(list(self), name="check"))
 
-    def plot(self, state: Any = None, ax: Axes | None = None) -> Any:
+    def plot(self, state: State | None = None, ax: Axes | None = None) -> Axes | np.ndarray:
         """Draw a state's sojourn law as the log shows it, against the geometric law and the fitted family.
 
         It returns the Axes, or with no `state` an array of them, one for each state that was seen to be left.
         """
         from smchain.present.text.checks import plot_laws
 
-        return plot_laws(self._fit, state, ax)
+        return plot_laws(self._parts, state, ax)
 
     def __repr__(self) -> str:
         from smchain.present.text.checks import checks_text

@@ -2,54 +2,53 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from smchain.base.labels import listing
 from smchain.errors import SmchainError
 from smchain.inference.checks import dependence, goodness
-from smchain.inference.checks.results import Check, Checks, Finding, Question
+from smchain.inference.checks.results import Assumption, Check, Checks, ChiSquare
+from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.formulas import check_alpha
+from smchain.inference.parts import FitParts, KernelParts
 
-if TYPE_CHECKING:
-    from smchain.inference.fits.semi_markov import Fit
-
-QUESTIONS = {
-    question.name: question
-    for question in (
-        Question(
+ASSUMPTIONS = {
+    assumption.name: assumption
+    for assumption in (
+        Assumption(
             "markov",
             "Would a Markov chain do?",
             "the chance of leaving a state changes with the time spent there",
             "sojourns of more than one step",
         ),
-        Question("family", "Do the fitted laws fit?", "the fitted laws miss the data", "a state whose sojourns vary"),
-        Question(
+        Assumption("family", "Do the fitted laws fit?", "the fitted laws miss the data", "a state whose sojourns vary"),
+        Assumption(
             "next_state",
             "Is a sojourn's length unrelated to the next state?",
             "the length of a sojourn depends on the next state",
             "a state that is left for two different states, after sojourns that vary",
         ),
-        Question(
+        Assumption(
             "previous_state",
             "Is the previous state forgotten?",
             "the process remembers the previous state",
             "a state that is entered from two different states, and whose sojourns vary",
         ),
-        Question(
+        Assumption(
             "previous_sojourn",
             "Is the length of the previous sojourn forgotten?",
             "the process remembers the length of the previous sojourn",
             "two sojourns in a row that both vary",
         ),
-        Question(
+        Assumption(
             "previous_visit",
             "Is the last visit to the same state forgotten?",
             "the process remembers its last visit to a state, or units differ",
             "a state that a unit visits twice, and whose sojourns vary",
         ),
-        Question(
+        Assumption(
             "calendar_time",
             "Is the process stable over calendar time?",
             "the process changes over calendar time",
@@ -66,40 +65,39 @@ _FROM_PATHS = {
 }
 
 
-def run_checks(fit: Fit, *names: Any, alpha: float = 0.05) -> Checks:
+def run_checks(parts: FitParts, names: Sequence[str], alpha: float) -> Checks:
     """Test what a fit assumes. With no `names`, run every check that the fit allows.
 
     An assumption is rejected when its p-value is under `alpha`.
     """
     check_alpha(alpha)
-    if len(names) == 1 and isinstance(names[0], list | tuple):
-        names = tuple(names[0])
     for name in names:
-        if not isinstance(name, str) or name not in QUESTIONS:
-            raise SmchainError(f"Unknown check {name!r}. The checks are {listing(QUESTIONS)}.")
-        if obstacle := _obstacle(fit, name):
+        if not isinstance(name, str) or name not in ASSUMPTIONS:
+            raise SmchainError(f"Unknown check {name!r}. The checks are {listing(ASSUMPTIONS)}.")
+        if obstacle := _obstacle(parts, name):
             raise SmchainError(f"The check {name!r} needs {obstacle}.")
-    chosen = names or [name for name in QUESTIONS if not _obstacle(fit, name)]
-    return Checks([_run(fit, name, alpha) for name in chosen], fit)
+    chosen = names or [name for name in ASSUMPTIONS if not _obstacle(parts, name)]
+    return Checks([_run(parts, name, alpha) for name in chosen], parts)
 
 
-def _obstacle(fit: Fit, name: str) -> str:
-    if name == "family" and fit.family is None:
+def _obstacle(parts: FitParts, name: str) -> str:
+    if name == "family" and parts.settings.family is None:
         return 'a parametric fit, such as smchain.fit(log, family="weibull")'
-    if name in _FROM_PATHS and fit._paths is None:
+    if name in _FROM_PATHS and parts.paths is None:
         return "the order of the sojourns, and this fit holds only their counts. Fit the log again"
     return ""
 
 
-def _run(fit: Fit, name: str, alpha: float) -> Check:
-    counts, question = fit._counts, QUESTIONS[name]
+def _run(parts: FitParts, name: str, alpha: float) -> Check:
+    counts, assumption = parts.counts, ASSUMPTIONS[name]
     left = np.unique(counts.state[counts.completed]).tolist()
     if not left:
-        return question.answer(dict.fromkeys(fit.states, Finding()), alpha)
+        return assumption.answer(dict.fromkeys(counts.states, ChiSquare()), alpha)
     if name == "family":
-        estimator: Any = fit._estimator
+        assert isinstance(parts, KernelParts) and isinstance(parts.estimator, LikelihoodEstimator)
+        estimator = parts.estimator
         findings, whole = goodness.family(counts, estimator.parameters, estimator.kernel_at)
-        return question.answer(findings, alpha, whole)
-    test: Any
-    test, data = (_FROM_COUNTS[name], counts) if name in _FROM_COUNTS else (_FROM_PATHS[name], fit._paths)
-    return question.answer({fit.states[state]: test(data, state) for state in left}, alpha)
+        return assumption.answer(findings, alpha, whole)
+    if name in _FROM_COUNTS:
+        return assumption.answer({counts.states[state]: _FROM_COUNTS[name](counts, state) for state in left}, alpha)
+    return assumption.answer({counts.states[state]: _FROM_PATHS[name](parts.log, state) for state in left}, alpha)

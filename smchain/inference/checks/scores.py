@@ -17,7 +17,7 @@ LEAST_VARIANCE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Spells:
+class StateSojourns:
     """Sojourns in one state, `count` of each, at risk at the ages above `entry` and up to `exit`."""
 
     entry: np.ndarray
@@ -26,7 +26,7 @@ class Spells:
     count: np.ndarray
 
     @classmethod
-    def of(cls, source: Counts | Sojourns, rows: np.ndarray) -> Spells:
+    def of(cls, source: Counts | Sojourns, rows: np.ndarray) -> StateSojourns:
         entry = source.entry_age[rows].astype(np.int64)
         count = source.count[rows] if isinstance(source, Counts) else np.ones(len(entry))
         return cls(entry, entry + source.duration[rows], source.next_state[rows], count)

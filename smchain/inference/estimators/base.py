@@ -6,9 +6,9 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from smchain.inference import formulas as intervals
 from smchain.inference.counts import Counts
@@ -51,7 +51,7 @@ class Estimator(ABC):
         """The delta method."""
 
     @abstractmethod
-    def influence(self, answer: Answer, groups: Any) -> Chunks:
+    def influence(self, answer: Answer, groups: sparse.sparray) -> Chunks:
         """How much each output moves with the weight of each group of sojourns (the infinitesimal jackknife).
 
         `groups` is a sparse matrix `[group, row of the counts]`.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -13,6 +12,7 @@ from smchain.inference.estimators.base import Estimator
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.core import Trajectories
 
+FEW_UNITS = 10
 # Outputs times kinds of sojourn (or units) handled at once.
 _CHUNK = 1_000_000
 
@@ -26,7 +26,7 @@ def in_chunks(outputs: int, width: int) -> list[np.ndarray]:
 class Clusters:
     """`units[unit, row]`: how many of each unit's sojourns lie in each row of the estimator's counts."""
 
-    units: Any
+    units: sparse.csc_array
 
     @staticmethod
     def check(paths: Trajectories | None) -> Trajectories:

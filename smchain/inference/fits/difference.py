@@ -4,28 +4,38 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from smchain.base.labels import listing
+from smchain.base.states import CodedStates
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
-from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.intervals import bands
 from smchain.inference.intervals.estimation import clusters_for
 from smchain.inference.intervals.options import Request
-from smchain.models.query import Query
-from smchain.models.semi_markov.measures import Measures
-from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES
+from smchain.inference.parts import FitParts, HasParts, KernelParts
+from smchain.models.measures.interface import MeasuresOf
+from smchain.models.measures.keywords import FIT_KEYWORDS
+from smchain.models.measures.question import MEASURES, Question
+from smchain.models.query import Layout, Query
+from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.trajectories.core import Trajectories
 
-_NAMES = (*MEASURE_NAMES, "life_quantile")
+
+class _Comparable(HasParts, Protocol):
+    """What a difference needs of a fit, apart from its measures."""
+
+    @property
+    def coded(self) -> CodedStates: ...
+
+    def offers(self, measure: str) -> bool: ...
 
 
-class Difference:
+class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
     """One fit less another. It has a fit's measures, with the same options, and answers with an `Estimate`.
 
     The interval is recovered from the two fits' own (Newcombe's method, and Zou and Donner's in general), so it keeps
@@ -33,41 +43,41 @@ class Difference:
     one regression.
     """
 
-    def __init__(self, first: Fit, second: Fit) -> None:
-        if not isinstance(second, Fit):
-            raise SmchainError(f"difference takes another fit, not {type(second).__name__}.")
-        if first.clock.has_timestamps != second.clock.has_timestamps:
+    def __init__(self, first: _Comparable, second: _Comparable) -> None:
+        one, other = first.parts.clock, second.parts.clock
+        if one.has_timestamps != other.has_timestamps:
             raise SmchainError("One fit counts time in timestamps and the other in plain numbers.")
-        if len({first.clock.unit, second.clock.unit} - {None}) > 1:
-            raise SmchainError(f"One fit counts time in {first.clock.unit} and the other in {second.clock.unit}.")
+        if len({one.unit, other.unit} - {None}) > 1:
+            raise SmchainError(f"One fit counts time in {one.unit} and the other in {other.unit}.")
         self._fits = first, second
-        maxima = [getattr(fit._estimator, "maxima", fit) for fit in self._fits]
-        self._joint = first is not second and maxima[0] is maxima[1]
-        if not self._joint and _share_units(first, second):
+        self._kernel_parts = [fit.parts for fit in self._fits if isinstance(fit.parts, KernelParts)]
+        maxima = [
+            each.estimator.maxima for each in self._kernel_parts if isinstance(each.estimator, LikelihoodEstimator)
+        ]
+        self._joint = first is not second and len(maxima) == 2 and maxima[0] is maxima[1]
+        if not self._joint and _share_units(first.parts, second.parts):
             raise SmchainError(
                 "The two fits share units of the same log, so their errors are not independent and the interval would "
                 "be wrong. Compare a group with the rest of the fleet, or lay the estimates side by side."
             )
 
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *_NAMES]
-
-    def __getattr__(self, name: str) -> Callable[..., Estimate]:
-        if name not in _NAMES:
-            raise AttributeError(f"A difference has no measure {name!r}. The measures are {listing(_NAMES, 99)}.")
-        return functools.update_wrapper(functools.partial(self._measure, name), getattr(self._fits[0], name))
+    def offers(self, measure: str) -> bool:
+        return all(fit.offers(measure) for fit in self._fits) and MEASURES[measure].quantity is not None
 
     def __repr__(self) -> str:
         return f"<Difference: {self._fits[0]!r} less {self._fits[1]!r}>"
 
-    def _measure(self, name: str, *arguments: Any, **options: Any) -> Estimate:
+    def _evaluate(self, question: Question) -> Estimate:
+        if question.quantity is None:
+            raise UndefinedError(f"The {question.title} are not numbers, so they have no difference.")
+        name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
-        if name != "life_quantile" and (self._joint or band == "simultaneous"):
-            asked = [getattr(_Asked(fit), name)(*arguments, **options) for fit in self._fits]
+        if name != "life_quantile" and len(self._kernel_parts) == 2 and (self._joint or band == "simultaneous"):
+            asked = [getattr(_Queries(fit), name)(**arguments, **options) for fit in self._fits]
             _check_labels(*(query.layout for query, _ in asked))
             pointwise, correlation = self._dependence(asked)
             options = {**options, "level": pointwise, "band": "pointwise"}
-        first, second = (getattr(fit, name)(*arguments, **options) for fit in self._fits)
+        first, second = (getattr(fit, name)(**arguments, **options) for fit in self._fits)
         _check_labels(first.layout, second.layout)
         if name == "life_quantile" and self._joint:
             correlation = self._quantile_correlation(first, second, options)
@@ -76,7 +86,7 @@ class Difference:
         numbers = _subtracted(first.numbers, second.numbers, correlation)
         return Estimate(layout, numbers, level, first.method, band, first.cluster and second.cluster)
 
-    def _dependence(self, asked: list[tuple[Query, Request]]) -> tuple[float, Any]:
+    def _dependence(self, asked: list[tuple[Query, Request]]) -> tuple[float, np.ndarray]:
         """The level for each value's interval, and the correlation `[time, label]` between the two estimates."""
         pairs = zip(*self._factors(asked), strict=True)
         shape, request, correlations = asked[0][0].layout.shape, asked[0][1], []
@@ -89,40 +99,41 @@ class Difference:
         correlation = np.hstack(correlations).reshape(shape[::-1]).T
         return level if request.band == "simultaneous" else request.level, correlation
 
-    def _factors(self, asked: list[tuple[Query, Request]]) -> list[Any]:
-        width = max(len(fit._estimator.counts.count) for fit in self._fits)
-        factors = []
-        for fit, (query, request) in zip(self._fits, asked, strict=True):
-            answers = query.evaluate(fit._estimator.kernel)
-            blocks = bands.error_factors(fit._estimator, answers, clusters_for(fit, request), width)
+    def _factors(self, asked: list[tuple[Query, Request]]) -> list[Iterator[np.ndarray]]:
+        width = max(len(parts.estimator.counts.count) for parts in self._kernel_parts)
+        factors: list[Iterator[np.ndarray]] = []
+        for parts, (query, request) in zip(self._kernel_parts, asked, strict=True):
+            answers = query.evaluate(parts.estimator.kernel)
+            blocks = bands.error_factors(parts.estimator, answers, clusters_for(parts, request), width)
             factors.append(map(functools.partial(np.multiply, query.layout.step_factor), blocks))
         return factors
 
     def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
         """That of the two unreliabilities, each at its own quantile."""
         asked = [
-            _Asked(fit).unreliability(fit.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options)
+            _Queries(fit).unreliability(
+                fit.parts.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options
+            )
             for fit, each in zip(self._fits, (first, second), strict=True)
         ]
         return self._dependence(asked)[1].T
 
 
-class _Asked(Measures):
+class _Queries(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
     """A fit's measures, answered with the question itself and its options."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._share_setting(fit)
-        self._clustered = fit._settings.cluster
+    def __init__(self, fit: _Comparable) -> None:
+        self.coded, self.clock, self._clustered = fit.coded, fit.parts.clock, fit.parts.settings.cluster
 
     def _answer(self, query: Query, **options: Any) -> tuple[Query, Request]:
         return query, Request.of(options, self._clustered)
 
 
-def _share_units(first: Fit, second: Fit) -> bool:
+def _share_units(first: FitParts, second: FitParts) -> bool:
     """Whether every name that both logs use has the same history in each. Names alone are often just 0, 1, 2, ..."""
-    if first._paths is None or second._paths is None:
-        return first._counts is second._counts
-    mine, theirs = _histories(first._paths), _histories(second._paths)
+    if first.paths is None or second.paths is None:
+        return first.counts is second.counts
+    mine, theirs = _histories(first.paths), _histories(second.paths)
     shared = mine.keys() & theirs.keys()
     return all(mine[unit] == theirs[unit] for unit in shared) and any(mine[unit][0] > 1 for unit in shared)
 
@@ -134,7 +145,7 @@ def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
     return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
 
 
-def _check_labels(first: Any, second: Any) -> None:
+def _check_labels(first: Layout, second: Layout) -> None:
     if first.labels is not None and not first.labels.equals(second.labels):
         raise SmchainError(
             f"The {first.name} has one value a state, so the two fits need the same states in the same order. "
@@ -156,7 +167,7 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.clip((first * second).sum(axis=1) / np.where(sizes > 0, sizes, np.inf), -1, 1)
 
 
-def _subtracted(first: Numbers, second: Numbers, correlation: Any) -> Numbers:
+def _subtracted(first: Numbers, second: Numbers, correlation: np.ndarray) -> Numbers:
     def combined(one: np.ndarray, other: np.ndarray, unshared: np.ndarray) -> np.ndarray:
         """√(one² + other² − 2ρ one other), with `unshared` for one − other where the errors move together."""
         together = np.where((correlation > 0) & np.isfinite(unshared), unshared, one - other)

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Hashable, Iterator
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from smchain.base.arguments import whole_number
+from smchain.base.notes import Note
 from smchain.base.states import StateSpace, listing
+from smchain.base.types import Start, States
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
 from smchain.inference.estimators.step_counts import count_steps
+from smchain.inference.fits.base import MaximisedLikelihood
+from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit
 from smchain.inference.intervals.from_counts import standard_errors, stretched
+from smchain.inference.parts import FitParts
+from smchain.inference.settings import Settings
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
+from smchain.models.measures.question import Question
 from smchain.models.query import Layout
 from smchain.numerics.elimination import reachable
 from smchain.trajectories.core import Trajectories
@@ -29,29 +35,34 @@ MOST_PARAMETERS = 5000
 
 def fit_markov_chain(
     paths: Trajectories,
-    down: Any = None,
+    down: States | None = None,
     *,
     order: int = 1,
-    initial: Any = None,
-    absorbing: Any = None,
+    initial: Start | None = None,
+    absorbing: States | None = None,
     history: int | None = None,
 ) -> MarkovChainFit:
     """Estimate a Markov chain whose next state depends on the last `order` states.
 
-    down: the failed states, by default those that the log names.
-    initial: the state or law that measures start from, by default the units' first states.
-    absorbing: states known never to be left.
-    history: how many observations at the start of each record are taken as given, by default `order`. To
-        compare orders by `aic` or `bic`, give them all the same.
+    Args:
+        paths: The log, as `read_log` or `Trajectories.from_sequences` returns it.
+        down: The failed states, by default those that the log names.
+        order: How many past states the next one depends on.
+        initial: The state or law that measures start from, by default the units' first states.
+        absorbing: States known never to be left.
+        history: How many observations at the start of each record are taken as given, by default `order`. To
+            compare orders by `aic` or `bic`, give them all the same.
+
+    Returns:
+        A `MarkovChainFit`, which answers the measures of a chain with an `Estimate`.
+
+    >>> import smchain as smc
+    >>> fit = smc.fit_markov_chain(smc.Trajectories.from_sequences(list("uuuduuuuud"), down="d"))
+    >>> round(fit.mttf().estimate, 9)
+    4.0
     """
-    if not isinstance(paths, Trajectories):
-        raise SmchainError(
-            f"fit_markov_chain takes Trajectories, not {type(paths).__name__}. Make them with read_log or "
-            "Trajectories.from_sequences."
-        )
-    order = whole_number(order, "order")
-    history = order if history is None else whole_number(history, "history", order)
-    return MarkovChainFit(paths, paths.down if down is None else down, order, initial, absorbing, history)
+    settings = Settings(down=down, initial=initial, absorbing=absorbing)
+    return MarkovChainFit(FitParts.of(paths, settings, caller="fit_markov_chain"), order, history)
 
 
 class _Probe(MarkovChain):
@@ -61,82 +72,105 @@ class _Probe(MarkovChain):
         return layout, numbers
 
 
-def _estimated(measure: Callable[..., Any]) -> Callable[..., Estimate]:
-    """A chain's measure as a method of the fit."""
-
-    @functools.wraps(measure)
-    def method(fit: MarkovChainFit, *arguments: Any, level: float = 0.95, method: str = "auto", **options: Any) -> Any:
-        return fit._estimate(lambda chain: measure(chain, *arguments, **options), level, method)
-
-    return method
-
-
-class MarkovChainFit:
+class MarkovChainFit(MarkovFit):
     """What `fit_markov_chain` returns. Its measures are a chain's, answered with an `Estimate`.
 
-    Each takes `level` (0.95) and `method`. For an order above 1, the states of the rows and of `model` are
-    tuples of the last `order` states, oldest first, and such a tuple is down if its last state is.
+    For an order above 1, the states of the rows, of `initial`, of `start` and of `model` are tuples of the last
+    `order` states, oldest first, and such a tuple is down if its last state is. The likelihood is that of the steps,
+    given the first observations of each record. Each row seen has one parameter fewer than there are states.
 
     Attributes:
-        order: how many past states the next one depends on.
-        counts: the steps seen from each state, or tuple, (rows) to each state (columns).
-        log_likelihood: of those steps, given the first observations of each record.
-        parameters: for each row seen, one fewer than the states.
+        order: How many past states the next one depends on.
+        counts: The steps seen from each state, or tuple, (rows) to each state (columns).
     """
 
-    def __init__(self, paths: Trajectories, down: Any, order: int, initial: Any, absorbing: Any, history: int) -> None:
-        self.order, self.clock, self._log_notes = order, paths.clock, paths.notes
-        space = StateSpace(paths.states)
-        self._steps = steps = count_steps(paths.arrays, len(space), order, history)
+    _in_whole_steps = True
+
+    def __init__(self, parts: FitParts, order: int = 1, history: int | None = None) -> None:
+        self.order = order = whole_number(order, "order")
+        self._history = order if history is None else whole_number(history, "history", order)
+        space, initial = parts.space, parts.settings.initial
+        self._steps = steps = count_steps(parts.log.arrays, len(space), order, self._history)
         runs = [tuple(space.labels[code] for code in context) for context in steps.contexts]
         self._rows = space if order == 1 else StateSpace(runs)
         self.counts = pd.DataFrame(steps.counts.copy(), self._rows.index("from"), space.index("to"))
         self._last, self._totals = steps.contexts[:, -1], steps.counts.sum(axis=1)
-        self._down = space.mask(down, "down")[self._last]
-        self._absorbing = space.mask(absorbing, "absorbing")[self._last]
-        self._initial = steps.first / steps.first.sum() if initial is None else self._rows.law(initial, "initial")
+        self._absorbing = space.mask(parts.settings.absorbing, "absorbing")[self._last]
+        self._first_row = steps.first / steps.first.sum() if initial is None else self._rows.law(initial, "initial")
+        super().__init__(parts, np.bincount(self._last, self._first_row, len(space)))
         stays = steps.counts[np.arange(len(runs)), self._last]
-        for row in np.flatnonzero(self._absorbing & (stays < self._totals)):
-            raise SmchainError(f"State {runs[row][-1]!r} is declared absorbing, but the log leaves it.")
+        left = self._absorbing & (stays < self._totals)
+        if left.any():
+            raise SmchainError(f"State {runs[left.argmax()][-1]!r} is declared absorbing, but the log leaves it.")
         self._unseen = (self._totals == 0) & ~self._absorbing
         self._never_left = (stays == self._totals) & ~self._unseen & ~self._absorbing
         self._shares = _row_shares(steps.counts)
-        self.log_likelihood = float(special.xlogy(steps.counts, self._shares).sum())
-        self.parameters = int(np.count_nonzero(self._totals * ~self._absorbing)) * (len(space) - 1)
+
+    @classmethod
+    def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
+        return cls(parts, **own_settings)
 
     @property
-    def aic(self) -> float:
-        """Akaike's information criterion. Lower is better."""
-        return 2 * self.parameters - 2 * self.log_likelihood
+    def own_settings(self) -> dict[str, object]:
+        return {"order": self.order, "history": self._history}
 
     @property
-    def bic(self) -> float:
-        """The Bayesian information criterion. Lower is better."""
-        return self.parameters * math.log(self._totals.sum()) - 2 * self.log_likelihood
+    def kind(self) -> str:
+        return "Markov chain"
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What the log said of itself, and what it leaves unknown."""
-        notes = list(self._log_notes)
+    def initial(self) -> dict[Hashable, float]:
+        """The probability of each state, or tuple of states, that the system can start in."""
+        return {self._rows.labels[row]: float(self._first_row[row]) for row in np.flatnonzero(self._first_row)}
+
+    @property
+    def log_likelihood(self) -> float:
+        """Another name for `llf`."""
+        return self.llf
+
+    @property
+    def parameters(self) -> int:
+        """Another name for `df_model`."""
+        return self.df_model
+
+    def _maximised(self) -> MaximisedLikelihood:
+        value = float(special.xlogy(self._steps.counts, self._shares).sum())
+        free_rows = int(np.count_nonzero(self._totals[~self._absorbing]))
+        return MaximisedLikelihood(value, free_rows * (len(self.states) - 1), int(self._totals.sum()))
+
+    def _own_notes(self) -> Iterator[Note]:
         if self._unseen.any():
-            notes.append(f"No step from {listing(self._rows.chosen(self._unseen))} is seen: what follows is unknown.")
+            about = {"states": listing(self._rows.chosen(self._unseen))}
+            yield Note("unseen_states", "No step from {states} is seen: what follows is unknown.", True, values=about)
         if self._never_left.any() and self.order == 1:
-            notes.append(f"{listing(self._rows.chosen(self._never_left))}: never left, so estimated as absorbing.")
-        return tuple(notes)
+            about = {"states": listing(self._rows.chosen(self._never_left))}
+            yield Note("never_left", "{states}: never left, so estimated as absorbing.", True, values=about)
+
+    @functools.cached_property
+    def _fitted(self) -> MarkovChain:
+        return self._chain(MarkovChain, self._matrix(self._shares))
 
     @functools.cached_property
     def model(self) -> MarkovChain:
         """The fitted chain, which answers with plain values and can be simulated and saved."""
-        matrix = self._matrix(self._shares)
-        if (reached := reachable(matrix, self._initial > 0) & self._unseen).any():
+        if (reached := reachable(self._matrix(self._shares), self._first_row > 0) & self._unseen).any():
             raise self._unknown("chain", reached)
-        return self._chain(MarkovChain, matrix)
+        return self._fitted
 
-    def transition_matrix(self, level: float = 0.95, method: str = "auto") -> Estimate:
+    def transition_matrix(  # type: ignore[override]
+        self, level: float = 0.95, method: str = "auto", *, start: Start | None = None
+    ) -> Estimate:
         """The probability of each next state. A row with no step seen is NaN.
 
         By default a probability of 0 or 1 gets Clopper and Pearson's bound, and the others a logit interval.
+
+        Args:
+            level: The confidence level of the intervals.
+            method: Their scale: "auto", "logit", "log" or "wald".
+            start: A state, or a mapping from states to probabilities, for one row alone.
         """
+        if start is not None:
+            return super().transition_matrix(start=start, level=level, method=method)
         rows, columns = self.counts.axes
         pairs = np.divmod(np.arange(self._shares.size), len(columns))
         layout = Layout(
@@ -151,40 +185,15 @@ class MarkovChainFit:
         totals = np.maximum(self._totals, 1)[:, None]
         se = np.sqrt(shares * (totals - self._steps.counts) / totals**2 * ~self._absorbing[:, None])
         estimate = from_standard_errors(layout, shares, se, level, method)
-        missed = self._missed_chance(level)[:, None] * (len(columns) > 1)
+        missed = self._missed_chance(level)[:, None] if len(columns) > 1 else 0.0
         ends = shares * (1 - missed), shares + missed * (1 - shares)
         return stretched(estimate, (np.where(se == 0, end, np.nan) for end in ends))
-
-    state_probabilities = _estimated(MarkovChain.state_probabilities)
-    transition_function = _estimated(MarkovChain.transition_function)
-    reliability = _estimated(MarkovChain.reliability)
-    unreliability = _estimated(MarkovChain.unreliability)
-    availability = _estimated(MarkovChain.availability)
-    unavailability = _estimated(MarkovChain.unavailability)
-    maintainability = _estimated(MarkovChain.maintainability)
-    failure_rate = _estimated(MarkovChain.failure_rate)
-    mttf = _estimated(MarkovChain.mttf)
-    mttr = _estimated(MarkovChain.mttr)
-    mean_up_time = _estimated(MarkovChain.mean_up_time)
-    mean_down_time = _estimated(MarkovChain.mean_down_time)
-    mtbf = _estimated(MarkovChain.mtbf)
-    failure_frequency = _estimated(MarkovChain.failure_frequency)
-    mean_holding_times = _estimated(MarkovChain.mean_holding_times)
-    mean_first_passage_times = _estimated(MarkovChain.mean_first_passage_times)
-    stationary_distribution = _estimated(MarkovChain.stationary_distribution)
-    steady_state_availability = _estimated(MarkovChain.steady_state_availability)
-    steady_state_unavailability = _estimated(MarkovChain.steady_state_unavailability)
-    expected_visits = _estimated(MarkovChain.expected_visits)
-    expected_jumps = _estimated(MarkovChain.expected_jumps)
-    expected_failures = _estimated(MarkovChain.expected_failures)
-    expected_time_in = _estimated(MarkovChain.expected_time_in)
-    expected_reward = _estimated(MarkovChain.expected_reward)
 
     def __repr__(self) -> str:
         shares = pd.DataFrame(self._shares, *self.counts.axes)[self._totals > 0]
         title = (
             f"Markov chain of order {self.order}, fitted to {self._totals.sum():,} steps: log-likelihood "
-            f"{self.log_likelihood:,.1f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}"
+            f"{self.llf:,.1f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f}"
         )
         table = shares.to_string(max_rows=20, max_cols=12, float_format="{:.4g}".format)
         return "\n".join([title, table, *(f"- {note}" for note in self.notes)])
@@ -198,8 +207,10 @@ class MarkovChainFit:
         return matrix
 
     def _chain(self, kind: type[MarkovChain], matrix: np.ndarray) -> MarkovChain:
-        initial = dict(zip(self._rows.labels, self._initial, strict=True))
-        return kind(matrix, self._rows.labels, initial, list(self._rows.chosen(self._down)), step=self.clock)
+        initial = dict(zip(self._rows.labels, self._first_row, strict=True))
+        return kind(
+            matrix, self._rows.labels, initial, list(self._rows.chosen(self.coded.down[self._last])), step=self.clock
+        )
 
     def _missed_chance(self, level: float) -> np.ndarray:
         """For each row, the largest probability that a step never seen could have."""
@@ -212,21 +223,29 @@ class MarkovChainFit:
             "is never left, say so with absorbing=" + ("." if self.order == 1 else "; otherwise lower the order.")
         )
 
-    def _estimate(self, measure: Callable[[MarkovChain], Any], level: float, method: str) -> Estimate:
-        intervals.check_interval_options(level, method)
+    def _probed(self, question: Question, matrix: np.ndarray) -> tuple[Layout, np.ndarray]:
+        return question.put_to(self._chain(_Probe, matrix))
+
+    def _value(self, question: Question) -> tuple[Layout, np.ndarray]:
         fitted = self._matrix(self._shares)
-        layout, value = measure(self._chain(_Probe, fitted))
-
-        def at(matrix: np.ndarray) -> np.ndarray:
-            return measure(self._chain(_Probe, matrix))[1]
-
+        layout, value = self._probed(question, fitted)
         if self._unseen.any():
+            if question.name in BY_CLOSED_CLASS:
+                raise self._unknown(layout.name, self._unseen)
             # The value must not depend on what follows the states from which no step is seen.
-            other = at(np.where(self._unseen[:, None], 1 / len(fitted), fitted))
+            other = self._probed(question, np.where(self._unseen[:, None], 1 / len(fitted), fitted))[1]
             depends = ~np.isclose(other, value, rtol=1e-9, atol=0, equal_nan=True)
             if depends.any(axis=0).all():
                 raise self._unknown(layout.name, self._unseen)
             value = np.where(depends, np.nan, value)
+        return layout, value
+
+    def _estimate(self, question: Question, level: float, method: str) -> Estimate:
+        layout, value = self._value(question)
+
+        def at(matrix: np.ndarray) -> np.ndarray:
+            return self._probed(question, matrix)[1]
+
         counts = self._steps.counts
         if np.count_nonzero(counts) > MOST_PARAMETERS:
             raise LimitError(
@@ -247,7 +266,9 @@ class MarkovChainFit:
             chance = self._missed_chance(level) * possible
             shares = self._shares * (1 - chance[:, None])
             shares[:, state] += chance
-            others.append(np.where(flat, at(self._matrix(shares)), np.nan))
+            matrix = self._matrix(shares)
+            if self._can_compare(question, self._chain(MarkovChain, matrix)):
+                others.append(np.where(flat, at(matrix), np.nan))
         return stretched(estimate, others)
 
 

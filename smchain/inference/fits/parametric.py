@@ -5,20 +5,26 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Hashable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from smchain.base.notes import Note
 from smchain.errors import UndefinedError
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.estimators.parametric.block import Block
 from smchain.inference.estimators.parametric.estimator import Parametric, asked_families
 from smchain.inference.estimators.shared_laws import law_name
-from smchain.inference.fits.notes import Remark
-from smchain.inference.fits.parametric_notes import law_remarks
+from smchain.inference.fits.base import MaximisedLikelihood
+from smchain.inference.fits.notes import tail_warnings
+from smchain.inference.fits.parametric_notes import family_notes
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_alpha, check_interval_options
+from smchain.inference.parts import FitParts
+
+if TYPE_CHECKING:
+    from statsmodels.base.model import LikelihoodResultsWrapper
 
 
 class ParametricFit(Fit):
@@ -30,13 +36,22 @@ class ParametricFit(Fit):
 
     _estimator: Parametric
 
-    def _estimate(self, absorbing: np.ndarray) -> Parametric:
-        settings, usable = self._settings, self._settings.usable(self._counts)
-        asked = asked_families(settings.family, usable, self._space, settings.dependence)
+    @property
+    def kind(self) -> str:
+        return "parametric"
+
+    def _estimate(self, data: FitParts, absorbing: np.ndarray) -> Parametric:
+        settings, usable = data.settings, data.settings.usable(data.counts)
+        asked = asked_families(settings.family or {}, usable, data.space, settings.dependence)
         return Parametric(usable, absorbing, asked, settings.dependence, settings.criterion)
 
-    def _remarks(self) -> Iterator[Remark]:
-        return law_remarks(self)
+    def _estimator_notes(self) -> Iterator[Note]:
+        yield from family_notes(self._estimator, self.family, self.states)
+        yield from tail_warnings(self.parts, "the family alone")
+
+    def _maximised(self) -> MaximisedLikelihood:
+        maxima = self._estimator.maxima
+        return MaximisedLikelihood(maxima.value, len(maxima.theta), self._estimator.observations)
 
     @property
     def families(self) -> dict[tuple[Hashable, Hashable], str]:
@@ -73,7 +88,7 @@ class ParametricFit(Fit):
         return pd.DataFrame(self._table.intervals(1 - alpha), self._index)
 
     @functools.cached_property
-    def likelihood(self) -> Any:
+    def likelihood(self) -> LikelihoodResultsWrapper:
         """statsmodels' results on the working scale of logarithms, with `summary()`, `t_test` and `wald_test`."""
         estimator, names = self._estimator, [""] * self.df_model
         if not names:
@@ -86,43 +101,19 @@ class ParametricFit(Fit):
         return self._table.results(names, estimator.observations)
 
     @property
-    def df_model(self) -> int:
-        """The number of free parameters."""
-        return len(self._estimator.maxima.theta)
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood, given each unit's first state."""
-        return self._estimator.maxima.value
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, −2 llf + 2 df_model."""
-        return self._criteria(self.llf, self.df_model)[0]
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, −2 llf + df_model ln n, where n counts the sojourns in the likelihood."""
-        return self._criteria(self.llf, self.df_model)[1]
-
-    def _criteria(self, value: float, size: int) -> tuple[float, float]:
-        return 2 * size - 2 * value, math.log(max(self._estimator.observations, 1)) * size - 2 * value
-
-    @property
     def selection(self) -> pd.DataFrame:
         """What "auto" compared: the whole fit's figures with each family in a law's place, NaN if it failed."""
-        rows = [
-            (law.name, name, value, *self._criteria(value, self.df_model + extra), name == law.family.name)
-            for law in self._estimator.laws
-            for name, (gain, extra) in law.candidates.items()
-            for value in [self.llf + gain]
-        ]
+        best, rows = self._maximised(), []
+        for law in self._estimator.laws:
+            for name, (gain, extra) in law.candidates.items():
+                rival = best._replace(value=best.value + gain, parameters=best.parameters + extra)
+                rows.append((law.name, name, rival.value, rival.aic, rival.bic, name == law.family.name))
         return pd.DataFrame(rows, columns=["law", "family", "loglikelihood", "aic", "bic", "chosen"])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, {' and '.join(dict.fromkeys(self.families.values())) or 'no'} laws>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name not in ("likelihood", "_described", "_table")}
 
     def _edge_name(self, edge: int) -> str:
@@ -135,7 +126,7 @@ class ParametricFit(Fit):
 
     @functools.cached_property
     def _table(self) -> ParameterTable:
-        clusters = self._clusters if self._settings.cluster else None
+        clusters = self.parts.clusters if self.parts.settings.cluster else None
         return ParameterTable(self._estimator.maxima, self._described[1], clusters)
 
     @functools.cached_property

@@ -2,65 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from smchain.base.phrases import counted
-from smchain.inference.estimators.parametric.estimator import FittedLaw
+from smchain.base.notes import Note
+from smchain.inference.estimators.parametric.estimator import FittedLaw, Parametric
 from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE, ENOUGH_TO_CHOOSE
-from smchain.inference.fits.notes import Remark, tail_remarks
-
-if TYPE_CHECKING:
-    from smchain.inference.fits.parametric import ParametricFit
+from smchain.inference.settings import Families
 
 
-def law_remarks(fit: ParametricFit) -> Iterator[Remark]:
-    estimator = fit._estimator
+def family_notes(estimator: Parametric, asked: Families | None, states: Sequence[Hashable]) -> Iterator[Note]:
     if chosen := [f"{law.family.name} for {law.name}" for law in estimator.laws if law.candidates]:
-        yield Remark(
-            f"Chosen by {estimator.criterion.upper()}: {', '.join(chosen)}. The intervals take these families as "
-            "given, and the best of them may still fit badly: see the checks."
+        yield Note(
+            "families_chosen",
+            "Chosen by {criterion}: {families}. The intervals take these families as given, and the best of them may "
+            "still fit badly: see the checks.",
+            values={"criterion": estimator.criterion.upper(), "families": ", ".join(chosen)},
         )
-    for key in fit.family if isinstance(fit.family, Mapping) else ():
-        if key not in fit.states and key not in fit.families:
-            yield Remark(f"family names the transition {key!r}, which the log never shows.", warns=True)
+    if isinstance(asked, Mapping):
+        seen = {*states, *((states[source], states[target]) for source, target in estimator.families)}
+        for key in asked:
+            if key not in seen:
+                template = "family names the transition {transition!r}, which the log never shows."
+                yield Note("unseen_transition", template, warns=True, values={"transition": key})
     for fitted, edges, own in zip(estimator.blocks, estimator.block_edges, estimator.maxima.slices, strict=True):
-        names = ", ".join(law.name for law in estimator.laws if law.edges[0] in edges)
+        about = {"laws": ", ".join(law.name for law in estimator.laws if law.edges[0] in edges)}
         if not fitted.maximum.converged:
-            yield Remark(f"The fit of {names} did not converge. Do not rely on it: try another family.", warns=True)
+            template = "The fit of {laws} did not converge. Do not rely on it: try another family."
+            yield Note("not_converged", template, warns=True, values=about)
         elif estimator.maxima.irregular[own][: len(fitted.block.contrasts)].any():
-            yield Remark(
-                f"The probabilities of {names} sit on a boundary: the log does not determine them.", warns=True
-            )
+            template = "The probabilities of {laws} sit on a boundary: the log does not determine them."
+            yield Note("probabilities_on_boundary", template, warns=True, values=about)
     for law in estimator.laws:
-        yield from _of_law(law, estimator.maxima.irregular[law.own])
-    yield from tail_remarks(fit, "the family alone")
+        yield from _law_notes(law, estimator.maxima.irregular[law.own])
 
 
-def _of_law(law: FittedLaw, irregular: np.ndarray) -> Iterator[Remark]:
-    seen = f"The law of {law.name} rests on {counted(law.completed, 'completed sojourn')}"
+def _law_notes(law: FittedLaw, irregular: np.ndarray) -> Iterator[Note]:
+    def few_sojourns(kind: str, ending: str, **values: object) -> Note:
+        template = "The law of {law} rests on {completed:completed sojourn}" + ending
+        return Note(kind, template, warns=True, counts={"completed": law.completed}, values={"law": law.name, **values})
+
     if law.asked == "auto" and not law.candidates:
-        yield Remark(f"{seen}. Choosing a family takes {ENOUGH_TO_CHOOSE}, so it is taken to be geometric.", warns=True)
+        ending = ". Choosing a family takes {enough}, so it is taken to be geometric."
+        yield few_sojourns("too_few_to_choose", ending, enough=ENOUGH_TO_CHOOSE)
     elif law.asked not in ("auto", law.family.name):
-        yield Remark(
-            f"{seen}. A {law.asked} law takes at least {ENOUGH_FOR_A_SHAPE}, so it is taken to be geometric.",
-            warns=True,
-        )
+        ending = ". A {family} law takes at least {enough}, so it is taken to be geometric."
+        yield few_sojourns("too_few_for_a_shape", ending, family=law.asked, enough=ENOUGH_FOR_A_SHAPE)
     elif law.completed < ENOUGH_TO_CHOOSE:
-        yield Remark(f"{seen}, so its intervals are rough and may be too narrow.", warns=True)
+        yield few_sojourns("few_sojourns", ", so its intervals are rough and may be too narrow.")
     if law.family.whole:
-        yield Remark(
-            f"The end of the uniform law of {law.name} is not a regular parameter. It has a likelihood interval and "
-            "no standard error, and the intervals of measures reach as far as that one allows."
+        yield Note(
+            "uniform_end",
+            "The end of the uniform law of {law} is not a regular parameter. It has a likelihood interval and no "
+            "standard error, and the intervals of measures reach as far as that one allows.",
+            values={"law": law.name},
         )
     elif irregular.any():
         cause = "its sojourns hardly vary in length, or too few have ended"
         if not irregular.all():
             cause = "its sojourns vary no more than a Poisson law's, or far more than this family allows"
-        yield Remark(
-            f"The {law.family.name} law of {law.name} sits on a boundary of its family: {cause}. Its intervals come "
-            "from the profile likelihood.",
+        yield Note(
+            "law_on_boundary",
+            "The {family} law of {law} sits on a boundary of its family: {cause}. Its intervals come from the profile "
+            "likelihood.",
             warns=True,
+            values={"family": law.family.name, "law": law.name, "cause": cause},
         )

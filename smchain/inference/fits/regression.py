@@ -3,63 +3,81 @@
 from __future__ import annotations
 
 import functools
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from smchain.base.phrases import counted
+from smchain.base.notes import Note
 from smchain.base.states import StateSpace, listing
+from smchain.base.types import Start, States
 from smchain.errors import SmchainError, UndefinedError
-from smchain.inference.counts import Counts
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
-from smchain.inference.estimators.regression.design import Design
+from smchain.inference.estimators.regression.design import DesignMatrix
 from smchain.inference.estimators.regression.estimator import AtCovariates, Hazards
 from smchain.inference.estimators.shared_laws import law_name
-from smchain.inference.fits.notes import Remark, tail_remarks
+from smchain.inference.fits.base import BaseFit, MaximisedLikelihood
+from smchain.inference.fits.notes import tail_warnings
 from smchain.inference.fits.semi_markov import Fit
-from smchain.inference.fitting import prepared
 from smchain.inference.formulas import check_alpha, check_interval_options
+from smchain.inference.parts import Ages, FitParts
 from smchain.inference.settings import Settings, check_choice
+from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.trajectories.core import Trajectories
 
+Transitions = tuple[Hashable, Hashable] | Collection[tuple[Hashable, Hashable]]
 _JUMPS_A_COEFFICIENT = 10
+_NOT_FOR_A_FLEET = (
+    "In a regression each unit has a model of its own, so it cannot be checked or used for a fleet's forecast. Use "
+    "smchain.fit on the log or on a group of it."
+)
 
 
 def fit_regression(
     paths: Trajectories,
     formula: str,
-    down: Any = None,
+    down: States | None = None,
     *,
-    transitions: Any = None,
+    transitions: Transitions | None = None,
     baseline: str = "piecewise",
-    initial: Any = None,
-    absorbing: Any = None,
+    initial: Start | None = None,
+    absorbing: States | None = None,
     first_sojourn: str = "new",
-    first_age: Any = None,
+    first_age: Ages | None = None,
     cluster: bool = False,
 ) -> HazardRegression:
     """Regress each transition's hazard on the units' covariates, with proportional cause-specific hazards.
 
-    formula: the right-hand side of a statsmodels formula in the log's covariates, such as "model + np.log(load)".
-    transitions: the `(from, to)` pairs that the covariates act on, by default all.
-    baseline: how a hazard changes with age: "piecewise" constant, on pieces that follow the data, or "constant".
-    The other arguments are those of `smchain.fit`.
+    Args:
+        paths: The log, read with `covariates=`.
+        formula: The right-hand side of a statsmodels formula in the log's covariates, such as "model + np.log(load)".
+        down: The failed states, by default those that the log names.
+        transitions: The `(from, to)` pairs that the covariates act on, by default all.
+        baseline: How a hazard changes with age: "piecewise" constant, on pieces that follow the data, or "constant".
+        initial: The state or law that measures start from, by default the units' first states.
+        absorbing: States known never to be left.
+        first_sojourn: "new" if each unit enters its first state when observation starts, or "ongoing".
+        first_age: How long the units had been in their first state by then: one length of time, or one by unit.
+        cluster: Whether the errors allow for units that differ beyond their covariates.
+
+    Returns:
+        A `HazardRegression`, with its `coefficients`, and `given(...)` for the measures of a chosen unit.
+
+    >>> import pandas as pd, smchain as smc
+    >>> rows = pd.DataFrame({"unit": list("aabb"), "state": ["up", "down"] * 2, "duration": [9, 1, 4, 1]})
+    >>> log = smc.read_log(rows.assign(load=[1, 1, 2, 2]), covariates=["load"])
+    >>> list(smc.fit_regression(log, "load", baseline="constant").params.index)
+    [('up -> down', 'load')]
     """
-    check_choice("baseline", baseline, ("piecewise", "constant"))
-    settings = Settings(down, initial, absorbing, first_sojourn=first_sojourn, cluster=cluster)
-    paths, settings = prepared(paths, settings, first_age)
-    design = Design(formula, paths, patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np}))
-    hazards = Hazards.of(paths, design.of_unit, design.patterns, _modelled(transitions, paths), baseline == "constant")
-    if not hazards.risk_sets:
-        raise UndefinedError("No sojourn of known age is seen to end, so there is no hazard to regress.")
-    return HazardRegression(formula, design, hazards, paths, settings)
+    settings = Settings(down=down, initial=initial, absorbing=absorbing, first_sojourn=first_sojourn, cluster=cluster)
+    parts = FitParts.of(paths, settings, first_age, "fit_regression")
+    environment = patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np})
+    return HazardRegression(parts, formula, transitions, baseline, environment)
 
 
-def _modelled(transitions: Any, paths: Trajectories) -> np.ndarray:
+def _modelled(transitions: Transitions | None, paths: Trajectories) -> np.ndarray:
     space, seen = StateSpace(paths.states), paths.transition_counts().to_numpy() > 0
     if transitions is None:
         return seen
@@ -76,13 +94,34 @@ def _modelled(transitions: Any, paths: Trajectories) -> np.ndarray:
     return modelled
 
 
-class HazardRegression:
-    """What `smchain.fit_regression` returns. `given(...)` turns it into a fit for chosen covariate values."""
+class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
+    """What `smchain.fit_regression` returns. `given(...)` turns it into a fit for chosen covariate values.
 
-    def __init__(self, formula: str, design: Design, hazards: Hazards, paths: Trajectories, settings: Settings) -> None:
-        self.formula, self._design, self._hazards = formula, design, hazards
-        self._paths, self._settings, self._counts = paths, settings, Counts.of(paths)
-        self._average = _Given(self, np.zeros(len(design.terms)), ())
+    Attributes:
+        formula: The formula that was given.
+        average: The fit for a unit at the mean of every term.
+    """
+
+    def __init__(
+        self,
+        parts: FitParts,
+        formula: str,
+        transitions: Transitions | None = None,
+        baseline: str = "piecewise",
+        environment: patsy.EvalEnvironment | None = None,
+    ) -> None:
+        """Without an `environment`, the formula must be one that a file may hold."""
+        check_choice("baseline", baseline, ("piecewise", "constant"))
+        super().__init__(parts)
+        paths = parts.log
+        self.formula, self._baseline = formula, baseline
+        self._design = design = DesignMatrix(formula, paths, environment)
+        modelled = _modelled(transitions, paths)
+        self._transitions = None if transitions is None else list(parts.space.pairs(*np.nonzero(modelled)))
+        self._hazards = hazards = Hazards.of(paths, design.of_unit, design.patterns, modelled, baseline == "constant")
+        if not hazards.risk_sets:
+            raise UndefinedError("No sojourn of known age is seen to end, so there is no hazard to regress.")
+        self.average = self._at(np.zeros(len(design.terms)), ())
         rows, reported = [], []
         for (state, risk_sets), own in zip(hazards.risk_sets.items(), hazards.maxima.slices, strict=True):
             for target, place, jumps in zip(risk_sets.targets, risk_sets.coefficients, risk_sets.jumps, strict=True):
@@ -90,7 +129,25 @@ class HazardRegression:
                     rows.append((law_name(paths.states, state, target, "transition"), design.terms[term], jumps.sum()))
                     reported.append(Reported.linear(np.eye(1, self.df_model, index)[0] / design.scales[term]))
         self._rows = pd.DataFrame(rows, columns=["transition", "term", "jumps"])
-        self._table = ParameterTable(hazards.maxima, reported, self._average._clusters if settings.cluster else None)
+        clusters = self.average.parts.clusters if parts.settings.cluster else None
+        self._table = ParameterTable(hazards.maxima, reported, clusters)
+
+    @classmethod
+    def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
+        return cls(parts, environment=None, **own_settings)
+
+    @property
+    def own_settings(self) -> dict[str, object]:
+        if not self._design.equals(DesignMatrix(self.formula, self.parts.log, None)):
+            raise SmchainError(
+                f"A regression is saved or refitted only if its formula needs nothing from your program, and "
+                f"{self.formula!r} calls a function that your program redefines."
+            )
+        return {"formula": self.formula, "transitions": self._transitions, "baseline": self._baseline}
+
+    @property
+    def kind(self) -> str:
+        return "regression"
 
     def coefficient_table(self, level: float = 0.95) -> pd.DataFrame:
         """By transition and term: the log hazard ratio with its se and interval, the ratio, and Wald's p-value."""
@@ -121,105 +178,132 @@ class HazardRegression:
         check_alpha(alpha)
         return self.coefficient_table(1 - alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
-    def summary(self) -> HazardRegression:
+    def summary(self) -> HazardRegression:  # type: ignore[override]
         """The regression itself, which prints as its coefficients and warnings. `given(...)` has the measures."""
         return self
 
-    def given(self, values: Mapping[Any, Any] | pd.Series | None = None, /, **named: Any) -> Fit:
-        """The fit for a unit with these covariates, given as keywords or as a mapping. It has every measure."""
+    def given(self, values: Mapping[Any, object] | pd.Series | None = None, /, **named: object) -> RegressionFit:
+        """The fit for a unit with these covariates.
+
+        Args:
+            values: A mapping from covariates to their values, for names that are not plain words.
+            named: The covariates as keywords, as in `given(model="B", load=80)`.
+
+        Returns:
+            A `Fit` with every measure. Its intervals allow for the errors of the coefficients.
+        """
         if not isinstance(values, Mapping | pd.Series | None):
             raise SmchainError(f"given takes covariates as keywords or as one mapping, not {values!r}.")
         values = {**({} if values is None else dict(values)), **named}
         row, shown = self._design.row(values), ", ".join(f"{name} = {value}" for name, value in values.items())
-        remarks = [
-            Remark(f"Figures are for {shown or 'any unit'}, by a regression of the hazards on {self.formula!r}.")
-        ]
-        return _Given(self, row, remarks + [Remark(text, warns=True) for text in self._design.outside(values)])
+        subject = Note(
+            "given",
+            "Figures are for {unit}, by a regression of the hazards on {formula!r}.",
+            values={"unit": shown or "any unit", "formula": self.formula},
+        )
+        return self._at(row, [subject, *self._design.outside(values)])
 
     @property
     def converged(self) -> bool:
         """Whether the likelihood's maximum was reached."""
         return self._hazards.maxima.converged
 
-    @property
-    def llf(self) -> float:
-        """The log-likelihood. The baseline's pieces do not depend on the formula, so formulas can be compared."""
-        return self._hazards.maxima.value
+    def _maximised(self) -> MaximisedLikelihood:
+        """The baseline's pieces count as parameters. They do not depend on the formula, so formulas can be compared."""
+        maxima = self._hazards.maxima
+        sojourns = sum(int(self._hazards.counts.count[rows].sum()) for rows in maxima.rows)
+        return MaximisedLikelihood(maxima.value, len(maxima.theta), sojourns)
 
-    @property
-    def df_model(self) -> int:
-        """The number of free parameters, the baselines' included."""
-        return len(self._hazards.maxima.theta)
+    def _why_not(self, name: str) -> str:
+        return f"In a regression it depends on the covariates. Choose them first, as in regression.given(...).{name}."
 
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-        return 2 * self.df_model - 2 * self.llf
+    def _fleet_parts(self) -> NoReturn:
+        raise UndefinedError(_NOT_FOR_A_FLEET)
 
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, with the number of sojourns in the likelihood."""
-        sojourns = sum(self._hazards.counts.count[rows].sum() for rows in self._hazards.maxima.rows)
-        return math.log(sojourns) * self.df_model - 2 * self.llf
+    def _own_notes(self) -> Iterator[Note]:
+        log_notes = self.parts.settings.log_notes
+        return (note for note in self.average.note_records if note not in log_notes)
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was read and assumed, the warnings included."""
-        return self._average.notes
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The notes that are reasons to doubt a figure."""
-        return self._average.warnings
-
-    @functools.cached_property
-    def _remarks(self) -> list[Remark]:
-        parts, texts = zip(self._hazards.risk_sets, self._hazards.maxima.parts, strict=True), []
-        for state in (self._paths.states[code] for code, part in parts if not part.converged):
-            texts.append(f"The regression of the hazards out of {state!r} did not converge. Do not rely on it.")
+    def _coefficient_warnings(self) -> Iterator[Note]:
+        for code, part in zip(self._hazards.risk_sets, self._hazards.maxima.parts, strict=True):
+            if not part.converged:
+                template = "The regression of the hazards out of {state!r} did not converge. Do not rely on it."
+                yield Note("not_converged", template, warns=True, values={"state": self.states[code]})
         for transition, rows in self._rows.assign(irregular=self._table.irregular).groupby("transition", sort=False):
             if rows["irregular"].any():
-                texts.append(
-                    f"For {transition}, the log sets no best value for {listing(rows['term'][rows['irregular']])} "
-                    "(separation): some units never make this jump, always make it at once, or never reach its "
-                    "state. Such estimates are arbitrary. Read the intervals, which come from the profile likelihood."
+                yield Note(
+                    "separation",
+                    "For {transition}, the log sets no best value for {terms} (separation): some units never make "
+                    "this jump, always make it at once, or never reach its state. Such estimates are arbitrary. Read "
+                    "the intervals, which come from the profile likelihood.",
+                    warns=True,
+                    values={"transition": transition, "terms": listing(rows["term"][rows["irregular"]])},
                 )
             elif (jumps := rows["jumps"].iloc[0]) < _JUMPS_A_COEFFICIENT * len(rows):
-                texts.append(
-                    f"{transition} has {counted(jumps, 'jump')} for {counted(len(rows), 'coefficient')}. With under "
-                    f"{_JUMPS_A_COEFFICIENT} each, the estimates are rough: name fewer terms, or fewer transitions=."
+                yield Note(
+                    "few_jumps",
+                    "{transition} has {jumps:jump} for {terms:coefficient}. With under {enough} each, the estimates "
+                    "are rough: name fewer terms, or fewer transitions=.",
+                    warns=True,
+                    counts={"jumps": jumps, "terms": len(rows)},
+                    values={"transition": transition, "enough": _JUMPS_A_COEFFICIENT},
                 )
-        return [Remark(text, warns=True) for text in texts]
 
     def __repr__(self) -> str:
         table = self.coefficients
-        lines = [
-            f"Hazard regression on {self.formula!r}: {self._average.units:,} units, log-likelihood {self.llf:,.1f}"
-        ]
-        lines += [table.drop(columns="note").to_string(float_format="{:.3g}".format)] * bool(len(table))
+        lines = [f"Hazard regression on {self.formula!r}: {self.units:,} units, log-likelihood {self.llf:,.1f}"]
+        if len(table):
+            lines.append(table.drop(columns="note").to_string(float_format="{:.3g}".format))
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
+    def _at(self, row: np.ndarray, notes: Sequence[Note]) -> RegressionFit:
+        def estimator_notes() -> Iterator[Note]:
+            yield from notes
+            yield from self._coefficient_warnings()
 
-class _Given(Fit):
-    """A regression at one row of covariates."""
-
-    def __init__(self, regression: HazardRegression, row: np.ndarray, remarks: Sequence[Remark]) -> None:
-        self._regression, self._row, self._own_remarks = regression, row, remarks
-        super().__init__(regression._counts, regression._settings, regression._paths)
-
-    def _estimate(self, absorbing: np.ndarray) -> AtCovariates:
-        return AtCovariates(self._regression._hazards, self._row, absorbing)
-
-    def _remarks(self) -> Iterator[Remark]:
-        yield from self._own_remarks
-        yield from self._regression._remarks
-        yield from tail_remarks(self, "the hazards of the oldest ages staying as they are")
-
-    def _unavailable(self, *arguments: Any, **options: Any) -> NoReturn:
-        """Not for a regression, since it concerns the whole log."""
-        raise SmchainError(
-            "This fit is a regression at one set of covariate values, so it cannot be saved, refitted, checked or used "
-            "for a fleet's forecast. Use smchain.fit on the log or on a group of it, or save this fit's .model."
+        return RegressionFit(
+            self, functools.partial(AtCovariates, self._hazards, row), estimator_notes, self._maximised()
         )
 
-    save = refit = check = forecast = _unavailable
+
+class RegressionFit(Fit):
+    """What `HazardRegression.given` returns: the `Fit` of a unit with those covariates.
+
+    Attributes:
+        regression: The regression that it comes from.
+    """
+
+    def __init__(
+        self,
+        regression: HazardRegression,
+        estimate: Callable[[np.ndarray], AtCovariates],
+        notes: Callable[[], Iterator[Note]],
+        maximised: MaximisedLikelihood,
+    ) -> None:
+        """`estimate` makes the estimator from the mask of absorbing states."""
+        self.regression, self._make_estimator, self._notes, self._likelihood = regression, estimate, notes, maximised
+        super().__init__(regression.parts.counts, regression.parts.settings, regression.parts.paths)
+
+    @property
+    def kind(self) -> str:
+        return "regression"
+
+    @property
+    def own_settings(self) -> NoReturn:
+        raise SmchainError(
+            "This fit is a regression at one set of covariate values, so it cannot be saved or refitted. Save or refit "
+            "the regression and call given again, or save this fit's .model."
+        )
+
+    def _estimate(self, data: FitParts, absorbing: np.ndarray) -> AtCovariates:
+        return self._make_estimator(absorbing)
+
+    def _maximised(self) -> MaximisedLikelihood:
+        return self._likelihood
+
+    def _estimator_notes(self) -> Iterator[Note]:
+        yield from self._notes()
+        yield from tail_warnings(self.parts, "the hazards of the oldest ages staying as they are")
+
+    def _fleet_parts(self) -> NoReturn:
+        raise UndefinedError(_NOT_FOR_A_FLEET)

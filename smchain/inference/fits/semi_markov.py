@@ -3,161 +3,104 @@
 from __future__ import annotations
 
 import functools
-import os
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
-from smchain.base.states import StateSpace
+from smchain.base.notes import Note
 from smchain.inference.counts import Counts
-from smchain.inference.estimate import Estimate
+from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import Clusters
+from smchain.inference.estimators.nonparametric.pooled import Pooled, pooled
 from smchain.inference.estimators.nonparametric.product_limit import ProductLimit
-from smchain.inference.fits.notes import Remark, fit_remarks, hazard_remarks
+from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.notes import assumption_notes, data_warnings, hazard_notes
 from smchain.inference.intervals.estimation import estimate_of
 from smchain.inference.intervals.options import Request
-from smchain.inference.parts import KernelParts
+from smchain.inference.intervals.quantiles import kernel_quantiles, quantile_level
+from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
+from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.query import Query
-from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.measures import KernelMeasures
+from smchain.models.semi_markov.quantiles import read_fractions
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.trajectories.core import Trajectories
 
-if TYPE_CHECKING:
-    from smchain.inference.fits.difference import Difference
 
+class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
+    """What `smchain.fit` returns. It answers every measure of a semi-Markov chain with an `Estimate`.
 
-class Fit(Measures):
-    """What `smchain.fit` returns. It answers every measure of a chain with an `Estimate`.
-
-    Each measure takes these keywords:
-
-    level: that of the interval, 0.95.
-    method: "auto", "logit" (log for a quantity with no ceiling), "log", "wald" or "bootstrap".
-    cluster: whether to allow for units that differ from one another.
-    band: "pointwise", or "simultaneous" for intervals that hold all the values asked for at once.
-    resamples, seed, workers, progress: for a bootstrap. The seed is 0 unless given.
+    A subclass that estimates the kernel in another way defines `_estimate` and `_estimator_notes`. Every measure
+    and interval, the checks and the forecast then follow from its `Estimator`.
     """
 
+    parts: KernelParts
+
     def __init__(self, counts: Counts, settings: Settings, paths: Trajectories | None = None) -> None:
-        self._counts, self._settings, self._paths = counts, settings, paths
-        self._space, self.clock = StateSpace(counts.states), counts.clock
-        self._down = self._space.mask(settings.down, "down")
-        self._initial = settings.initial_law(self._space, counts)
-        self._estimator = self._estimate(settings.absorbing_mask(self._space, counts))
-        self.parts = KernelParts(counts, settings, paths, self._estimator)
+        data = FitParts(counts, settings, paths)
+        self._paths, self._estimator = paths, self._estimate(data, settings.absorbing_mask(data.space, counts))
+        super().__init__(KernelParts(counts, settings, paths, self._estimator))
         if settings.cluster:
             Clusters.check(paths)
+
+    @classmethod
+    def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
+        return cls(parts.counts, parts.settings, parts.paths, **own_settings)
+
+    @property
+    def kind(self) -> str:
+        return "product-limit" if self.parts.settings.censoring == "product-limit" else "empirical"
 
     @functools.cached_property
     def model(self) -> SemiMarkovChain:
         """The fitted chain, which answers with plain values and can be simulated."""
-        return SemiMarkovChain._assemble(self._estimator.kernel, self._space, self._initial, self._down, self.clock)
+        return SemiMarkovChain.from_coded(self.coded_kernel, self.coded, self.clock)
 
     @property
-    def family(self) -> Any:
-        """The `family` that was asked for, and None for a nonparametric fit."""
-        return self._settings.family
-
-    @property
-    def units(self) -> int:
-        """The number of units observed."""
-        return int(self._counts.first_states.sum())
-
-    @property
-    def sojourns(self) -> int:
-        """The number of sojourns in the log, censored ones included."""
-        return int(self._counts.count.sum())
-
-    @property
-    def censored(self) -> int:
-        """The number of sojourns whose end was not seen."""
-        return int(self._counts.count[~self._counts.completed].sum())
-
-    @property
-    def failures(self) -> int:
-        """The number of jumps from an up state to a down state."""
-        counts = self._counts
-        return int(counts.count[counts.completed & ~self._down[counts.state] & self._down[counts.next_state]].sum())
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was read, merged, rounded and assumed, the warnings included."""
-        return tuple(dict.fromkeys([*self._settings.log_notes, *self._said(False), *self.warnings]))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The notes that are reasons to doubt a figure."""
-        return (*self._settings.log_warnings, *self._said(True))
-
-    def _said(self, warns: bool) -> list[str]:
-        return [remark.text for remark in (*fit_remarks(self), *self._remarks()) if remark.warns == warns]
-
-    def life_quantile(self, fractions: Any, **options: Any) -> Estimate:
-        """The time by which each fraction of the units has failed: 0.1 gives the B10 life, and 0.5 the median.
-
-        Its interval holds the times at which that of the unreliability holds the fraction.
-        """
-        from smchain.inference.intervals.quantiles import estimate_quantiles
-
-        return estimate_quantiles(self, fractions, options)
-
-    def difference(self, other: Fit) -> Difference:
-        """This fit less one of other units, for any measure: `new.difference(old).reliability(times)`."""
-        from smchain.inference.fits.difference import Difference
-
-        return Difference(self, other)
-
-    def summary(self, at: Any = None, level: float = 0.95) -> Any:
-        """The headline figures, the states and the notes, with reliability and availability at the times `at`."""
-        from smchain.present.text.summary import summarise
-
-        return summarise(self, at, level)
-
-    def check(self, *arguments: Any, **options: Any) -> Any:
-        """Test the model's assumptions against the log. Each check has a statistic, a p-value and one sentence."""
-        from smchain.inference.checks.run import run_checks
-
-        return run_checks(self, *arguments, **options)
-
-    def forecast(self, horizon: Any, **options: Any) -> Any:
-        """What to expect of each unit and of the fleet within `horizon`, from their present states and ages."""
-        from smchain.inference.forecasting.forecast import forecast
-
-        return forecast(self, horizon, **options)
-
-    def refit(self, paths: Trajectories) -> Fit:
-        """Fit other trajectories with the same settings. Ages given by `first_age` are not carried over."""
-        from smchain.inference.fitting import fit_with
-
-        return fit_with(paths, self._settings)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as a JSON file, which `smchain.load` opens."""
-        from smchain.storage.fits import save_fit
-
-        save_fit(self, path)
+    def coded_kernel(self) -> Kernel:
+        """The estimated kernel over the states' codes, for code that builds on this fit."""
+        return self._estimator.kernel
 
     def __repr__(self) -> str:
         return f"<Fit: units {self.units:,}, sojourns {self.sojourns:,}, failures {self.failures:,}>"
 
-    def _answer(self, query: Query, **options: Any) -> Estimate:
-        return estimate_of(self, query, Request.of(options, self._settings.cluster))
-
-    def _estimate(self, absorbing: np.ndarray) -> Estimator:
-        usable, dependence = self._settings.usable(self._counts), self._settings.dependence
+    def _estimate(self, data: FitParts, absorbing: np.ndarray) -> Estimator:
+        usable, dependence = data.settings.usable(data.counts), data.settings.dependence
         if dependence == "transition":
             return ProductLimit(usable, absorbing)
-        from smchain.inference.estimators.nonparametric.pooled import pooled
-
         return pooled(usable, absorbing, dependence)
 
-    def _remarks(self) -> Iterator[Remark]:
-        """What is particular to the estimator."""
-        return hazard_remarks(self)
+    def _own_notes(self) -> Iterator[Note]:
+        yield from assumption_notes(self.parts)
+        yield from data_warnings(self.parts)
+        yield from self._estimator_notes()
 
-    @functools.cached_property
-    def _clusters(self) -> Clusters:
-        return Clusters.of(self._estimator, self._paths)
+    def _estimator_notes(self) -> Iterator[Note]:
+        estimator, shared = self._estimator, self.parts.settings.dependence == "none"
+        assert isinstance(estimator, ProductLimit | Pooled)
+        for code, state in enumerate(self.states):
+            hazards = estimator.hazards_of(code) if isinstance(estimator, Pooled) else estimator.states[code]
+            if hazards is not None:
+                yield from hazard_notes(hazards, "any state" if shared else repr(state), self.clock)
+
+    def _answer(self, query: Query, **options: Any) -> Estimate:
+        return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))
+
+    def _solve_life_quantile(self, fractions: Any, **options: Any) -> Estimate:
+        """The interval holds the times at which that of the unreliability holds the fraction."""
+        place = {name: options[name] for name in ("start", "age") if name in options}
+        request = Request.of({name: options[name] for name in options.keys() - place}, self.parts.settings.cluster)
+        wanted = read_fractions(fractions)
+        level = quantile_level(request, len(wanted))
+        direct = super()._solve_life_quantile(fractions, **{**options, "level": level, "band": "pointwise"})
+        method = "auto" if request.method == "bootstrap" else request.method
+
+        def unreliability(steps: np.ndarray) -> Numbers:
+            times = self.clock.from_steps(steps)
+            return self.unreliability(times, level=level, method=method, cluster=direct.cluster, **place).numbers
+
+        return kernel_quantiles(self._estimator, direct, wanted, unreliability, request)

@@ -132,7 +132,7 @@ class _Combined:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Expectation:
     """Something that adds up over the next `horizon` steps: `counted[edge]` a jump, and `rates[state]` a step.
 
     `fresh(law, steps)` is its mean from a new sojourn, on `kernel`, which has the edges of the kernel asked about.
@@ -150,7 +150,7 @@ class Outcome:
         self.kernel.length_for(np.array([self.horizon]))  # Refuses a horizon whose tables would not fit in memory.
 
     @classmethod
-    def failing(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Outcome:
+    def failing(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Expectation:
         """Whether there is a jump from up to down. Those jumps are sent to an added state, where the walk ends."""
         size = kernel.size + 1
         targets = np.where(~down[kernel.sources] & down[kernel.targets], size - 1, kernel.targets)
@@ -159,14 +159,14 @@ class Outcome:
         return cls(stopped, horizon, np.zeros(len(targets)), np.zeros(size), fresh, 1.0, trend=1)
 
     @classmethod
-    def failures(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Outcome:
+    def failures(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Expectation:
         """The number of jumps from up to down."""
         fresh = functools.partial(transient.jumps, kernel, source=~down, target=down)
         counted = 1.0 * (~down[kernel.sources] & down[kernel.targets])
         return cls(kernel, horizon, counted, np.zeros(kernel.size), fresh, np.inf)
 
     @classmethod
-    def downtime(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Outcome:
+    def downtime(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Expectation:
         """The steps spent down."""
         fresh = functools.partial(transient.reward, kernel, rates=1.0 * down)
         return cls(kernel, horizon, np.zeros(len(kernel.laws)), 1.0 * down, fresh, horizon)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -43,7 +42,7 @@ def _range(query: Query, values: np.ndarray, kernels: Sequence[Kernel]) -> tuple
     return least, most
 
 
-def to_scale(answer: Answer, numbers: Any) -> np.ndarray:
+def to_scale(answer: Answer, numbers: np.ndarray) -> np.ndarray:
     """The logit of a number's place between the floor and the ceiling, or its logarithm if there is no ceiling."""
     return np.log(numbers - answer.floor) - np.where(np.isfinite(answer.ceiling), np.log(answer.ceiling - numbers), 0.0)
 

@@ -1,11 +1,10 @@
-"""From a fit, a measure and the options for its interval to an Estimate."""
+"""From a fit's parts, a measure and the options for its interval to an Estimate."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,30 +12,29 @@ from smchain.base.labels import listing
 from smchain.errors import SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
-from smchain.inference.estimators.clusters import Clusters
-from smchain.inference.fits.notes import FEW_UNITS
+from smchain.inference.estimators.clusters import FEW_UNITS, Clusters
 from smchain.inference.intervals import alternatives, bands
 from smchain.inference.intervals import finite_window as window
 from smchain.inference.intervals.bootstrap import bootstrapped
 from smchain.inference.intervals.columns import Column, column
 from smchain.inference.intervals.options import Request
+from smchain.inference.parts import KernelParts
 from smchain.models.query import Layout, Query, stacked
 from smchain.models.semi_markov.sensitivity import Answer
 
-if TYPE_CHECKING:
-    from smchain.inference.fits.semi_markov import Fit
 
-
-def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
-    estimator, clusters, level = fit._estimator, clusters_for(fit, request), request.level
+def estimate_of(parts: KernelParts, query: Query, request: Request) -> Estimate:
+    estimator, clusters, level = parts.estimator, clusters_for(parts, request), request.level
     answers = query.evaluate(estimator.kernel)
-    blank = _rests_on_no_data(fit, query.layout.name, answers)
+    blank = _rests_on_no_data(parts, query.layout.name, answers)
     if request.band == "simultaneous":
         level = bands.pointwise_level(bands.error_factors(estimator, answers, clusters), level)
     method = "auto" if request.method == "bootstrap" else request.method
     # A measure without a gradient, such as a quantile, gets its interval elsewhere.
     kernels = estimator.alternatives(level) if any(answer.gradient.terms for answer in answers) else []
-    ranges: list[Any] = list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
+    ranges: Sequence[np.ndarray | None] = (
+        list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
+    )
     pairs = list(zip(answers, ranges, strict=True))
     columns = [_column(estimator, answer, level, method, clusters, own) for answer, own in pairs]
     if request.method == "bootstrap":
@@ -44,29 +42,34 @@ def estimate_of(fit: Fit, query: Query, request: Request) -> Estimate:
     if kernels:
         columns = [alternatives.widened(each, *pair, level) for each, pair in zip(columns, pairs, strict=True)]
     if clusters is not None and estimator.pools_units and query.layout.name in window.LONG_RUN:
-        for label, totals in enumerate(window.from_totals(query, fit._counts) or ()):
+        for label, totals in enumerate(window.from_totals(query, parts.counts) or ()):
             weight = clusters.evidence(estimator, answers[label])
             columns[label] = window.reaching(columns[label], answers[label], totals, weight)
     numbers = _numbers(query.layout, answers, columns, blank)
     return Estimate(query.layout, numbers, request.level, request.method, request.band, clusters is not None)
 
 
-def clusters_for(fit: Fit, request: Request) -> Clusters | None:
+def clusters_for(parts: KernelParts, request: Request) -> Clusters | None:
     """The units, if they are to be the observations."""
     cluster = request.cluster
-    if cluster is None and request.method == "bootstrap" and fit.units > 1:
-        cluster = fit.units >= FEW_UNITS
+    if cluster is None and request.method == "bootstrap" and parts.units > 1:
+        cluster = parts.units >= FEW_UNITS
         if not cluster:
             message = (
-                f"With only {fit.units} units the bootstrap resamples sojourns, which takes the units to be alike. "
+                f"With only {parts.units} units the bootstrap resamples sojourns, which takes the units to be alike. "
                 "Give cluster=True to resample the units, or cluster=False to agree."
             )
             warnings.warn(message, SmchainWarning, stacklevel=2)
-    return fit._clusters if cluster else None
+    return parts.clusters if cluster else None
 
 
 def _column(
-    estimator: Estimator, answer: Answer, level: float, method: str, clusters: Clusters | None, ranges: Any
+    estimator: Estimator,
+    answer: Answer,
+    level: float,
+    method: str,
+    clusters: Clusters | None,
+    ranges: np.ndarray | None,
 ) -> Column:
     spread = estimator.spread(answer)
     if ranges is not None:
@@ -83,7 +86,7 @@ def _column(
     return result._replace(se=np.where(np.isfinite(result.se) & (result.se > 0), np.sqrt(variance), result.se))
 
 
-def _numbers(layout: Layout, answers: Sequence[Answer], columns: Sequence[Column], blank: Any) -> Numbers:
+def _numbers(layout: Layout, answers: Sequence[Answer], columns: Sequence[Column], blank: np.ndarray | bool) -> Numbers:
     estimate, se, lower, upper, extrapolated, tail_effect = map(stacked, map(list, zip(*columns, strict=True)))
     share = np.zeros(layout.shape)
     if layout.quantity == "duration" and layout.times is None and np.all(np.isinf(answers[0].horizon)):
@@ -93,15 +96,15 @@ def _numbers(layout: Layout, answers: Sequence[Answer], columns: Sequence[Column
     return Numbers(estimate * scale, se * scale, lower * scale, upper * scale, extrapolated, share)
 
 
-def _rests_on_no_data(fit: Fit, name: str, answers: Sequence[Answer]) -> Any:
+def _rests_on_no_data(parts: KernelParts, name: str, answers: Sequence[Answer]) -> np.ndarray | bool:
     """Which values start from a state that the log never shows. That is an error if they are all there is."""
-    unseen = fit._estimator.unseen
+    unseen = parts.estimator.unseen
     if not unseen.any():
         return False
     needed = np.stack([answer.visits() > 0 for answer in answers], axis=2) & unseen[:, None, None]
     blank = needed.any(axis=0)
     if blank.any():
-        cause = f"the log has no usable sojourn in {listing(fit._space.chosen(needed.any(axis=(1, 2))))}"
+        cause = f"the log has no usable sojourn in {listing(parts.space.chosen(needed.any(axis=(1, 2))))}"
         if blank.any(axis=0).all():
             raise UndefinedError(f"The {name} cannot be estimated: {cause}.")
         warnings.warn(f"Part of the {name} is NaN: {cause}.", SmchainWarning, stacklevel=2)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypedDict
 
 from smchain.base.arguments import whole_number
+from smchain.base.types import Seed
 from smchain.errors import SmchainError
 from smchain.inference import formulas as intervals
 from smchain.inference.settings import check_choice
@@ -14,26 +15,38 @@ from smchain.inference.settings import check_choice
 _FOR_A_BOOTSTRAP = ("resamples", "seed", "workers", "progress")
 
 
+class IntervalOptions(TypedDict, total=False):
+    """A measure's keywords, apart from `level`, that shape its interval."""
+
+    method: str
+    cluster: bool | None
+    band: str
+    resamples: int
+    seed: Seed
+    workers: int | None
+    progress: bool | None
+
+
 @dataclass(frozen=True)
 class Request:
-    """See `Fit`. A `cluster` of None leaves a bootstrap to choose what it resamples."""
+    """Those of a measure. A `cluster` of None leaves a bootstrap to choose what it resamples."""
 
     level: float = 0.95
     method: str = "auto"
     cluster: bool | None = None
     band: str = "pointwise"
     resamples: int = 999
-    seed: Any = 0
+    seed: Seed = 0
     workers: int | None = None
     progress: bool | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any], clustered: bool) -> Request:
         """Check a user's options. `clustered` is the fit's default."""
-        for name in options.keys() - _NAMES:
+        if unknown := options.keys() - _NAMES:
             raise SmchainError(
                 "A fit's measures take start=, age=, level=, method=, cluster= and band=, and for a bootstrap "
-                f"resamples=, seed=, workers= and progress=, but not {name}=."
+                f"resamples=, seed=, workers= and progress=, but not {min(unknown)}=."
             )
         request = cls(**{**options, "cluster": True} if clustered and options.get("cluster") is None else options)
         intervals.check_interval_options(request.level, "auto")

@@ -7,19 +7,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.estimators.base import Estimator
 from smchain.inference.intervals.options import Request
-from smchain.models.semi_markov.quantiles import life_quantile, longest_search, read_fractions
+from smchain.models.semi_markov.quantiles import longest_search
 
-if TYPE_CHECKING:
-    from smchain.inference.fits.semi_markov import Fit
+AtSteps = Callable[[np.ndarray], Numbers]
 
 _GRID = 24
+# In continuous time, the ends are found to one part in this many of the estimate.
+_TICKS = 10_000
 # An end is given as infinite if it lies beyond both this many steps and twice the estimate.
 _FURTHEST = 2**20
 # It is also infinite if not found by the time that the error of a dying reliability is this small. Soon after, the
@@ -27,32 +28,26 @@ _FURTHEST = 2**20
 _VANISHING = 1e-100
 
 
-def estimate_quantiles(fit: Fit, fractions: Any, options: dict[str, Any]) -> Estimate:
-    place = {name: options[name] for name in ("start", "age") if name in options}
-    request = Request.of({name: options[name] for name in options.keys() - place.keys()}, fit._settings.cluster)
-    wanted = read_fractions(fractions)
-    # For a handful of quantiles, Bonferroni's rule loses little.
-    level = 1 - (1 - request.level) / len(wanted) if request.band == "simultaneous" else request.level
-    direct = life_quantile(fit, fractions, {**options, "level": level, "band": "pointwise"})
-    method = "auto" if request.method == "bootstrap" else request.method
+def quantile_level(request: Request, fractions: int) -> float:
+    """The level of each interval. For a handful of quantiles, Bonferroni's rule loses little."""
+    return 1 - (1 - request.level) / fractions if request.band == "simultaneous" else request.level
 
-    def unreliability(steps: np.ndarray) -> Numbers:
-        times = fit.clock.from_steps(steps)
-        return fit.unreliability(times, level=level, method=method, cluster=direct.cluster, **place).numbers
 
-    numbers, step = direct.numbers, fit.clock.step_number
+def kernel_quantiles(
+    estimator: Estimator, direct: Estimate, wanted: np.ndarray, unreliability: AtSteps, request: Request
+) -> Estimate:
+    """`direct`, which holds the quantiles themselves and any bootstrap of them, with their intervals."""
+    numbers, step, level = direct.numbers, direct.layout.clock.step_number, direct.level
     steps = np.rint(numbers.estimate[0] / step)
     reached = np.isfinite(steps)
     # A fraction that is never reached is bounded from below within the ages that the log shows, and some way on.
-    scale = np.where(reached, steps, max(fit._estimator.oldest.max(), 1))
-    limit = min(max(_FURTHEST, 2 * scale.max()), longest_search(fit._estimator.kernel))
+    scale = np.where(reached, steps, max(estimator.oldest.max(), 1))
+    limit = min(max(_FURTHEST, 2 * scale.max()), longest_search(estimator.kernel))
     lower, upper = step * _crossings(unreliability, wanted, scale, reached, limit)[:, None]
-    se = np.where(lower == upper, 0.0, upper - np.where(np.isinf(lower), 0, lower)) / (
-        2 * intervals.normal_quantile(level)
-    )
+    se = _implied_error(lower, upper, level)
     if request.method == "bootstrap":
         # The resamples decide, unless they all agree or an irregular parameter misleads them.
-        varied = reached & (numbers.se > 0) & (not fit._estimator.alternatives(level))
+        varied = reached & (numbers.se > 0) & (not estimator.alternatives(level))
         se, lower, upper = np.where(varied, [numbers.se, numbers.lower, numbers.upper], [se, lower, upper])
     marked = np.where(
         reached, unreliability(np.minimum(scale, limit).astype(np.int64)).extrapolated[:, 0], lower < np.inf
@@ -61,8 +56,49 @@ def estimate_quantiles(fit: Fit, fractions: Any, options: dict[str, Any]) -> Est
     return replace(direct, numbers=result, level=request.level, band=request.band)
 
 
-def _crossings(
+def markov_quantiles(
+    values: np.ndarray,
+    wanted: np.ndarray,
     unreliability: Callable[[np.ndarray], Numbers],
+    level: float,
+    watched: float,
+    step: float | None,
+) -> Numbers:
+    """The quantiles `values` of a Markov fit, with their intervals. `unreliability` takes plain numbers.
+
+    `watched` is the time that the log covers, and `step` is None in continuous time.
+    """
+    ends = []
+    for value, fraction in zip(values, wanted, strict=True):
+        if np.isnan(value):
+            ends.append([np.nan, np.nan])
+            continue
+        size = value if 0 < value < np.inf else watched
+        tick = step or size / _TICKS
+
+        def at_ticks(ticks: np.ndarray, tick: float = tick) -> Numbers:
+            numbers = unreliability(ticks * tick)
+            return replace(numbers, extrapolated=numbers.lower < numbers.upper)
+
+        scale = np.rint([(value if value < np.inf else size) / tick])
+        limit = max(_FURTHEST, 2 * scale[0])
+        lower, upper = _crossings(at_ticks, np.array([fraction]), scale, np.isfinite([value]), limit)[:, 0]
+        if step is None:  # The true crossing lies within the tick before.
+            lower = max(lower - 1, 0)
+        ends.append([min(lower * tick, value), max(upper * tick, value)])
+    lower, upper = np.transpose(ends)[:, None]
+    se = _implied_error(lower, upper, level)
+    return Numbers(values[None], se, lower, upper, np.zeros(se.shape, dtype=bool), np.zeros(se.shape))
+
+
+def _implied_error(lower: np.ndarray, upper: np.ndarray, level: float) -> np.ndarray:
+    """The standard error that a normal interval of this width would have."""
+    width = np.where(lower == upper, 0.0, upper - np.where(np.isinf(lower), 0, lower))
+    return width / (2 * intervals.normal_quantile(level))
+
+
+def _crossings(
+    unreliability: AtSteps,
     wanted: np.ndarray,
     scale: np.ndarray,
     reached: np.ndarray,

@@ -9,7 +9,7 @@ from scipy import stats
 
 import smchain as smc
 from benchmarks.accuracy_checks import ALTERNATIVES, SEMI_MARKOV, Design, simulate
-from smchain.inference.checks.scores import Spells, even_classes
+from smchain.inference.checks.scores import StateSojourns, even_classes
 from smchain.inference.fitting import fit_counts
 from tests.chains import random_kernel, three_state
 
@@ -130,7 +130,7 @@ def test_any_log_gets_valid_rows_whatever_the_order_of_its_states(seed, horizon,
 def test_exposure_counts_each_step_at_risk(rows):
     entry, duration, count = np.array(rows).T
     by_age = np.array([count @ ((entry < age) & (age <= entry + duration)) for age in range(1, 16)])
-    exposure = Spells(entry, entry + duration, entry, count).exposure(np.array([0, 1, 4, 15]))
+    exposure = StateSojourns(entry, entry + duration, entry, count).exposure(np.array([0, 1, 4, 15]))
     assert exposure.tolist() == [by_age[0], by_age[1:4].sum(), by_age[4:].sum()]
 
 
@@ -147,7 +147,7 @@ def test_sojourns_of_unknown_age_are_left_out():
 
 def test_a_check_that_cannot_run_says_what_it_needs():
     fit = smc.fit(three_state().simulate(200, seed=10))
-    bare = fit_counts(fit._counts, fit._settings)
+    bare = fit_counts(fit.parts.counts, fit.parts.settings)
     assert list(bare.check()) == ["markov", "next_state"]
     for call, message in [
         (lambda: fit.check("family"), "parametric fit"),

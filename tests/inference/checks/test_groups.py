@@ -5,8 +5,8 @@ from statsmodels.duration.survfunc import survdiff
 
 import smchain as smc
 from benchmarks.accuracy_checks import ALTERNATIVES, Design, simulate
-from smchain.inference.checks.log_rank import RiskSets
-from smchain.inference.checks.scores import Spells
+from smchain.inference.checks.log_rank import ClassRiskSets
+from smchain.inference.checks.scores import StateSojourns
 from tests.chains import three_state
 
 
@@ -31,7 +31,7 @@ def test_unit_scores_are_the_derivatives_of_the_score_in_each_units_weight(lives
     following = np.where(lives["next_state"].isna(), -1, np.arange(240) % 2)
 
     def table(weights):
-        risk_sets = RiskSets(Spells(entry, entry + lives["duration"].to_numpy(), following, weights), group)
+        risk_sets = ClassRiskSets(StateSojourns(entry, entry + lives["duration"].to_numpy(), following, weights), group)
         return risk_sets, risk_sets.table()
 
     risk_sets, whole = table(np.ones(240))

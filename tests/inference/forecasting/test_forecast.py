@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from smchain.inference.fitting import fit_counts
-from smchain.inference.forecasting.expectations import Outcome, Starts
+from smchain.inference.forecasting.expectations import Expectation, Starts
 from smchain.inference.forecasting.prediction import amount_limits, count_limits
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov import transient_measures as transient
@@ -101,7 +101,11 @@ def test_means_and_variances_agree_with_simulation(state, age):
     failures = np.bincount(rows.unit, (rows.next_state >= 0) & down[rows.next_state])
     downtime = np.bincount(rows.unit, rows.duration * down[rows.state])
     start = Starts(np.array([model.states.index(state)]), np.array([age]), np.array([True]))
-    for kind, seen in (Outcome.failing, failures > 0), (Outcome.failures, failures), (Outcome.downtime, downtime):
+    for kind, seen in (
+        (Expectation.failing, failures > 0),
+        (Expectation.failures, failures),
+        (Expectation.downtime, downtime),
+    ):
         outcome = kind(model._kernel, down, 60)
         mean = outcome.answer(start, 3).value
         assert mean == pytest.approx(seen.mean(), abs=4 * seen.std() / runs**0.5)
@@ -261,7 +265,7 @@ def test_bad_arguments_are_named(paths, horizon, options, message):
 
 def test_a_fit_of_counts_needs_the_log(paths):
     fit = smc.fit(paths)
-    bare = fit_counts(fit._counts, fit._settings)
+    bare = fit_counts(fit.parts.counts, fit.parts.settings)
     with pytest.raises(smc.SmchainError, match="paths="):
         bare.forecast(5)
     pd.testing.assert_frame_equal(bare.forecast(5, paths=paths).fleet, fit.forecast(5).fleet)

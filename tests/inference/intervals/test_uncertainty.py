@@ -235,4 +235,4 @@ def test_bad_options_are_named(path_fit, options, words):
 def test_counts_alone_cannot_be_clustered(unequal):
     fit = smc.fit(unequal)
     with pytest.raises(smc.SmchainError, match="only counts"):
-        fit_counts(fit._counts, replace(fit._settings, cluster=True))
+        fit_counts(fit.parts.counts, replace(fit.parts.settings, cluster=True))

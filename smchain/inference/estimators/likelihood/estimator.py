@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -51,7 +50,7 @@ class Maxima:
     def _scores(self) -> list[np.ndarray]:
         return [part.objective.scores(part.theta) for part in self.parts]
 
-    def influence(self, groups: Any) -> np.ndarray:
+    def influence(self, groups: sparse.sparray) -> np.ndarray:
         """`[parameter, group]`: how the estimates move with the weight of each group of sojourns."""
         groups = sparse.csc_array(groups)
         totals = [groups[:, rows] @ scores for rows, scores in zip(self.rows, self._scores, strict=True)]
@@ -119,7 +118,7 @@ class LikelihoodEstimator(Estimator):
                 effect += kernel.probabilities[edge] * mass * (later - at_once) * (answer.horizon > oldest)
         return effect
 
-    def influence(self, answer: Answer, groups: Any) -> Chunks:
+    def influence(self, answer: Answer, groups: sparse.sparray) -> Chunks:
         slopes, moves = self.slopes(answer), self.maxima.influence(groups)
         return lambda rows: slopes[rows] @ moves
 

@@ -28,23 +28,25 @@ class SemiMarkovLikelihood(GenericLikelihoodModel):
         self._maxima, self.nobs, self.k_constant = maxima, observations, 0
         self.df_model, self.df_resid, self.k_extra = len(names), observations - len(names), 0
 
-    def _parts(self, params: Any) -> list[tuple[Any, np.ndarray]]:
+    def _parts(self, params: np.ndarray) -> list[tuple[Any, np.ndarray]]:
         maxima = self._maxima
         return [
             (part.objective, np.asarray(params)[own]) for part, own in zip(maxima.parts, maxima.slices, strict=True)
         ]
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: np.ndarray) -> float:
         return float(sum(objective.value(theta) for objective, theta in self._parts(params)))
 
-    def score(self, params: Any) -> np.ndarray:
+    def score(self, params: np.ndarray) -> np.ndarray:
         return np.concatenate([objective.derivatives(theta)[0] for objective, theta in self._parts(params)])
 
-    def hessian(self, params: Any) -> np.ndarray:
+    def hessian(self, params: np.ndarray) -> np.ndarray:
         return -linalg.block_diag(*(objective.derivatives(theta)[1] for objective, theta in self._parts(params)))
 
 
-def likelihood_results(maxima: Maxima, covariance: np.ndarray, names: Sequence[str], observations: int) -> Any:
+def likelihood_results(
+    maxima: Maxima, covariance: np.ndarray, names: Sequence[str], observations: int
+) -> LikelihoodResultsWrapper:
     """Results with `params`, `bse`, `conf_int`, `llf`, `aic`, `bic`, `t_test`, `wald_test` and `summary`."""
     model = SemiMarkovLikelihood(maxima, names, observations)
     covariance = covariance.copy()

@@ -49,18 +49,18 @@ class _TwoGeometrics(SojournLaw):
         return {"hazard": self._one.p}
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        return self._one._sf(k) * (1 + k * self._one.p)
+        return self._one.unchecked_sf(k) * (1 + k * self._one.p)
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
         return np.where(k > 0, special.betainc(2, k, self._one.p), 0.0)
 
     def _pmf(self, k: np.ndarray) -> np.ndarray:
-        return self._one._pmf(k) * k * self._one.p
+        return self._one.unchecked_pmf(k) * k * self._one.p
 
     def _overshoot(self, after: int, order: int) -> float:
         if order > 1:
             return super()._overshoot(after, order)
-        return self._one._overshoot(after, 1) * (2 + (after - 1) * self._one.p)
+        return self._one.overshoot(after, 1) * (2 + (after - 1) * self._one.p)
 
 
 class StateHazards:
@@ -127,7 +127,7 @@ class StateHazards:
             kept, scale = masses[own] > 0, chance or 1.0
             beyond = tails[branch] / scale if chance else 1.0
             laws.append(
-                Tabulated._trusted(self.age[own][kept], masses[own][kept] / scale, beyond, self.oldest, total_hazard)
+                Tabulated.unchecked(self.age[own][kept], masses[own][kept] / scale, beyond, self.oldest, total_hazard)
             )
         return chances / (chances.sum() or 1.0), laws
 

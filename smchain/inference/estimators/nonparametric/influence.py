@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Chunks
@@ -13,7 +13,7 @@ from smchain.inference.estimators.nonparametric.hazards import StateHazards
 from smchain.models.semi_markov.sensitivity import Answer, Gradient
 
 
-def hazard_influence(states: Sequence[StateHazards], counts: Counts, answer: Answer, groups: Any) -> Chunks:
+def hazard_influence(states: Sequence[StateHazards], counts: Counts, answer: Answer, groups: sparse.sparray) -> Chunks:
     """See `Estimator.influence`. One more sojourn moves h_j(a) by (1{jumps to j at a} − h_j(a) 1{at risk}) / Y(a)."""
     parts = [
         _of_state(hazards, counts.keeping(counts.state == state), answer.gradient, groups[:, counts.state == state])
@@ -23,7 +23,7 @@ def hazard_influence(states: Sequence[StateHazards], counts: Counts, answer: Ans
     return lambda rows: sum((part(rows) for part in parts), np.zeros((len(rows), groups.shape[0])))
 
 
-def _of_state(hazards: StateHazards, own: Counts, gradient: Gradient, groups: Any) -> Chunks:
+def _of_state(hazards: StateHazards, own: Counts, gradient: Gradient, groups: sparse.sparray) -> Chunks:
     slopes, by_age = hazards.tail_slopes(gradient), np.argsort(hazards.age, kind="stable")
     ages, ends, done = hazards.age[by_age], own.entry_age + own.duration, own.completed
     entered, left = (np.searchsorted(ages, age, side="right") for age in (own.entry_age, ends))

@@ -70,7 +70,7 @@ class Pooled(Estimator):
     def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
         return self.inner.auto_interval(self._carried(answer), spread, se, level)
 
-    def influence(self, answer: Answer, groups: Any) -> Chunks:
+    def influence(self, answer: Answer, groups: sparse.sparray) -> Chunks:
         return self.inner.influence(self._carried(answer), sparse.csc_array(groups)[:, self.origin])
 
     def refitted(self, count: np.ndarray) -> Estimator:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import weakref
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Chunks, Estimator, Spread
@@ -88,7 +88,7 @@ class ProductLimit(Estimator):
             chance = -np.expm1(-unseen_events(level) / self.trials(answer))
         return with_unseen_path(answer, lower, upper, chance)
 
-    def influence(self, answer: Answer, groups: Any) -> Chunks:
+    def influence(self, answer: Answer, groups: sparse.sparray) -> Chunks:
         """See `Estimator.influence`."""
         return hazard_influence(self.states, self.counts, answer, groups)
 

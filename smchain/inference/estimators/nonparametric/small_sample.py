@@ -133,8 +133,8 @@ class _Filled(SojournLaw):
         return {"law": self.law, "ages": self.ages[1:], "sooner": self.sooner}
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        joined = np.interp(k, self.ages, self.law._sf(self.ages))
-        return np.where(k > self.ages[-1], self.law._sf(k + self.sooner), joined)
+        joined = np.interp(k, self.ages, self.law.unchecked_sf(self.ages))
+        return np.where(k > self.ages[-1], self.law.unchecked_sf(k + self.sooner), joined)
 
 
 def with_unseen_path(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> Bounds:

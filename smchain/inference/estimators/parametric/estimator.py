@@ -18,6 +18,7 @@ from smchain.inference.estimators.parametric.families import Family
 from smchain.inference.estimators.parametric.selection import fit_block
 from smchain.inference.estimators.parametric.terms import Terms
 from smchain.inference.estimators.shared_laws import law_name, law_numbers, seen_edges
+from smchain.inference.settings import Families
 from smchain.laws.log_forms import QuickResidual
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
@@ -147,7 +148,7 @@ def _blocks(sources: np.ndarray, law: np.ndarray, dependence: str) -> list[np.nd
     return [np.flatnonzero(group == each) for each in np.unique(group)]
 
 
-def asked_families(family: Any, counts: Counts, space: StateSpace, dependence: str) -> dict[Pair, str]:
+def asked_families(family: Families, counts: Counts, space: StateSpace, dependence: str) -> dict[Pair, str]:
     """The user's `family` for each transition in the counts. A pair's entry overrides that of a state."""
     sources, targets = seen_edges(counts)
     law, pairs = law_numbers(sources, targets, dependence), list(zip(sources.tolist(), targets.tolist(), strict=True))

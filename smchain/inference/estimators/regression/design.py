@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,19 @@ import patsy
 
 from smchain.base.clock import is_scalar
 from smchain.base.labels import listing
+from smchain.base.notes import Note
 from smchain.errors import SmchainError
+from smchain.inference.estimators.regression.portable import portable_environment
 from smchain.trajectories.core import Trajectories
 
 
-class Design:
+class DesignMatrix:
     """`patterns[pattern, term]` holds the distinct rows, and `of_unit` the pattern of each unit.
 
     The columns are centred and divided by `scales`, so that the covariates' units do not matter to the solver.
     """
 
-    def __init__(self, formula: Any, paths: Trajectories, environment: Any) -> None:
+    def __init__(self, formula: str, paths: Trajectories, environment: patsy.EvalEnvironment | None) -> None:
         if not isinstance(formula, str) or formula.partition("~")[0].strip() not in ("", formula.strip()):
             raise SmchainError(
                 f'formula must be text with nothing left of "~", such as "model + load", not {formula!r}.'
@@ -31,6 +33,8 @@ class Design:
         if paths.covariates is None:
             raise SmchainError("The log has no covariates. Name their columns with read_log(..., covariates=[...]).")
         self._covariates = paths.covariates
+        if environment is None:
+            environment = portable_environment(formula, list(paths.covariates))
         matrix = self._matrix(formula, environment)
         self._info = matrix.design_info
         self._used = [name for name in self._covariates if any(_mentions(f, name) for f in self._info.factor_infos)]
@@ -51,7 +55,11 @@ class Design:
         self.patterns, of_unit = np.unique((values - self._centres) / self.scales, axis=0, return_inverse=True)
         self.of_unit = of_unit.ravel()
 
-    def _matrix(self, formula: str, environment: Any) -> Any:
+    def equals(self, other: DesignMatrix) -> bool:
+        mine, theirs = ((each.patterns[each.of_unit], each.scales) for each in (self, other))
+        return all(map(np.array_equal, mine, theirs))
+
+    def _matrix(self, formula: str, environment: patsy.EvalEnvironment) -> patsy.DesignMatrix:
         table = self._covariates.reset_index(drop=True)
         data = pd.DataFrame({name: _plain(column) for name, column in table.items()}, index=table.index)
         try:
@@ -79,8 +87,8 @@ class Design:
 
     def row(self, values: Mapping[Any, Any]) -> np.ndarray:
         """The design row for one unit's covariates."""
-        for name in values.keys() - set(self._covariates):
-            raise SmchainError(f"{name!r} is not a covariate. The formula uses {listing(self._used)}.")
+        if unknown := [name for name in values if name not in self._covariates]:
+            raise SmchainError(f"{unknown[0]!r} is not a covariate. The formula uses {listing(self._used)}.")
         if missing := [name for name in self._used if name not in values]:
             raise SmchainError(f"A value is needed for {listing(missing)}.")
         for name in self._used:
@@ -97,14 +105,17 @@ class Design:
             raise SmchainError(f"The formula has no finite value for {dict(values)!r}.")
         return (np.asarray(matrix)[0, 1:] - self._centres) / self.scales
 
-    def outside(self, values: Mapping[Any, Any]) -> Iterator[str]:
-        """A sentence for each value that lies beyond those of the log."""
+    def outside(self, values: Mapping[Any, Any]) -> Iterator[Note]:
+        """A warning for each value that lies beyond those of the log."""
         for name in self._used:
             column = self._covariates[name]
             if pd.api.types.is_numeric_dtype(column) and not column.min() <= values[name] <= column.max():
-                yield (
-                    f"{name} = {values[name]:g} lies outside the log's range, {column.min():g} to {column.max():g}, so "
-                    "the figures rest on the formula alone."
+                yield Note(
+                    "outside_range",
+                    "{name} = {value:g} lies outside the log's range, {least:g} to {most:g}, so the figures rest on "
+                    "the formula alone.",
+                    warns=True,
+                    values={"name": name, "value": values[name], "least": column.min(), "most": column.max()},
                 )
 
 
@@ -115,7 +126,7 @@ class _KeepRows(patsy.NAAction):
         return [np.maximum(value, 0) if value.dtype.kind == "i" and value.ndim == 1 else value for value in values]
 
 
-def _plain(column: pd.Series) -> Any:
+def _plain(column: pd.Series) -> pd.Series | np.ndarray:
     """Without pandas' own types of text and of missing value, which patsy does not know."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         # A level that no unit has, as after selecting units, would be a column of zeros.
@@ -127,7 +138,7 @@ def _plain(column: pd.Series) -> Any:
     return pd.Series(column.to_numpy(object, na_value=None), dtype=object)
 
 
-def _mentions(factor: Any, name: Any) -> bool:
+def _mentions(factor: patsy.EvalFactor, name: Hashable) -> bool:
     """Whether a factor's code uses a covariate, by its name or through Q("name")."""
     for node in ast.walk(ast.parse(factor.code.strip(), mode="eval")):
         if isinstance(node, ast.Name) and node.id == name:

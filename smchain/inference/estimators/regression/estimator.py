@@ -91,7 +91,7 @@ class _Laws:
         for chance, masses, tail in zip(chances, self.masses, self.tails, strict=True):
             kept, beyond = masses > 0, tail / chance if chance else 1.0
             laws.append(
-                Tabulated._trusted(
+                Tabulated.unchecked(
                     self.lags[kept], masses[kept] / (chance or 1), beyond, int(self.starts[-1]), self.hazard[-1]
                 )
             )

@@ -84,7 +84,7 @@ class RiskSets(Objective):
             self.pieces.append(1.0 * (piece[:, None] == np.unique(piece[self.jumps[cause].any(axis=0)])))
             middle = size + self.pieces[-1].shape[1]
             self.baselines.append(slice(size, middle))
-            size = middle + patterns.shape[1] * bool(modelled[target])
+            size = middle + (patterns.shape[1] if modelled[target] else 0)
             self.coefficients.append(slice(middle, size))
         self.upper, self.whole = np.full(size, _LARGEST_LOG), np.zeros(size, dtype=bool)
         for own in self.coefficients:

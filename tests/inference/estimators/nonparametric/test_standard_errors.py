@@ -117,7 +117,7 @@ def test_asymptotic_variance_is_the_delta_method_with_recurrence_times(measure, 
     length, state, after = np.nonzero(q)
     count = np.rint(1e15 * q[length, state, after] / np.diag(model.mean_first_passage_times())[state])
     counts = Counts(model.states, model.clock, state, after, length, 0 * length, count, np.ones(4))
-    fit = smc.Fit(counts, Settings(DOWN, INITIAL))
+    fit = smc.Fit(counts, Settings(down=DOWN, initial=INITIAL))
     expected = 1e15 * flat(getattr(fit, measure)(*MEASURES[measure], **options).se) ** 2
     assert_allclose(
         flat(model.asymptotic_variance(measure, *MEASURES[measure], **options)), expected, rtol=1e-8, atol=1e-20

@@ -20,7 +20,7 @@ REGULAR = [family for family in PARAMETERS if family != "uniform"]
 
 def chain_at(fit, parameters):
     kernel = fit._estimator.kernel_at(np.asarray(parameters))
-    return smc.SemiMarkovChain._assemble(kernel, fit._space, fit._initial, fit._down, fit.clock)
+    return smc.SemiMarkovChain.from_coded(kernel, fit.coded, fit.clock)
 
 
 def fleet(family, ages=None, seed=0, units=150):

@@ -94,9 +94,7 @@ def test_measures_and_differences_get_their_errors_from_the_covariance(competing
         return chain.reliability([3, 40], start="2", age=2), chain.mttf(), chain.steady_state_availability()
 
     def values(fit, theta):
-        chain = smc.SemiMarkovChain._assemble(
-            fit._estimator.kernel_at(theta), fit._space, fit._initial, fit._down, fit.clock
-        )
+        chain = smc.SemiMarkovChain.from_coded(fit._estimator.kernel_at(theta), fit.coded, fit.clock)
         return np.hstack([flat(each) for each in measures(chain)])
 
     first, second = (

@@ -1,0 +1,273 @@
+"""What every kind of fit has in common."""
+
+from __future__ import annotations
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, Unpack
+
+import numpy as np
+
+from smchain.base.notes import Note, sentences, warning_sentences
+from smchain.base.states import CodedStates
+from smchain.base.types import Duration, Length, Times
+from smchain.errors import SmchainError, UndefinedError
+from smchain.inference.checks.results import Checks
+from smchain.inference.checks.run import run_checks
+from smchain.inference.estimate import Estimate
+from smchain.inference.fits.difference import Difference
+from smchain.inference.forecasting.forecast import Forecast, forecast
+from smchain.inference.intervals.options import IntervalOptions
+from smchain.inference.parts import FitParts, KernelParts
+from smchain.inference.settings import Families
+from smchain.models.labelled import Labelled
+from smchain.models.measures.interface import MeasuresOf
+from smchain.trajectories.core import Trajectories
+
+if TYPE_CHECKING:
+    from smchain.present.text.summary import Summary
+
+
+class MaximisedLikelihood(NamedTuple):
+    """A log-likelihood at its maximum, with its numbers of free parameters and of observations."""
+
+    value: float
+    parameters: int
+    observations: int
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.value
+
+    @property
+    def bic(self) -> float:
+        return math.log(max(self.observations, 1)) * self.parameters - 2 * self.value
+
+
+class _NoLikelihood(UndefinedError, AttributeError):
+    """It is an AttributeError too, so that `hasattr(fit, "aic")` says whether there is one."""
+
+
+class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
+    """Any fit. It answers the measures of a model with an `Estimate`, and says what it assumed.
+
+    A new kind of fit is one subclass, exported from `smchain`. It defines `kind`, `from_parts` and how it answers
+    a measure, and may define `own_settings`, `_own_notes` and `_maximised`. Saving, loading and `refit` follow.
+
+    Attributes:
+        parts: The log, its counts and the settings, for code that builds on a fit.
+        clock: The step and the origin of time.
+    """
+
+    def __init__(self, parts: FitParts, initial: np.ndarray | None = None) -> None:
+        """`initial` is the law of the first state, where the settings do not give it in the log's own states."""
+        self.parts, self.clock = parts, parts.clock
+        if initial is None:
+            initial = parts.settings.initial_law(parts.space, parts.counts)
+        self.coded = CodedStates(parts.space, initial, parts.down)
+
+    @classmethod
+    @abstractmethod
+    def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
+        """Fit again from `parts` and `own_settings`. These may come from a file, so they are checked."""
+
+    @property
+    def own_settings(self) -> dict[str, object]:
+        """The choices that only this kind of fit has, as plain values that a file can hold."""
+        return {}
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """The estimator in a word or two, such as "product-limit" or "Markov chain"."""
+
+    def _own_notes(self) -> Iterable[Note]:
+        """What the estimator assumed or found."""
+        return ()
+
+    def _maximised(self) -> MaximisedLikelihood | None:
+        """The likelihood, if the estimator has one."""
+        return None
+
+    @property
+    def step(self) -> Duration:
+        """The length of one step."""
+        return self.clock.step
+
+    @property
+    def family(self) -> Families | None:
+        """The `family` that was asked for, or None."""
+        return self.parts.settings.family
+
+    @property
+    def units(self) -> int:
+        """The number of units observed."""
+        return self.parts.units
+
+    @property
+    def sojourns(self) -> int:
+        """The number of sojourns in the log, censored ones included."""
+        return self.parts.sojourns
+
+    @property
+    def censored(self) -> int:
+        """The number of sojourns whose end was not seen."""
+        return self.parts.censored
+
+    @property
+    def failures(self) -> int:
+        """The number of jumps from an up state to a down state."""
+        return self.parts.failures
+
+    @property
+    def note_records(self) -> tuple[Note, ...]:
+        """The notes as records: those of the log, then the fit's own with its warnings last."""
+        own = sorted(self._own_notes(), key=lambda note: note.warns)
+        return tuple({str(note): note for note in (*self.parts.settings.log_notes, *own)}.values())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was read, merged, rounded and assumed, the warnings included."""
+        return sentences(self.note_records)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes that are reasons to doubt a figure."""
+        return warning_sentences(self.note_records)
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the fit has `llf`, `df_model`, `aic` and `bic`."""
+        return self._maximised() is not None
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, given each unit's first state."""
+        return self._required_likelihood().value
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters."""
+        return self._required_likelihood().parameters
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, −2 llf + 2 df_model. Lower is better."""
+        return self._required_likelihood().aic
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, −2 llf + df_model ln n, for n sojourns (steps for a Markov chain). Lower is better."""
+        return self._required_likelihood().bic
+
+    def _required_likelihood(self) -> MaximisedLikelihood:
+        maximised = self._maximised()
+        if maximised is None:
+            raise _NoLikelihood(
+                f"The {self.kind} fit assumes no family of laws, so it has no likelihood to compare. Fit one with "
+                'family=, such as family="auto".'
+            )
+        return maximised
+
+    def summary(self, at: Times | None = None, level: float = 0.95) -> Summary:
+        """The headline figures, the states and the notes.
+
+        Args:
+            at: The times at which to show reliability and availability. By default they suit the log.
+            level: The confidence level of the intervals.
+
+        Returns:
+            A `Summary`. Print it, or let a notebook show it.
+        """
+        from smchain.present.text.summary import summarise
+
+        return summarise(self, at, level)
+
+    def check(self, *names: str | Sequence[str], alpha: float = 0.05) -> Checks:
+        """Test a semi-Markov chain's assumptions against the log.
+
+        Args:
+            names: The checks to run, by default all that the fit allows: "markov", "family", "next_state",
+                "previous_state", "previous_sojourn", "previous_visit" and "calendar_time".
+            alpha: The p-value under which an assumption is rejected.
+
+        Returns:
+            `Checks`, which maps each name to a `Check` with a statistic, a p-value, a verdict and one sentence.
+
+        >>> import smchain as smc
+        >>> fit = smc.fit(smc.datasets.three_state().simulate(5000, seed=1))
+        >>> fit.check("markov")["markov"].verdict
+        'rejected'
+        """
+        listed = [name for each in names for name in (each if isinstance(each, list | tuple) else [each])]
+        return run_checks(self._fleet_parts(), listed, alpha)
+
+    def forecast(
+        self,
+        horizon: Length,
+        *,
+        level: float = 0.95,
+        units: Iterable[Hashable] | None = None,
+        paths: Trajectories | None = None,
+        **options: Unpack[IntervalOptions],
+    ) -> Forecast:
+        """What to expect of each unit and of the fleet, from each unit's last observed state and age.
+
+        Args:
+            horizon: How far to look ahead, such as "30d".
+            level: The level of the confidence and prediction intervals.
+            units: The units in service. By default all are listed, and the totals are of those observed to the
+                log's end.
+            paths: A log to take the units from, in place of the fitted one.
+            options: `method`, `cluster`, `band`, `resamples`, `seed`, `workers` and `progress`, as for a measure.
+
+        Returns:
+            A `Forecast`, with the tables `units` (riskiest first) and `fleet` (the totals).
+
+        >>> import smchain as smc
+        >>> forecast = smc.fit(smc.datasets.three_state().simulate(100, units=20, seed=1)).forecast(10)
+        >>> len(forecast.units), list(forecast.fleet.index)
+        (20, ['failures', 'failing units', 'downtime'])
+        """
+        parts = self._fleet_parts()
+        if not isinstance(parts, KernelParts):
+            raise UndefinedError(
+                f"A {self.kind} fit makes no forecast. smchain.fit does, and with "
+                'family="geometric" its hazards are constant too.'
+            )
+        return forecast(parts, self.coded, horizon, level, units, paths, options)
+
+    def _fleet_parts(self) -> FitParts:
+        """The parts, for what takes one model to stand for every unit of the log."""
+        return self.parts
+
+    def difference(self, other: BaseFit) -> Difference:
+        """This fit less another, in any measure.
+
+        Args:
+            other: A fit of other units, or the same regression at other covariates.
+
+        Returns:
+            A `Difference`, which has the measures of a fit and answers each with an `Estimate`.
+
+        >>> import smchain as smc
+        >>> new = smc.fit(smc.Trajectories.from_sequences(list("uuuuduuuuuudu"), down="d"))
+        >>> old = smc.fit(smc.Trajectories.from_sequences(list("uuduudu"), down="d"))
+        >>> new.difference(old).mttf().estimate
+        3.0
+        """
+        if not isinstance(other, BaseFit):
+            raise SmchainError(f"difference takes another fit, not {type(other).__name__}.")
+        return Difference(self, other)
+
+    def refit(self, paths: Trajectories) -> Self:
+        """The same kind of fit of the log `paths`, with the same settings. Ages from `first_age` are not kept."""
+        return self.from_parts(FitParts.of(paths, self.parts.settings), **self.own_settings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to `path` as a JSON file, which `smchain.load` opens."""
+        from smchain.storage.fits import save_fit
+
+        save_fit(self, path)

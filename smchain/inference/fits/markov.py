@@ -1,0 +1,70 @@
+"""What the fits of a Markov chain and of a Markov process share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.fits.base import BaseFit
+from smchain.inference.formulas import check_interval_options
+from smchain.inference.intervals.quantiles import markov_quantiles
+from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.measures.keywords import MARKOV_FIT_KEYWORDS
+from smchain.models.measures.question import Question
+from smchain.models.processes.markov_process import MarkovProcess
+from smchain.models.query import Layout
+from smchain.models.semi_markov.quantiles import read_fractions
+
+BY_CLOSED_CLASS = ("absorption_probabilities", "absorption_times")
+
+
+class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):
+    """A fit that puts each question to its fitted model, and to nearby ones for the interval."""
+
+    _in_whole_steps: bool
+
+    @property
+    @abstractmethod
+    def _fitted(self) -> MarkovChain | MarkovProcess:
+        """The model at the estimates."""
+
+    @abstractmethod
+    def _value(self, question: Question) -> tuple[Layout, np.ndarray]:
+        """The estimate alone, as `[time, label]`."""
+
+    @abstractmethod
+    def _estimate(self, question: Question, level: float, method: str) -> Estimate:
+        """The estimate with its interval, by the delta method."""
+
+    def offers(self, measure: str) -> bool:
+        return self._fitted.offers(measure)
+
+    def _can_compare(self, question: Question, model: MarkovChain | MarkovProcess) -> bool:
+        """Whether a model with more jumps gives an answer of the same meaning. It may have other closed classes."""
+        return question.name not in BY_CLOSED_CLASS or model.closed_classes() == self._fitted.closed_classes()
+
+    def _evaluate(self, question: Question) -> Any:
+        level, method = question.options.get("level", 0.95), question.options.get("method", "auto")
+        check_interval_options(level, method)
+        if question.quantity is None or not self.offers(question.name):
+            # The model knows its classes of states, and why it lacks a measure.
+            return question.put_to(self._fitted)
+        if question.name == "life_quantile":
+            return self._life_quantile(question, level, method)
+        return self._estimate(question, level, method)
+
+    def _life_quantile(self, question: Question, level: float, method: str) -> Estimate:
+        """The interval holds the times at which that of the unreliability holds the fraction."""
+        layout, values = self._value(question)
+        counts, step = self.parts.counts, self.clock.step_number
+
+        def unreliability(numbers: np.ndarray) -> Numbers:
+            return self.unreliability(self.clock.durations(numbers), **question.options).numbers
+
+        wanted, watched = read_fractions(question.arguments["fractions"]), counts.duration @ (step * counts.count)
+        grid = step if self._in_whole_steps else None
+        numbers = markov_quantiles(values[0], wanted, unreliability, level, max(watched, step), grid)
+        return Estimate(layout, numbers, level, method)
