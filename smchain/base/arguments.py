@@ -1,9 +1,10 @@
-"""Checks of users' arguments."""
+"""Checks of arguments, and the sizes past which an answer or a log is refused."""
 
 from __future__ import annotations
 
 import math
 import numbers
+import os
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -51,3 +52,25 @@ def random_generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise SmchainError(f"seed must be a whole number of at least 0 or a generator, not {seed!r}.") from None
+
+
+# The environment variable SMCHAIN_MAX_<NAME> raises each.
+_LIMITS = {"STATES": 1_000, "ROWS": 50_000_000, "BYTES": 4_000_000_000, "SOJOURN_STEPS": 20_000_000}
+
+
+def limit(name: str) -> int:
+    """The limit in force."""
+    text = os.environ.get(f"SMCHAIN_MAX_{name}", _LIMITS[name])
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise SmchainError(f"SMCHAIN_MAX_{name} must be a number, not {text!r}.") from None
+
+
+def check_limit(name: str, size: float, finding: str, remedy: str) -> None:
+    """Refuse a `size` past the limit, saying what was found and what to do."""
+    if size > limit(name):
+        raise LimitError(
+            f"{finding}, and the limit is {limit(name):,}. {remedy} "
+            f"(The environment variable SMCHAIN_MAX_{name} raises the limit.)"
+        )

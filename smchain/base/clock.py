@@ -6,18 +6,19 @@ import math
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.durations import from_seconds, parse_duration
+from smchain.base.types import Duration, Times
 from smchain.errors import SmchainError
 
 DAY = pd.Timedelta(days=1)
 
 
-def is_scalar(times: Any) -> bool:
+def is_scalar(times: object) -> bool:
     """Whether `times` is one time rather than a sequence of them."""
     return isinstance(times, str) or getattr(times, "ndim", None) == 0 or not hasattr(times, "__iter__")
 
@@ -88,14 +89,14 @@ class Clock:
             raise SmchainError(f"{name} must be finite and not negative, but holds {array[bad][0]}.")
         return values
 
-    def to_steps(self, times: Any, name: str = "times") -> np.ndarray:
+    def to_steps(self, times: Times, name: str = "times") -> np.ndarray:
         """The whole steps completed by each time: a chain stands still between two ticks."""
         steps = np.minimum(self.numbers(times, name) / self.step_number, 2.0**61)
         # The margin keeps 0.3 / 0.1 on step 3.
         whole = np.rint(steps)
         return np.where(whole - steps <= 1e-9 + 1e-12 * steps, whole, whole - 1).astype(np.int64)
 
-    def index(self, times: Any) -> pd.Index:
+    def index(self, times: Times) -> pd.Index:
         """The times that a user asked for, as the index of the answer."""
         values = self.numbers(times)
         if self.has_timestamps:
@@ -103,7 +104,11 @@ class Clock:
         whole = np.array_equal(values, np.floor(values)) and values.max(initial=0) < 2**53
         return pd.Index(values.astype(np.int64) if whole else values, name="time")
 
-    def durations(self, values: Any) -> Any:
+    @overload
+    def durations(self, values: float) -> Duration: ...
+    @overload
+    def durations(self, values: np.ndarray) -> np.ndarray: ...
+    def durations(self, values: float | np.ndarray) -> Duration | np.ndarray:
         """Numbers in the user's form. An infinite length stays the float `inf`, which no Timedelta holds."""
         if not self.has_timestamps:
             return values
@@ -114,6 +119,10 @@ class Clock:
             return np.rint(seconds * 1e6).astype("timedelta64[us]")
         return np.array([from_seconds(each) for each in seconds.flat], dtype=object).reshape(seconds.shape)
 
-    def from_steps(self, steps: Any) -> Any:
+    @overload
+    def from_steps(self, steps: float) -> Duration: ...
+    @overload
+    def from_steps(self, steps: np.ndarray) -> np.ndarray: ...
+    def from_steps(self, steps: float | np.ndarray) -> Duration | np.ndarray:
         """Counts of steps, whole or not, as lengths of time in the user's form."""
         return self.durations(steps * (self.step_number if self.has_timestamps else self.step))

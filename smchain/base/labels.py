@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.limits import check_limit
+from smchain.base.arguments import check_limit
 from smchain.errors import LogError
 
 MISSING = -1

@@ -10,8 +10,8 @@ from typing import IO, Any, TypeAlias, TypedDict
 
 import pandas as pd
 
+from smchain.base.arguments import check_limit
 from smchain.base.labels import listing, several
-from smchain.base.limits import check_limit
 from smchain.base.phrases import option
 from smchain.base.types import Length, Moment, State, States
 from smchain.errors import LogError

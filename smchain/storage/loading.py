@@ -7,19 +7,42 @@ import os
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from smchain.base.phrases import marked_encoding, suggestion
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.storage.laws import located
-from smchain.storage.models import KINDS, model_from_document
+from smchain.storage.models import KINDS, SavedModel, model_from_document
+
+if TYPE_CHECKING:
+    from smchain import BDMP, FaultTree, Fit
+
+    SavedSystem: TypeAlias = BDMP | FaultTree
+    SavedFit: TypeAlias = Fit
 
 MOST_BYTES = 500_000_000
 _SYSTEM_KINDS = ("bdmp", "fault_tree")
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """The model or system in a TOML file, or the fit in a JSON file. Nothing in the file is evaluated."""
+def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | SavedFit:
+    """Open a model or a system (TOML) or a fit (JSON). Nothing in the file is evaluated.
+
+    Args:
+        path: A file that `.save` wrote, or a model or a system written by hand.
+
+    Returns:
+        An object of the class that was saved, or that the file's `kind` names.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import smchain as smc
+        >>> pump = smc.MarkovProcess({("up", "down"): 0.01, ("down", "up"): 0.5}, down=["down"])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pump.save(pathlib.Path(folder, "pump.toml"))
+        ...     again = smc.load(pathlib.Path(folder, "pump.toml"))
+        >>> round(again.mttf())
+        100
+    """
     if not isinstance(path, str | os.PathLike):
         raise SmchainError(f"load takes the path of a file, not {type(path).__name__}.")
     try:
@@ -48,7 +71,7 @@ def _decoded(content: bytes) -> str:
         ) from None
 
 
-def _fit(text: str) -> Any:
+def _fit(text: str) -> SavedFit:
     try:
         document = json.loads(text)
     except ValueError as error:
@@ -60,7 +83,7 @@ def _fit(text: str) -> Any:
     return fit_from_document(document)
 
 
-def _model(text: str) -> Any:
+def _model(text: str) -> SavedModel | SavedSystem:
     try:
         document = tomllib.loads(text)
     except ValueError as error:

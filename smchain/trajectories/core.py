@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Collection, Hashable, Iterable, Sequence
+import pkgutil
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,29 +15,49 @@ import pandas as pd
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import check_down, encode, label_index, listing, natural_order, several
 from smchain.base.notes import Note, from_sentences, sentences, warning_sentences
+from smchain.base.types import Length, Moment, State, States
 from smchain.errors import SmchainError
 from smchain.trajectories import views
-from smchain.trajectories.sequences import read_sequences, write_sequences
+from smchain.trajectories.sequences import Sequences, read_sequences, write_sequences
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Tables are read a layer above this one, by code that builds on this module, so it is looked up only when called.
+_SOJOURN_READER = "smchain.reading.read:read_sojourn_table"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Trajectories:
     """The observed history of one unit or a fleet, as a table of sojourns.
 
-    Build one with `read_log`, `from_sequences`, `from_sojourns` or a model's `simulate`. `notes` says what
-    was merged, rounded or assumed on the way, and `warnings` repeats the notes that call for a second look.
+    Build one with `read_log`, `from_sequences`, `from_sojourns` or a model's `simulate`, and give it to `fit`.
+
+    Attributes:
+        states: Every state, in order.
+        units: The label of each unit.
+        down: The down states, where the source says which they are.
+        clock: How long a step lasts, and when step 0 falls.
+        covariates: A table with a row for each of `units`, or None.
+        arrays: The sojourns as integer arrays. `sojourns` shows them with their labels.
+        note_records: The records behind `notes` and `warnings`.
+
+    Examples:
+        >>> log = Trajectories.from_sequences({"A": ["up", "up", "down", "up", "up"]}, down="down")
+        >>> log.sojourns[["state", "next_state", "duration"]]
+          state next_state  duration
+        0    up       down         2
+        1  down         up         1
+        2    up        NaN         1
     """
 
     arrays: Sojourns
     states: tuple[Hashable, ...]
     units: Sequence[Hashable]
     clock: Clock
-    down: tuple[Hashable, ...]  # the down states, where the source says which they are
-    covariates: pd.DataFrame | None  # one row a unit, in the order of `units`
+    down: tuple[Hashable, ...]
+    covariates: pd.DataFrame | None
     note_records: tuple[Note, ...]
 
     def __init__(
@@ -72,11 +93,20 @@ class Trajectories:
         return warning_sentences(self.note_records)
 
     @classmethod
-    def from_sequences(cls, sequences: Any, *, states: Any = None, down: Any = None) -> Trajectories:
+    def from_sequences(
+        cls, sequences: Sequences, *, states: Iterable[State] | None = None, down: States | None = None
+    ) -> Trajectories:
         """From one state a step: one sequence, a list of them, or a mapping from units to sequences.
 
         Z_0..Z_M ends in a censored sojourn of M minus the time of the last jump. None and NaN are holes.
-        `states` fixes the order of the states, and may add some that were never visited.
+
+        Args:
+            sequences: Lists or arrays of states. A 2-d array has a row for each unit.
+            states: Every state, in order, visited or not.
+            down: The down states.
+
+        Returns:
+            The histories, with a step of 1. Units are numbered from 0 unless a mapping names them.
         """
         arrays, labels, units = read_sequences(sequences, states)
         holes = np.count_nonzero(arrays.entry_age)
@@ -84,16 +114,35 @@ class Trajectories:
         return cls(arrays, labels, units, down=check_down(down, labels), note_records=[note] if holes else [])
 
     @classmethod
-    def from_sojourns(cls, frame: Any, *, states: Any = None, down: Any = None, step: Any = None) -> Trajectories:
+    def from_sojourns(
+        cls,
+        frame: pd.DataFrame | Mapping[str, Iterable[object]] | Sequence[Mapping[str, object]],
+        *,
+        states: Iterable[State] | None = None,
+        down: States | None = None,
+        step: Length | None = None,
+    ) -> Trajectories:
         """From a table with the columns unit, state, next_state (missing if censored) and duration.
 
         Each unit's rows are in time order, and one unit needs no `unit` column. Columns `start` and `age`
-        are read too, as `.sojourns` writes them. Whole numbers count steps; other durations are rounded
-        to `step`, which is chosen as in `read_log` if left out.
-        """
-        from smchain.reading.read import read_sojourn_table  # which builds on this module
+        are read too, as `.sojourns` writes them.
 
-        return read_sojourn_table(frame, states, down, step)
+        Args:
+            frame: The table, or anything that makes a DataFrame. Nothing is guessed, and labels stay as they are.
+            states: Every state, in order, visited or not.
+            down: The down states.
+            step: The length to which durations are rounded. If it is left out, whole numbers count steps, and
+                for other durations it is chosen as in `read_log`.
+
+        Returns:
+            The histories of the units in the table.
+
+        Examples:
+            >>> table = {"state": ["up", "down"], "next_state": ["down", None], "duration": [40, 3]}
+            >>> Trajectories.from_sojourns(table, down="down").visit_counts().to_dict()
+            {'down': 0, 'up': 1}
+        """
+        return pkgutil.resolve_name(_SOJOURN_READER)(frame, states, down, step)
 
     @property
     def sojourns(self) -> pd.DataFrame:
@@ -108,27 +157,46 @@ class Trajectories:
     def _table(self) -> pd.DataFrame:
         return views.sojourn_table(self)
 
-    def visit_counts(self, until: Any = None) -> pd.Series:
-        """N_i: the completed sojourns in each state, over all units, up to the time `until` if given."""
+    def visit_counts(self, until: Moment | None = None) -> pd.Series:
+        """N_i: the completed sojourns in each state, over all units.
+
+        Args:
+            until: A time of the log. Later jumps are not counted.
+
+        Returns:
+            A count for each state.
+        """
         return self.transition_counts(until).sum(axis=1).rename_axis("state").rename("visits")
 
-    def transition_counts(self, until: Any = None) -> pd.DataFrame:
-        """N_ij: the jumps from each state (rows) to each state (columns), up to the time `until` if given."""
+    def transition_counts(self, until: Moment | None = None) -> pd.DataFrame:
+        """N_ij: the jumps from each state (rows) to each state (columns).
+
+        Args:
+            until: A time of the log. Later jumps are not counted.
+
+        Returns:
+            A square table of counts.
+        """
         jumps, size = self._completed(until), len(self.states)
         counts = np.bincount(jumps.state.astype(np.int64) * size + jumps.next_state, minlength=size * size)
         index, columns = label_index(self.states, "from"), label_index(self.states, "to")
         return pd.DataFrame(counts.reshape(size, size), index=index, columns=columns)
 
-    def duration_counts(self, until: Any = None) -> pd.DataFrame:
-        """N_ij(k): the jumps from i to j after a sojourn of length k, up to the time `until` if given.
+    def duration_counts(self, until: Moment | None = None) -> pd.DataFrame:
+        """N_ij(k): the jumps from i to j after a sojourn of length k.
 
-        It has a row for each length seen and a `(from, to)` column for each jump seen. A length includes
-        the age at which observation began, so sojourns of unknown age are left out.
+        A length includes the age at which observation began, so sojourns of unknown age are left out.
+
+        Args:
+            until: A time of the log. Later jumps are not counted.
+
+        Returns:
+            A row for each length seen, and a `(from, to)` column for each jump seen.
         """
         jumps = self._completed(until)
         return views.duration_counts(self, jumps.take(jumps.entry_age != UNKNOWN_AGE))
 
-    def _completed(self, until: Any) -> Sojourns:
+    def _completed(self, until: Moment | None) -> Sojourns:
         chosen = self.arrays.next_state != CENSORED
         if until is not None:
             if not is_scalar(until):
@@ -136,16 +204,20 @@ class Trajectories:
             chosen &= self.arrays.start + self.arrays.duration <= views.steps_at(self.clock, until, "until")[0]
         return self.arrays.take(chosen)
 
-    def backward_recurrence_time(self, times: Any) -> pd.Series | pd.DataFrame:
-        """U(t): the time since each unit's last jump, with a row for each time and a column for each unit.
+    def backward_recurrence_time(self, times: Moment | Iterable[Moment]) -> pd.Series | pd.DataFrame:
+        """U(t): the time since each unit's last jump.
 
-        One time gives a Series over the units. A value is missing where the unit was not under observation
-        or its age is unknown.
+        Args:
+            times: One time of the log, or several.
+
+        Returns:
+            A row for each time and a column for each unit, or for one time a Series over the units. A value is
+            missing where the unit was not under observation or its age is unknown.
         """
         table = views.backward_recurrence_time(self, times)
         return table.iloc[0] if is_scalar(times) else table
 
-    def to_sequences(self) -> list[list[Any]]:
+    def to_sequences(self) -> list[list[State | None]]:
         """Each unit's state at steps 0, 1, ... to its last, with None where it was not observed."""
         return write_sequences(self.arrays, self.states, len(self.units))
 
@@ -156,8 +228,15 @@ class Trajectories:
         """
         return views.interval_table(self)
 
-    def select(self, units: Any) -> Trajectories:
-        """The histories of one unit or several, given by label or as a boolean mask over `units`."""
+    def select(self, units: Hashable | Iterable[Hashable]) -> Trajectories:
+        """The histories of some of the units.
+
+        Args:
+            units: One label, several, or a boolean mask over `units`.
+
+        Returns:
+            Those units in their present order, with the same states and clock.
+        """
         chosen = several(units, self.units)
         if len(chosen) == len(self.units) and all(isinstance(item, bool) for item in chosen):
             return self._subset(np.flatnonzero(chosen))
@@ -168,7 +247,14 @@ class Trajectories:
         return self._subset(np.unique([codes[label] for label in chosen]))
 
     def groupby(self, column: Hashable) -> dict[Hashable, Trajectories]:
-        """The units split by one column of `covariates`, as a mapping from its values to Trajectories."""
+        """The units split by one column of `covariates`.
+
+        Args:
+            column: The name of a covariate, of which every unit has a value.
+
+        Returns:
+            A mapping from each value, in natural order, to the histories of its units.
+        """
         if self.covariates is None or column not in self.covariates:
             known = "none" if self.covariates is None else listing(self.covariates.columns)
             raise SmchainError(
@@ -199,11 +285,22 @@ class Trajectories:
             note_records=(*self.note_records, note) if self.note_records else (),
         )
 
-    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """Draw the fleet's timeline, one bar a unit, and return the Axes."""
+    def plot(
+        self, ax: Axes | None = None, *, units: Hashable | Iterable[Hashable] | None = None, max_units: int = 50
+    ) -> Axes:
+        """Draw the fleet's timeline, one bar a unit. Unobserved time is blank.
+
+        Args:
+            ax: The Matplotlib Axes to draw on. A new figure is made if it is left out.
+            units: The units to draw, as for `select`.
+            max_units: Without `units`, at most this many are drawn, spread evenly over the fleet.
+
+        Returns:
+            The Axes.
+        """
         from smchain.present.plots.timeline import plot_timeline
 
-        return plot_timeline(self, ax=ax, **options)
+        return plot_timeline(self, ax=ax, units=units, max_units=max_units)
 
     def __repr__(self) -> str:
         return views.describe(self)

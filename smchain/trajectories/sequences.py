@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,13 @@ from smchain.errors import LimitError, LogError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 MAX_SEQUENCE_STEPS = 200_000_000
+# One sequence of states, several, or a mapping from units to sequences.
+Sequences: TypeAlias = Iterable[Hashable] | Iterable[Iterable[Hashable]] | Mapping[Any, Iterable[Hashable]]
 
 
-def read_sequences(sequences: Any, states: Any) -> tuple[Sojourns, tuple[Hashable, ...], Sequence[Hashable]]:
+def read_sequences(
+    sequences: Sequences, states: Iterable[Hashable] | None
+) -> tuple[Sojourns, tuple[Hashable, ...], Sequence[Hashable]]:
     """The sojourns, states and units of one sequence, several, or a mapping from units to sequences."""
     units, paths = _paths(sequences, several(states))
     lengths = np.array([len(path) for path in paths], dtype=np.int64)
@@ -38,8 +42,8 @@ def read_sequences(sequences: Any, states: Any) -> tuple[Sojourns, tuple[Hashabl
     return sojourns, labels, units
 
 
-def _paths(sequences: Any, states: list[Hashable]) -> tuple[Sequence[Hashable], list[Any]]:
-    def is_path(item: Any) -> bool:
+def _paths(sequences: Sequences, states: list[Hashable]) -> tuple[Sequence[Hashable], list[Any]]:
+    def is_path(item: object) -> bool:
         is_label = isinstance(item, str | bytes) or (isinstance(item, tuple) and item in states)
         return isinstance(item, Iterable) and not is_label
 
@@ -58,7 +62,7 @@ def _paths(sequences: Any, states: list[Hashable]) -> tuple[Sequence[Hashable], 
     return range(len(paths)), paths
 
 
-def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Any) -> Sojourns:
+def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Sequence[int] | np.ndarray) -> Sojourns:
     """The sojourns of coded sequences laid end to end. MISSING codes are holes."""
     offsets = np.cumsum(lengths) - lengths
     begins = np.ones(len(codes) + 1, dtype=bool)
@@ -84,7 +88,7 @@ def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Any) -> Sojourns:
     return Sojourns(seen.unit, seen.state, seen.next_state, seen.duration, seen.start, entry_age)
 
 
-def write_sequences(sojourns: Sojourns, states: Sequence[Hashable], units: int) -> list[list[Any]]:
+def write_sequences(sojourns: Sojourns, states: Sequence[Hashable], units: int) -> list[list[Hashable]]:
     """Each unit's state at every step from 0 to its last, with None where it was not observed."""
     end = sojourns.start + sojourns.duration
     lengths = np.zeros(units, dtype=np.int64)

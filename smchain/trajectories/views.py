@@ -14,6 +14,7 @@ from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import label_index, listing
 from smchain.base.notes import GUESSED_OPTIONS
 from smchain.base.phrases import counted, length_text
+from smchain.base.types import Moment
 from smchain.errors import SmchainError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from smchain.trajectories.core import Trajectories
 
 
-def _lengths(clock: Clock, steps: np.ndarray, known: np.ndarray | None = None) -> Any:
+def _lengths(clock: Clock, steps: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
     """Steps as lengths of time, missing where they are not `known`."""
     lengths = steps * (clock.step.as_unit("us").to_timedelta64() if clock.has_timestamps else clock.step)
     if lengths.dtype.kind == "f":  # 3 * 0.1 is to read 0.3
@@ -31,7 +32,7 @@ def _lengths(clock: Clock, steps: np.ndarray, known: np.ndarray | None = None) -
     return np.where(known, lengths, np.timedelta64("NaT", "us") if clock.has_timestamps else np.nan)
 
 
-def _moments(clock: Clock, steps: np.ndarray) -> Any:
+def _moments(clock: Clock, steps: np.ndarray) -> np.ndarray | pd.DatetimeIndex:
     """Steps as the log's own times."""
     if isinstance(clock.origin, pd.Timestamp):
         return clock.origin + pd.TimedeltaIndex(_lengths(clock, steps))
@@ -52,7 +53,7 @@ def steps_at(clock: Clock, times: Any, name: str) -> np.ndarray:
     return clock.to_steps(items, name)
 
 
-def _since(origin: pd.Timestamp, time: Any, name: str) -> Any:
+def _since(origin: pd.Timestamp, time: Moment, name: str) -> Moment:
     is_iso_date = isinstance(time, str) and time[:4].isdigit() and time[4:5] == "-"
     if not (is_iso_date or isinstance(time, datetime.date | np.datetime64)):
         return time

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from smchain.base.limits import check_limit, limit
+from smchain.base.arguments import check_limit, limit
 from smchain.base.phrases import option
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
 from smchain.reading.layouts.spells import Spells, follows

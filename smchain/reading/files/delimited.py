@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.limits import check_limit
+from smchain.base.arguments import check_limit
 from smchain.errors import LogError
 from smchain.reading.notes import Notes
 from smchain.reading.table import LogTable, header_key, tidy

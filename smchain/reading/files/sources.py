@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from smchain.base.limits import check_limit
+from smchain.base.arguments import check_limit
 from smchain.base.phrases import marked_encoding, option
 from smchain.errors import LogError
 from smchain.reading.notes import Notes
