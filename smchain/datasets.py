@@ -1,7 +1,7 @@
 """The bundled logs and models."""
 
 from pathlib import Path
-from typing import Any
+from typing import Unpack, cast
 
 from smchain.errors import SmchainError
 from smchain.models.chains.examples import ehrenfest
@@ -9,6 +9,7 @@ from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.renewal_chain import RenewalChain
 from smchain.models.processes.examples import active_redundancy, common_cause, metro
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.reading.options import LogKeywords
 from smchain.reading.read import read_log
 from smchain.storage.loading import load
 from smchain.systems.bdmp.model import BDMP
@@ -40,30 +41,31 @@ def path(name: str) -> Path:
     return _FOLDER / name
 
 
-def pump_fleet(**options: Any) -> Trajectories:
+def pump_fleet(**options: Unpack[LogKeywords]) -> Trajectories:
     """The simulated log of a fleet of pumps, with the covariate `model`, read with any options of `read_log`.
 
     >>> len(pump_fleet().units)
     80
     """
-    return read_log(path("pump_fleet.csv"), **{"covariates": "model", **options})
+    options.setdefault("covariates", "model")
+    return read_log(path("pump_fleet.csv"), **options)
 
 
 def three_state() -> SemiMarkovChain:
     """The three-state semi-Markov example of Barbu and Limnios, where state "3" is down."""
-    return load(path("three_state.toml"))
+    return cast(SemiMarkovChain, load(path("three_state.toml")))
 
 
 def wear_chain() -> MarkovChain:
     """A four-state Markov chain of wear, whose reliability is 3 (0.7)^n − 2 (0.6)^n."""
-    return load(path("wear_chain.toml"))
+    return cast(MarkovChain, load(path("wear_chain.toml")))
 
 
 def tubes() -> RenewalChain:
     """The renewal chain of a stock of fluorescent tubes, each replaced when it fails."""
-    return load(path("tubes.toml"))
+    return cast(RenewalChain, load(path("tubes.toml")))
 
 
 def deferred_repair() -> BDMP:
     """Six components in three pairs, two of which are repaired only once both members have failed."""
-    return load(path("deferred_repair.toml"))
+    return cast(BDMP, load(path("deferred_repair.toml")))

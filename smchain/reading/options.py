@@ -118,10 +118,10 @@ class Options:
         self.opens, self.closes = several(self.opens), several(self.closes)
         self.covariates = several(self.covariates)
         self.rename, self.where = _mapping(self.rename, "rename"), _mapping(self.where, "where")
-        check_choice("on_error", self.on_error, ("raise", "skip"))
-        check_choice("decimal", self.decimal, (".", ","))
+        check_option("on_error", self.on_error, ("raise", "skip"))
+        check_option("decimal", self.decimal, (".", ","))
         if "%" not in str(self.date_format):
-            check_choice("date_format", self.date_format, DATE_FORMATS)
+            check_option("date_format", self.date_format, DATE_FORMATS)
         for role, names in self.columns.items():
             most = 2 if role in TIMES else 1
             if role != "unit" and not 1 <= len(names) <= most:
@@ -158,7 +158,7 @@ def _mapping(value: object, name: str) -> dict[Any, Any]:
     return dict(value or {})
 
 
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+def check_option(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Refuse a value of the option `name` that is neither None nor one of the `choices`."""
     if value is not None and value not in choices:
         raise LogError(f"{option(name)} must be one of {listing(choices)}, not {value!r}.")

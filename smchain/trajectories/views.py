@@ -14,7 +14,7 @@ from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import label_index, listing
 from smchain.base.notes import GUESSED_OPTIONS
 from smchain.base.phrases import counted, length_text
-from smchain.base.types import Moment
+from smchain.base.types import Length
 from smchain.errors import SmchainError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
@@ -53,7 +53,7 @@ def steps_at(clock: Clock, times: Any, name: str) -> np.ndarray:
     return clock.to_steps(items, name)
 
 
-def _since(origin: pd.Timestamp, time: Moment, name: str) -> Moment:
+def _since(origin: pd.Timestamp, time: Any, name: str) -> Length:
     is_iso_date = isinstance(time, str) and time[:4].isdigit() and time[4:5] == "-"
     if not (is_iso_date or isinstance(time, datetime.date | np.datetime64)):
         return time

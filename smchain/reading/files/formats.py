@@ -57,6 +57,7 @@ def read_workbook(
     if at is None:
         return None
     notes.tally("title_rows", sum(map(any, rows[:at])), "Title rows above the header of {source}", source=name)
+    assert chosen is not None
     # Cells beside a sheet's table are remarks, not a sign of a shifted row.
     width = max(position for position, cell in enumerate(rows[at]) if cell.strip()) + 1
     frame = pd.DataFrame([(row + [""] * width)[:width] for row in rows[at + 1 :]], columns=range(width))
@@ -183,7 +184,7 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
     return cells
 
 
-def _records(document: object, name: str, notes: Notes) -> list[Any]:
+def _records(document: list[Any] | dict[str, Any], name: str, notes: Notes) -> list[Any]:
     """The rows of a document, in any of the arrangements that pandas and web services write."""
     if isinstance(document, list):
         if document and all(isinstance(row, list) and len(row) == len(document[0]) for row in document):

@@ -14,7 +14,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from smchain.base.arguments import check_limit
 from smchain.base.phrases import marked_encoding, option
@@ -39,7 +39,7 @@ def contents(source: object) -> Iterator[tuple[str, bytes]]:
         name, data = "standard input", _read(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
     elif hasattr(source, "read"):
         name = os.path.basename(str(getattr(source, "name", "the stream")))
-        data = _read(source, name)
+        data = _read(cast("IO[Any]", source), name)
     elif isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         name = path.name
