@@ -35,7 +35,7 @@ from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.layouts.spells import Rows
 from smchain.reading.notes import Notes
-from smchain.reading.options import TIMES, Options, Source, check_choice
+from smchain.reading.options import TIMES, Options, Source, check_option
 from smchain.reading.table import LogTable, header_key
 from smchain.reading.vocabulary import NO_VALUE, STATE, header_words, is_unit_name, time_role
 
@@ -74,7 +74,7 @@ class Log:
 
 def parse_log(source: Source, options: Options) -> Log:
     """Load the source, settle its layout and columns, and read its cells. `options` is completed on the way."""
-    check_choice("layout", options.layout, tuple(LAYOUTS))
+    check_option("layout", options.layout, tuple(LAYOUTS))
     notes = Notes()
     table, roster = _load(source, options, notes)
     layout = Guesser(table, options, notes).complete()

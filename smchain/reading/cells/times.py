@@ -1,4 +1,4 @@
-"""Columns of times and of lengths of time, read onto one axis."""
+"""TimeColumns of times and of lengths of time, read onto one axis."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
 _YEAR_2100 = 47_482 * MICROSECONDS_A_DAY
-Columns = Sequence[Hashable]  # one column, or a date and a time of day
+TimeColumns = Sequence[Hashable]  # one column, or a date and a time of day
 
 
 class TimeReader:
@@ -50,7 +50,7 @@ class TimeReader:
                     f"{option('timezone')} must be a name such as Europe/Paris or UTC, not {options.timezone!r}."
                 ) from None
 
-    def times(self, table: LogTable, groups: Sequence[Columns]) -> list[np.ndarray]:
+    def times(self, table: LogTable, groups: Sequence[TimeColumns]) -> list[np.ndarray]:
         """The times in each group of columns; NaN where a cell is empty or was rejected."""
         cells = [self._joined(table, names) for names in groups]
         kinds = [self._kind(column) for column in cells]
@@ -77,7 +77,7 @@ class TimeReader:
         kind = column_kind(cells)
         return "date" if kind != "empty" and "%" in str(self.options.date_format) else kind
 
-    def _joined(self, table: LogTable, names: Columns) -> pd.Series:
+    def _joined(self, table: LogTable, names: TimeColumns) -> pd.Series:
         if len(names) == 1:
             return table.frame[names[0]]
         kinds = [column_kind(table.frame[name]) for name in names]
@@ -102,7 +102,7 @@ class TimeReader:
         )
         return (date.astype(object) + " " + clock.where(~no_clock, "").astype(object)).where(~(no_date & no_clock), "")
 
-    def _settle(self, table: LogTable, groups: Sequence[Columns], kinds: list[str]) -> None:
+    def _settle(self, table: LogTable, groups: Sequence[TimeColumns], kinds: list[str]) -> None:
         axes = {"number": "numbers", "date": "dates", "numbered": "dates", "length": "elapsed"}
         if self.options.date_format == "elapsed":
             axes["clock"] = "elapsed"
@@ -137,7 +137,7 @@ class TimeReader:
                 self.axis.unit = self.axis.unit if self.settled else unit
             self.axis.kind, self.settled = axes[kind], True
 
-    def _numbers(self, table: LogTable, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
+    def _numbers(self, table: LogTable, columns: list[tuple[TimeColumns, pd.Series]]) -> list[np.ndarray]:
         texts = {at: amounts.as_text(cells) for at, (_, cells) in enumerate(columns) if cells.dtype.kind not in "iuf"}
         decimal = self.options.decimal
         if texts and decimal is None:
@@ -217,7 +217,7 @@ class TimeReader:
             times = self._from_wall_clock(np.rint((values - _EXCEL_1970) * 86_400) * 1e6)
         return np.where(np.abs(times) < _FAR_FUTURE, times, np.nan)
 
-    def _dates(self, table: LogTable, columns: list[tuple[Columns, pd.Series]]) -> list[np.ndarray]:
+    def _dates(self, table: LogTable, columns: list[tuple[TimeColumns, pd.Series]]) -> list[np.ndarray]:
         pattern = self.options.date_format if "%" in str(self.options.date_format) else None
         split = {
             at: split_dates(_by_pattern(cells, pattern) if pattern else amounts.as_text(cells))
@@ -242,7 +242,7 @@ class TimeReader:
         return found
 
     def _find_zone(
-        self, table: LogTable, columns: list[tuple[Columns, pd.Series]], split: dict[int, DateCells]
+        self, table: LogTable, columns: list[tuple[TimeColumns, pd.Series]], split: dict[int, DateCells]
     ) -> None:
         """Take the zone from the log's offsets, and refuse times that have one beside times that do not."""
         with_offset, without, zone = None, None, None
@@ -272,7 +272,7 @@ class TimeReader:
         self.offsets = local[order], cells.offset[rows][order].astype(float)
         return datetime.timezone(datetime.timedelta(minutes=self.offsets[1][0]))
 
-    def _instants(self, table: LogTable, names: Columns, cells: DateCells) -> np.ndarray:
+    def _instants(self, table: LogTable, names: TimeColumns, cells: DateCells) -> np.ndarray:
         local = cells.local(self.order or "day-first")
         problem = "the date cannot be read" + (f" {self.order}" if self.order and cells.open_order.any() else "")
         table.reject(np.flatnonzero(np.isnan(local) & ~cells.missing), problem, names, self.notes)
@@ -283,7 +283,7 @@ class TimeReader:
         unmarked = self._on_axis(table, names, np.where(known, np.nan, local))
         return np.where(known, local - cells.offset.astype(float) * 60e6, unmarked)
 
-    def _blank_far_dates(self, times: np.ndarray, names: Columns) -> None:
+    def _blank_far_dates(self, times: np.ndarray, names: TimeColumns) -> None:
         """Systems that allow no empty date write 9999-12-31, or the end of a century that the log does not reach."""
         never = times > _FAR_FUTURE
         late = np.flatnonzero((times > _YEAR_2100 - 3650 * MICROSECONDS_A_DAY) & ~never)
@@ -298,7 +298,7 @@ class TimeReader:
         )
         times[never] = np.nan
 
-    def _on_axis(self, table: LogTable, names: Columns, local: np.ndarray) -> np.ndarray:
+    def _on_axis(self, table: LogTable, names: TimeColumns, local: np.ndarray) -> np.ndarray:
         """Wall-clock times of a table, with a word on those that a change of clocks skips or repeats."""
         if self.axis.zone is None:
             return local
