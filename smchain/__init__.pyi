@@ -1,5 +1,6 @@
 from . import convolution as convolution
 from . import datasets as datasets
+from .base.states import CodedStates as CodedStates
 from .errors import LimitError as LimitError
 from .errors import LogError as LogError
 from .errors import ModelError as ModelError
@@ -40,9 +41,13 @@ from .models.chains.markov_chain import MarkovChain as MarkovChain
 from .models.chains.renewal_chain import RenewalChain as RenewalChain
 from .models.explorable import Explorable as Explorable
 from .models.monotonicity import prove_nbu as prove_nbu
+from .models.processes.bounds import BoundedProcess as BoundedProcess
 from .models.processes.bracket import Bounds as Bounds
+from .models.processes.markov_process import CombinedProcess as CombinedProcess
+from .models.processes.markov_process import LumpedProcess as LumpedProcess
 from .models.processes.markov_process import MarkovProcess as MarkovProcess
 from .models.processes.semi_markov_process import SemiMarkovProcess as SemiMarkovProcess
+from .models.semi_markov.kernel import Kernel as Kernel
 from .models.semi_markov.semi_markov_chain import SemiMarkovChain as SemiMarkovChain
 from .reading.read import read_groups as read_groups
 from .reading.read import read_log as read_log

@@ -69,8 +69,6 @@ class Tabulated(SojournLaw):
         law._fill(lengths, masses, tail_mass, tail_start, tail_hazard)
         return law
 
-    _trusted = unchecked
-
     def _fill(
         self, lengths: np.ndarray, masses: np.ndarray, tail_mass: float, tail_start: int, tail_hazard: float
     ) -> None:

@@ -170,11 +170,29 @@ class Lifetime:
             below, above = np.where(passed, below, middle), np.where(passed, middle, above)
         return np.exp(above)
 
+    def quantiles(self, fractions: np.ndarray) -> np.ndarray:
+        """The first time by which each fraction has failed, by bisection. It is infinite if there is none."""
+        # The margin keeps a fraction that is met exactly on a step from being missed by rounding.
+        levels = -np.log1p(-fractions) * (1 - 1e-14)
+        below, above = np.zeros(len(levels)), np.where(self.cumulative_hazard(0.0) >= levels, 0.0, self.step or 1.0)
+        while (short := (self.cumulative_hazard(above) < levels) & (above < 1e300)).any():
+            below[short], above[short] = above[short], 4 * above[short]
+        never = self.cumulative_hazard(above) < levels
+        while (above - below > np.maximum(self.resolution * above, self.step / 2 or 1e-300)).any():
+            middle = (below + above) / 2
+            passed = self.cumulative_hazard(middle) >= levels
+            below, above = np.where(passed, below, middle), np.where(passed, middle, above)
+        return np.where(never, np.inf, self.on_steps(above))
+
     def mean_residual_life(self, ages: np.ndarray) -> np.ndarray:
         """E[T - age | T > age], for ages that can be reached."""
         if offers(self.source, "mean_residual_life"):
             life = self.source.mean_residual_life(self.durations(ages), **self.options)
             return np.asarray(life / pd.Timedelta(days=1) if life.dtype.kind == "m" else life, dtype=float)
+        return self.integrated_residual_life(ages)
+
+    def integrated_residual_life(self, ages: np.ndarray) -> np.ndarray:
+        """The mean residual life from the reliability curve alone."""
         if math.isinf(self.mean):
             return np.full(len(ages), math.inf)
         ticks, position = np.unique(self.on_steps(ages), return_inverse=True)

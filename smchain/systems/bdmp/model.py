@@ -11,26 +11,34 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
+import pandas as pd
 from scipy import sparse
 
 from smchain.base.arguments import whole_number
 from smchain.base.states import listing
-from smchain.errors import LimitError, ModelError
+from smchain.base.types import Seed, Start
+from smchain.errors import LimitError, ModelError, UndefinedError
+from smchain.models.measures.interface import ProcessMeasures
+from smchain.models.measures.keywords import PROCESS_KEYWORDS
+from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.dynamics import NO_REPAIRER, Dynamics, State
 from smchain.systems.bdmp.modes import Modes
 from smchain.systems.trees.gates import AtLeast, in_order, members, named
 from smchain.systems.trees.tree import Tree
+from smchain.trajectories.core import Trajectories
 
 T = TypeVar("T")
+# The measures that end at the first failure, and so need only the smaller process that stops there.
+_UNTIL_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
 
 
-class BDMP(Tree):
+class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     """A repairable system with spares, described by its components and their logic.
 
-    `reliability`, `unreliability` and `mttf` are exact, and `to_process` gives every other measure. Pass it to
-    `smchain.approximate` if it is too large for those.
+    It answers every measure of its Markov process, `to_process()`, exactly. `start=` takes that process's states,
+    such as "A1 in repair". Pass the system to `smchain.approximate` if it is too large for that.
 
     Args:
         top: The name of the gate (or leaf) that stands for the system's failure.
@@ -53,6 +61,8 @@ class BDMP(Tree):
     >>> plant = smc.BDMP("no flow", gates, {"main": pump, "spare": pump}, triggers=[("main", "spare")])
     >>> round(plant.mttf())
     5200
+    >>> round(plant.steady_state_availability(), 5)
+    0.9998
     """
 
     def __init__(
@@ -177,17 +187,40 @@ class BDMP(Tree):
     def _until_failure(self) -> MarkovProcess:
         return self.to_process(stop_at_failure=True)
 
-    def reliability(self, times: Any) -> Any:
-        """R(t): the probability that the top event has not occurred by each time."""
-        return self._until_failure.reliability(times)
+    @functools.cached_property
+    def _process(self) -> MarkovProcess:
+        return self.to_process()
 
-    def unreliability(self, times: Any) -> Any:
-        """1 − R(t), to relative accuracy however small."""
-        return self._until_failure.unreliability(times)
+    def offers(self, measure: str) -> bool:
+        """Whether the measure of this name makes sense here: all do that a `MarkovProcess` offers."""
+        return measure in MEASURES and measure not in WHOLE_STEPS_ONLY
 
-    def mttf(self) -> float:
-        """The mean time to the first failure."""
-        return self._until_failure.mttf()
+    def _evaluate(self, question: Question) -> Any:
+        if not self.offers(question.name):
+            raise UndefinedError(self._why_not(question.name))
+        # Another start may be a state that is only reached through a failure.
+        is_short = question.name in _UNTIL_FAILURE and question.options.get("start") is None
+        return question.put_to(self._until_failure if is_short else self._process)
+
+    def time_per_year(self, year: float = 8760, *, start: Start | None = None) -> pd.Series:
+        """The long-run time in each state in a `year` of operation, as `MarkovProcess.time_per_year` gives it."""
+        return self._process.time_per_year(year, start=start)
+
+    def most_probable_states(self, count: int = 10, *, start: Start | None = None) -> pd.Series:
+        """The `count` largest long-run probabilities, as `MarkovProcess.most_probable_states` gives them."""
+        return self._process.most_probable_states(count, start=start)
+
+    def simulate(
+        self,
+        horizon: float,
+        units: int = 1,
+        seed: Seed = None,
+        *,
+        step: float | None = None,
+        start: Start | None = None,
+    ) -> Trajectories:
+        """The histories of `units` independent systems over [0, `horizon`]. See `MarkovProcess.simulate`."""
+        return self._process.simulate(horizon, units, seed, step=step, start=start)
 
     def _origins_by_target(self) -> dict[int, int]:
         origins: dict[int, int] = {}
