@@ -6,9 +6,10 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.clock import Clock
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
@@ -16,11 +17,13 @@ from smchain.inference.intervals.formulas import check_interval_options
 from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.sojourn_measures import next_state
 from smchain.present.numbers import time_text
+from smchain.base.types import Times
+from smchain.storage.laws import located
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.base import BaseFit
 
 HEADLINES = {
     "mttf": "MTTF",
@@ -37,11 +40,29 @@ LINEAR_STEPS = 30  # the longest sojourn for which sojourn laws are drawn on a l
 _CURVE_POINTS = 200
 _MOST_DEFAULT_STEPS = 500_000
 _CALENDAR_DAYS = (1 / 86400, 1 / 8640, 1 / 1440, 1 / 144, 1 / 24, 1 / 3, 1, 7, 30, 90, 180, 365, 730, 1825, 3650)
+_Result = TypeVar("_Result")
 
 
-def natural_horizon(fit: Fit) -> float:
+class SeenTransition(NamedTuple):
+    source: int  # positions in the fit's states
+    target: int
+    jumps: int
+    probability: Estimate | None  # that the source is left by this jump
+
+
+def state_name(fit: BaseFit, state: Hashable) -> str:
+    return f"{state} (down)" if state in fit.down and state != "down" else str(state)
+
+
+def lengths_of_flag(clock: Clock, texts: Times, flag: str) -> np.ndarray:
+    """Lengths of time from the command line as numbers. An error names the flag."""
+    with located(flag):
+        return clock.numbers(texts, "Times")
+
+
+def natural_horizon(fit: BaseFit) -> float:
     """How far curves are worth following: as long as any unit was observed, or until nearly all have failed."""
-    paths, counts = fit._paths, fit._counts
+    paths, counts = fit.parts.paths, fit.parts.counts
     if paths is None:
         steps = max(counts.duration.max(), counts.duration @ counts.count / fit.units)
     else:
@@ -70,7 +91,7 @@ class Findings:
     What the log cannot estimate is None, and `reasons` says why.
     """
 
-    def __init__(self, fit: Fit, at: np.ndarray | None, level: float, horizon: float | None = None) -> None:
+    def __init__(self, fit: BaseFit, at: np.ndarray | None, level: float, horizon: float | None = None) -> None:
         check_interval_options(level, "auto")
         self.fit, self.level, self.clock = fit, level, fit.clock
         self.horizon = natural_horizon(fit) if horizon is None else horizon
@@ -83,13 +104,14 @@ class Findings:
         self.mean_sojourns = self.ask("mean_holding_times")
         # Each share's interval takes a pass over every transition, so rare states among many go without.
         self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())
-        self.shares = {code: self._noting("long-run share", self._long_run_share, code) for code in self.main_states}
+        self.shares = {code: self.noting("long-run share", self._long_run_share, code) for code in self.main_states}
 
-    def ask(self, measure: str, *arguments: Any, **options: Any) -> Any:
-        """What a method of the fit answers, or None."""
-        return self._noting(measure, getattr(self.fit, measure), *arguments, **options)
+    def ask(self, measure: str, *arguments: object, **options: object) -> Estimate | None:
+        """What a measure of the fit answers, or None."""
+        return self.noting(measure, getattr(self.fit, measure), *arguments, **options)
 
-    def _noting(self, name: str, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    def noting(self, name: str, method: Callable[..., _Result], *arguments: object, **options: object) -> _Result | None:
+        """Call a method of the fit at this level. If it has no answer, keep the reason under `name`."""
         try:
             with warnings.catch_warnings():
                 # The fit's notes already name the states without data, whose values are shown as undefined.
@@ -111,7 +133,7 @@ class Findings:
         measure = functools.partial(next_state, target=target)
         return self.fit._single("transition probability", "probability", measure, options)
 
-    def _of_failures(self, measure: str, *arguments: Any) -> Estimate | None:
+    def _of_failures(self, measure: str, *arguments: object) -> Estimate | None:
         if not self.fit.down:
             self.reasons[measure] = _NO_DOWN_STATE
             return None
@@ -121,14 +143,14 @@ class Findings:
     def curves(self) -> dict[str, Estimate]:
         """The curves from time 0 to the horizon, or to the last of `at` if that is later."""
         last = min(round(self.horizon / self.clock.step_number), _MOST_DEFAULT_STEPS)
-        last = max(last, math.ceil(self._steps_asked.max()), 1)
+        last = max(last, math.ceil(self.steps_asked.max()), 1)
         times = self.lengths(np.linspace(0, last, _CURVE_POINTS + 1))
         return {name: curve for name in CURVES if (curve := self._of_failures(name, times)) is not None}
 
     @functools.cached_property
     def sojourn_laws(self) -> dict[Hashable, Estimate]:
         """For each state that was seen to last, the chance of lasting longer, up to its longest sojourn."""
-        counts, laws = self.fit._counts, {}
+        counts, laws = self.fit.parts.counts, {}
         longest = np.zeros(len(counts.states), dtype=np.int64)
         np.maximum.at(longest, counts.state, (counts.entry_age + counts.duration) * (counts.entry_age != UNKNOWN_AGE))
         for code in np.flatnonzero(longest):
@@ -140,55 +162,27 @@ class Findings:
         return laws
 
     @functools.cached_property
-    def transitions(self) -> list[tuple[int, int, int, Estimate | None]]:
-        """For each jump in the log: the two states' positions, its count, and its probability."""
-        jumps, states = self.fit._counts.keeping(self.fit._counts.completed), self.fit.states
+    def transitions(self) -> list[SeenTransition]:
+        """Each kind of jump in the log."""
+        jumps, states = self.fit.parts.counts.keeping(self.fit.parts.counts.completed), self.fit.states
         totals = np.bincount(jumps.state * len(states) + jumps.next_state, jumps.count)
         pairs = (divmod(key, len(states)) for key in np.flatnonzero(totals).tolist())
         return [
-            (i, j, int(totals[i * len(states) + j]), self._noting("transition", self._next_state, j, start=states[i]))
+            SeenTransition(i, j, int(totals[i * len(states) + j]), self.noting("transition", self._next_state, j, start=states[i]))
             for i, j in pairs
         ]
 
-    def lengths(self, steps: np.ndarray) -> Any:
+    def lengths(self, steps: np.ndarray) -> pd.Index:
         """The distinct whole steps nearest to these, as times to ask for."""
         return self.clock.from_steps(np.unique(np.rint(steps).astype(np.int64)))
 
     @property
-    def _steps_asked(self) -> np.ndarray:
+    def steps_asked(self) -> np.ndarray:
         return np.round(self.at / self.clock.step_number, 6)
 
     def state_counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each state: its sojourns, those of them that are censored, and the share of the observed time."""
-        counts, size = self.fit._counts, len(self.fit.states)
+        counts, size = self.fit.parts.counts, len(self.fit.states)
         weights = counts.count, counts.count * ~counts.completed, 1.0 * counts.count * counts.duration
         sojourns, censored, time = (np.bincount(counts.state, weight, size) for weight in weights)
         return sojourns.astype(np.int64), censored.astype(np.int64), time / (time.sum() or 1)
-
-    @functools.cached_property
-    def warnings(self) -> list[str]:
-        """The reasons to doubt a figure."""
-        return [*self.fit.warnings, *self._starting_down(), *self._coarse_times()]
-
-    def _starting_down(self) -> Iterator[str]:
-        share = sum(self.fit.initial.get(state, 0) for state in self.fit.down)
-        if share >= 0.005 and self.fit._settings.initial is None:
-            yield (
-                f"{100 * share:.3g} % of the units are down when first seen. They count as failed at time 0, which "
-                "lowers reliability and the MTTF. To start from an up state, name it with initial= (--initial)."
-            )
-
-    def _coarse_times(self) -> Iterator[str]:
-        between = self.at[self._steps_asked % 1 > 0.02 * self._steps_asked]
-        if not len(between) or not self.fit.down:
-            return
-        times = ", ".join(time_text(self.clock, time) for time in between)
-        yield (
-            f"Coarse step: nothing changes within a step of {time_text(self.clock, self.clock.step_number)}, so the "
-            f"figures at {times} are those of the last whole step before."
-        )
-
-    @functools.cached_property
-    def notes(self) -> list[str]:
-        """What was read and assumed, and why a figure is missing. The warnings are not repeated."""
-        return [note for note in dict.fromkeys([*self.fit.notes, *self.reasons.values()]) if note not in self.warnings]

@@ -1,4 +1,4 @@
-"""The plot of guaranteed bounds."""
+"""Plots of guaranteed bounds: those of a process, and those of the approximations."""
 
 from __future__ import annotations
 
@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smchain.models.processes.bracket import Bounds
+    from smchain.systems.approximations.comparison import Comparison
+
+_COLOURS = dict(zip(METHODS, ["#000000", *PALETTE[:6], "#888888"], strict=True))
+_MARKERS = dict(zip(METHODS, ".v^sDox+", strict=True))
 
 
-def plot_bounds(bounds: Bounds, truth: Any = None, ax: Axes | None = None) -> Axes:
+def plot_bounds(bounds: Bounds, truth: pd.Series | pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
     """Draw a band for the measure, or for each pair of states, with the exact values as dashes if given."""
-    if len(bounds._times) < 2:
+    if np.ndim(bounds.lower) == 0 or len(np.asarray(bounds.lower)) < 2:
         raise SmchainError("A plot needs bounds at two times or more.")
     if truth is not None and not isinstance(truth, pd.Series | pd.DataFrame):
         raise SmchainError("truth must be a model's answer at several times: a Series or a DataFrame.")
@@ -44,15 +48,6 @@ def plot_bounds(bounds: Bounds, truth: Any = None, ax: Axes | None = None) -> Ax
     elif lower.shape[1] <= 2 * len(PALETTE):
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
     return ax
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from smchain.systems.approximations.comparison import Comparison
-
-_COLOURS = dict(zip(METHODS, ["#000000", *PALETTE[:6], "#888888"], strict=True))
-_MARKERS = dict(zip(METHODS, ".v^sDox+", strict=True))
 
 
 def plot_comparison(comparison: Comparison, times: np.ndarray, ax: Axes | None) -> Axes:

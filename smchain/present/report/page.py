@@ -2,154 +2,120 @@
 
 from __future__ import annotations
 
-import base64
-import re
+import string
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import resources
 from pathlib import PurePath
-from typing import Any
-
-import jinja2
-from markupsafe import Markup
 
 import smchain
-from smchain.errors import LimitError
-from smchain.inference.forecasting.forecast import Forecast
-from smchain.present.blocks import Table
-from smchain.present.findings import HEADLINES, Findings
-from smchain.present.numbers import level_text
+from smchain.base.phrases import counted
+from smchain.errors import SmchainError
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.plots import pictures
+from smchain.present.plots.style import detached_figures
 from smchain.present.report import text
-from smchain.present.report.document import results_json
-from smchain.present.report.pictures import PARTS, Pictures, draw
-from smchain.present.report.results import Group, Results
+from smchain.present.report.document import report_json
+from smchain.present.report.fit_report import OVERLAID_UP_TO, FitReport, GroupContents
 from smchain.present.report.spreadsheets import spreadsheets
-from smchain.present.text import summary
-from smchain.present.text.checks import p_value_text
-from smchain.present.text.estimates import MARK, MARK_MEANING, cells, share_text
-from smchain.present.text.forecast import fleet_table, forecast_title, units_table
+from smchain.present.sections.base import Plots
+from smchain.present.text.notes import note_list, warning_list
 from smchain.storage.fits import fit_text
 
-_MEANINGS = {
-    "mttf": "mean time to the first failure",
-    "mttr": "mean time to repair",
-    "mtbf": "mean time between failures",
-    "steady_state_availability": "long-run share of time up",
-}
-_MOST_ROWS, _RISKIEST = 60, 10
+PICTURED_UP_TO, _UNFOLDED_UP_TO = 30, 3  # groups
+_WARNINGS, _ASSUMED = "Read with care", "What was read and assumed"
+_SEMI_MARKOV = "a semi-Markov chain: what a unit does next depends only on its state and on how long it has been in it"
+_MARKOV = "Markov: what a unit does next does not depend on how long it has been in its state"
 
 
-def output_files(results: Results) -> tuple[dict[str, str | bytes], list[str]]:
+def output_files(report: FitReport) -> tuple[dict[str, str | bytes], list[str]]:
     """Every file of `--out` by name, and notes on what had to be left out."""
-    pictures = draw(results)
-    files: dict[str, str | bytes] = {"results.json": results_json(results) + "\n"}
-    files |= {**spreadsheets(results), **pictures.files()}
-    notes = list(pictures.notes)
-    for group in results.groups:
+    blocks, notes = _drawn(report)
+    files: dict[str, str | bytes] = {"results.json": report_json(report) + "\n", **spreadsheets(report)}
+    files |= {f"{picture.name}.png": picture.png for picture in pictures_in(blocks)}
+    files["report.html"] = _page(report, [*blocks, note_list(report.notes + notes)])
+    for group in report.groups:
         try:
-            files[f"fit{group.suffix}.json"] = fit_text(group.findings.fit)
-        except LimitError as error:
+            files[f"fit{group.suffix}.json"] = fit_text(group.fit)
+        except SmchainError as error:
             notes.append(f"fit{group.suffix}.json was not written. {error}")
-    return files | {"report.html": _page(results, pictures)}, notes
+    return files, notes
 
 
-def _page(results: Results, pictures: Pictures) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["base64"] = lambda content: Markup(base64.b64encode(content).decode())
-    comparisons = [] if results.by is None else text.comparison_tables(results)
-    names = [PurePath(source).name if source != "-" else "standard input" for source in results.sources]
-    return environment.get_template("page.html").render(
-        results=results,
-        source=", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else ""),
-        level=level_text(results.level),
-        size=text.size_text(results),
-        warnings=text.all_warnings(results),
-        comparisons=comparisons,
-        comparison_footnotes=text.table_footnotes(results, comparisons),
-        comparison_check=results.comparison,
-        pictures=pictures,
-        sections=[_section(results, group, pictures) for group in results.groups],
-        version=smchain.__version__,
-    )
+def _page(report: FitReport, blocks: list[Block]) -> str:
+    names = [PurePath(source).name if source != "-" else "standard input" for source in report.sources]
+    source = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    model = _MARKOV if report.groups[0].fit.kind.startswith("Markov") else _SEMI_MARKOV
+    frame = string.Template((resources.files(__package__) / "page.html").read_text(encoding="utf-8"))
+    return frame.substitute(source=escaped(source), body=as_html(blocks), version=smchain.__version__, model=model)
 
 
-def _section(results: Results, group: Group, pictures: Pictures) -> dict[str, Any]:
-    findings, is_whole = group.findings, results.by is None
-    times, states = summary.time_table(findings), summary.state_table(findings, observed=True)
-    own = pictures.own.get(group.suffix, [])
-    return {
-        "group": group,
-        "description": summary.description(findings),
-        "cards": _cards(findings),
-        "warnings": findings.warnings if is_whole else results.own_warnings(group),
-        "notes": [] if is_whole else results.own_notes(group),
-        "times": times,
-        "states": states,
-        "transitions": _transition_table(findings),
-        "laws": summary.parameter_table(findings),
-        "likelihood": summary.likelihood_text(findings),
-        "footnotes": text.table_footnotes(results, [summary.headline_table(findings), times, states]),
-        "plots": {part: [each for each in own if each.part == part] for part in PARTS},
-        "checks": _check_table(group),
-        "forecast": None if group.forecast is None else _forecast_parts(group.forecast),
-    }
-
-
-def _cards(findings: Findings) -> list[dict[str, str]]:
-    cards = []
-    for name, estimate in findings.headlines.items() if findings.fit.down else ():
-        card = {
-            "name": HEADLINES[name],
-            "meaning": _MEANINGS[name],
-            "value": "undefined",
-            "unit": "",
-            "interval": "",
-            "remark": "",
-        }
-        if estimate is None:
-            card["remark"] = findings.reasons[name]
+def _drawn(report: FitReport) -> tuple[list[Block], list[str]]:
+    """The page's blocks, and notes on its plots. They are drawn without pyplot, so no window is involved."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught, detached_figures():
+        warnings.simplefilter("always")
+        if report.by is None:
+            blocks = [*_group_blocks(report.groups[0], _room(1), report.warnings, None)]
         else:
-            value, card["interval"], _ = cells(estimate)
-            number = re.match(r"\D*[\d,.e+ -]*\d|\w+", value)[0]  # type: ignore[index]
-            card["value"], card["unit"] = number, value.removeprefix(number).strip()
-            if estimate.extrapolated:
-                card["remark"] = f"{MARK} " + (share_text(estimate) or "Partly extrapolated.")
-        cards.append(card)
-    return cards
+            blocks = [*_comparison_blocks(report, report.by)]
+    for warning in caught:
+        if "Glyph" not in str(warning.message) and "does not support" not in str(warning.message):
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+        elif not notes:
+            notes.append("The plots' font lacks some characters, which they show as boxes. The tables have them all.")
+    if len(report.groups) > PICTURED_UP_TO:
+        notes.append(f"Above {PICTURED_UP_TO} groups, none has plots of its own. Choose some with --where.")
+    return blocks, notes
 
 
-def _transition_table(findings: Findings) -> Table:
-    states, transitions = findings.fit.states, findings.transitions
-    commonest = sorted(sorted(range(len(transitions)), key=lambda row: -transitions[row][2])[:_MOST_ROWS])
-    rows = [
-        [f"{states[source]} → {states[target]}", f"{jumps:,}", summary.joined(chance)]
-        for source, target, jumps, chance in map(transitions.__getitem__, commonest)
-    ]
-    if len(transitions) > _MOST_ROWS:
-        rows.append([f"and {len(transitions) - _MOST_ROWS:,} rarer ones", "", ""])
-    return Table(["Transition", "Jumps", "Probability"], rows if len(states) > 2 else [], "lrl")
+def _room(groups: int) -> Plots:
+    if groups > PICTURED_UP_TO:
+        return Plots.NONE
+    if groups > OVERLAID_UP_TO:
+        return Plots.FEW
+    return Plots.ALL if groups == 1 else Plots.ALL_BUT_CURVES
 
 
-def _check_table(group: Group) -> Table:
-    checks = group.checks.values() if group.checks else ()
-    rows = [[check.question, p_value_text(check.p_value), check.sentence] for check in checks]
-    return Table(["Question", "p-value", "Finding"], rows, "lrl")
+def _group_blocks(group: GroupContents, plots: Plots, doubts: list[str], notes: list[str] | None) -> Iterator[Block]:
+    """`notes` is None for a whole log, whose notes close the page."""
+    for section in group.opening:
+        yield from section.page(plots)
+    yield warning_list(doubts, _WARNINGS)
+    for section in group.body:
+        yield from section.page(plots)
+    paths = group.fit.parts.paths
+    timeline = [pictures.timeline(paths)] if plots > Plots.FEW and paths is not None else []
+    if notes is None or notes or timeline:
+        yield from (Heading(_ASSUMED), *timeline, note_list(notes or ()))
 
 
-def _capitalised(table: Table) -> Table:
-    return Table([name[:1].upper() + name[1:] for name in table.header], table.rows, table.align)
+def _comparison_blocks(report: FitReport, by: str) -> Iterator[Block]:
+    plots, findings = _room(len(report.groups)), {group.label: group.findings for group in report.groups}
+    is_overlaid = plots == Plots.ALL_BUT_CURVES
+    curves = pictures.overlaid_curves(findings) if is_overlaid else ()
+    yield Paragraph(text.size_text(report))
+    yield warning_list(text.all_warnings(report), _WARNINGS)
+    yield Heading("Side by side")
+    yield from text.comparison_tables(report)
+    yield text.comparison_verdict(report)
+    yield Grid([*curves, *pictures.rankings(findings, by, PICTURED_UP_TO, coloured=is_overlaid)])
+    yield Heading("Each group")
+    for group in report.groups:
+        doubts = report.own_warnings(group)
+        blocks = [_in_group(block, group) for block in _group_blocks(group, plots, doubts, report.own_notes(group))]
+        remark = f"({counted(len(doubts), 'warning')})" if doubts else ""
+        yield Fold(group.name, remark, blocks, is_open=len(report.groups) <= _UNFOLDED_UP_TO)
+    yield Heading(f"{_ASSUMED}, for all groups")
 
 
-def _forecast_parts(forecast: Forecast) -> dict[str, Any]:
-    units = units_table(forecast, _RISKIEST)
-    return {
-        "title": forecast_title(forecast),
-        "fleet": _capitalised(fleet_table(forecast)),
-        "units": _capitalised(units),
-        "shown": f"The units most likely to fail ({len(units.rows)} of {len(forecast.units):,})",
-        "footnote": MARK_MEANING * bool(forecast.units["extrapolated"].any()),
-        "notes": forecast.notes,
-    }
+def _in_group(block: Block, group: GroupContents) -> Block:
+    """A heading one level down, or a picture whose file is named after the group."""
+    if isinstance(block, Heading):
+        return replace(block, level=block.level + 1)
+    if isinstance(block, Picture):
+        return replace(block, name=block.name + group.suffix)
+    if isinstance(block, Grid):
+        return replace(block, blocks=[_in_group(each, group) for each in block.blocks])
+    return block

@@ -11,52 +11,22 @@ from typing import Any
 
 import pandas as pd
 
-from smchain.present.report import document
-from smchain.present.report.results import Group, Results
-from smchain.present.text.summary import estimator_name
-
-Record = dict[str, Any]
+from smchain.present.report.fit_report import FitReport, GroupContents
+from smchain.present.sections.base import Record
+from smchain.present.sections.checks import check_record
 
 
-def spreadsheets(results: Results) -> dict[str, str]:
+def spreadsheets(report: FitReport) -> dict[str, str]:
     """The content of each file, by name."""
     tables: dict[str, list[Record]] = {}
-    for group in results.groups:
-        named = {} if results.by is None else {"group": group.label}
-        for name, records in _tables(group):
-            tables.setdefault(f"{name}.csv", []).extend(named | _flat(record) for record in records)
-    if results.comparison is not None:
-        tables["checks.csv"].append(document.check_record(results.comparison))
+    for group in report.groups:
+        named = {} if report.by is None else {"group": group.label}
+        for section in group.sections:
+            for name, records in section.sheets():
+                tables.setdefault(f"{name}.csv", []).extend(named | _flat(record) for record in records)
+    if report.comparison is not None:
+        tables["checks.csv"].append(check_record(report.comparison))
     return {name: _csv_text(records) for name, records in tables.items() if records}
-
-
-def _tables(group: Group) -> Iterator[tuple[str, Iterable[Record]]]:
-    findings, fit = group.findings, group.findings.fit
-    unit = {"time_unit": fit.clock.unit_name}
-    figures = [
-        {"measure": name, "time": None, **record} for name, record in document.headline_records(findings).items()
-    ]
-    figures += [{"measure": name, **row} for name in findings.points for row in document.point_records(findings, name)]
-    yield "figures", (record | unit for record in figures)
-    for name, curve in findings.curves.items():
-        times = enumerate(fit.clock.numbers(curve.layout.times))
-        yield name, [{"time": time, **document.figure_record(curve, row), **unit} for row, time in times]
-    yield "states", (record | unit for record in document.state_records(findings))
-    yield "transitions", document.transition_records(findings)
-    for state, curve in findings.sojourn_laws.items():
-        times = enumerate(fit.clock.numbers(curve.layout.times))
-        yield (
-            "sojourns",
-            [{"state": state, "time": t, **document.figure_record(curve, row), **unit} for row, t in times],
-        )
-    if estimator_name(fit) == "parametric":
-        yield "parameters", (row | unit for row in fit.parameter_table(findings.level).to_dict("records"))  # type: ignore[attr-defined]
-    if group.checks is not None:
-        yield "checks", map(document.check_record, group.checks.values())
-    if group.forecast is not None:
-        yield "forecast", (record | unit for record in group.forecast.units.reset_index().to_dict("records"))
-        fleet = group.forecast.fleet.rename_axis("quantity").reset_index()
-        yield "forecast_fleet", (record | unit for record in fleet.to_dict("records"))
 
 
 def _flat(record: Record) -> Record:
@@ -68,7 +38,7 @@ def _flat(record: Record) -> Record:
     return flat
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float):

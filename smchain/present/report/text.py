@@ -9,68 +9,61 @@ from collections.abc import Callable
 
 from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
-from smchain.present.blocks import Table, printable
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.findings import HEADLINES
 from smchain.present.numbers import level_text, time_text
-from smchain.present.report.results import Group, Results
-from smchain.present.text.estimates import MARK, MARK_MEANING
-from smchain.present.text.summary import Summary, bullets, filled, joined, parameter_table
+from smchain.present.report.fit_report import FitReport, GroupContents
+from smchain.present.summary import summary_blocks
+from smchain.present.text.estimates import joined, table_footnotes
+from smchain.present.text.notes import note_list, warning_list
 
 _IN_FULL_UP_TO = 4  # groups
 _TIMES_ACROSS = 4
 
 
-def results_text(results: Results) -> str:
-    blocks = [repr(Summary(results.groups[0].findings))] if results.by is None else _side_by_side(results)
-    for group in results.groups:
-        of_group = f", {printable(group.name)}" if group.name else ""
-        if group.name and (laws := parameter_table(group.findings)).rows:
-            blocks.append(f"Fitted laws{of_group}\n{laws.text()}")
-        if group.checks is not None:
-            blocks.append(f"Checks{of_group}\n{group.checks}")
-        if group.forecast is not None:
-            blocks.append((f"{printable(group.name)}\n" if group.name else "") + str(group.forecast))
-    if results.comparison is not None:
-        blocks.append(filled(f"{results.comparison.question} {results.comparison.sentence}"))
-    return "\n\n".join(filter(None, blocks))
+def report_text(report: FitReport) -> str:
+    blocks = summary_blocks(report.groups[0]) if report.by is None else _side_by_side(report)
+    for group in report.groups:
+        for section in group.sections:
+            blocks += section.details(group.name)
+    return as_text([*blocks, comparison_verdict(report)])
 
 
-def size_text(results: Results) -> str:
-    units, failures = (counted(results.total(f"{noun}s"), noun) for noun in ("unit", "failure"))
-    return f"{units} and {failures}, in {counted(len(results.groups), 'group')} by {results.by}."
+def comparison_verdict(report: FitReport) -> Block:
+    check = report.comparison
+    return Paragraph() if check is None else Paragraph(f"{check.question} {check.sentence}")
 
 
-def _side_by_side(results: Results) -> list[str]:
-    tables = comparison_tables(results)
+def size_text(report: FitReport) -> str:
+    units, failures = (counted(report.total(f"{noun}s"), noun) for noun in ("unit", "failure"))
+    return f"{units} and {failures}, in {counted(len(report.groups), 'group')} by {report.by}."
+
+
+def _side_by_side(report: FitReport) -> list[Block]:
     return [
-        filled(size_text(results)),
-        *(table.text() for table in tables),
-        "\n".join(table_footnotes(results, tables)),
-        bullets("Warnings", all_warnings(results)),
-        bullets("Notes", results.notes + _grouped(results, results.own_notes)),
+        Paragraph(size_text(report)),
+        *comparison_tables(report),
+        warning_list(all_warnings(report)),
+        note_list(report.notes + _grouped(report, report.own_notes), "Notes"),
     ]
 
 
-def table_footnotes(results: Results, tables: list[Table]) -> list[str]:
-    is_marked = any(f" {MARK}" in cell for table in tables for row in table.rows for cell in row[1:])
-    return [f"In brackets: {level_text(results.level)} confidence intervals.", *[MARK_MEANING] * is_marked]
-
-
-def comparison_tables(results: Results) -> list[Table]:
-    """The headline figures and then reliability, with a row for each group."""
-    places = range(len(results.at))
+def comparison_tables(report: FitReport) -> list[Block]:
+    """The headline figures and then reliability, with a row for each group, and their footnotes."""
+    places = range(len(report.at))
     across = (places[first : first + _TIMES_ACROSS] for first in places[::_TIMES_ACROSS])
-    return [_group_table(results), *(_reliability_table(results, some) for some in across)]
+    tables = [_group_table(report), *(_reliability_table(report, some) for some in across)]
+    return [*tables, Paragraph(*table_footnotes(report.level, tables), style="small")]
 
 
-def _group_table(results: Results) -> Table:
+def _group_table(report: FitReport) -> TextTable:
     names, rows = [name for name in HEADLINES if name != "mtbf"], []
-    typical = {name: _median([group.findings.headlines[name] for group in results.groups]) for name in names}
-    for group in results.groups:
+    typical = {name: _median([group.findings.headlines[name] for group in report.groups]) for name in names}
+    for group in report.groups:
         fit, headlines = group.findings.fit, group.findings.headlines
         figures = (joined(headlines[name], typical=typical[name]) for name in names)
         rows.append([str(group.label), f"{fit.units:,}", f"{fit.failures:,}", *figures])
-    return Table([str(results.by), "Units", "Failures", *(HEADLINES[name] for name in names)], rows, "lrrlll")
+    return TextTable([str(report.by), "Units", "Failures", *(HEADLINES[name] for name in names)], rows, "lrrlll")
 
 
 def _median(estimates: list[Estimate | None]) -> float | None:
@@ -79,31 +72,34 @@ def _median(estimates: list[Estimate | None]) -> float | None:
     return statistics.median(values) if values else None
 
 
-def _reliability_table(results: Results, places: range) -> Table:
-    header = [f"Reliability at {time_text(results.clock, results.at[place])}" for place in places]
+def _reliability_table(report: FitReport, places: range) -> TextTable:
+    header = [f"Reliability at {time_text(report.clock, report.at[place])}" for place in places]
     rows = [
         [str(group.label), *(joined(group.findings.points["reliability"], place) for place in places)]
-        for group in results.groups
+        for group in report.groups
     ]
-    return Table([str(results.by), *header], rows, "l" * (len(header) + 1))
+    return TextTable([str(report.by), *header], rows, "l" * (len(header) + 1))
 
 
-def all_warnings(results: Results) -> list[str]:
-    return results.warnings + _grouped(results, results.own_warnings)
+def all_warnings(report: FitReport) -> list[str]:
+    return report.warnings + _grouped(report, report.own_warnings)
 
 
-def _grouped(results: Results, lines: Callable[[Group], list[str]]) -> list[str]:
+def _grouped(report: FitReport, lines: Callable[[GroupContents], list[str]]) -> list[str]:
     """Each group's own lines. Among many groups, those that differ only in their numbers are given once."""
-    named = [(group, line) for group in results.groups for line in lines(group)]
-    if len(results.groups) <= _IN_FULL_UP_TO:
+    named = [(group, line) for group in report.groups for line in lines(group)]
+    if len(report.groups) <= _IN_FULL_UP_TO:
         return [f"{group.name}: {line}" for group, line in named]
-    alike: dict[str, list[tuple[Group, str]]] = {}
+    alike: dict[str, list[tuple[GroupContents, str]]] = {}
     for group, line in named:
         alike.setdefault(re.sub(r"[-+]?\d[\w,.:-]*( units?\b)?", "#", line), []).append((group, line))
     merged = []
     for (group, line), *others in alike.values():
-        whom = f"{results.by} " + ", ".join(str(other.label) for other, _ in others)
-        whom = "all other groups" if len(others) == len(results.groups) - 1 else whom
-        likewise = f" Likewise, with their own figures: {whom}."
-        merged.append(f"{group.name}: {line.rstrip('.')}." + likewise * bool(others))
+        sentence = f"{group.name}: {line.rstrip('.')}."
+        if len(others) == len(report.groups) - 1:
+            sentence += " Likewise, with their own figures: all other groups."
+        elif others:
+            labels = ", ".join(str(other.label) for other, _ in others)
+            sentence += f" Likewise, with their own figures: {report.by} {labels}."
+        merged.append(sentence)
     return merged

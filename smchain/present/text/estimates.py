@@ -1,14 +1,15 @@
-"""An Estimate as text and as HTML."""
+"""An Estimate as cells of a table, and as a table of its own."""
 
 from __future__ import annotations
 
 import html
 import math
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smchain.present.blocks import Table, notebook_html, printable
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
 
 if TYPE_CHECKING:
@@ -27,12 +28,14 @@ def title(estimate: Estimate) -> str:
 def interval_name(estimate: Estimate) -> str:
     """Such as "95 % interval" or "95 % simultaneous band"."""
     kind = "simultaneous band" if estimate.band == "simultaneous" else "interval"
-    return f"{level_text(estimate.level)} {'clustered ' * estimate.cluster}{kind}"
+    if estimate.cluster:
+        kind = f"clustered {kind}"
+    return f"{level_text(estimate.level)} {kind}"
 
 
-def label_text(label: Any, levels: int = 1) -> str:
+def label_text(label: Hashable, levels: int = 1) -> str:
     """A state, or with two levels a transition."""
-    return " → ".join(map(printable, label)) if levels == 2 else printable(label)
+    return " → ".join(map(printable, label)) if levels == 2 and isinstance(label, tuple) else printable(label)
 
 
 def value_unit(estimate: Estimate, typical: float) -> tuple[str, float]:
@@ -41,6 +44,10 @@ def value_unit(estimate: Estimate, typical: float) -> tuple[str, float]:
     if quantity == "duration":
         return unit_for(clock, typical)
     return f"per {clock.unit_name.removesuffix('s')}" if quantity == "rate" else "", 1.0
+
+
+def marked(text: str, is_extrapolated: bool) -> str:
+    return f"{text} {MARK}" if is_extrapolated else text
 
 
 def cells(estimate: Estimate, time: int = 0, label: int = 0, typical: float | None = None) -> tuple[str, str, str]:
@@ -55,11 +62,33 @@ def cells(estimate: Estimate, time: int = 0, label: int = 0, typical: float | No
     unit, size = value_unit(estimate, typical or (abs(value) if math.isfinite(value) else lower))
     is_probability = estimate.layout.quantity == "probability"
     text, interval = interval_text(value / size, lower / size, upper / size, is_probability, unit)
-    mark = f" {MARK}" if numbers.extrapolated[time, label] and not math.isnan(value) else ""
-    return text + mark, interval, number_text(se / size) if math.isfinite(se) else ""
+    is_extrapolated = numbers.extrapolated[time, label] and not math.isnan(value)
+    return marked(text, is_extrapolated), interval, number_text(se / size) if math.isfinite(se) else ""
 
 
-def _table(estimate: Estimate) -> Table:
+def joined(estimate: Estimate | None, time: int = 0, label: int = 0, typical: float | None = None) -> str:
+    """A value with its interval in brackets."""
+    if estimate is None:
+        return "undefined"
+    text, interval, _ = cells(estimate, time, label, typical)
+    return f"{text} ({interval})" if interval and interval != "certain" else text
+
+
+def is_marked(blocks: Iterable[Block]) -> bool:
+    """Whether a table among these holds an extrapolated value."""
+    rows = (row for block in blocks if isinstance(block, TextTable) for row in block.rows)
+    return any(f" {MARK}" in cell for row in rows for cell in row[1:])
+
+
+def table_footnotes(level: float, blocks: Iterable[Block]) -> list[str]:
+    """What the brackets and the marks in tables of `joined` cells mean."""
+    lines = [f"In brackets: {level_text(level)} confidence intervals."]
+    if is_marked(blocks):
+        lines.append(MARK_MEANING)
+    return lines
+
+
+def _table(estimate: Estimate) -> TextTable:
     layout = estimate.layout
     size = math.prod(layout.shape)
     shown = [*range(size)] if size <= _MOST_ROWS else [*range(10), *range(size - 10, size)]
@@ -73,21 +102,22 @@ def _table(estimate: Estimate) -> Table:
         if layout.labels is not None:
             row.append(label_text(layout.labels[label], layout.labels.nlevels))
         rows.append([*row, *cells(estimate, time, label)])
-    align = "r" * (times is not None) + "l" * (layout.labels is not None) + "lll"
+    header += ["estimate", interval_name(estimate), "se"]
+    align = ("l" if times is None else "r").ljust(len(header), "l")
     if size > _MOST_ROWS:
         rows.insert(10, ["..."] * len(align))
-    return Table([*header, "estimate", interval_name(estimate), "se"], rows, align)
+    return TextTable(header, rows, align, title=title(estimate), footnotes=_footnotes(estimate))
 
 
-def _remarks(estimate: Estimate) -> list[str]:
-    numbers, remarks = estimate.numbers, []
+def _footnotes(estimate: Estimate) -> list[str]:
+    numbers, lines = estimate.numbers, []
     if numbers.estimate.size > _MOST_ROWS:
-        remarks.append(f"{numbers.estimate.size:,} rows: .to_frame() has them all.")
+        lines.append(f"{numbers.estimate.size:,} rows: .to_frame() has them all.")
     if numbers.extrapolated.any():
-        remarks.append(MARK_MEANING)
+        lines.append(MARK_MEANING)
     if numbers.estimate.size == 1 and (share := share_text(estimate)):
-        remarks.append(share)
-    return remarks
+        lines.append(share)
+    return lines
 
 
 def share_text(estimate: Estimate) -> str:
@@ -100,9 +130,8 @@ def share_text(estimate: Estimate) -> str:
 
 
 def estimate_text(estimate: Estimate) -> str:
-    return "\n".join([printable(title(estimate)), _table(estimate).text(), *_remarks(estimate)])
+    return as_text([_table(estimate)])
 
 
 def estimate_html(estimate: Estimate) -> str:
-    remarks = "".join(f"<p><small>{html.escape(remark)}</small></p>" for remark in _remarks(estimate))
-    return notebook_html(f"<p><strong>{html.escape(title(estimate))}</strong></p>{_table(estimate).html()}{remarks}")
+    return as_notebook_html([_table(estimate)])

@@ -12,7 +12,7 @@ from smchain.base.clock import is_scalar
 from smchain.errors import SmchainError
 from smchain.present.numbers import level_text
 from smchain.present.plots.style import INK, PALETTE, legend_text, plain, shortened, styled_axes
-from smchain.present.text.study_table import key_text
+from smchain.present.text.study import key_text
 from smchain.studies.results import KEYS
 from smchain.studies.targets import plain_numbers
 
@@ -36,7 +36,7 @@ def _chosen(study: Study, measure: str | None, wanted: dict[str, Any]) -> pd.Dat
             names = ", ".join(name for name in KEYS if name in rows)
             raise SmchainError(f"This study's rows are chosen by {names}, not by {key}.")
         values = [values] if is_scalar(values) else list(values)
-        values = study._clock.index(values) if key in ("horizon", "time") else values
+        values = study.clock.index(values) if key in ("horizon", "time") else values
         for value in values:
             if not (rows[key] == value).any():
                 known = shortened(", ".join(map(key_text, rows[key].dropna().unique())), 200) or "none"
@@ -74,7 +74,7 @@ def _one_method(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _size_axis(study: Study, rows: pd.DataFrame, ax: Axes) -> tuple[list[str], pd.Series]:
     """Put the amount of data on a log axis. Return the keys that it stands for, and each row's amount."""
-    horizon, unit = pd.Series(plain_numbers(rows["horizon"]), rows.index), study._clock.unit_name
+    horizon, unit = pd.Series(plain_numbers(rows["horizon"]), rows.index), study.clock.unit_name
     if rows["horizon"].nunique() == 1 and rows["units"].nunique() > 1:
         along, sizes, label = ["units"], rows["units"], "Units observed"
     elif rows["units"].nunique() == 1:
@@ -89,7 +89,7 @@ def _size_axis(study: Study, rows: pd.DataFrame, ax: Axes) -> tuple[list[str], p
 
 
 def _time_axis(study: Study, rows: pd.DataFrame, ax: Axes) -> tuple[list[str], pd.Series]:
-    ax.set_xlabel(plain(f"Time ({study._clock.unit_name})"))
+    ax.set_xlabel(plain(f"Time ({study.clock.unit_name})"))
     return ["time"], pd.Series(plain_numbers(rows["time"]), rows.index)
 
 
@@ -120,7 +120,7 @@ def plot_coverage(study: Study, measure: str | None, ax: Axes | None, wanted: di
     for group, style in _lines(rows, along):
         x, group = _in_order(group, positions)
         ax.plot(x, 100 * group["coverage"], marker="o" if len(x) <= _MOST_MARKERS else "", markersize=4, **style)
-    for level in sorted({study._levels[name] for name in rows["method"]}):
+    for level in sorted({study.levels[name] for name in rows["method"]}):
         noise = 2 * np.sqrt(level * (1 - level) / rows["replications"].iloc[0])
         label = f"{level_text(level)} ± 2 Monte Carlo SE"
         ax.axhspan(100 * (level - noise), 100 * min(level + noise, 1), color=INK, alpha=0.1, linewidth=0, label=label)
@@ -153,7 +153,7 @@ def plot_estimates(
     rows = _one_method(_chosen(study, measure, wanted))
     if replication not in range(total := rows["replications"].iloc[0]):
         raise SmchainError(f"replication must be a whole number from 0 to {total - 1}, not {replication!r}.")
-    estimates, ax = study._estimates(rows.index), styled_axes(ax)
+    estimates, ax = study.estimates(rows.index), styled_axes(ax)
     if _has_times(rows):
         estimates = estimates[estimates["replication"] == replication]
         along, positions = _time_axis(study, estimates, ax)
@@ -181,7 +181,7 @@ def plot_normality(study: Study, measure: str | None, ax: Axes | None, wanted: d
     rows = _one_method(_chosen(study, measure, wanted))
     if _has_times(rows) and "time" not in wanted:
         rows = rows[rows["time"] == rows["time"].max()]
-    estimates = study._estimates(rows.index)
+    estimates = study.estimates(rows.index)
     estimates["error"] = (estimates["estimate"] - estimates["truth"]) / estimates["se"]
     if not np.isfinite(estimates["error"]).any():
         raise SmchainError("No estimate here has a standard error above 0, so none can be standardised.")

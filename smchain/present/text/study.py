@@ -1,16 +1,17 @@
-"""A study's main figures as text and as HTML."""
+"""A study's main figures as blocks."""
 
 from __future__ import annotations
 
 import html
 import math
+from collections.abc import Hashable, Mapping
 import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from smchain.base.phrases import length_text
-from smchain.present.blocks import Table, notebook_html, printable
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.numbers import level_text, number_text
 from smchain.studies.results import KEYS
 
@@ -22,7 +23,7 @@ _FIGURES = {"rmse": "RMSE", "empirical_se": "true SE", "estimated_se": "est. SE"
 _COUNTS = ("undefined", "infinite", "no_interval")
 
 
-def key_text(value: Any) -> str:
+def key_text(value: str | float | pd.Timedelta) -> str:
     """A cell of one of the table's first columns."""
     if isinstance(value, str):
         return value
@@ -43,7 +44,7 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}" if decimals <= 6 else f"{value:.1e} ± {error:.1e}"
 
 
-def _row(row: Any, keys: list[str], counts: list[str]) -> list[str]:
+def _row(row: Mapping[Hashable, Any], keys: list[str], counts: list[str]) -> list[str]:
     coverage = "-" if math.isnan(row["coverage"]) else f"{100 * row['coverage']:.1f} ± {100 * row['coverage_mcse']:.1f}"
     return [
         *(key_text(row[key]) for key in keys),
@@ -55,13 +56,13 @@ def _row(row: Any, keys: list[str], counts: list[str]) -> list[str]:
     ]
 
 
-def _parts(study: Study, most_rows: int | None) -> tuple[str, Table, list[str]]:
+def _blocks(study: Study, most_rows: int | None) -> list[Block]:
     table, notes = study.table, list(study.notes)
     present = [key for key in KEYS if key in table]
     keys = [key for key in present if table[key].nunique(dropna=False) > 1 or key == "measure"]
     shared = [f"{key} {key_text(table[key].iloc[0])}" for key in present if key not in keys]
     counts = [name for name in _COUNTS if table[name].any()]
-    levels = " and ".join(map(level_text, sorted(set(study._levels.values()))))
+    levels = " and ".join(map(level_text, sorted(set(study.levels.values()))))
     title = f"Study of {table['replications'].iloc[0]:,} replications, seed {study.seed}, {levels} intervals"
     if most_rows and len(table) > most_rows:
         notes.insert(0, f"These are the first {most_rows} of {len(table):,} rows. All are in .table.")
@@ -69,16 +70,12 @@ def _parts(study: Study, most_rows: int | None) -> tuple[str, Table, list[str]]:
     rows = [_row(row, keys, counts) for row in table[:most_rows].to_dict("records")]
     align = "".join("l" if name in ("estimator", "method", "measure", "label") else "r" for name in header)
     notes.append("± is one Monte Carlo standard error. The true SE is the spread of the estimates.")
-    return ", ".join([title, *shared]), Table(header, rows, align), notes
+    return [Paragraph(", ".join([title, *shared]), style="strong"), TextTable(header, rows, align), Paragraph(*notes)]
 
 
 def study_text(study: Study, most_rows: int | None = MOST_ROWS) -> str:
-    title, table, notes = _parts(study, most_rows)
-    lines = (textwrap.fill(printable(note), 110, subsequent_indent="  ") for note in notes)
-    return "\n".join([printable(title), "", table.text(), "", *lines])
+    return as_text(_blocks(study, most_rows))
 
 
 def study_html(study: Study) -> str:
-    title, table, notes = _parts(study, MOST_ROWS)
-    remarks = "<br>".join(html.escape(printable(note)) for note in notes)
-    return notebook_html(f"<p><b>{html.escape(printable(title))}</b></p>{table.html()}<p>{remarks}</p>")
+    return as_notebook_html(_blocks(study, MOST_ROWS))

@@ -30,7 +30,7 @@ def study_json(study: Study) -> str:
         {name: None if isinstance(value, float) and not math.isfinite(value) else value for name, value in row.items()}
         for row in _in_numbers(study).to_dict("records")
     ]
-    head = {"version": 1, "seed": study.seed, "time_unit": study._clock.unit_name, "notes": study.notes}
+    head = {"version": 1, "seed": study.seed, "time_unit": study.clock.unit_name, "notes": study.notes}
     return json.dumps({**head, "table": rows}, indent=2)
 
 

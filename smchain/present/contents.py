@@ -1,0 +1,40 @@
+"""The sections that are shown of a fit, in order."""
+
+from __future__ import annotations
+
+from smchain.present.findings import Findings
+from smchain.present.sections.base import Options, Section
+from smchain.present.sections.checks import ChecksSection
+from smchain.present.sections.description import DescriptionSection
+from smchain.present.sections.forecast import ForecastSection
+from smchain.present.sections.headlines import HeadlinesSection
+from smchain.present.sections.laws import LawsSection
+from smchain.present.sections.over_time import OverTimeSection
+from smchain.present.sections.states import StatesSection
+
+# The report sets its warnings between these two.
+OPENING: tuple[type[Section], ...] = (
+    DescriptionSection,
+    HeadlinesSection,
+)
+BODY: tuple[type[Section], ...] = (
+    OverTimeSection,
+    ForecastSection,
+    StatesSection,
+    LawsSection,
+    ChecksSection,
+)
+
+
+class Contents:
+    """The sections that apply to one fit, and the warnings and notes of them all. No warning is among the notes."""
+
+    def __init__(self, findings: Findings, options: Options) -> None:
+        self.findings, self.fit = findings, findings.fit
+        self.opening, self.body = (
+            [kind(findings, options) for kind in kinds if kind.applies(findings, options)] for kinds in (OPENING, BODY)
+        )
+        self.sections = [*self.opening, *self.body]
+        self.warnings = [*self.fit.warnings, *(line for section in self.sections for line in section.warnings())]
+        notes = dict.fromkeys([*self.fit.notes, *findings.reasons.values()])
+        self.notes = [note for note in notes if note not in self.warnings]

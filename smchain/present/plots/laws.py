@@ -1,0 +1,93 @@
+"""A fit's sojourn laws against those of the log."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smchain.base.clock import Clock
+from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.inference.fitting import fit_counts
+from smchain.laws.families import Geometric
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.numbers import unit_for
+from smchain.present.plots.style import INK, PALETTE, plain, restyle, shortened, styled_axes
+from smchain.trajectories.sojourns import UNKNOWN_AGE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from smchain.inference.checks.results import Check
+    from smchain.inference.fit import Fit
+
+_MOST_PANELS = 24
+# Lengths spread over a wider ratio than this go on a logarithmic axis.
+_WIDE = 50
+
+
+def plot_laws(fit: Fit, state: Hashable | None, ax: Axes | np.ndarray | None) -> Axes | np.ndarray:
+    """One state's laws on an Axes, or with no `state` every state's on an array of them."""
+    # In whole steps, so that each length asked for is exact.
+    settings = replace(fit._settings, family=None, dependence="transition", censoring="product-limit", cluster=False)
+    observed = fit_counts(replace(fit._counts, clock=Clock()), settings)
+    left = np.flatnonzero(~observed._estimator.kernel.absorbing).tolist()
+    if state is not None:
+        code = fit._space.code(state, "state")
+        if code not in left:
+            raise UndefinedError(f"No sojourn of known age in {state!r} is seen to end, so there is no law to draw.")
+        if isinstance(ax, np.ndarray):
+            raise SmchainError("With state=, ax must be one Axes.")
+        return _plot_law(fit, observed, code, styled_axes(ax))
+    if not left:
+        raise UndefinedError("No sojourn of known age is seen to end, so there is no law to draw.")
+    axes = _panels(len(left)) if ax is None else np.asarray(ax, dtype=object).ravel()
+    if len(axes) != len(left):
+        raise SmchainError(f"ax must hold {len(left)} Axes, one a state, not {len(axes)}. Or name one state=.")
+    for code, each in zip(left, axes, strict=True):
+        _plot_law(fit, observed, code, each)
+    return axes
+
+
+def _panels(count: int) -> np.ndarray:
+    import matplotlib.pyplot as plt
+
+    if count > _MOST_PANELS:
+        raise LimitError(f"One figure holds {_MOST_PANELS} states, and this fit has {count}. Name one with state=.")
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=(max(4.2 * columns, 6), 3.5 * rows), layout="constrained")
+    return np.array([restyle(figure.add_subplot(rows, columns, place + 1)) for place in range(count)], dtype=object)
+
+
+def _plot_law(fit: Fit, observed: Fit, state: int, ax: Axes) -> Axes:
+    counts = fit._counts
+    own = counts.keeping((counts.state == state) & (counts.entry_age != UNKNOWN_AGE))
+    ends = own.entry_age + own.duration
+    seen, oldest = np.unique(ends[own.completed]), int(ends.max())
+    is_wide = oldest > _WIDE * max(int(np.quantile(seen, 0.1)), 1)
+    first = max(int(seen[0]) // 2, 1) if is_wide else 0
+    grid = (np.geomspace if is_wide else np.linspace)(first, oldest, 400).round()
+    ages = np.unique(np.concatenate([grid, seen[:: 1 + len(seen) // 400]])).astype(np.int64)
+    unit, size = unit_for(fit.clock, float(np.median(seen)) * fit.clock.step_number)
+    lengths, label = ages * fit.clock.step_number / size, fit.states[state]
+
+    curve = observed.holding_sf(ages, start=label)
+    ax.fill_between(lengths, curve.lower, curve.upper, step="post", color=INK, alpha=0.15, linewidth=0)
+    ax.step(lengths, curve.estimate, where="post", color=INK, linewidth=1.3, label="observed, with 95 % interval")
+    style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.5}
+    if fit.family is not None:
+        kernel, families = fit._estimator.kernel, fit.families  # type: ignore[attr-defined]
+        fitted = sum(kernel.probabilities[edge] * kernel.laws[edge].sf(ages) for edge in kernel.leaving(state))
+        names = dict.fromkeys(name for (source, _), name in families.items() if source == label)
+        ax.plot(lengths, fitted, color=PALETTE[0], label=f"fitted: {', '.join(names)}", **style)
+    geometric = Geometric(own.count[own.completed].sum() / (own.duration @ own.count.astype(float)))
+    ax.plot(lengths, geometric.sf(ages), "--", color=PALETTE[1], label="geometric (Markov chain)", **style)
+    ax.set(xlabel=plain(f"Time in {shortened(label)} ({unit})"), ylabel="Share that last longer")
+    ax.set(ylim=(-0.02, 1.02), xscale="log" if is_wide else "linear")
+    ax.legend(frameon=False, fontsize="small", loc="best")
+    return ax

@@ -1,0 +1,104 @@
+"""What a section is, and the records of which its JSON and its spreadsheets are made."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from smchain.inference.estimate import Estimate
+from smchain.present.blocks import Block
+from smchain.present.findings import Findings
+
+Record = dict[str, Any]  # an object of the JSON, or a row of a spreadsheet
+Sheet = tuple[str, Iterable[Record]]  # a CSV file's name without its ending, and rows to add to it
+Options = Mapping[str, object]  # the flags that ask for more, by name, such as {"forecast": "30d"}
+
+_PARTS = ("estimate", "se", "lower", "upper")
+
+
+class Plots(enum.IntEnum):
+    """How many plots a fit has room for in the report, which depends on the number of groups."""
+
+    NONE = 0
+    FEW = 1
+    ALL_BUT_CURVES = 2  # The groups' curves share their plots.
+    ALL = 3
+
+
+class Section:
+    """One topic, in every form in which a fit is shown. A subclass overrides the forms that it has a part in.
+
+    Work that can fail, or can add a note, belongs in `__init__`.
+    """
+
+    @classmethod
+    def applies(cls, findings: Findings, options: Options) -> bool:
+        """Whether this fit, with these options, has the section at all."""
+        return True
+
+    def __init__(self, findings: Findings, options: Options) -> None:
+        self.findings, self.fit = findings, findings.fit
+
+    def summary(self) -> Iterable[Block]:
+        """Its part of `fit.summary()`, which the command prints for a log without groups."""
+        return ()
+
+    def footnotes(self) -> Iterable[str]:
+        """Lines for under the summary's tables."""
+        return ()
+
+    def warnings(self) -> Iterable[str]:
+        """Reasons to doubt a figure, beyond the fit's own."""
+        return ()
+
+    def details(self, group: str) -> Iterable[Block]:
+        """What the command prints after the summary, or after the groups' comparison. `group` may be empty."""
+        return ()
+
+    def page(self, plots: Plots) -> Iterable[Block]:
+        """Its part of the report. Import `plots.pictures` here, since it loads matplotlib."""
+        return ()
+
+    def record(self) -> Record:
+        """Its keys of the JSON."""
+        return {}
+
+    def sheets(self) -> Iterable[Sheet]:
+        """Its rows of the CSV files."""
+        return ()
+
+    def with_time_unit(self, records: Iterable[Record]) -> Iterator[Record]:
+        """Rows of a spreadsheet, each with the unit of its lengths of time."""
+        return (record | {"time_unit": self.fit.clock.unit_name} for record in records)
+
+
+def figure_record(estimate: Estimate | None, time: int = 0, label: int = 0, reason: str = "") -> Record:
+    """One value with its interval, as plain numbers."""
+    if estimate is None:
+        return dict.fromkeys(_PARTS, math.nan) | {"extrapolated": False, "note": reason}
+    record: Record = {part: float(getattr(estimate.numbers, part)[time, label]) for part in _PARTS}
+    record["extrapolated"] = bool(estimate.numbers.extrapolated[time, label])
+    if estimate.layout.quantity == "duration":
+        record["extrapolated_share"] = float(estimate.numbers.extrapolated_share[time, label])
+    if math.isnan(record["estimate"]):
+        record["note"] = "Undefined: it needs a state in which the log has no usable sojourn."
+    elif record["lower"] == math.inf:
+        record["note"] = "Infinite: the event may never happen."
+    elif record["estimate"] == math.inf:
+        record["note"] = "The estimate is infinite: the log only shows that the value is at least `lower`."
+    elif not all(math.isfinite(record[part]) for part in _PARTS):
+        record["note"] = "The log sets no upper bound."
+    return record
+
+
+def frame_records(frame: pd.DataFrame) -> list[Record]:
+    return [{str(name): value for name, value in row.items()} for row in frame.to_dict("records")]
+
+
+def curve_records(curve: Estimate) -> list[Record]:
+    times = curve.layout.clock.numbers(curve.layout.times)
+    return [{"time": time, **figure_record(curve, row)} for row, time in enumerate(times)]

@@ -1,0 +1,72 @@
+"""What to expect of the units and the fleet, which --forecast asks for."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from smchain.base.phrases import counted, length_text
+from smchain.errors import SmchainError
+from smchain.inference.checks.results import Check
+from smchain.inference.estimate import Estimate
+from smchain.inference.fits.parametric import ParametricFit
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
+from smchain.present.numbers import interval_text, level_text, number_text, time_text
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, curve_records, figure_record, frame_records
+from smchain.present.text.checks import checks_table, p_value_text
+from smchain.present.text.estimates import MARK, MARK_MEANING, cells, is_marked, joined, share_text, table_footnotes, title
+from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
+
+
+class ForecastSection(Section):
+    @classmethod
+    def applies(cls, findings: Findings, options: Options) -> bool:
+        return options.get("forecast") is not None
+
+    def __init__(self, findings: Findings, options: Options) -> None:
+        super().__init__(findings, options)
+        clock = self.fit.clock
+        horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]
+        if horizon < clock.step_number * (1 - 1e-9):
+            raise SmchainError(f"--forecast must be at least one step, which is {length_text(clock.step)}.")
+        self._forecast = findings.noting("forecast", self.fit.forecast, clock.durations(horizon))
+
+    def details(self, group: str) -> Iterator[Block]:
+        if self._forecast is not None:
+            yield from forecast_blocks(self._forecast, group)
+
+    def page(self, plots: Plots) -> Iterator[Block]:
+        from smchain.present.plots import pictures
+
+        if (forecast := self._forecast) is None:
+            return
+        units = units_table(forecast)
+        yield Heading(forecast_title(forecast))
+        yield fleet_table(forecast)
+        yield Paragraph(f"The units most likely to fail ({len(units.rows)} of {len(forecast.units):,}):")
+        yield units
+        if forecast.units["extrapolated"].any():
+            yield Paragraph(MARK_MEANING, style="small")
+        if plots > Plots.FEW:
+            yield Grid([pictures.risk_by_age(forecast)])
+        yield Bullets(forecast.notes)
+
+    def record(self) -> Record:
+        if (forecast := self._forecast) is None:
+            return {}
+        record = {
+            "horizon": self.fit.clock.numbers(forecast.horizon)[0],
+            "fleet": forecast.fleet.to_dict("index"),
+            "units": frame_records(forecast.units.reset_index()),
+            "notes": list(forecast.notes),
+        }
+        return {"forecast": record}
+
+    def sheets(self) -> Iterator[Sheet]:
+        if (forecast := self._forecast) is not None:
+            fleet = forecast.fleet.rename_axis("quantity").reset_index()
+            yield "forecast", self.with_time_unit(frame_records(forecast.units.reset_index()))
+            yield "forecast_fleet", self.with_time_unit(frame_records(fleet))

@@ -1,0 +1,70 @@
+"""Reliability, availability and expected failures, at chosen times and as curves."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from smchain.base.phrases import counted, length_text
+from smchain.errors import SmchainError
+from smchain.inference.checks.results import Check
+from smchain.inference.estimate import Estimate
+from smchain.inference.fits.parametric import ParametricFit
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
+from smchain.present.numbers import interval_text, level_text, number_text, time_text
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, curve_records, figure_record
+from smchain.present.text.checks import checks_table, p_value_text
+from smchain.present.text.estimates import MARK, MARK_MEANING, cells, is_marked, joined, share_text, table_footnotes, title
+from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
+
+
+class OverTimeSection(Section):
+    def summary(self) -> Iterator[Block]:
+        curves = [curve for curve in self.findings.points.values() if curve is not None]
+        if not curves:
+            return
+        rows = [
+            [time_text(self.fit.clock, time), *(joined(curve, row) for curve in curves)]
+            for row, time in enumerate(self.findings.at)
+        ]
+        yield TextTable(["Time", *map(title, curves)], rows, "r" + "l" * len(curves))
+
+    def warnings(self) -> Iterator[str]:
+        clock, steps = self.fit.clock, self.findings.steps_asked
+        between = self.findings.at[steps % 1 > 0.02 * steps]
+        if len(between) and self.fit.down and not self.findings.is_continuous:
+            times = ", ".join(time_text(clock, time) for time in between)
+            yield (
+                f"Coarse step: nothing changes within a step of {time_text(clock, clock.step_number)}, so the "
+                f"figures at {times} are those of the last whole step before."
+            )
+
+    def page(self, plots: Plots) -> Iterator[Block]:
+        from smchain.present.plots import pictures
+
+        curves = {Plots.ALL: tuple(self.findings.points), Plots.FEW: ("reliability",)}.get(plots, ())
+        drawn = [pictures.curve(self.findings, measure) for measure in curves if measure in self.findings.curves]
+        if plots > Plots.NONE and self.findings.sojourn_laws:
+            drawn.append(pictures.sojourn_laws(self.findings))
+        yield Heading("Over time")
+        yield from (table := list(self.summary()))
+        yield Paragraph(*table_footnotes(self.findings.level, table), style="small")
+        yield Grid(drawn)
+
+    def record(self) -> Record:
+        return {measure: self._points(measure) for measure in self.findings.points}
+
+    def sheets(self) -> Iterator[Sheet]:
+        for measure in self.findings.points:
+            yield "figures", self.with_time_unit({"measure": measure, **row} for row in self._points(measure))
+        for measure, curve in self.findings.curves.items():
+            yield measure, self.with_time_unit(curve_records(curve))
+        for state, curve in self.findings.sojourn_laws.items():
+            yield "sojourns", self.with_time_unit({"state": state, **row} for row in curve_records(curve))
+
+    def _points(self, measure: str) -> list[Record]:
+        curve, reason = self.findings.points[measure], self.findings.reasons.get(measure, "")
+        return [{"time": time, **figure_record(curve, row, reason=reason)} for row, time in enumerate(self.findings.at)]

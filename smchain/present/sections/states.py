@@ -1,0 +1,106 @@
+"""The states and the transitions between them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from smchain.base.phrases import counted, length_text
+from smchain.errors import SmchainError
+from smchain.inference.checks.results import Check
+from smchain.inference.estimate import Estimate
+from smchain.inference.fits.parametric import ParametricFit
+from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
+from smchain.present.numbers import interval_text, level_text, number_text, time_text
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, curve_records, figure_record
+from smchain.present.text.checks import checks_table, p_value_text
+from smchain.present.text.estimates import MARK, MARK_MEANING, cells, is_marked, joined, share_text, table_footnotes, title
+from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
+
+_RARE = f"Given only for the {MOST_STATES} states with most sojourns. The saved fit's stationary_distribution has all."
+_MOST_TRANSITIONS = 60
+
+
+class StatesSection(Section):
+    def summary(self) -> Iterator[Block]:
+        yield self._state_table(observed=False)
+
+    def page(self, plots: Plots) -> Iterator[Block]:
+        from smchain.present.plots import pictures
+
+        yield Heading("States")
+        yield (table := self._state_table(observed=True))
+        if is_marked([table]):
+            yield Paragraph(MARK_MEANING, style="small")
+        has_choices, beside = len(self.fit.states) > 2, list[Block]()
+        if plots > Plots.FEW or (plots == Plots.FEW and has_choices):
+            beside.append(pictures.diagram(self.findings))
+        if has_choices:
+            beside.append(self._transition_table())
+        yield Grid(beside)
+
+    def record(self) -> Record:
+        return {"states": self._state_records(), "transitions": self._transition_records()}
+
+    def sheets(self) -> Iterator[Sheet]:
+        yield "states", self.with_time_unit(self._state_records())
+        yield "transitions", self._transition_records()
+
+    def _state_table(self, observed: bool) -> TextTable:
+        """The main states. `observed` adds their share of the log's time."""
+        findings, fit, (sojourns, censored, shares) = self.findings, self.fit, self.findings.state_counts()
+        header = ["State", "Sojourns", "Censored", "Mean sojourn", "Long-run share of time", "Share in the log"]
+        rows = [
+            [
+                state_name(fit, fit.states[code]),
+                f"{sojourns[code]:,}",
+                f"{censored[code]:,}",
+                joined(findings.mean_sojourns, 0, code),
+                joined(findings.shares[code]),
+                number_text(shares[code], is_probability=True),
+            ]
+            for code in findings.main_states
+        ]
+        if len(fit.states) > len(rows):
+            rows.append([f"and {len(fit.states) - len(rows):,} rarer ones", "", "", "", "", ""])
+        shown = slice(None) if observed else slice(-1)
+        return TextTable(header[shown], [row[shown] for row in rows], "lrrlll"[shown])
+
+    def _transition_table(self) -> TextTable:
+        states, transitions = self.fit.states, self.findings.transitions
+        commonest = sorted(transitions, key=lambda each: -each.jumps)[:_MOST_TRANSITIONS]
+        rows = [
+            [f"{states[source]} → {states[target]}", f"{jumps:,}", joined(chance)]
+            for source, target, jumps, chance in sorted(commonest, key=lambda each: (each.source, each.target))
+        ]
+        if len(transitions) > len(rows):
+            rows.append([f"and {len(transitions) - len(rows):,} rarer ones", "", ""])
+        return TextTable(["Transition", "Jumps", "Probability"], rows, "lrl")
+
+    def _state_records(self) -> list[Record]:
+        findings, fit, reason = self.findings, self.fit, self.findings.reasons.get
+        sojourns, censored, observed = findings.state_counts()
+        return [
+            {
+                "state": state,
+                "down": state in fit.down,
+                "initial": fit.initial.get(state, 0.0),
+                "sojourns": sojourns[code],
+                "censored": censored[code],
+                "observed_share": observed[code],
+                "mean_sojourn": figure_record(findings.mean_sojourns, 0, code, reason("mean_holding_times", "")),
+                "long_run_share": figure_record(findings.shares.get(code), reason=reason("long-run share", _RARE)),
+            }
+            for code, state in enumerate(fit.states)
+        ]
+
+    def _transition_records(self) -> list[Record]:
+        """The jumps that the log shows, each with the probability that it is the one by which its state is left."""
+        states, reason = self.fit.states, self.findings.reasons.get("transition", "")
+        return [
+            {"from": states[source], "to": states[target], "jumps": jumps, **figure_record(chance, reason=reason)}
+            for source, target, jumps, chance in self.findings.transitions
+        ]
