@@ -1,15 +1,15 @@
-"""The entry point. Each command's module offers `HELP`, `add_arguments(parser)` and `run(arguments)`."""
+"""The entry point. Each command's module offers `HELP`, `FLAGS` and `run(arguments)`."""
 
 import argparse
-import importlib
 import os
 import sys
 from collections.abc import Sequence
 
 import smchain
+from smchain.cli.commands import analyze, fit, simulate, study
 from smchain.errors import SmchainError
 
-COMMANDS = ("fit", "simulate", "analyze", "study")
+COMMANDS = {"fit": fit, "simulate": simulate, "analyze": analyze, "study": study}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -18,10 +18,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"smchain {smchain.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = importlib.import_module(f"smchain.cli.{name}")
+    for name, module in COMMANDS.items():
         command = commands.add_parser(name, help=module.HELP, description=module.HELP)
-        module.add_arguments(command)
+        for group in module.FLAGS:
+            group.add_to(command)
         command.set_defaults(run=module.run)
     return parser
 

@@ -10,6 +10,8 @@ from smchain.present.sections.forecast import ForecastSection
 from smchain.present.sections.headlines import HeadlinesSection
 from smchain.present.sections.laws import LawsSection
 from smchain.present.sections.over_time import OverTimeSection
+from smchain.present.sections.markov import MarkovSection
+from smchain.present.sections.regression import RegressionSection
 from smchain.present.sections.states import StatesSection
 
 # The report sets its warnings between these two.
@@ -22,6 +24,8 @@ BODY: tuple[type[Section], ...] = (
     ForecastSection,
     StatesSection,
     LawsSection,
+    MarkovSection,
+    RegressionSection,
     ChecksSection,
 )
 

@@ -5,25 +5,29 @@ from __future__ import annotations
 import functools
 import math
 import warnings
+from dataclasses import astuple, replace
 from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import Clock
+from smchain.base.clock import DAY, Clock
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.inference.intervals.formulas import check_interval_options
+from smchain.inference.formulas import check_interval_options
 from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.sojourn_measures import next_state
+from smchain.models.semi_markov.sensitivity import Answer
 from smchain.present.numbers import time_text
 from smchain.base.types import Times
 from smchain.storage.laws import located
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
-if TYPE_CHECKING:
-    from smchain.inference.estimate import Estimate
-    from smchain.inference.fits.base import BaseFit
+from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.markov_chain import MarkovChainFit
+from smchain.inference.fits.semi_markov import Fit
+from smchain.models.query import Layout, Query
 
 HEADLINES = {
     "mttf": "MTTF",
@@ -35,6 +39,7 @@ CURVES = ("reliability", "availability", "expected_failures")
 _NO_DOWN_STATE = (
     "No state is down, so there is no reliability or availability. Name the failed states with down= (--down)."
 )
+_RUNS_OF_STATES = "Above order 1, mean sojourns and long-run shares are by runs of states. Ask the fit for them."
 MOST_STATES = 30  # in a table for people
 LINEAR_STEPS = 30  # the longest sojourn for which sojourn laws are drawn on a linear axis
 _CURVE_POINTS = 200
@@ -60,6 +65,15 @@ def lengths_of_flag(clock: Clock, texts: Times, flag: str) -> np.ndarray:
         return clock.numbers(texts, "Times")
 
 
+def _mttf(fit: BaseFit) -> float:
+    """The fitted model's, as a number (see `Clock`). It is infinite where the log gives none."""
+    try:
+        mttf = fit.model.mttf() if fit.failures else math.inf
+    except UndefinedError:
+        return math.inf
+    return float(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf)
+
+
 def natural_horizon(fit: BaseFit) -> float:
     """How far curves are worth following: as long as any unit was observed, or until nearly all have failed."""
     paths, counts = fit.parts.paths, fit.parts.counts
@@ -69,10 +83,8 @@ def natural_horizon(fit: BaseFit) -> float:
         steps = np.bincount(paths.arrays.unit, paths.arrays.duration).max()
     if steps < 1.05 * counts.duration.max():  # A sliver of extrapolation would only distract.
         steps = counts.duration.max()
-    if fit.failures:
-        mttf = fit.model.mttf()
-        if mttf != math.inf and (length := fit.clock.numbers(mttf)[0]) > 0:
-            steps = min(steps, max(4 * length / fit.clock.step_number, 10))
+    if 0 < (mttf := _mttf(fit)) < math.inf:
+        steps = min(steps, max(4 * mttf / fit.clock.step_number, 10))
     return float(np.clip(round(steps), 1, _MOST_DEFAULT_STEPS)) * fit.clock.step_number
 
 
@@ -83,6 +95,12 @@ def round_times(clock: Clock, horizon: float) -> np.ndarray:
     ladder = np.array(_CALENDAR_DAYS if clock.has_timestamps else decimal)
     times = ladder[(ladder >= clock.step_number * (1 - 1e-9)) & (ladder <= horizon * (1 + 1e-9))][-4:]
     return times if len(times) else np.array([horizon])
+
+
+def _entry(estimate: Estimate, label: int) -> Estimate:
+    """The value for one label."""
+    numbers = Numbers(*(part[:, [label]] for part in astuple(estimate.numbers)))
+    return replace(estimate, layout=replace(estimate.layout, labels=None), numbers=numbers)
 
 
 class Findings:
@@ -101,10 +119,14 @@ class Findings:
         self.reasons: dict[str, str] = {}
         self.headlines = {name: self._of_failures(name) for name in HEADLINES}
         self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
-        self.mean_sojourns = self.ask("mean_holding_times")
         # Each share's interval takes a pass over every transition, so rare states among many go without.
         self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())
-        self.shares = {code: self.noting("long-run share", self._long_run_share, code) for code in self.main_states}
+        self.mean_sojourns: Estimate | None = None
+        self.shares: dict[int, Estimate | None] = dict.fromkeys(self.main_states)
+        if isinstance(fit, MarkovChainFit) and fit.order > 1:
+            self.reasons["mean_holding_times"] = self.reasons["long-run share"] = _RUNS_OF_STATES
+        else:
+            self.mean_sojourns, self.shares = self.ask("mean_holding_times"), self._long_run_shares()
 
     def ask(self, measure: str, *arguments: object, **options: object) -> Estimate | None:
         """What a measure of the fit answers, or None."""
@@ -123,15 +145,28 @@ class Findings:
             self.reasons[name] = str(error)
             return None
 
-    def _long_run_share(self, state: int, **options: Any) -> Estimate:
-        """One entry of the stationary distribution."""
-        measure = functools.partial(long_run_share, states=self.fit._only(state))
-        return self.fit._single("stationary probability", "probability", measure, options)
+    def _long_run_shares(self) -> dict[int, Estimate | None]:
+        if not isinstance(self.fit, Fit):
+            law = self.noting("long-run share", self.fit.stationary_distribution)
+            return {code: None if law is None else _entry(law, code) for code in self.main_states}
+        measures = {code: functools.partial(long_run_share, states=self.fit.coded.only(code)) for code in self.main_states}
+        return {
+            code: self.noting("long-run share", self._probability, "stationary probability", measure, self.fit.coded.initial)
+            for code, measure in measures.items()
+        }
 
-    def _next_state(self, target: int, **options: Any) -> Estimate:
-        """One entry of the transition matrix, most of which may be empty."""
-        measure = functools.partial(next_state, target=target)
-        return self.fit._single("transition probability", "probability", measure, options)
+    def _next_state(self, source: int, target: int) -> Estimate | None:
+        """One entry of the transition matrix, most of which may be empty. A Markov fit shows its own instead."""
+        if not isinstance(self.fit, Fit):
+            return None
+        measure, start = functools.partial(next_state, target=target), 1.0 * self.fit.coded.only(source)
+        return self.noting("transition", self._probability, "transition probability", measure, start)
+
+    def _probability(self, name: str, measure: Callable[..., Answer], start: np.ndarray, level: float) -> Estimate:
+        """One value of a semi-Markov fit's kernel, with its interval."""
+        assert isinstance(self.fit, Fit)
+        query = Query(Layout(name, "probability", self.clock, None, None), lambda kernel: [measure(kernel, start)])
+        return self.fit.answer_query(query, level=level)
 
     def _of_failures(self, measure: str, *arguments: object) -> Estimate | None:
         if not self.fit.down:
@@ -168,7 +203,7 @@ class Findings:
         totals = np.bincount(jumps.state * len(states) + jumps.next_state, jumps.count)
         pairs = (divmod(key, len(states)) for key in np.flatnonzero(totals).tolist())
         return [
-            SeenTransition(i, j, int(totals[i * len(states) + j]), self.noting("transition", self._next_state, j, start=states[i]))
+            SeenTransition(i, j, int(totals[i * len(states) + j]), self._next_state(i, j))
             for i, j in pairs
         ]
 

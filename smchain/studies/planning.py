@@ -14,13 +14,14 @@ from smchain.base.arguments import whole_number
 from smchain.base.clock import is_scalar
 from smchain.base.parallel import whole_seed
 from smchain.base.phrases import counted, length_text
+from smchain.base.types import Duration, Length, Seed, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
-from smchain.inference.fit import Fit
-from smchain.inference.fit_notes import FEW_FAILURES
+from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.fits.notes import FEW_FAILURES
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.studies.replication import Design, Experiment, read_estimators, read_methods
+from smchain.studies.replication import StudyDesign, Experiment, read_estimators, read_methods
 from smchain.studies.run import read_designs, run_replications
-from smchain.studies.targets import Model, Target, clock_of, plain_numbers, read_targets, simulable
+from smchain.studies.targets import MeasuresAsked, SimulableModel, Model, Target, clock_of, plain_numbers, read_targets, simulable
 
 # Past this many sojourns a replication, the square-root law takes over from simulation.
 MOST_SOJOURNS = 50_000
@@ -29,9 +30,16 @@ _LARGEST_LEAP = 8.0
 
 @dataclass(frozen=True)
 class Plan:
-    """Observe `units` units for `horizon` each, and expect `failures` failures. `notes` says what this rests on."""
+    """What `smchain.plan` returns. It prints as its notes.
 
-    horizon: Any
+    Attributes:
+        horizon: How long to observe each unit.
+        units: How many units to observe.
+        failures: The failures to expect in all.
+        notes: The plan in words, and what it rests on.
+    """
+
+    horizon: Duration
     units: int
     failures: float
     notes: tuple[str, ...]
@@ -51,18 +59,18 @@ class _Trial(NamedTuple):
 
 
 def plan(
-    model: Any,
-    measure: Any,
-    times: Any = None,
+    model: SimulableModel | Fit,
+    measure: MeasuresAsked,
+    times: Times | None = None,
     *,
-    width: Any = None,
+    width: Length | None = None,
     relative_width: float | None = None,
-    horizon: Any = None,
+    horizon: Length | None = None,
     units: int | None = None,
     level: float = 0.95,
     assurance: float = 0.5,
     replications: int = 200,
-    seed: Any = 0,
+    seed: Seed = 0,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Plan:
@@ -76,6 +84,18 @@ def plan(
         width, relative_width: Upper minus lower bound, in the measure's units or as a share of its value.
         horizon, units: Give one, and the other is found. With neither, it is the horizon for one unit.
         assurance: The chance that the interval is at least that narrow.
+        level: That of the interval.
+        replications: How many logs to simulate for each size that is tried.
+        seed, workers, progress: As in `study`.
+
+    Returns:
+        A `Plan`, with the horizon, the units and the failures to expect.
+
+    Example:
+        >>> import smchain as smc
+        >>> found = smc.plan(smc.datasets.three_state(), "mttf", relative_width=0.5, replications=20)
+        >>> found.units, 20 < found.failures < 200
+        (1, True)
     """
     if horizon is not None and units is not None:
         raise SmchainError("Give horizon or units, and plan finds the other. To try both as they are, use study.")
@@ -94,7 +114,7 @@ def plan(
     given = read_designs(model, clock.step if horizon is None else horizon, 1 if units is None else units)[0]
     tick = clock.step_number if isinstance(model, SemiMarkovChain) else _time_scale(model, targets) / 1e4
 
-    def design_of(size: int) -> Design:
+    def design_of(size: int) -> StudyDesign:
         return given._replace(units=size) if horizon is not None else given._replace(horizon=size * tick)
 
     def attempt(size: int) -> _Trial:
@@ -122,7 +142,7 @@ def plan(
         f"with a chance of {100 * assurance:g} %.",
         *_caveats(trial, pilot, bool(model.down)),
     ]
-    if pilot and pilot._settings.cluster:
+    if pilot and pilot.parts.settings.cluster:
         notes.append(_clustering_note(pilot, targets))
     return Plan(length, found.units, trial.failures, tuple(notes))
 
@@ -133,7 +153,7 @@ def _pilot_options(pilot: Fit) -> dict[str, Any]:
     Simulated units are alike, so they are not clustered. They start new, so a family must not take their first
     sojourns for stationary residuals.
     """
-    settings = pilot._settings
+    settings = pilot.parts.settings
     options = {"censoring": settings.censoring, "dependence": settings.dependence}
     if settings.family is None:
         return options | {"first_sojourn": settings.first_sojourn}
@@ -155,7 +175,7 @@ def _clustering_note(pilot: Fit, targets: list[Target]) -> str:
     )
 
 
-def _wanted_widths(target: Target, width: Any, relative_width: Any) -> np.ndarray:
+def _wanted_widths(target: Target, width: Length | None, relative_width: float | None) -> np.ndarray:
     if (width is None) == (relative_width is None):
         raise SmchainError("Give either width or relative_width.")
     if not np.isfinite(target.truth).all():
@@ -239,7 +259,7 @@ def _caveats(trial: _Trial, pilot: Fit | None, can_fail: bool) -> list[str]:
     if pilot:
         seen = counted(pilot.failures, "failure")
         notes.append(f"This takes the pilot's chain, fitted on {seen}, as exact, and does not count the pilot's data.")
-    if pilot and pilot._settings.first_sojourn == "ongoing":
+    if pilot and pilot.parts.settings.first_sojourn == "ongoing":
         notes.append(
             "This is for units that start a new sojourn, unlike the pilot's. For a log that begins mid-sojourn, it "
             "holds only if the horizon spans many sojourns."

@@ -6,19 +6,20 @@ import functools
 import inspect
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from smchain.base.parallel import stream
 from smchain.base.phrases import suggestion
+from smchain.base.types import Length, States
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate
-from smchain.inference.fit import Fit
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fitting import fit
-from smchain.inference.intervals.formulas import check_interval_options
+from smchain.inference.formulas import check_interval_options
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.query import Query
@@ -28,17 +29,35 @@ from smchain.studies.targets import Model, Target, plain_numbers
 from smchain.trajectories.core import Trajectories
 
 FIELDS = ("estimate", "se", "lower", "upper", "extrapolated")
-Estimator = Callable[[Trajectories], Any]
+EstimatorFunction = Callable[[Trajectories], object]
+Estimators = EstimatorFunction | Mapping[str, EstimatorFunction | Mapping[str, object]]
+Methods = str | Sequence[str] | Mapping[str, Mapping[str, object]]
 
 
-class Design(NamedTuple):
+class FitOptions(TypedDict, total=False):
+    """The keywords of `smchain.fit` that a study passes on."""
+
+    absorbing: States
+    censoring: str
+    first_sojourn: str
+    first_age: Length | Mapping[Any, Length] | None
+    family: str | Mapping[Any, str] | None
+    dependence: str
+    criterion: str
+    cluster: bool
+
+
+class StudyDesign(NamedTuple):
     """How long (as a plain number) and how many units to observe."""
 
     horizon: float
     units: int
 
 
-class Outcome(NamedTuple):
+Task = tuple[StudyDesign, int]  # a design, and the index of a replication
+
+
+class Replication(NamedTuple):
     """What one replication found."""
 
     values: np.ndarray  # [estimator, method, field, output], NaN where there is none
@@ -53,7 +72,7 @@ class Experiment:
 
     model: Model
     targets: list[Target]
-    estimators: dict[str, Estimator]
+    estimators: dict[str, EstimatorFunction]
     methods: dict[str, dict[str, Any]]  # the options of each interval
     seed: int
     step: float | None = None
@@ -72,7 +91,7 @@ class Experiment:
     def shape(self) -> tuple[int, ...]:
         return len(self.estimators), len(self.methods), len(FIELDS), len(self.truth)
 
-    def __call__(self, task: tuple[Design, int]) -> Outcome:
+    def __call__(self, task: Task) -> Replication:
         paths, values, reason = self._simulate(*task), np.full(self.shape, np.nan), ""
         with warnings.catch_warnings():
             # They announce a NaN, which is counted instead.
@@ -85,14 +104,14 @@ class Experiment:
                     continue
                 for target, outputs in zip(self.targets, self.outputs, strict=True):
                     try:
-                        ask = _asking(result, target, name)
+                        ask = _measure_of(result, target, name)
                         for fields, options in zip(row, self.methods.values(), strict=True):
                             fields[:, outputs] = _fields(ask(**options), target, name)
                     except UndefinedError as error:
                         reason = str(error)
-        return Outcome(values, _failures(paths), len(paths.arrays), reason)
+        return Replication(values, _failures(paths), len(paths.arrays), reason)
 
-    def _simulate(self, design: Design, index: int) -> Trajectories:
+    def _simulate(self, design: StudyDesign, index: int) -> Trajectories:
         # A design's paths do not depend on which other designs the study holds.
         rng = stream(self.seed, int(np.float64(design.horizon).view(np.uint64)), design.units, index)
         if isinstance(self.model, ContinuousModel):
@@ -114,12 +133,12 @@ class _Queries(Measures):
         self._fit = result
 
     def _answer(self, query: Query, **options: Any) -> Callable[..., Estimate]:
-        answers = query.evaluate(fitted := self._fit._estimator.kernel)
+        answers = query.evaluate(fitted := self._fit.parts.estimator.kernel)
         known = replace(query, evaluate=lambda kernel: answers if kernel is fitted else query.evaluate(kernel))
-        return functools.partial(self._fit._answer, known, **options)
+        return functools.partial(self._fit.answer_query, known, **options)
 
 
-def _asking(result: Any, target: Target, estimator: str) -> Callable[..., Any]:
+def _measure_of(result: object, target: Target, estimator: str) -> Callable[..., Any]:
     """From an interval's options to the measure, for whatever an estimator returned."""
     if isinstance(result, Mapping) and target.title in result:
         return lambda **options: result[target.title]
@@ -135,7 +154,7 @@ def _asking(result: Any, target: Target, estimator: str) -> Callable[..., Any]:
     return functools.partial(method, **target.arguments)
 
 
-def _fields(answer: Any, target: Target, estimator: str) -> list[np.ndarray]:
+def _fields(answer: object, target: Target, estimator: str) -> list[np.ndarray]:
     """An Estimate, a mapping with some of its fields, or bare values, as one array a field."""
     labels, wanted = None, target.layout.labels
     if isinstance(answer, Estimate):
@@ -159,7 +178,7 @@ def _fields(answer: Any, target: Target, estimator: str) -> list[np.ndarray]:
     return fields
 
 
-def read_estimators(model: Model, estimator: Any, shared: dict[str, Any]) -> dict[str, Estimator]:
+def read_estimators(model: Model, estimator: Estimators | None, shared: dict[str, Any]) -> dict[str, EstimatorFunction]:
     """`estimator` is None, a function, or a mapping from names to functions or to options of `fit`."""
     if estimator is None:
         estimator = {", ".join(f"{key}={value!r}" for key, value in shared.items()) or "default": {}}
@@ -178,7 +197,7 @@ def read_estimators(model: Model, estimator: Any, shared: dict[str, Any]) -> dic
     }
 
 
-def _fitter(model: Model, options: dict[str, Any]) -> Estimator:
+def _fitter(model: Model, options: dict[str, Any]) -> EstimatorFunction:
     known = list(inspect.signature(fit).parameters)[1:]
     for name in options:
         if name not in known:
@@ -190,12 +209,12 @@ def _fitter(model: Model, options: dict[str, Any]) -> Estimator:
     if isinstance(model, SemiMarkovChain):
         absorbing = list(model.absorbing)
     else:
-        left = {source for source, _ in model._edges()}
+        left = {source for source, _ in model.edges()}
         absorbing = [state for state in model.states if state not in left]
     return functools.partial(fit, **{"initial": model.initial, "absorbing": absorbing, **options})
 
 
-def read_methods(method: Any, level: float) -> dict[str, dict[str, Any]]:
+def read_methods(method: Methods, level: float) -> dict[str, dict[str, Any]]:
     """`method` is a name, a list of names, or a mapping from names to the options of a fit's measures."""
     check_interval_options(level, "auto")
     names = [method] if isinstance(method, str) else method

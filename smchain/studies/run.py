@@ -6,39 +6,43 @@ import contextlib
 import math
 import os
 import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import Unpack
+
+import numpy as np
 
 from smchain.base.arguments import whole_number
 from smchain.base.clock import is_scalar
 from smchain.base.parallel import run_tasks, whole_seed
+from smchain.base.types import Seed, Times
 from smchain.errors import LimitError, SmchainError
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.storage.checkpoint import Checkpoint, Task
-from smchain.studies.replication import Design, Experiment, Outcome, read_estimators, read_methods
+from smchain.storage.checkpoint import Checkpoint, SavedReplication
+from smchain.studies.replication import Estimators, FitOptions, Methods, Task, StudyDesign, Experiment, Replication, read_estimators, read_methods
 from smchain.studies.results import Study
-from smchain.studies.targets import Model, clock_of, read_targets, simulable
+from smchain.studies.targets import MeasuresAsked, SimulableModel, Model, clock_of, read_targets, simulable
 
 # The numbers that a study keeps in memory. This many take 2 GB.
 MOST_NUMBERS = 250_000_000
 
 
 def study(
-    model: Any,
-    horizon: Any,
-    units: Any = 1,
+    model: SimulableModel,
+    horizon: Times,
+    units: int | Iterable[int] = 1,
     *,
-    measures: Any = None,
-    times: Any = None,
+    measures: MeasuresAsked | None = None,
+    times: Times | None = None,
     replications: int = 1000,
-    seed: Any = None,
-    estimator: Any = None,
-    method: Any = "auto",
+    seed: Seed = None,
+    estimator: Estimators | None = None,
+    method: Methods = "auto",
     level: float = 0.95,
     step: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> Study:
     """Measure the bias, error and coverage of estimators on paths simulated from `model`.
 
@@ -48,15 +52,30 @@ def study(
         measures: A name, a pair such as `("expected_visits", {"state": "2"})`, or a list of these. The
             default is reliability if `times` is given, and else the MTTF.
         times: The times for every measure that takes them.
+        replications: How many logs to simulate for each design.
+        seed: The same seed gives the same table. By default it is new, and the result keeps it.
         estimator: A function of Trajectories that returns a fit, a model, or a mapping from measures to
             estimates. To compare several, map names to such functions or to options of `fit`. The default
             is `fit`, which is told the model's initial law and absorbing states.
         method: An interval method, a list of them, or a mapping from names to the options of a fit's measures.
+        level: That of the intervals.
         step: For a process in continuous time, the step to which simulated sojourns are rounded.
         workers: The number of processes, or -1 for one a core. None follows `joblib.parallel_config`.
         progress: Whether to show a bar. By default only a long run does.
         checkpoint: A folder that keeps finished replications, so that the same call resumes.
-        fit_options: Passed to `fit`, such as `censoring="drop"`.
+        fit_options: Passed to `fit`: `censoring`, `family`, `dependence`, `criterion`, `cluster`, `absorbing`,
+            `first_sojourn` and `first_age`.
+
+    Returns:
+        A `Study`, whose `table` has a row for each estimator, method, design and value.
+
+    Example:
+        >>> import smchain as smc
+        >>> result = smc.study(smc.datasets.three_state(), horizon=[1000, 4000], replications=20, seed=1)
+        >>> result.table[["horizon", "measure", "truth"]].round(1)
+           horizon measure  truth
+        0     1000    mttf   67.2
+        1     4000    mttf   67.2
     """
     model, replications = simulable(model), whole_number(replications, "replications", 2)
     if step is not None and isinstance(model, SemiMarkovChain):
@@ -64,7 +83,7 @@ def study(
     if measures is None:
         measures = "mttf" if times is None else "reliability"
     designs, targets = read_designs(model, horizon, units), read_targets(model, measures, times)
-    estimators, methods = read_estimators(model, estimator, fit_options), read_methods(method, level)
+    estimators, methods = read_estimators(model, estimator, dict(fit_options)), read_methods(method, level)
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and folder and folder.saved:
         seed = folder.saved["seed"]
@@ -86,9 +105,9 @@ def run_replications(
     workers: int | None,
     progress: bool | None,
     folder: Checkpoint | None = None,
-) -> dict[Task, Outcome]:
+) -> dict[Task, Replication]:
     """The outcome of every task. Whatever stops the run, what is finished by then is saved."""
-    done = folder.resume(experiment) if folder else {}
+    done = _resumed(experiment, folder) if folder else {}
     pending = [task for task in tasks if task not in done]
     results = run_tasks(experiment, pending, workers, progress, "replications")
     # Workers that are threads share the warning filters, and may leave them changed.
@@ -97,19 +116,42 @@ def run_replications(
             for position, outcome in enumerate(results):
                 done[pending[position]] = outcome
                 if folder:
-                    folder.add(pending[position], outcome)
+                    design, index = pending[position]
+                    folder.add(SavedReplication(*design, index, *outcome))
         finally:
             if folder:
                 folder.save()
     return done
 
 
-def read_designs(model: Model, horizon: Any, units: Any) -> list[Design]:
+def _resumed(experiment: Experiment, folder: Checkpoint) -> dict[Task, Replication]:
+    """The replications that are done, once it is sure that they belong to this experiment."""
+    description = {
+        "seed": experiment.seed,
+        "measures": [target.title for target in experiment.targets],
+        "estimators": list(experiment.estimators),
+        "methods": {name: repr(options) for name, options in experiment.methods.items()},
+        "model or times": [f"{value:.8g}" for value in experiment.truth],
+    }
+    folder.describe(description)
+    done = {
+        (StudyDesign(row.horizon, row.units), row.index): Replication(row.values, row.failures, row.sojourns, row.reason)
+        for row in folder.replications()
+    }
+    # A function cannot be compared, but what it does can: run one replication of each design again.
+    for task in {design: (design, index) for design, index in sorted(done)}.values():
+        again, kept = experiment(task).values, done[task].values
+        if again.shape != kept.shape or not np.allclose(again, kept, rtol=1e-6, atol=0, equal_nan=True):
+            raise folder.mismatch("a replication now comes out differently, so the model or an estimator changed")
+    return done
+
+
+def read_designs(model: Model, horizon: Times, units: int | Iterable[int]) -> list[StudyDesign]:
     clock = clock_of(model)
     horizons = clock.numbers(horizon, "horizon").tolist()
-    counts = [whole_number(count, "units") for count in ([units] if is_scalar(units) else units)]
+    counts = [whole_number(count, "units") for count in (units if isinstance(units, Iterable) and not is_scalar(units) else [units])]
     if not horizons or not counts:
         raise SmchainError("horizon and units must each hold at least one value.")
     if not min(horizons) or (isinstance(model, SemiMarkovChain) and not clock.to_steps(horizon).all()):
         raise SmchainError("Every horizon must be at least one step long.")
-    return list(dict.fromkeys(Design(length, count) for length in horizons for count in counts))
+    return list(dict.fromkeys(StudyDesign(length, count) for length in horizons for count in counts))

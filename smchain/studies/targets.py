@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,19 @@ import pandas as pd
 
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.phrases import suggestion
+from smchain.base.types import Times
 from smchain.errors import SmchainError
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.processes.bracket import Bounds
 from smchain.models.processes.continuous import ContinuousModel
-from smchain.models.query import Layout
+from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 
 Model = SemiMarkovChain | ContinuousModel
+SimulableModel = Model | MarkovChain
+# A name, or a name with its arguments.
+MeasureAsked = str | tuple[str, Mapping[str, object]]
+MeasuresAsked = MeasureAsked | Sequence[MeasureAsked]
 _MEASURES = (*MEASURE_NAMES, "life_quantile")
 
 
@@ -45,7 +50,7 @@ class Target:
         return pd.DataFrame(columns)
 
 
-def simulable(model: Any) -> Model:
+def simulable(model: object) -> Model:
     """The model to simulate and to take the truth from."""
     if isinstance(model, MarkovChain):
         return model.to_semi_markov()
@@ -61,7 +66,7 @@ def clock_of(model: Model) -> Clock:
     return model.clock if isinstance(model, SemiMarkovChain) else Clock(unit="time units")
 
 
-def plain_numbers(values: Any) -> np.ndarray:
+def plain_numbers(values: object) -> np.ndarray:
     """Any answer as a flat array of floats, with Timedeltas in days."""
     array = np.asarray(values).ravel()
     if array.dtype.kind == "m":
@@ -71,11 +76,11 @@ def plain_numbers(values: Any) -> np.ndarray:
     return array.astype(float)
 
 
-def _is_timedelta(value: Any) -> bool:
+def _is_timedelta(value: object) -> bool:
     return hasattr(value, "total_seconds")
 
 
-def read_targets(model: Model, measures: Any, times: Any) -> list[Target]:
+def read_targets(model: Model, measures: MeasuresAsked, times: Times | None) -> list[Target]:
     """`measures` is a name, a pair (name, arguments), or a list of these."""
     entries = [measures] if isinstance(measures, str) or _is_pair(measures) else measures
     if not isinstance(entries, list | tuple) or not entries:
@@ -89,11 +94,11 @@ def read_targets(model: Model, measures: Any, times: Any) -> list[Target]:
     return targets
 
 
-def _is_pair(entry: Any) -> bool:
+def _is_pair(entry: object) -> bool:
     return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
 
 
-def _target(model: Model, name: Any, given: Mapping[str, Any], times: Any) -> Target:
+def _target(model: Model, name: str, given: Mapping[str, Any], times: Any) -> Target:
     known = [each for each in _MEASURES if hasattr(model, each)]
     if name not in known:
         raise SmchainError(f"Unknown measure {name!r}.{suggestion(name, known)} There are: {', '.join(known)}.")
@@ -112,7 +117,7 @@ def _target(model: Model, name: Any, given: Mapping[str, Any], times: Any) -> Ta
     if isinstance(answer, Bounds):
         raise SmchainError(f"This model only bounds its {name}, so there is no exact value to compare with.")
     first = np.asarray(answer).flat[0]
-    quantity: Any = "duration" if isinstance(first, np.timedelta64) or _is_timedelta(first) else "count"
+    quantity: Quantity = "duration" if isinstance(first, np.timedelta64) or _is_timedelta(first) else "count"
     details = ", ".join(f"{key}={value!r}" for key, value in given.items() if key != "times")
     title = f"{name}({details})" if details else name
     return Target(title, name, arguments, Layout.like(title, quantity, clock_of(model), answer), plain_numbers(answer))

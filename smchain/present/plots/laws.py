@@ -12,6 +12,8 @@ import numpy as np
 
 from smchain.base.clock import Clock
 from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.inference.estimators.parametric.estimator import Parametric
+from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.fitting import fit_counts
 from smchain.laws.families import Geometric
 from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
@@ -23,33 +25,33 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smchain.inference.checks.results import Check
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.semi_markov import Fit
 
 _MOST_PANELS = 24
 # Lengths spread over a wider ratio than this go on a logarithmic axis.
 _WIDE = 50
 
 
-def plot_laws(fit: Fit, state: Hashable | None, ax: Axes | np.ndarray | None) -> Axes | np.ndarray:
+def plot_laws(parts: FitParts, state: Hashable | None, ax: Axes | np.ndarray | None) -> Axes | np.ndarray:
     """One state's laws on an Axes, or with no `state` every state's on an array of them."""
     # In whole steps, so that each length asked for is exact.
-    settings = replace(fit._settings, family=None, dependence="transition", censoring="product-limit", cluster=False)
-    observed = fit_counts(replace(fit._counts, clock=Clock()), settings)
-    left = np.flatnonzero(~observed._estimator.kernel.absorbing).tolist()
+    settings = replace(parts.settings, family=None, dependence="transition", censoring="product-limit", cluster=False)
+    observed = fit_counts(replace(parts.counts, clock=Clock()), settings)
+    left = np.flatnonzero(~observed.parts.estimator.kernel.absorbing).tolist()
     if state is not None:
-        code = fit._space.code(state, "state")
+        code = parts.space.code(state, "state")
         if code not in left:
             raise UndefinedError(f"No sojourn of known age in {state!r} is seen to end, so there is no law to draw.")
         if isinstance(ax, np.ndarray):
             raise SmchainError("With state=, ax must be one Axes.")
-        return _plot_law(fit, observed, code, styled_axes(ax))
+        return _plot_law(parts, observed, code, styled_axes(ax))
     if not left:
         raise UndefinedError("No sojourn of known age is seen to end, so there is no law to draw.")
     axes = _panels(len(left)) if ax is None else np.asarray(ax, dtype=object).ravel()
     if len(axes) != len(left):
         raise SmchainError(f"ax must hold {len(left)} Axes, one a state, not {len(axes)}. Or name one state=.")
     for code, each in zip(left, axes, strict=True):
-        _plot_law(fit, observed, code, each)
+        _plot_law(parts, observed, code, each)
     return axes
 
 
@@ -64,8 +66,8 @@ def _panels(count: int) -> np.ndarray:
     return np.array([restyle(figure.add_subplot(rows, columns, place + 1)) for place in range(count)], dtype=object)
 
 
-def _plot_law(fit: Fit, observed: Fit, state: int, ax: Axes) -> Axes:
-    counts = fit._counts
+def _plot_law(parts: FitParts, observed: Fit, state: int, ax: Axes) -> Axes:
+    counts = parts.counts
     own = counts.keeping((counts.state == state) & (counts.entry_age != UNKNOWN_AGE))
     ends = own.entry_age + own.duration
     seen, oldest = np.unique(ends[own.completed]), int(ends.max())
@@ -73,17 +75,17 @@ def _plot_law(fit: Fit, observed: Fit, state: int, ax: Axes) -> Axes:
     first = max(int(seen[0]) // 2, 1) if is_wide else 0
     grid = (np.geomspace if is_wide else np.linspace)(first, oldest, 400).round()
     ages = np.unique(np.concatenate([grid, seen[:: 1 + len(seen) // 400]])).astype(np.int64)
-    unit, size = unit_for(fit.clock, float(np.median(seen)) * fit.clock.step_number)
-    lengths, label = ages * fit.clock.step_number / size, fit.states[state]
+    unit, size = unit_for(parts.clock, float(np.median(seen)) * parts.clock.step_number)
+    lengths, label = ages * parts.clock.step_number / size, parts.space.labels[state]
 
     curve = observed.holding_sf(ages, start=label)
     ax.fill_between(lengths, curve.lower, curve.upper, step="post", color=INK, alpha=0.15, linewidth=0)
     ax.step(lengths, curve.estimate, where="post", color=INK, linewidth=1.3, label="observed, with 95 % interval")
     style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.5}
-    if fit.family is not None:
-        kernel, families = fit._estimator.kernel, fit.families  # type: ignore[attr-defined]
+    if isinstance(parts, KernelParts) and isinstance(parts.estimator, Parametric):
+        kernel, families = parts.estimator.kernel, parts.estimator.families
         fitted = sum(kernel.probabilities[edge] * kernel.laws[edge].sf(ages) for edge in kernel.leaving(state))
-        names = dict.fromkeys(name for (source, _), name in families.items() if source == label)
+        names = dict.fromkeys(name for (source, _), name in families.items() if source == state)
         ax.plot(lengths, fitted, color=PALETTE[0], label=f"fitted: {', '.join(names)}", **style)
     geometric = Geometric(own.count[own.completed].sum() / (own.duration @ own.count.astype(float)))
     ax.plot(lengths, geometric.sf(ages), "--", color=PALETTE[1], label="geometric (Markov chain)", **style)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import itertools
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from smchain.errors import UndefinedError
+from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Picture
 from smchain.present.findings import HEADLINES, LINEAR_STEPS, Findings, state_name
 from smchain.present.numbers import level_text, short_text
@@ -98,14 +100,17 @@ def rankings(groups: Mapping[Hashable, Findings], by: str, most: int, coloured: 
 
 
 def diagram(findings: Findings) -> Picture:
-    states, down = findings.fit.states, findings.fit.down
-    edges = {
-        (states[source], states[target]): float(chance)
-        for source, target, _, chance in findings.transitions
-        if chance is not None and float(chance) > 0
-    }
-    caption = "The estimated probability of each next state."
-    return picture("diagram", "State diagram", caption, plot_diagram(states, edges, down))
+    fit, states = findings.fit, findings.fit.states
+    if isinstance(fit, Fit):
+        edges = {pair: probability for pair, (probability, _) in fit.model.transitions.items()}
+        caption = "The estimated probability of each next state."
+    else:
+        exits = Counter[int]()
+        for source, _, jumps, _ in findings.transitions:
+            exits[source] += jumps
+        edges = {(states[i], states[j]): jumps / exits[i] for i, j, jumps, _ in findings.transitions}
+        caption = "The share of a state's jumps that lead to each next state."
+    return picture("diagram", "State diagram", caption, plot_diagram(states, edges, fit.down))
 
 
 def timeline(paths: Trajectories) -> Picture:
@@ -122,7 +127,7 @@ def laws_against_log(findings: Findings) -> list[Picture]:
     fit, drawn = findings.fit, []
     for state in _commonest_states(findings):
         try:
-            plot_laws(fit, state, ax := new_axes())
+            plot_laws(fit.parts, state, ax := new_axes())
         except UndefinedError:  # None of its sojourns ended, which the warnings say.
             continue
         name = f"law-{fit.states.index(state) + 1}"

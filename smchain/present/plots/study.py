@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +28,7 @@ _MOST_MARKERS = 30
 _REACH = 5.0  # of the axis of standardised errors
 
 
-def _chosen(study: Study, measure: str | None, wanted: dict[str, Any]) -> pd.DataFrame:
+def _chosen(study: Study, measure: str | None, wanted: Mapping[str, Any]) -> pd.DataFrame:
     """The table's rows for one measure and the values that the user named."""
     rows = study.table
     for key, values in {"measure": rows["measure"].iloc[0] if measure is None else measure, **wanted}.items():
@@ -111,7 +111,7 @@ def _finish(ax: Axes, ylabel: str) -> Axes:
     return ax
 
 
-def plot_coverage(study: Study, measure: str | None, ax: Axes | None, wanted: dict[str, Any]) -> Axes:
+def plot_coverage(study: Study, measure: str | None, ax: Axes | None, wanted: Mapping[str, Any]) -> Axes:
     rows = _chosen(study, measure, wanted)
     if rows["coverage"].isna().all():
         raise SmchainError("These estimates have no intervals, so there is no coverage to plot.")
@@ -128,7 +128,7 @@ def plot_coverage(study: Study, measure: str | None, ax: Axes | None, wanted: di
     return _finish(ax, f"Coverage of {_measure_text(rows)} (%)")
 
 
-def plot_error(study: Study, measure: str | None, ax: Axes | None, wanted: dict[str, Any]) -> Axes:
+def plot_error(study: Study, measure: str | None, ax: Axes | None, wanted: Mapping[str, Any]) -> Axes:
     rows = _one_method(_chosen(study, measure, wanted))
     rows = rows[np.isfinite(rows["rmse"])]
     if not (rows["rmse"] > 0).any():
@@ -148,7 +148,7 @@ def plot_error(study: Study, measure: str | None, ax: Axes | None, wanted: dict[
 
 
 def plot_estimates(
-    study: Study, measure: str | None, ax: Axes | None, replication: int, wanted: dict[str, Any]
+    study: Study, measure: str | None, ax: Axes | None, replication: int, wanted: Mapping[str, Any]
 ) -> Axes:
     rows = _one_method(_chosen(study, measure, wanted))
     if replication not in range(total := rows["replications"].iloc[0]):
@@ -177,7 +177,7 @@ def plot_estimates(
     return _finish(ax, _measure_text(rows))
 
 
-def plot_normality(study: Study, measure: str | None, ax: Axes | None, wanted: dict[str, Any]) -> Axes:
+def plot_normality(study: Study, measure: str | None, ax: Axes | None, wanted: Mapping[str, Any]) -> Axes:
     rows = _one_method(_chosen(study, measure, wanted))
     if _has_times(rows) and "time" not in wanted:
         rows = rows[rows["time"] == rows["time"].max()]

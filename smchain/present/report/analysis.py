@@ -16,8 +16,7 @@ import pandas as pd
 
 from smchain.base.clock import DAY, Clock
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.present.blocks import Table, printable
-from smchain.present.plots.style import PALETTE, plain, restyle
+from smchain.present.blocks import Block, Bullets, Heading, Paragraph, TextTable, as_text, printable
 from smchain.storage.models import kind_of
 
 _FIGURES = {
@@ -47,7 +46,7 @@ class Analysis:
     the model is left out, and `notes` says why.
     """
 
-    def __init__(self, model: Any, times: Any, bounds: dict[str, Any] | None = None) -> None:
+    def __init__(self, model: Any, times: list[str] | None, bounds: dict[str, float] | None = None) -> None:
         self.model, self.kind = model, kind_of(model) or "fault_tree"
         self.clock = getattr(model, "clock", None) or Clock(unit="model units")
         self.notes: list[str] = []
@@ -82,7 +81,8 @@ class Analysis:
         elif self._names:
             with self._noting("curves at the default times"):
                 self.curves = self.curves_at(self._default_times())
-        self.notes += [self._remark] if self._remark else []
+        if self._remark:
+            self.notes.append(self._remark)
 
     @contextlib.contextmanager
     def _noting(self, what: str) -> Iterator[None]:
@@ -94,7 +94,7 @@ class Analysis:
     def _find_figures(self, names: list[str]) -> None:
         shares = {}
         if "mttr" in names and self.long_run is not None:
-            down, law = self.model._down, self.long_run.to_numpy()
+            down, law = self.model.coded.down, self.long_run.to_numpy()
             up_share, down_share = law[~down].sum() / law.sum(), law[down].sum() / law.sum()
             shares = {"steady_state_availability": up_share, "steady_state_unavailability": down_share}
             if not up_share or not down_share:  # The long run holds no cycle of failure and repair.
@@ -137,10 +137,10 @@ class Analysis:
             columns = {(f"probability of {state}", "value"): laws.iloc[:, n] for n, state in enumerate(laws.columns)}
         return pd.DataFrame({key: np.asarray(column) for key, column in columns.items()}, pd.Index(times, name="time"))
 
-    def to_document(self) -> dict[str, Any]:
-        """Everything as JSON values. JSON has no infinity, so an infinite mean is null and listed in `infinite`."""
-        document: dict[str, Any] = {"kind": self.kind, "time_unit": self.clock.unit_name}
-        document |= {name: value if math.isfinite(value) else None for name, value in self.figures.items()}
+    def to_document(self) -> dict[str, object]:
+        """Everything, for `strict_json`. JSON has no infinity, so an infinite mean is null and listed in `infinite`."""
+        document: dict[str, object] = {"kind": self.kind, "time_unit": self.clock.unit_name}
+        document |= self.figures
         document["infinite"] = [name for name, value in self.figures.items() if math.isinf(value)]
         if self.kind == "fault_tree":
             document["minimal_cut_sets"] = self.cut_sets
@@ -154,48 +154,53 @@ class Analysis:
         return document | {"notes": self.notes}
 
     def __str__(self) -> str:
-        blocks = [self._title()]
-        width = max((len(_FIGURES[name]) for name in self.figures), default=0)
-        figures = self.figures.items()
-        blocks.append("\n".join(f"{_FIGURES[name]:<{width}}  {_digits(value)}" for name, value in figures))
+        figures = [[_FIGURES[name], _digits(value)] for name, value in self.figures.items()]
+        blocks: list[Block] = [Paragraph(self._title()), TextTable([], figures, "ll")]
         if self.curves is not None:
-            blocks.append(self._curve_text(self.curves))
+            blocks.append(self._curve_table(self.curves))
         if self.long_run is not None:
-            many = len(self.long_run) > _STATES_SHOWN
-            shown = self.long_run.nlargest(_STATES_SHOWN) if many else self.long_run
-            noun = "most probable " * many + ("age" if self.kind == "renewal_chain" else "state") + "s" * many
-            rows = [
-                [f"{state}{' (down)' * (state in self.model.down)}", _digits(share)] for state, share in shown.items()
-            ]
-            blocks.append(Table([noun, "long-run share"], rows, "ll").text())
+            blocks.append(self._long_run_table(self.long_run))
         if cuts := self.cut_sets:
-            lines = [f"  {printable(', '.join(cut))}" for cut in cuts[:_CUT_SETS_SHOWN]]
-            blocks.append("\n".join([f"Minimal cut sets, shortest first ({len(lines)} of {len(cuts):,})", *lines]))
-        notes = [textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in self.notes]
-        return "\n\n".join(filter(None, [*blocks, "\n".join(notes)]))
+            shown = [", ".join(cut) for cut in cuts[:_CUT_SETS_SHOWN]]
+            blocks.append(Bullets(shown, f"Minimal cut sets, shortest first ({len(shown)} of {len(cuts):,})"))
+        return as_text([*blocks, Bullets(self.notes)])
+
+    def _long_run_table(self, shares: pd.Series) -> TextTable:
+        noun = "age" if self.kind == "renewal_chain" else "state"
+        if len(shares) > _STATES_SHOWN:
+            shares, noun = shares.nlargest(_STATES_SHOWN), f"most probable {noun}s"
+        rows = [
+            [f"{state} (down)" if state in self.model.down else str(state), _digits(share)]
+            for state, share in shares.items()
+        ]
+        return TextTable([noun, "long-run share"], rows, "ll")
 
     def _title(self) -> str:
         name = self.kind.replace("_", " ").replace("semi ", "semi-").capitalize().replace("markov", "Markov")
         if self.kind == "fault_tree":
             size = f"{len(self.model.leaves):,} leaves"
         else:
-            size = f"{len(self.model.states):,} states" + f", {len(self.model.down):,} down" * bool(self.model.down)
-        return f"{name} with {size}. Times are in {printable(self.clock.unit_name)}."
+            size = f"{len(self.model.states):,} states"
+            if self.model.down:
+                size += f", {len(self.model.down):,} down"
+        return f"{name} with {size}. Times are in {self.clock.unit_name}."
 
-    def _curve_text(self, curves: pd.DataFrame) -> str:
+    def _curve_table(self, curves: pd.DataFrame) -> TextTable:
         times, names = [f"{time:.12g}" for time in curves.index], curves.columns.unique(0)
         if len(names) == curves.shape[1]:
             rows = [[time, *map(_digits, row)] for time, row in zip(times, curves.to_numpy(), strict=True)]
-            return Table(["time", *map(_heading, names)], rows, "r" * (1 + len(names))).text()
+            return TextTable(["time", *map(_heading, names)], rows, "r" * (1 + len(names)))
         rows = [
             [_heading(name), time, _outwards(lower, ROUND_FLOOR), _outwards(upper, ROUND_CEILING)]
             for name in names
             for time, (lower, upper) in zip(times, curves[name].to_numpy(), strict=True)
         ]
-        return Table(["guaranteed bounds on", "time", "lower", "upper"], rows, "lrll").text()
+        return TextTable(["guaranteed bounds on", "time", "lower", "upper"], rows, "lrll")
 
     def files(self) -> dict[str, str | bytes]:
         """The curves from time 0 to the last one asked for, as a table and a picture."""
+        from smchain.present.plots.sheets import curves_png
+
         if self.curves is None or self.curves.index[-1] == 0:
             return {}
         grid = np.linspace(0, self.curves.index[-1], 201)
@@ -205,25 +210,10 @@ class Analysis:
             grid = np.floor(grid / self._bounds_step + 1e-9) * self._bounds_step
         curves = self.curves_at(np.unique([float(f"{time:.13g}") for time in [*grid, *self.curves.index]]))
         headers = [name if side == "value" else f"{name}_{side}" for name, side in curves.columns]
-        return {"curves.csv": curves.set_axis(headers, axis=1).to_csv(), "curves.png": self._picture(curves)}
-
-    def _picture(self, curves: pd.DataFrame) -> bytes:
-        from matplotlib.figure import Figure
-
         names = [name for name in curves.columns.unique(0) if name not in ("unreliability", "availability")][:6]
-        figure = Figure(figsize=(6.4, 0.6 + 2.2 * len(names)), layout="constrained")
-        axes = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         in_steps = hasattr(self.model, "clock") and len(curves) < 200
-        for ax, name in zip(axes, names, strict=True):
-            values = curves[name].to_numpy()
-            restyle(ax).plot(curves.index, values, color=PALETTE[0], drawstyle="steps-post" if in_steps else "default")
-            if values.shape[1] == 2:
-                ax.fill_between(curves.index, *values.T, color=PALETTE[0], alpha=0.2, linewidth=0)
-            ax.set_ylabel(plain(printable(_heading(name))))
-        axes[-1].set_xlabel(plain(f"time ({self.clock.unit_name})"))
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=150)
-        return picture.getvalue()
+        picture = curves_png({_heading(name): curves[name] for name in names}, self.clock.unit_name, in_steps)
+        return {"curves.csv": curves.set_axis(headers, axis=1).to_csv(), "curves.png": picture}
 
 
 def _heading(name: str) -> str:

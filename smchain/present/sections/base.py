@@ -5,12 +5,13 @@ from __future__ import annotations
 import enum
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from smchain.inference.estimate import Estimate
-from smchain.present.blocks import Block
+from smchain.present.blocks import Block, Heading, Paragraph, TextTable
 from smchain.present.findings import Findings
 
 Record = dict[str, Any]  # an object of the JSON, or a row of a spreadsheet
@@ -74,6 +75,40 @@ class Section:
     def with_time_unit(self, records: Iterable[Record]) -> Iterator[Record]:
         """Rows of a spreadsheet, each with the unit of its lengths of time."""
         return (record | {"time_unit": self.fit.clock.unit_name} for record in records)
+
+
+class ParameterSection(Section):
+    """The parameters of a fit that has a likelihood. A subclass gives their `table` and their records."""
+
+    title: str
+    key: str  # in the JSON, and the name of the CSV file
+
+    def table(self) -> TextTable:
+        raise NotImplementedError
+
+    def parameters(self) -> list[Record]:
+        raise NotImplementedError
+
+    def summary(self) -> Iterator[Block]:
+        yield self.table()
+
+    def footnotes(self) -> Iterator[str]:
+        yield f"Log-likelihood {self.fit.llf:,.1f}, AIC {self.fit.aic:,.1f}, BIC {self.fit.bic:,.1f}."
+
+    def details(self, group: str) -> Iterator[Block]:
+        if group:
+            yield replace(self.table(), title=f"{self.title}, {group}")
+
+    def page(self, plots: Plots) -> Iterator[Block]:
+        if (table := self.table()).rows:
+            yield from (Heading(self.title), table, Paragraph(*self.footnotes(), style="small"))
+
+    def record(self) -> Record:
+        likelihood = {"log": self.fit.llf, "aic": self.fit.aic, "bic": self.fit.bic}
+        return {self.key: self.parameters(), "likelihood": likelihood}
+
+    def sheets(self) -> Iterator[Sheet]:
+        yield self.key, self.with_time_unit(self.parameters())
 
 
 def figure_record(estimate: Estimate | None, time: int = 0, label: int = 0, reason: str = "") -> Record:

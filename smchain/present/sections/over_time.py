@@ -11,6 +11,7 @@ from smchain.base.phrases import counted, length_text
 from smchain.errors import SmchainError
 from smchain.inference.checks.results import Check
 from smchain.inference.estimate import Estimate
+from smchain.inference.fits.markov_process import MarkovProcessFit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
@@ -35,7 +36,7 @@ class OverTimeSection(Section):
     def warnings(self) -> Iterator[str]:
         clock, steps = self.fit.clock, self.findings.steps_asked
         between = self.findings.at[steps % 1 > 0.02 * steps]
-        if len(between) and self.fit.down and not self.findings.is_continuous:
+        if len(between) and self.fit.down and not isinstance(self.fit, MarkovProcessFit):
             times = ", ".join(time_text(clock, time) for time in between)
             yield (
                 f"Coarse step: nothing changes within a step of {time_text(clock, clock.step_number)}, so the "

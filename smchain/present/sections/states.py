@@ -11,6 +11,7 @@ from smchain.base.phrases import counted, length_text
 from smchain.errors import SmchainError
 from smchain.inference.checks.results import Check
 from smchain.inference.estimate import Estimate
+from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
@@ -78,7 +79,8 @@ class StatesSection(Section):
         ]
         if len(transitions) > len(rows):
             rows.append([f"and {len(transitions) - len(rows):,} rarer ones", "", ""])
-        return TextTable(["Transition", "Jumps", "Probability"], rows, "lrl")
+        shown = slice(None) if isinstance(self.fit, Fit) else slice(-1)
+        return TextTable(["Transition", "Jumps", "Probability"][shown], [row[shown] for row in rows], "lrl"[shown])
 
     def _state_records(self) -> list[Record]:
         findings, fit, reason = self.findings, self.fit, self.findings.reasons.get
@@ -98,9 +100,10 @@ class StatesSection(Section):
         ]
 
     def _transition_records(self) -> list[Record]:
-        """The jumps that the log shows, each with the probability that it is the one by which its state is left."""
+        """The jumps that the log shows, and for a semi-Markov fit the probability that each ends its sojourn."""
         states, reason = self.fit.states, self.findings.reasons.get("transition", "")
-        return [
-            {"from": states[source], "to": states[target], "jumps": jumps, **figure_record(chance, reason=reason)}
-            for source, target, jumps, chance in self.findings.transitions
-        ]
+        records = []
+        for source, target, jumps, chance in self.findings.transitions:
+            figure = figure_record(chance, reason=reason) if isinstance(self.fit, Fit) else {}
+            records.append({"from": states[source], "to": states[target], "jumps": jumps, **figure})
+        return records

@@ -1,25 +1,29 @@
-"""What `smchain analyze` and `smchain simulate` share: the model file and its starting state."""
+"""What `analyze`, `simulate` and `study` share: the model file and its starting state."""
 
 from __future__ import annotations
 
-import argparse
+from dataclasses import replace
 from typing import Any
 
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
 from smchain.errors import SmchainError
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a model or system in TOML, or a saved fit")
-    parser.add_argument("--start", metavar="STATE", help="start from this state instead of the file's initial")
+FLAGS = FlagGroup(
+    None,
+    Positional("model", "MODEL", "a model or system in TOML, or a saved fit"),
+    Flag("start", "STATE", "start from this state instead of the file's initial"),
+)
+ROUNDING_STEP = Flag("step", "STEP", "for a process in continuous time, round sojourns to this", type=float)
+HORIZON_MEANING = "how long each unit is observed. Write 90d if the step has a unit"
 
 
 def opened(path: str) -> tuple[Any, list[str]]:
     """The model in a file, with notes on it. A saved fit stands for its fitted model."""
-    from smchain.inference.fit import Fit
+    from smchain.inference.fits.base import BaseFit
     from smchain.storage.loading import load
 
     loaded = load(path)
-    if isinstance(loaded, Fit):
+    if isinstance(loaded, BaseFit):
         note = "This is a fit's estimated model, taken as exact. `smchain fit` gives the intervals."
         return loaded.model, [note, *loaded.warnings]
     return loaded, list(getattr(loaded, "notes", []))
@@ -27,7 +31,7 @@ def opened(path: str) -> tuple[Any, list[str]]:
 
 def started(model: Any, text: str | None) -> Any:
     """The model, just loaded and so with nothing remembered, moved to start from `--start`."""
-    from smchain.base.states import listing
+    from smchain.base.labels import listing
 
     if text is None:
         return model
@@ -35,6 +39,6 @@ def started(model: Any, text: str | None) -> Any:
         raise SmchainError("--start does not apply to a fault tree, whose components all start new.")
     for state in model.states:
         if str(state) == text:
-            model._initial = model._space.law(state, "--start")
+            model.coded = replace(model.coded, initial=model.coded.start_law(state))
             return model
     raise SmchainError(f"Unknown state {text!r} in --start. The states are {listing(model.states)}.")

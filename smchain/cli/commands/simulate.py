@@ -8,25 +8,24 @@ import sys
 import warnings
 from pathlib import Path
 
-from smchain.cli import model_options
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.options import model_file
 from smchain.errors import SmchainError, SmchainWarning
 from smchain.storage.writing import write_atomically
 
 HELP = "Simulate a model, and write a log that `smchain fit` reads."
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    model_options.add_arguments(parser)
-    parser.add_argument(
-        "--horizon",
-        required=True,
-        metavar="TIME",
-        help="how long each unit is observed. Write 90d if the step has a unit",
-    )
-    parser.add_argument("--units", type=int, default=1, metavar="N", help="the number of units (default: 1)")
-    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same log (default: a new one)")
-    parser.add_argument("--step", type=float, help="for a process in continuous time, round sojourns to this")
-    parser.add_argument("--out", metavar="FILE", help="the CSV file to write (default: standard output)")
+FLAGS = (
+    model_file.FLAGS,
+    FlagGroup(
+        None,
+        Flag("horizon", "TIME", model_file.HORIZON_MEANING, required=True),
+        Flag("units", "N", "the number of units (default: 1)", type=int, default=1),
+        Flag("seed", "N", "the same seed gives the same log (default: a new one)", type=int),
+        model_file.ROUNDING_STEP,
+        Flag("out", "FILE", "the CSV file to write (default: standard output)"),
+    ),
+)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".txt", ".log", ""):
         raise SmchainError(f"The log is written as CSV, so name it .csv, not {Path(arguments.out).suffix}.")
-    model, _ = model_options.opened(arguments.model)
+    model, _ = model_file.opened(arguments.model)
     model = model.to_process() if hasattr(model, "to_process") else model
     if not hasattr(model, "simulate"):
         raise SmchainError('A fault tree has no states to log. Write the system as kind = "bdmp".')
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = {} if in_steps else {"step": arguments.step}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SmchainWarning)  # The notes below repeat them.
-        paths = model_options.started(model, arguments.start).simulate(horizon, arguments.units, seed, **options)
+        paths = model_file.started(model, arguments.start).simulate(horizon, arguments.units, seed, **options)
     text = log_text(paths)
     if arguments.out and arguments.out != "-":
         write_atomically(arguments.out, text)

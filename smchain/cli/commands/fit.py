@@ -1,0 +1,74 @@
+"""`smchain fit`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.options import estimator, log
+from smchain.errors import SmchainError
+
+if TYPE_CHECKING:
+    from smchain.present.report.fit_report import FitReport
+    from smchain.trajectories.core import Trajectories
+
+HELP = "Estimate reliability, availability and mean times from a log, with confidence intervals."
+
+_OUTPUT = FlagGroup(
+    "results",
+    Repeatable("at", "TIME", "a time for reliability and availability, such as 90d (repeatable)"),
+    LEVEL,
+    Flag("out", "DIR", "write the HTML report, tables, plots and the fit there"),
+    JSON,
+)
+_FURTHER = FlagGroup(
+    "further results",
+    Flag("check", None, "test the model's assumptions, and whether groups differ"),
+    Flag("forecast", "TIME", "forecast each unit and the fleet this far past the log's end"),
+)
+# The values of these flags are the `options` of every section of the results.
+_FOR_SECTIONS = (_FURTHER,)
+FLAGS = (_OUTPUT, *_FOR_SECTIONS, *log.FLAGS, estimator.FLAGS)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from smchain.inference.formulas import check_interval_options
+    from smchain.present.report.document import report_json
+    from smchain.present.report.fit_report import FitReport
+    from smchain.present.report.text import report_text
+
+    check_interval_options(arguments.level, "auto")
+    if arguments.out is not None and (not arguments.out or Path(arguments.out).is_file()):
+        raise SmchainError(f"--out takes a folder, which {arguments.out!r} is not.")
+    fitter = estimator.Fitter(arguments)
+    if arguments.by is None:
+        logs: Mapping[Hashable, Trajectories] = {None: log.read_from_arguments(arguments)}
+    else:
+        logs = log.read_groups_from_arguments(arguments)
+    options = given(arguments, *_FOR_SECTIONS)
+    report = FitReport(fitter.fits(logs), arguments.by, arguments.files, arguments.at, arguments.level, options)
+    lines = [report_json(report) if arguments.json else report_text(report)]
+    if arguments.out is not None:
+        written = _write(report, arguments)
+        if arguments.json:
+            print(written, file=sys.stderr)
+        else:
+            lines.append(written)
+    # A terminal that lacks a character of some name still gets the figures.
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _write(report: FitReport, arguments: argparse.Namespace) -> str:
+    from smchain.present.report.page import output_files
+    from smchain.storage.writing import write_folder
+
+    folder, (files, notes) = Path(arguments.out).expanduser(), output_files(report)
+    write_folder(folder, files, map(Path, filter(None, [*arguments.files, arguments.roster])))
+    return "\n".join([*notes, f"Wrote {folder / 'report.html'} and {len(files) - 1} other files."])
+
+

@@ -1,0 +1,138 @@
+"""The flags that choose the model and how it is fitted."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import smchain
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.options.log import pairs_of
+from smchain.errors import SmchainError
+
+if TYPE_CHECKING:
+    from smchain.inference.fits.base import BaseFit
+    from smchain.trajectories.core import Trajectories
+
+# The public function behind each --model. Its keywords are the flags that apply.
+_MODELS = {"semi-markov": "fit", "markov-chain": "fit_markov_chain", "markov-process": "fit_markov_process"}
+
+FLAGS = FlagGroup(
+    "model",
+    Flag("model", None, "the kind of model (default: semi-markov)", choices=tuple(_MODELS), default="semi-markov"),
+    Flag(
+        "family",
+        "NAME",
+        "fit a law to the sojourns: auto, geometric, weibull, lognormal, poisson, negative_binomial or uniform",
+    ),
+    Flag("criterion", None, "by which --family auto chooses (default: aic)", choices=("aic", "bic")),
+    Flag(
+        "dependence",
+        None,
+        "what a sojourn's law depends on (default: transition)",
+        choices=("transition", "state", "next", "none"),
+    ),
+    Flag("cluster", None, "allow for units that differ, in intervals"),
+    Flag("censoring", None, "use unfinished sojourns (default), or drop them", choices=("product-limit", "drop")),
+    Flag("first_sojourn", None, "whether it begins with the log (default), or before", choices=("new", "ongoing")),
+    Repeatable("absorbing", "STATE", "a state that is never left (repeatable)"),
+    Repeatable(
+        "initial",
+        "STATE",
+        "the state that figures start from, or STATE=PROBABILITY repeated (default: the units' first states)",
+    ),
+    Flag("formula", "TERMS", "regress the hazards on the columns named by --covariates, as in 'model + np.log(load)'"),
+    Flag("baseline", None, "how a regression's hazards age (default: piecewise)", choices=("piecewise", "constant")),
+    Repeatable("given", "NAME=VALUE", "the covariates that a regression's figures are for (default: their means)"),
+)
+
+
+class Fitter:
+    """The fit that the flags ask for. Flags that do not apply to it are refused before the log is read."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self._by, self._options = arguments.by, given(arguments, FLAGS)
+        model, self._covariates = self._options.pop("model"), self._options.pop("given", None)
+        name, choice = _MODELS[model], f"--model {model}"
+        if model == "semi-markov" and "formula" in self._options:
+            name, choice = "fit_regression", "--formula"
+            if not arguments.covariates and arguments.roster is None:
+                raise SmchainError("--formula needs the columns that it uses. Name each with --covariates.")
+        self._function: Callable[..., BaseFit] = getattr(smchain, name)
+        keywords = inspect.signature(self._function).parameters
+        if "formula" not in self._options and (self._covariates or "baseline" in self._options):
+            raise SmchainError("--given and --baseline go with --formula.")
+        if refused := [spelt(option) for option in self._options if option not in keywords]:
+            taken = ", ".join(flag.spelling for flag in FLAGS.flags if flag.name in keywords)
+            raise SmchainError(f"{', '.join(refused)} cannot be used with {choice}, which takes {taken}.")
+
+    def fits(self, logs: Mapping[Hashable, Trajectories]) -> dict[Hashable, BaseFit]:
+        """One fit for each group's log."""
+        from smchain.present.report.fit_report import naming
+
+        options = dict(self._options)
+        states = list(dict.fromkeys(state for log in logs.values() for state in log.states))
+        absorbing = [_state(text, states, "--absorbing") for text in options.pop("absorbing", ())]
+        if "initial" in options:
+            options["initial"] = _initial(options["initial"], states)
+        fits = {}
+        for label, log in logs.items():
+            with naming(self._by, label):
+                fit = self._function(log, absorbing=[state for state in absorbing if state in log.states], **options)
+                fits[label] = self._at_covariates(fit, log)
+        return fits
+
+    def _at_covariates(self, fit: BaseFit, log: Trajectories) -> BaseFit:
+        """A regression has figures only for given covariates. Any other fit stays as it is."""
+        from smchain.inference.fits.regression import HazardRegression
+
+        if not isinstance(fit, HazardRegression):
+            return fit
+        if self._covariates is None:
+            return fit.average
+        pairs = pairs_of(self._covariates, "--given", "NAME=VALUE")
+        return fit.given({name: _covariate(log, name, text) for name, text in pairs})
+
+
+def _covariate(log: Trajectories, name: str, text: str) -> object:
+    """The value of the column that is written so, or else a number. The regression refuses any other."""
+    if log.covariates is not None and name in log.covariates:
+        if found := _matching(text, log.covariates[name].dropna().unique().tolist()):
+            return found[0]
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _matching(text: str, states: list[Hashable]) -> list[Hashable]:
+    """The label written exactly so, or else those that the reader would take it for."""
+    from smchain.reading.cells.names import key_of
+
+    return [text] if text in states else [state for state in states if key_of(state) == key_of(text)]
+
+
+def _state(text: str, states: list[Hashable], flag: str) -> Hashable:
+    from smchain.base.labels import listing
+
+    if len(found := _matching(text, states)) != 1:
+        raise SmchainError(f"Unknown state {text!r} in {flag}. The states are {listing(states)}.")
+    return found[0]
+
+
+def _initial(texts: list[str], states: list[Hashable]) -> dict[Hashable, float]:
+    if len(texts) == 1 and ("=" not in texts[0] or _matching(texts[0], states)):
+        return {_state(texts[0], states, "--initial"): 1.0}
+    law: dict[Hashable, float] = {}
+    for text in texts:
+        name, _, share = text.rpartition("=")
+        try:
+            probability = float(share if name else "")
+        except ValueError:
+            raise SmchainError(f"--initial takes one STATE, or STATE=PROBABILITY for each, not {text!r}.") from None
+        if (state := _state(name, states, "--initial")) in law:
+            raise SmchainError(f"--initial names {state!r} twice.")
+        law[state] = probability
+    return law

@@ -1,0 +1,48 @@
+"""Figures of several plots, as the PNG files of `smchain analyze` and `smchain study`."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from smchain.errors import SmchainError
+from smchain.present.blocks import printable
+from smchain.present.plots.style import PALETTE, plain, restyle
+from smchain.studies.results import Study
+
+
+def _png(figure: Figure, dots_per_inch: int) -> bytes:
+    figure.savefig(file := io.BytesIO(), format="png", dpi=dots_per_inch)
+    return file.getvalue()
+
+
+def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: bool) -> bytes:
+    """One plot for each measure, whose table holds its values or its two bounds by time."""
+    figure = Figure(figsize=(6.4, 0.6 + 2.2 * len(curves)), layout="constrained")
+    axes = figure.subplots(len(curves), sharex=True, squeeze=False)[:, 0]
+    for ax, (name, curve) in zip(axes, curves.items(), strict=True):
+        values = curve.to_numpy()
+        restyle(ax).plot(curve.index, values, color=PALETTE[0], drawstyle="steps-post" if in_steps else "default")
+        if values.shape[1] == 2:
+            ax.fill_between(curve.index, *values.T, color=PALETTE[0], alpha=0.2, linewidth=0)
+        ax.set_ylabel(plain(printable(name)))
+    axes[-1].set_xlabel(plain(f"time ({time_unit})"))
+    return _png(figure, 150)
+
+
+def study_png(study: Study, measure: str) -> bytes:
+    """A study's four plots. One that cannot be drawn gives way to the reason."""
+    figure = Figure(figsize=(12, 8), layout="constrained")
+    plots = study.plot_estimates, study.plot_error, study.plot_coverage, study.plot_normality
+    for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):
+        try:
+            plot(measure, ax=restyle(ax))
+        except SmchainError as error:
+            ax.clear()
+            ax.set_axis_off()
+            ax.text(0.5, 0.5, plain(textwrap.fill(str(error), 50)), ha="center", va="center")
+    return _png(figure, 110)
