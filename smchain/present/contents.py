@@ -9,8 +9,8 @@ from smchain.present.sections.description import DescriptionSection
 from smchain.present.sections.forecast import ForecastSection
 from smchain.present.sections.headlines import HeadlinesSection
 from smchain.present.sections.laws import LawsSection
-from smchain.present.sections.over_time import OverTimeSection
 from smchain.present.sections.markov import MarkovSection
+from smchain.present.sections.over_time import OverTimeSection
 from smchain.present.sections.regression import RegressionSection
 from smchain.present.sections.states import StatesSection
 

@@ -5,29 +5,27 @@ from __future__ import annotations
 import functools
 import math
 import warnings
+from collections.abc import Callable, Hashable
 from dataclasses import astuple, replace
-from collections.abc import Callable, Hashable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.clock import DAY, Clock
-from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.inference.formulas import check_interval_options
-from smchain.models.semi_markov.long_run_measures import long_run_share
-from smchain.models.semi_markov.sojourn_measures import next_state
-from smchain.models.semi_markov.sensitivity import Answer
-from smchain.present.numbers import time_text
 from smchain.base.types import Times
-from smchain.storage.laws import located
-from smchain.trajectories.sojourns import UNKNOWN_AGE
-
+from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.markov_chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.formulas import check_interval_options
 from smchain.models.query import Layout, Query
+from smchain.models.semi_markov.long_run_measures import long_run_share
+from smchain.models.semi_markov.sensitivity import Answer
+from smchain.models.semi_markov.sojourn_measures import next_state
+from smchain.storage.laws import located
+from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 HEADLINES = {
     "mttf": "MTTF",
@@ -132,7 +130,9 @@ class Findings:
         """What a measure of the fit answers, or None."""
         return self.noting(measure, getattr(self.fit, measure), *arguments, **options)
 
-    def noting(self, name: str, method: Callable[..., _Result], *arguments: object, **options: object) -> _Result | None:
+    def noting(
+        self, name: str, method: Callable[..., _Result], *arguments: object, **options: object
+    ) -> _Result | None:
         """Call a method of the fit at this level. If it has no answer, keep the reason under `name`."""
         try:
             with warnings.catch_warnings():
@@ -149,9 +149,13 @@ class Findings:
         if not isinstance(self.fit, Fit):
             law = self.noting("long-run share", self.fit.stationary_distribution)
             return {code: None if law is None else _entry(law, code) for code in self.main_states}
-        measures = {code: functools.partial(long_run_share, states=self.fit.coded.only(code)) for code in self.main_states}
+        measures = {
+            code: functools.partial(long_run_share, states=self.fit.coded.only(code)) for code in self.main_states
+        }
         return {
-            code: self.noting("long-run share", self._probability, "stationary probability", measure, self.fit.coded.initial)
+            code: self.noting(
+                "long-run share", self._probability, "stationary probability", measure, self.fit.coded.initial
+            )
             for code, measure in measures.items()
         }
 
@@ -202,10 +206,7 @@ class Findings:
         jumps, states = self.fit.parts.counts.keeping(self.fit.parts.counts.completed), self.fit.states
         totals = np.bincount(jumps.state * len(states) + jumps.next_state, jumps.count)
         pairs = (divmod(key, len(states)) for key in np.flatnonzero(totals).tolist())
-        return [
-            SeenTransition(i, j, int(totals[i * len(states) + j]), self._next_state(i, j))
-            for i, j in pairs
-        ]
+        return [SeenTransition(i, j, int(totals[i * len(states) + j]), self._next_state(i, j)) for i, j in pairs]
 
     def lengths(self, steps: np.ndarray) -> pd.Index:
         """The distinct whole steps nearest to these, as times to ask for."""

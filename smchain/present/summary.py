@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from smchain.base.types import Times
 from smchain.inference.fits.base import BaseFit
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    Paragraph,
+    as_notebook_html,
+    as_text,
+)
 from smchain.present.contents import Contents
 from smchain.present.findings import Findings
 from smchain.present.text.estimates import table_footnotes
@@ -17,8 +22,8 @@ class Summary:
     Example:
         >>> import smchain as smc
         >>> summary = smc.fit(smc.datasets.pump_fleet()).summary(at="90d")
-        >>> print(str(summary).splitlines()[0])
-        FIRSTLINE
+        >>> "Steady-state availability" in str(summary)
+        True
     """
 
     def __init__(self, contents: Contents) -> None:

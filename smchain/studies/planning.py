@@ -16,12 +16,21 @@ from smchain.base.parallel import whole_seed
 from smchain.base.phrases import counted, length_text
 from smchain.base.types import Duration, Length, Seed, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
-from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fits.notes import FEW_FAILURES
+from smchain.inference.fits.semi_markov import Fit
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.studies.replication import StudyDesign, Experiment, read_estimators, read_methods
+from smchain.studies.replication import Experiment, StudyDesign, read_estimators, read_methods
 from smchain.studies.run import read_designs, run_replications
-from smchain.studies.targets import MeasuresAsked, SimulableModel, Model, Target, clock_of, plain_numbers, read_targets, simulable
+from smchain.studies.targets import (
+    MeasuresAsked,
+    Model,
+    SimulableModel,
+    Target,
+    clock_of,
+    plain_numbers,
+    read_targets,
+    simulable,
+)
 
 # Past this many sojourns a replication, the square-root law takes over from simulation.
 MOST_SOJOURNS = 50_000

@@ -13,7 +13,7 @@ import pandas as pd
 
 from smchain.base.types import Times
 from smchain.studies.performance import performance
-from smchain.studies.replication import FIELDS, StudyDesign, Experiment, Replication
+from smchain.studies.replication import FIELDS, Experiment, Replication, StudyDesign
 from smchain.studies.targets import clock_of
 
 if TYPE_CHECKING:

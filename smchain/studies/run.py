@@ -18,9 +18,19 @@ from smchain.base.types import Seed, Times
 from smchain.errors import LimitError, SmchainError
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.storage.checkpoint import Checkpoint, SavedReplication
-from smchain.studies.replication import Estimators, FitOptions, Methods, Task, StudyDesign, Experiment, Replication, read_estimators, read_methods
+from smchain.studies.replication import (
+    Estimators,
+    Experiment,
+    FitOptions,
+    Methods,
+    Replication,
+    StudyDesign,
+    Task,
+    read_estimators,
+    read_methods,
+)
 from smchain.studies.results import Study
-from smchain.studies.targets import MeasuresAsked, SimulableModel, Model, clock_of, read_targets, simulable
+from smchain.studies.targets import MeasuresAsked, Model, SimulableModel, clock_of, read_targets, simulable
 
 # The numbers that a study keeps in memory. This many take 2 GB.
 MOST_NUMBERS = 250_000_000
@@ -135,7 +145,9 @@ def _resumed(experiment: Experiment, folder: Checkpoint) -> dict[Task, Replicati
     }
     folder.describe(description)
     done = {
-        (StudyDesign(row.horizon, row.units), row.index): Replication(row.values, row.failures, row.sojourns, row.reason)
+        (StudyDesign(row.horizon, row.units), row.index): Replication(
+            row.values, row.failures, row.sojourns, row.reason
+        )
         for row in folder.replications()
     }
     # A function cannot be compared, but what it does can: run one replication of each design again.
@@ -149,7 +161,10 @@ def _resumed(experiment: Experiment, folder: Checkpoint) -> dict[Task, Replicati
 def read_designs(model: Model, horizon: Times, units: int | Iterable[int]) -> list[StudyDesign]:
     clock = clock_of(model)
     horizons = clock.numbers(horizon, "horizon").tolist()
-    counts = [whole_number(count, "units") for count in (units if isinstance(units, Iterable) and not is_scalar(units) else [units])]
+    counts = [
+        whole_number(count, "units")
+        for count in (units if isinstance(units, Iterable) and not is_scalar(units) else [units])
+    ]
     if not horizons or not counts:
         raise SmchainError("horizon and units must each hold at least one value.")
     if not min(horizons) or (isinstance(model, SemiMarkovChain) and not clock.to_steps(horizon).all()):

@@ -73,7 +73,7 @@ def test_a_failed_run_leaves_earlier_output_intact(demo, tmp_path, monkeypatch):
 
     assert run(DEMO, "--at", "soon", "--out", folder)[0] == 2
     monkeypatch.setattr("smchain.present.report.page.spreadsheets", refuse)
-    monkeypatch.setattr("smchain.present.report.pictures.PICTURED_UP_TO", 0)
+    monkeypatch.setattr("smchain.present.report.page.PICTURED_UP_TO", 0)
     assert run(DEMO, "--step", "1d", "--out", folder)[:2] == (2, "")
     assert contents(folder) == before
     assert "takes a folder" in run(DEMO, "--out", folder / "fit.json")[2]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smchain.base.clock import Clock
-from smchain.present.blocks import Table
+from smchain.present.blocks import TextTable
 from smchain.present.numbers import interval_text, number_text, short_text, time_text, unit_for
 
 
@@ -64,6 +64,6 @@ def test_lengths_take_a_unit_that_suits_them():
 
 
 def test_a_table_keeps_names_as_text():
-    table = Table(["name", "n"], [["<b>\x1b[2J", "1"], ["泵", "22"]], "lr")
+    table = TextTable(["name", "n"], [["<b>\x1b[2J", "1"], ["泵", "22"]], "lr")
     assert table.text().splitlines() == ["name         n", "<b>\\x1b[2J   1", "泵          22"]
     assert "&lt;b&gt;" in table.html() and "<b>" not in table.html()

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import JSON, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import approximations, model_file
 from smchain.errors import SmchainError
 from smchain.storage.writing import write_atomically

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import estimator, log
 from smchain.errors import SmchainError
 
@@ -70,5 +70,3 @@ def _write(report: FitReport, arguments: argparse.Namespace) -> str:
     folder, (files, notes) = Path(arguments.out).expanduser(), output_files(report)
     write_folder(folder, files, map(Path, filter(None, [*arguments.files, arguments.roster])))
     return "\n".join([*notes, f"Wrote {folder / 'report.html'} and {len(files) - 1} other files."])
-
-

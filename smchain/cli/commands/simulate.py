@@ -8,7 +8,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import Flag, FlagGroup
 from smchain.cli.options import model_file
 from smchain.errors import SmchainError, SmchainWarning
 from smchain.storage.writing import write_atomically

@@ -6,9 +6,8 @@ import argparse
 import itertools
 import sys
 from pathlib import Path
-from typing import Any
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import model_file
 from smchain.storage.writing import write_atomically
 

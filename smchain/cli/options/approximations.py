@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import Flag, FlagGroup, given
 from smchain.errors import SmchainError
 
 if TYPE_CHECKING:

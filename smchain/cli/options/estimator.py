@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import inspect
 from collections.abc import Callable, Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import smchain
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import Flag, FlagGroup, Repeatable, given, spelt
 from smchain.cli.options.log import pairs_of
 from smchain.errors import SmchainError
 

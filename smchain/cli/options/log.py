@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import Flag, FlagGroup, Positional, Repeatable, given
 from smchain.errors import LogError
 
 if TYPE_CHECKING:
@@ -14,48 +14,56 @@ if TYPE_CHECKING:
 
 # Each is a keyword of `read_log`, but for --by.
 _KEYWORDS = (
-FlagGroup('columns (guessed from the headers if left out)',
-Repeatable('unit', 'COLUMN', "names the unit; repeat for several columns, or give '' for a single unit"),
-Repeatable('time', 'COLUMN', 'time of a change, snapshot or event; repeat for a date and a time of day'),
-Flag('state', 'COLUMN', 'state, or kind of event'),
-Repeatable('start', 'COLUMN', 'start of an outage or interval'),
-Repeatable('end', 'COLUMN', 'its end; empty if still open'),
-Flag('duration', 'COLUMN', 'its length, in place of --end'),
-Flag('next_state', 'COLUMN', 'state entered next, in a table of sojourns'),
-Flag('cause', 'COLUMN', 'gives each outage a down state of its own'),
-Flag('layout', 'NAME', 'sequence, changes, snapshots, intervals, outages, events or sojourns'),
-),
-FlagGroup('states',
-Repeatable('down', 'STATE', 'a down state (repeatable)'),
-Repeatable('opens', 'VALUE', 'value of the state column that opens an outage'),
-Repeatable('closes', 'VALUE', 'value that closes one'),
-Repeatable('rename', 'OLD=NEW', 'rename or merge a state; OLD= makes it unobserved time (repeatable)'),
-Repeatable('states', 'STATE', 'list every state in order, visited or not (repeatable)'),
-),
-FlagGroup('fleet and time',
-Repeatable('where', 'COLUMN=VALUE', 'keep only these rows (repeatable)'),
-Flag('by', 'COLUMN', 'treat each value of this column as a group of its own'),
-Repeatable('fleet_size', 'N', 'number of units, with those that never failed; GROUP=N with --by'),
-Flag('roster', 'FILE', 'table with one row for each unit'),
-Flag('entry', 'COLUMN', "roster column: when each unit's observation began"),
-Flag('exit', 'COLUMN', 'roster column: when it ended'),
-Flag('age', 'COLUMN', 'time already spent in the state when observation began'),
-Repeatable('covariates', 'COLUMN', 'keep a column that describes the unit (repeatable)'),
-Flag('window', ('FROM', 'TO'), 'when observation began and ended'),
-Flag('step', 'LENGTH', 'length of a step: a number, or 1h or 10min for timestamps'),
-Flag('max_gap', 'LENGTH', 'a longer gap between snapshots or intervals is unobserved time'),
-),
-FlagGroup('file',
-Flag('on_error', 'raise|skip', 'refuse contradictory rows (default), or skip and count them'),
-Flag('date_format', 'FORMAT', 'day-first, month-first, year-first, excel, unix, elapsed, numbers or a strptime pattern'),
-Flag('timezone', 'NAME', 'where times without a UTC offset were taken, such as Europe/Paris'),
-Flag('time_unit', 'UNIT', 'what plain times count: s, min, h or d'),
-Flag('duration_unit', 'UNIT', 'what plain durations count'),
-Flag('decimal', 'MARK', 'decimal mark: . or ,'),
-Flag('encoding', 'NAME', 'encoding of a text file, such as cp1250'),
-Flag('sheet', 'NAME', 'sheet of a workbook that holds the log'),
-Flag('roster_sheet', 'NAME', 'sheet that holds the roster'),
-),
+    FlagGroup(
+        "columns (guessed from the headers if left out)",
+        Repeatable("unit", "COLUMN", "names the unit; repeat for several columns, or give '' for a single unit"),
+        Repeatable("time", "COLUMN", "time of a change, snapshot or event; repeat for a date and a time of day"),
+        Flag("state", "COLUMN", "state, or kind of event"),
+        Repeatable("start", "COLUMN", "start of an outage or interval"),
+        Repeatable("end", "COLUMN", "its end; empty if still open"),
+        Flag("duration", "COLUMN", "its length, in place of --end"),
+        Flag("next_state", "COLUMN", "state entered next, in a table of sojourns"),
+        Flag("cause", "COLUMN", "gives each outage a down state of its own"),
+        Flag("layout", "NAME", "sequence, changes, snapshots, intervals, outages, events or sojourns"),
+    ),
+    FlagGroup(
+        "states",
+        Repeatable("down", "STATE", "a down state (repeatable)"),
+        Repeatable("opens", "VALUE", "value of the state column that opens an outage"),
+        Repeatable("closes", "VALUE", "value that closes one"),
+        Repeatable("rename", "OLD=NEW", "rename or merge a state; OLD= makes it unobserved time (repeatable)"),
+        Repeatable("states", "STATE", "list every state in order, visited or not (repeatable)"),
+    ),
+    FlagGroup(
+        "fleet and time",
+        Repeatable("where", "COLUMN=VALUE", "keep only these rows (repeatable)"),
+        Flag("by", "COLUMN", "treat each value of this column as a group of its own"),
+        Repeatable("fleet_size", "N", "number of units, with those that never failed; GROUP=N with --by"),
+        Flag("roster", "FILE", "table with one row for each unit"),
+        Flag("entry", "COLUMN", "roster column: when each unit's observation began"),
+        Flag("exit", "COLUMN", "roster column: when it ended"),
+        Flag("age", "COLUMN", "time already spent in the state when observation began"),
+        Repeatable("covariates", "COLUMN", "keep a column that describes the unit (repeatable)"),
+        Flag("window", ("FROM", "TO"), "when observation began and ended"),
+        Flag("step", "LENGTH", "length of a step: a number, or 1h or 10min for timestamps"),
+        Flag("max_gap", "LENGTH", "a longer gap between snapshots or intervals is unobserved time"),
+    ),
+    FlagGroup(
+        "file",
+        Flag("on_error", "raise|skip", "refuse contradictory rows (default), or skip and count them"),
+        Flag(
+            "date_format",
+            "FORMAT",
+            "day-first, month-first, year-first, excel, unix, elapsed, numbers or a strptime pattern",
+        ),
+        Flag("timezone", "NAME", "where times without a UTC offset were taken, such as Europe/Paris"),
+        Flag("time_unit", "UNIT", "what plain times count: s, min, h or d"),
+        Flag("duration_unit", "UNIT", "what plain durations count"),
+        Flag("decimal", "MARK", "decimal mark: . or ,"),
+        Flag("encoding", "NAME", "encoding of a text file, such as cp1250"),
+        Flag("sheet", "NAME", "sheet of a workbook that holds the log"),
+        Flag("roster_sheet", "NAME", "sheet that holds the roster"),
+    ),
 )
 _FILES = Positional("files", "FILE", "CSV, TSV, xlsx, JSON, JSON Lines or Parquet; - for standard input", nargs="+")
 FLAGS = (FlagGroup(None, _FILES), *_KEYWORDS)

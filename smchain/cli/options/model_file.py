@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Positional, Repeatable, given, spelt
+from smchain.cli.flags import Flag, FlagGroup, Positional
 from smchain.errors import SmchainError
 
 FLAGS = FlagGroup(

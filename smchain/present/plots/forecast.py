@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smchain.base.phrases import counted
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
-from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
+from smchain.present.numbers import level_text, unit_for
 from smchain.present.plots.style import PALETTE, legend_text, plain, styled_axes
 from smchain.present.text.forecast import horizon_text
 
@@ -46,7 +42,9 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
     if units["extrapolated"].any():
         ax.plot([], [], "o", color="grey", markerfacecolor="white", markersize=4, label="extrapolated")
     ax.set_xlabel(plain(f"Time already spent in the present state ({unit})"))
-    ax.set_ylabel(plain(f"Chance of failing within {horizon_text(forecast)}\nwith {level_text(forecast.level)} interval"))
+    ax.set_ylabel(
+        plain(f"Chance of failing within {horizon_text(forecast)}\nwith {level_text(forecast.level)} interval")
+    )
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
     return ax

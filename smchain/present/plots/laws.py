@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,10 +12,9 @@ import numpy as np
 from smchain.base.clock import Clock
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference.estimators.parametric.estimator import Parametric
-from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.fitting import fit_counts
+from smchain.inference.parts import FitParts, KernelParts
 from smchain.laws.families import Geometric
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
 from smchain.present.numbers import unit_for
 from smchain.present.plots.style import INK, PALETTE, plain, restyle, shortened, styled_axes
 from smchain.trajectories.sojourns import UNKNOWN_AGE
@@ -24,7 +22,6 @@ from smchain.trajectories.sojourns import UNKNOWN_AGE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from smchain.inference.checks.results import Check
     from smchain.inference.fits.semi_markov import Fit
 
 _MOST_PANELS = 24

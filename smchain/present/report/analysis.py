@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import math
-import textwrap
 import warnings
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -16,7 +14,7 @@ import pandas as pd
 
 from smchain.base.clock import DAY, Clock
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
-from smchain.present.blocks import Block, Bullets, Heading, Paragraph, TextTable, as_text, printable
+from smchain.present.blocks import Block, Bullets, Paragraph, TextTable, as_text
 from smchain.storage.models import kind_of
 
 _FIGURES = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from smchain.present.blocks import Block, Bullets, Heading, Paragraph, TextTable, as_text, printable
+from smchain.present.blocks import TextTable, as_text
 from smchain.storage.json_values import strict_json
 from smchain.systems.approximations.comparison import Comparison
 

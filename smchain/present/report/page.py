@@ -12,7 +12,17 @@ from pathlib import PurePath
 import smchain
 from smchain.base.phrases import counted
 from smchain.errors import SmchainError
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    Fold,
+    Grid,
+    Heading,
+    Paragraph,
+    Picture,
+    as_html,
+    escaped,
+    pictures_in,
+)
 from smchain.present.plots import pictures
 from smchain.present.plots.style import detached_figures
 from smchain.present.report import text

@@ -6,12 +6,10 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any
 
 import pandas as pd
 
-from smchain.present.report.fit_report import FitReport, GroupContents
+from smchain.present.report.fit_report import FitReport
 from smchain.present.sections.base import Record
 from smchain.present.sections.checks import check_record
 

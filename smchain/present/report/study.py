@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import io
-import json
-import math
-import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from smchain.errors import SmchainError
 from smchain.storage.results import study_results_json
 from smchain.studies.targets import plain_numbers
 
@@ -27,7 +22,9 @@ def _in_numbers(study: Study) -> pd.DataFrame:
 
 def study_json(study: Study) -> str:
     rows = _in_numbers(study).to_dict("records")
-    return study_results_json({"seed": study.seed, "time_unit": study.clock.unit_name, "notes": study.notes, "table": rows})
+    return study_results_json(
+        {"seed": study.seed, "time_unit": study.clock.unit_name, "notes": study.notes, "table": rows}
+    )
 
 
 def study_files(study: Study) -> Iterator[tuple[str, str | bytes]]:

@@ -9,9 +9,14 @@ from collections.abc import Callable
 
 from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    Paragraph,
+    TextTable,
+    as_text,
+)
 from smchain.present.findings import HEADLINES
-from smchain.present.numbers import level_text, time_text
+from smchain.present.numbers import time_text
 from smchain.present.report.fit_report import FitReport, GroupContents
 from smchain.present.summary import summary_blocks
 from smchain.present.text.estimates import joined, table_footnotes

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Hashable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
-from smchain.base.phrases import counted, length_text
-from smchain.errors import SmchainError
 from smchain.inference.checks.results import Check
-from smchain.inference.estimate import Estimate
 from smchain.inference.fits.parametric import ParametricFit
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
-from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
-from smchain.present.numbers import interval_text, level_text, number_text, time_text
-from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, curve_records, figure_record
+from smchain.present.blocks import (
+    Block,
+    Grid,
+    Heading,
+    TextTable,
+)
+from smchain.present.findings import Findings
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet
 from smchain.present.text.checks import checks_table, p_value_text
-from smchain.present.text.estimates import MARK, MARK_MEANING, cells, is_marked, joined, share_text, table_footnotes, title
-from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
 
 
 class ChecksSection(Section):

@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Hashable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
-from smchain.base.phrases import counted, length_text
+from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
-from smchain.inference.checks.results import Check
-from smchain.inference.estimate import Estimate
-from smchain.inference.fits.parametric import ParametricFit
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
-from smchain.present.findings import HEADLINES, MOST_STATES, Findings, lengths_of_flag, state_name
-from smchain.present.numbers import interval_text, level_text, number_text, time_text
-from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, curve_records, figure_record, frame_records
-from smchain.present.text.checks import checks_table, p_value_text
-from smchain.present.text.estimates import MARK, MARK_MEANING, cells, is_marked, joined, share_text, table_footnotes, title
+from smchain.inference.fits.semi_markov import Fit
+from smchain.present.blocks import (
+    Block,
+    Bullets,
+    Grid,
+    Heading,
+    Paragraph,
+)
+from smchain.present.findings import Findings, lengths_of_flag
+from smchain.present.sections.base import (
+    Options,
+    Plots,
+    Record,
+    Section,
+    Sheet,
+    frame_records,
+)
+from smchain.present.text.estimates import (
+    MARK_MEANING,
+)
 from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
 
 
@@ -28,6 +36,8 @@ class ForecastSection(Section):
 
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
+        if not isinstance(self.fit, Fit):
+            raise SmchainError(f"--forecast needs a semi-Markov fit, not a {self.fit.kind}. Leave out --model.")
         clock = self.fit.clock
         horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]
         if horizon < clock.step_number * (1 - 1e-9):

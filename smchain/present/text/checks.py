@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from smchain.base.clock import Clock
-from smchain.errors import LimitError, SmchainError, UndefinedError
-from smchain.laws.families import Geometric
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
-from smchain.present.numbers import unit_for
-from smchain.present.plots.style import INK, PALETTE, plain, restyle, shortened, styled_axes
-from smchain.trajectories.sojourns import UNKNOWN_AGE
+from smchain.present.blocks import (
+    TextTable,
+    as_notebook_html,
+    as_text,
+)
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from smchain.inference.checks.results import Check
-    from smchain.inference.fit import Fit
 
 
 def p_value_text(p_value: float) -> str:

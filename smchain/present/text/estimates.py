@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    TextTable,
+    as_notebook_html,
+    as_text,
+    printable,
+)
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
 
 if TYPE_CHECKING:

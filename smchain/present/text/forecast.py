@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from smchain.base.phrases import counted
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    Paragraph,
+    TextTable,
+    as_notebook_html,
+    as_text,
+)
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
-from smchain.present.plots.style import PALETTE, legend_text, plain, styled_axes
 from smchain.present.text.estimates import marked
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from smchain.inference.forecasting.forecast import Forecast
 
 
@@ -41,7 +40,9 @@ def fleet_table(forecast: Forecast) -> TextTable:
         label = f"{name} ({unit})" if unit else str(name)
         prediction = low if low == high else f"{low} to {high}"
         rows.append([label, marked(mean, total["extrapolated"]), interval, prediction])
-    return TextTable(["total", "expected", f"{level} interval of the mean", f"{level} prediction interval"], rows, "lrrr")
+    return TextTable(
+        ["total", "expected", f"{level} interval of the mean", f"{level} prediction interval"], rows, "lrrr"
+    )
 
 
 def units_table(forecast: Forecast, most: int = 10) -> TextTable:

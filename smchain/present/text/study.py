@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Hashable, Mapping
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from smchain.base.phrases import length_text
-from smchain.present.blocks import Block, Bullets, Card, Fold, Grid, Heading, Paragraph, Pasteable, Picture, TextTable, as_html, as_notebook_html, as_text, escaped, pictures_in, printable
+from smchain.present.blocks import (
+    Block,
+    Paragraph,
+    TextTable,
+    as_notebook_html,
+    as_text,
+)
 from smchain.present.numbers import level_text, number_text
 from smchain.studies.results import KEYS
 
