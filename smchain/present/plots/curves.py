@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
@@ -37,10 +39,10 @@ class _Drawn:
     rows: list[str] = field(default_factory=list)
 
 
-_DRAWN: weakref.WeakKeyDictionary[Any, _Drawn] = weakref.WeakKeyDictionary()
+_DRAWN: weakref.WeakKeyDictionary[Axes, _Drawn] = weakref.WeakKeyDictionary()
 
 
-def plot_estimate(estimate: Estimate, truth: Any = None, ax: Any = None, **options: Any) -> Any:
+def plot_estimate(estimate: Estimate, truth: object = None, ax: Axes | np.ndarray | None = None, **options: Any) -> Axes | np.ndarray:
     """Draw an estimate, and return the Axes, or an array of them for a matrix function.
 
     `label` names it in the legend, `band=False` leaves out the interval, and other options, such as `color`, go
@@ -109,7 +111,7 @@ def _once(ax: Axes, label: str) -> str:
     return "_" if label in ax.get_legend_handles_labels()[1] else label
 
 
-def _plain_ticks(axis: Any) -> None:
+def _plain_ticks(axis: Axis) -> None:
     """Write 0.9996 in full, where matplotlib would write 0.0006 and an offset of 0.999."""
     if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
         formatter.set_useOffset(False)
@@ -121,7 +123,7 @@ def _runs(marked: np.ndarray) -> np.ndarray:
 
 
 def _curve(
-    ax: Axes, estimate: Estimate, column: int, exact: Any, label: str, band: bool, options: dict[str, Any]
+    ax: Axes, estimate: Estimate, column: int, exact: np.ndarray | None, label: str, band: bool, options: dict[str, Any]
 ) -> None:
     drawn, numbers, order = _drawn_on(ax, estimate), estimate.numbers, np.argsort(_times(estimate), kind="stable")
     times, size = _times(estimate)[order] / drawn.time_unit[1], drawn.value_unit[1]
@@ -176,13 +178,13 @@ def _columns(estimate: Estimate, most: int, what: str) -> np.ndarray:
     return columns
 
 
-def _name(estimate: Estimate, column: int, label: Any) -> str:
+def _name(estimate: Estimate, column: int, label: object) -> str:
     labels = estimate.layout.labels
     parts = [] if label is None else [shortened(label)]
     return ": ".join(parts if labels is None else [*parts, label_text(labels[column], labels.nlevels)])
 
 
-def _curves(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool = True, **options: Any) -> Axes:
+def _curves(estimate: Estimate, exact: np.ndarray | None, ax: Axes | None, label: object = None, band: bool = True, **options: Any) -> Axes:
     columns = _columns(estimate, MOST_CURVES, "curves")
     ax = styled_axes(ax)
     drawn = _drawn_on(ax, estimate)
@@ -194,7 +196,7 @@ def _curves(estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bo
     return ax
 
 
-def _legend_entries(axes: Any) -> tuple[list[Any], list[str]]:
+def _legend_entries(axes: Iterable[Axes]) -> tuple[list[Any], list[str]]:
     """Handles and names, with the estimates first. Extrapolation is shown as it is drawn: dots on grey."""
     entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
     if "extrapolated" in entries:
@@ -209,7 +211,7 @@ def add_legend(ax: Axes) -> None:
     ax.legend(handles, names, edgecolor="none", framealpha=0.9, fontsize="small", **place)
 
 
-def _grid(estimate: Estimate, exact: Any, axes: Any, label: Any = None, band: bool = True, **options: Any) -> Any:
+def _grid(estimate: Estimate, exact: np.ndarray | None, axes: Any, label: object = None, band: bool = True, **options: Any) -> np.ndarray:
     labels: Any = estimate.layout.labels
     sources, targets = labels.unique(0), labels.unique(1)
     shape = len(sources), len(targets)
@@ -257,7 +259,7 @@ def _grid_legend(figure: Any, axes: np.ndarray) -> None:
 
 
 def _dots(
-    estimate: Estimate, exact: Any, ax: Any, label: Any = None, band: bool = True, figures: bool = True, **options: Any
+    estimate: Estimate, exact: np.ndarray | None, ax: Axes | None, label: object = None, band: bool = True, figures: bool = True, **options: Any
 ) -> Axes:
     """One row a value, under those that the Axes already holds, with the figures in the right margin."""
     columns, layout, numbers = _columns(estimate, MOST_DOTS, "rows"), estimate.layout, estimate.numbers

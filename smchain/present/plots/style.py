@@ -6,7 +6,7 @@ import contextlib
 import contextvars
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from smchain.present.blocks import printable
 
@@ -21,7 +21,7 @@ INK = "#333333"
 _IS_DETACHED = contextvars.ContextVar("is_detached", default=False)
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """A user's text, safe from matplotlib's `$...$` mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -57,17 +57,18 @@ def restyle(ax: Axes) -> Axes:
     return ax
 
 
-def shortened(text: Any, most: int = 40) -> str:
+def shortened(text: object, most: int = 40) -> str:
     """A user's text for a label. It is cut in the middle, since names often differ only at their end."""
     line = printable(text)
     return line if len(line) <= most else f"{line[: most // 2]}…{line[1 - (most + 1) // 2 :]}"
 
 
-def wrapped(text: Any, width: int = 18, lines: int = 3) -> str:
+def wrapped(text: object, width: int = 18, lines: int = 3) -> str:
     """A user's text over a few short lines, safe for matplotlib."""
     return plain("\n".join(textwrap.wrap(shortened(text, width * lines), width)))
 
 
-def legend_text(text: Any) -> str:
+def legend_text(text: object) -> str:
     """A user's text for a legend, from which matplotlib would drop a label that begins with an underscore."""
-    return plain(shortened(text)).replace("_", " _", str(text).startswith("_"))
+    label = plain(shortened(text))
+    return f" {label}" if label.startswith("_") else label

@@ -7,14 +7,17 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from smchain.base.arguments import is_number
+from smchain.laws.scipy_laws import family_name
 from smchain.base.phrases import counted
 from smchain.errors import LimitError
 from smchain.present.plots.style import DOWN_COLOUR, INK, PALETTE, UP_COLOUR, plain, styled_axes
-from smchain.systems.bdmp.components import Leaf, is_number
+from smchain.systems.bdmp.components import Leaf
 from smchain.systems.trees.gates import Logic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 MAX_BOXES = 200
 _COLUMN, _ROW = 1.25, 0.9  # inches
@@ -82,7 +85,7 @@ def _lay_out(logic: Logic) -> list[_Box]:
     return boxes
 
 
-def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Any:
+def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Text:
     name, is_leaf = logic.names[box.code], box.code < logic.leaf_count
     lines = textwrap.wrap(name, _WRAP - 3, max_lines=2, placeholder="…")
     if not is_leaf:
@@ -112,13 +115,11 @@ def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Any:
     return text
 
 
-def _details(leaf: Any) -> list[str]:
+def _details(leaf: object) -> list[str]:
     if not isinstance(leaf, Leaf):
         if leaf is None:
             return []
-        return [
-            f"rate {leaf:.3g}" if is_number(leaf) else getattr(getattr(leaf, "dist", None), "name", type(leaf).__name__)
-        ]
+        return [f"rate {leaf:.3g}" if is_number(leaf) else family_name(leaf) or type(leaf).__name__]
     numbers = {
         "rate": leaf.rate,
         "standby": leaf.standby_rate,
@@ -127,12 +128,12 @@ def _details(leaf: Any) -> list[str]:
     }
     lines = [f"ages in {counted(leaf.phase_type.phases, 'phase')}"] if leaf.phase_type else []
     lines += [f"{label} {value:.3g}" for label, value in numbers.items() if value]
-    return lines + (
-        textwrap.wrap(f"by {leaf.repairer}", _WRAP + 2, max_lines=1, placeholder="…") if leaf.repairer else []
-    )
+    if leaf.repairer:
+        lines += textwrap.wrap(f"by {leaf.repairer}", _WRAP + 2, max_lines=1, placeholder="…")
+    return lines
 
 
-def _arrow(ax: Axes, start: Any, end: Any, colour: str, style: str) -> None:
+def _arrow(ax: Axes, start: Text, end: Text, colour: str, style: str) -> None:
     bend = -0.22 if start.get_position()[0] < end.get_position()[0] else 0.22
     arrow = {
         "arrowstyle": "-|>",
@@ -148,8 +149,11 @@ def _arrow(ax: Axes, start: Any, end: Any, colour: str, style: str) -> None:
 
 
 def _caption(system: Any) -> list[str]:
-    lines = ["Dashed arrow: trigger."] if getattr(system, "triggers", ()) else []
-    lines += ["Dotted arrow: order of demands."] if getattr(system, "demand_order", ()) else []
+    lines = []
+    if getattr(system, "triggers", ()):
+        lines.append("Dashed arrow: trigger.")
+    if getattr(system, "demand_order", ()):
+        lines.append("Dotted arrow: order of demands.")
     for name, repairer in getattr(system, "repairers", {}).items():
         start = "starts at once" if repairer.starts_when is None else f"called when {repairer.starts_when} occurs"
         lines.append(plain(f"{name}: {counted(repairer.crews, 'crew')}, {start}."))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _UP = ("#C9E0F0", "#56B4E9", "#7FCEB9", "#0072B2", "#B5B5B5", "#009E73")
 _MOST_BARS, _MOST_NAMES, _MOST_IN_LEGEND = 20_000, 50, 12
 
 
-def plot_timeline(paths: Trajectories, ax: Axes | None = None, *, units: Any = None, max_units: int = 50) -> Axes:
+def plot_timeline(paths: Trajectories, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50) -> Axes:
     """Draw the histories of `units`, or of at most `max_units` spread evenly over the fleet.
 
     Unobserved time is blank, and a down period is never thinner than a line. The title says what is left out.
@@ -61,7 +62,7 @@ def plot_timeline(paths: Trajectories, ax: Axes | None = None, *, units: Any = N
     return ax
 
 
-def _unit_name(label: Any) -> str:
+def _unit_name(label: Hashable) -> str:
     return plain(shortened(" / ".join(map(str, label)) if isinstance(label, tuple) else label, 20))
 
 

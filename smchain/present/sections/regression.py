@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smchain.inference.fits.regression import GIVENCLASS
+from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import (
     TextTable,
 )
@@ -20,12 +20,12 @@ from smchain.present.text.checks import p_value_text
 
 
 class RegressionSection(ParameterSection):
-    fit: GIVENCLASS
+    fit: RegressionFit
     title, key = "Effects of the covariates", "coefficients"
 
     @classmethod
     def applies(cls, findings: Findings, options: Options) -> bool:
-        return isinstance(findings.fit, GIVENCLASS)
+        return isinstance(findings.fit, RegressionFit)
 
     def parameters(self) -> list[Record]:
         return frame_records(self.fit.regression.coefficient_table(self.findings.level).reset_index())
