@@ -21,9 +21,11 @@ from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.fitting import fit
 from smchain.inference.formulas import check_interval_options
 from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.measures.interface import MeasuresOf
+from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.query import Query
-from smchain.models.semi_markov.measures import Measures
+from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
 from smchain.studies.targets import Model, Target, plain_numbers
 from smchain.trajectories.core import Trajectories
@@ -125,7 +127,7 @@ def _failures(paths: Trajectories) -> int:
     return int(np.count_nonzero(down[paths.arrays.next_state] & ~down[paths.arrays.state]))
 
 
-class _Queries(Measures):
+class _Queries(KernelMeasures, MeasuresOf[Callable[..., Estimate]], keywords=FIT_KEYWORDS):
     """A fit's measures, each worked out once however many intervals are then asked of it."""
 
     def __init__(self, result: Fit) -> None:

@@ -99,7 +99,7 @@ def _is_pair(entry: object) -> bool:
 
 
 def _target(model: Model, name: str, given: Mapping[str, Any], times: Any) -> Target:
-    known = [each for each in _MEASURES if hasattr(model, each)]
+    known = [each for each in _MEASURES if model.offers(each)]
     if name not in known:
         raise SmchainError(f"Unknown measure {name!r}.{suggestion(name, known)} There are: {', '.join(known)}.")
     method, arguments = getattr(model, name), dict(given)

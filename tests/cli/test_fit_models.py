@@ -72,8 +72,11 @@ def test_a_regression_shows_hazard_ratios_and_says_whom_its_figures_are_for(log)
 
 def test_groups_can_be_markov(log):
     found = document(log, "--model", "markov-chain", "--by", "site")
+    up = pd.read_csv(log).query("state == 'up'")
+    steps = (up["end"] - up["start"]).groupby(up["site"]).sum()
+    assert [group["group"] for group in found["groups"]] == list(SITES)
     for group in found["groups"]:
-        assert group["mttf"]["lower"] < 1 / SITES[group["group"]] < group["mttf"]["upper"]
+        assert group["mttf"]["estimate"] == pytest.approx(steps[group["group"]] / group["failures"])
 
 
 def test_a_chain_of_higher_order_has_a_summary(log):

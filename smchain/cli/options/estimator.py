@@ -98,7 +98,9 @@ class Fitter:
 
 def _covariate(log: Trajectories, name: str, text: str) -> object:
     """The value of the column that is written so, or else a number. The regression refuses any other."""
-    values = [] if log.covariates is None or name not in log.covariates else log.covariates[name].dropna().unique().tolist()
+    values = (
+        [] if log.covariates is None or name not in log.covariates else log.covariates[name].dropna().unique().tolist()
+    )
     if found := _matching(text, values):
         return found[0]
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from smchain.cli.flags import Flag, FlagGroup, Positional
@@ -30,7 +29,7 @@ def opened(path: str) -> tuple[Any, list[str]]:
 
 
 def started(model: Any, text: str | None) -> Any:
-    """The model, just loaded and so with nothing remembered, moved to start from `--start`."""
+    """The model, made to start from `--start`."""
     from smchain.base.labels import listing
 
     if text is None:
@@ -39,6 +38,5 @@ def started(model: Any, text: str | None) -> Any:
         raise SmchainError("--start does not apply to a fault tree, whose components all start new.")
     for state in model.states:
         if str(state) == text:
-            model.coded = replace(model.coded, initial=model.coded.start_law(state))
-            return model
+            return model.with_initial(state)
     raise SmchainError(f"Unknown state {text!r} in --start. The states are {listing(model.states)}.")

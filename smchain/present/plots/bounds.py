@@ -24,7 +24,7 @@ _MARKERS = dict(zip(METHODS, ".v^sDox+", strict=True))
 
 def plot_bounds(bounds: Bounds, truth: pd.Series | pd.DataFrame | None = None, ax: Axes | None = None) -> Axes:
     """Draw a band for the measure, or for each pair of states, with the exact values as dashes if given."""
-    if np.ndim(bounds.lower) == 0 or len(np.asarray(bounds.lower)) < 2:
+    if bounds.times is None or len(bounds.times) < 2:
         raise SmchainError("A plot needs bounds at two times or more.")
     if truth is not None and not isinstance(truth, pd.Series | pd.DataFrame):
         raise SmchainError("truth must be a model's answer at several times: a Series or a DataFrame.")
@@ -34,7 +34,7 @@ def plot_bounds(bounds: Bounds, truth: pd.Series | pd.DataFrame | None = None, a
     for position, (column, colour) in enumerate(zip(lower.columns, colours, strict=False)):
         band = lower.iloc[:, position], upper.iloc[:, position]
         names = column if lower.columns.nlevels == 2 else [column]
-        label = f"bounds at step {bounds.step:g}" if bounds._labels is None else " → ".join(map(plain, names))
+        label = f"bounds at step {bounds.step:g}" if bounds.labels is None else " → ".join(map(plain, names))
         hatch = "////" if position >= len(PALETTE) else None  # The colours have run out.
         ax.fill_between(lower.index, *band, fc=(colour, 0.25), ec=colour, linewidth=0, label=label, hatch=hatch)
         for side in band:

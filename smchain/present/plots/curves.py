@@ -42,7 +42,9 @@ class _Drawn:
 _DRAWN: weakref.WeakKeyDictionary[Axes, _Drawn] = weakref.WeakKeyDictionary()
 
 
-def plot_estimate(estimate: Estimate, truth: object = None, ax: Axes | np.ndarray | None = None, **options: Any) -> Axes | np.ndarray:
+def plot_estimate(
+    estimate: Estimate, truth: object = None, ax: Axes | np.ndarray | None = None, **options: Any
+) -> Axes | np.ndarray:
     """Draw an estimate, and return the Axes, or an array of them for a matrix function.
 
     `label` names it in the legend, `band=False` leaves out the interval, and other options, such as `color`, go
@@ -184,7 +186,14 @@ def _name(estimate: Estimate, column: int, label: object) -> str:
     return ": ".join(parts if labels is None else [*parts, label_text(labels[column], labels.nlevels)])
 
 
-def _curves(estimate: Estimate, exact: np.ndarray | None, ax: Axes | None, label: object = None, band: bool = True, **options: Any) -> Axes:
+def _curves(
+    estimate: Estimate,
+    exact: np.ndarray | None,
+    ax: Axes | None,
+    label: object = None,
+    band: bool = True,
+    **options: Any,
+) -> Axes:
     columns = _columns(estimate, MOST_CURVES, "curves")
     ax = styled_axes(ax)
     drawn = _drawn_on(ax, estimate)
@@ -211,7 +220,9 @@ def add_legend(ax: Axes) -> None:
     ax.legend(handles, names, edgecolor="none", framealpha=0.9, fontsize="small", **place)
 
 
-def _grid(estimate: Estimate, exact: np.ndarray | None, axes: Any, label: object = None, band: bool = True, **options: Any) -> np.ndarray:
+def _grid(
+    estimate: Estimate, exact: np.ndarray | None, axes: Any, label: object = None, band: bool = True, **options: Any
+) -> np.ndarray:
     labels: Any = estimate.layout.labels
     sources, targets = labels.unique(0), labels.unique(1)
     shape = len(sources), len(targets)
@@ -259,7 +270,13 @@ def _grid_legend(figure: Any, axes: np.ndarray) -> None:
 
 
 def _dots(
-    estimate: Estimate, exact: np.ndarray | None, ax: Axes | None, label: object = None, band: bool = True, figures: bool = True, **options: Any
+    estimate: Estimate,
+    exact: np.ndarray | None,
+    ax: Axes | None,
+    label: object = None,
+    band: bool = True,
+    figures: bool = True,
+    **options: Any,
 ) -> Axes:
     """One row a value, under those that the Axes already holds, with the figures in the right margin."""
     columns, layout, numbers = _columns(estimate, MOST_DOTS, "rows"), estimate.layout, estimate.numbers

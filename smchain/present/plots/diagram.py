@@ -65,7 +65,9 @@ def _extent(text: str, size: float) -> tuple[float, float]:
     return width, 1.2 * size * len(lines)
 
 
-def _boxes_and_arrows(labels: list[Hashable], links: np.ndarray, values: np.ndarray, is_down: np.ndarray, ax: Axes | None) -> Axes:
+def _boxes_and_arrows(
+    labels: list[Hashable], links: np.ndarray, values: np.ndarray, is_down: np.ndarray, ax: Axes | None
+) -> Axes:
     names, numbers = [wrapped(state, 16) for state in labels], [short_text(value, True) for value in values]
     sizes = np.maximum(np.array([_extent(name, _NAME_SIZE) for name in names]) + np.array([18, 14]), 30)
     number_sizes = np.array([_extent(number, _NUMBER_SIZE) for number in numbers]).reshape(-1, 2) + 2
@@ -118,7 +120,9 @@ def _arrow(ax: Axes, points: np.ndarray) -> None:
     ax.add_patch(Polygon(head, color=_ARROW_COLOUR, linewidth=0, zorder=2))
 
 
-def _matrix(labels: list[Hashable], links: np.ndarray, values: np.ndarray, is_down: np.ndarray, ax: Axes | None) -> Axes:
+def _matrix(
+    labels: list[Hashable], links: np.ndarray, values: np.ndarray, is_down: np.ndarray, ax: Axes | None
+) -> Axes:
     count, cells = len(labels), min(len(labels), 200)
     ax = styled_axes(ax, (8.0, 7.0))
     # With more states than cells, a cell shows the largest value among those that it covers.

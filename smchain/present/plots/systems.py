@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from smchain.base.arguments import is_number
-from smchain.laws.scipy_laws import family_name
 from smchain.base.phrases import counted
 from smchain.errors import LimitError
+from smchain.laws.scipy_laws import family_name
 from smchain.present.plots.style import DOWN_COLOUR, INK, PALETTE, UP_COLOUR, plain, styled_axes
 from smchain.systems.bdmp.components import Leaf
 from smchain.systems.trees.gates import Logic

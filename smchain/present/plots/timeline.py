@@ -27,7 +27,9 @@ _UP = ("#C9E0F0", "#56B4E9", "#7FCEB9", "#0072B2", "#B5B5B5", "#009E73")
 _MOST_BARS, _MOST_NAMES, _MOST_IN_LEGEND = 20_000, 50, 12
 
 
-def plot_timeline(paths: Trajectories, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50) -> Axes:
+def plot_timeline(
+    paths: Trajectories, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50
+) -> Axes:
     """Draw the histories of `units`, or of at most `max_units` spread evenly over the fleet.
 
     Unobserved time is blank, and a down period is never thinner than a line. The title says what is left out.

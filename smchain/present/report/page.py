@@ -12,6 +12,7 @@ from pathlib import PurePath
 import smchain
 from smchain.base.phrases import counted
 from smchain.errors import SmchainError
+from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import (
     Block,
     Fold,
@@ -46,8 +47,9 @@ def output_files(report: FitReport) -> tuple[dict[str, str | bytes], list[str]]:
     files |= {f"{picture.name}.png": picture.png for picture in pictures_in(blocks)}
     files["report.html"] = _page(report, [*blocks, note_list(report.notes + notes)])
     for group in report.groups:
+        fit = group.fit.regression if isinstance(group.fit, RegressionFit) else group.fit
         try:
-            files[f"fit{group.suffix}.json"] = fit_text(group.fit)
+            files[f"fit{group.suffix}.json"] = fit_text(fit)
         except SmchainError as error:
             notes.append(f"fit{group.suffix}.json was not written. {error}")
     return files, notes

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from smchain.base.phrases import counted, length_text
+from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import (
     Block,
     Paragraph,
@@ -27,7 +28,10 @@ class DescriptionSection(Section):
         method = f"{fit.kind[:1].upper()}{fit.kind[1:]} fit with a step of {step}"
         if fit.parts.settings.cluster:
             method += ", and intervals that allow for units that differ"
-        yield Paragraph(size, f"{method}. Figures are for a unit that has just entered {self._starts()}.")
+        unit = "a unit"
+        if isinstance(fit, RegressionFit):
+            unit += " with the mean covariates" if fit is fit.regression.average else " with the given covariates"
+        yield Paragraph(size, f"{method}. Figures are for {unit} that has just entered {self._starts()}.")
 
     def page(self, plots: Plots) -> Iterator[Block]:
         return self.summary()

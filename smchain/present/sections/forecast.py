@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
+from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import (
     Block,
@@ -36,8 +37,8 @@ class ForecastSection(Section):
 
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
-        if not isinstance(self.fit, Fit):
-            raise SmchainError(f"--forecast needs a semi-Markov fit, not a {self.fit.kind}. Leave out --model.")
+        if not isinstance(self.fit, Fit) or isinstance(self.fit, RegressionFit):
+            raise SmchainError(f"--forecast cannot be used with a {self.fit.kind}. Leave out --model or --formula.")
         clock = self.fit.clock
         horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]
         if horizon < clock.step_number * (1 - 1e-9):
