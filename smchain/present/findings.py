@@ -65,11 +65,14 @@ def lengths_of_flag(clock: Clock, texts: Times, flag: str) -> np.ndarray:
 
 def _mttf(fit: BaseFit) -> float:
     """The fitted model's, as a number (see `Clock`). It is infinite where the log gives none."""
+    if not fit.failures:
+        return math.inf
     try:
-        mttf = fit.model.mttf() if fit.failures else math.inf
+        # A semi-Markov fit's interval can be slow, and is not needed here.
+        mttf = fit.model.mttf() if isinstance(fit, Fit) else fit.mttf().estimate
     except UndefinedError:
         return math.inf
-    return float(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf)
+    return float(np.asarray(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf))
 
 
 def natural_horizon(fit: BaseFit) -> float:

@@ -127,7 +127,7 @@ def run_replications(
                 done[pending[position]] = outcome
                 if folder:
                     design, index = pending[position]
-                    folder.add(SavedReplication(*design, index, *outcome))
+                    folder.add(SavedReplication(design.horizon, design.units, index, **outcome._asdict()))
         finally:
             if folder:
                 folder.save()

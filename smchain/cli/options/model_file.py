@@ -23,6 +23,8 @@ def opened(path: str) -> tuple[Any, list[str]]:
 
     loaded = load(path)
     if isinstance(loaded, BaseFit):
+        if not hasattr(loaded, "model"):
+            raise SmchainError(f"A {loaded.kind} has no single model. Save its given(...).model, and name that file.")
         note = "This is a fit's estimated model, taken as exact. `smchain fit` gives the intervals."
         return loaded.model, [note, *loaded.warnings]
     return loaded, list(getattr(loaded, "notes", []))

@@ -65,7 +65,7 @@ def _exact_numbers(estimate: Estimate, truth: Any) -> np.ndarray | None:
     layout, own = estimate.layout, estimate.estimate
     mismatch = SmchainError(f"truth must be a model's {estimate.name} at the same times and for the same states.")
     try:
-        if isinstance(truth, pd.Series | pd.DataFrame) and type(truth) is type(own):
+        if isinstance(own, pd.Series | pd.DataFrame) and type(truth) is type(own):
             for axis, (wanted, given) in enumerate(zip(own.axes, truth.axes, strict=True)):
                 if not wanted.equals(given):
                     places = given.get_indexer(wanted)
@@ -207,7 +207,9 @@ def _curves(
 
 def _legend_entries(axes: Iterable[Axes]) -> tuple[list[Any], list[str]]:
     """Handles and names, with the estimates first. Extrapolation is shown as it is drawn: dots on grey."""
-    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries: dict[str, Any] = {
+        name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
     if "extrapolated" in entries:
         entries["extrapolated"] = entries["extrapolated"], Line2D([], [], color=INK, linestyle=":")
     names = sorted(entries, key=lambda name: name in ("extrapolated", "truth"))
@@ -289,7 +291,8 @@ def _dots(
         drawn.rows.append(plain(shortened(_name(estimate, column, label) or title(estimate))))
         value, lower, upper = (part[0, column] / size for part in (numbers.estimate, numbers.lower, numbers.upper))
         face = "white" if numbers.extrapolated[0, column] else style["color"]
-        ax.plot([value], [row], **{"marker": "o", "markerfacecolor": face, "zorder": 3} | style)
+        dot: dict[str, Any] = {"marker": "o", "markerfacecolor": face, "zorder": 3}
+        ax.plot([value], [row], **dot | style)
         if band and np.isfinite(upper):
             ax.plot([lower, upper], [row, row], color=style["color"], linewidth=style["linewidth"], marker="|")
         elif band and np.isfinite(lower):

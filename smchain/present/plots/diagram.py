@@ -83,7 +83,7 @@ def _boxes_and_arrows(
     inches = 1.15 * (high - low) / 72
     ax = styled_axes(ax, tuple(np.maximum(inches * min(1, (_LARGEST_FIGURE / inches).min()), (3.0, 1.4))))
     # A small diagram in a large Axes gets a margin rather than huge letters.
-    room = ax.bbox.size * 72 / ax.figure.dpi
+    room = np.asarray(ax.bbox.size) * 72 / ax.figure.dpi
     middle, reach = (low + high) / 2, np.maximum(high - low, room / 1.4) / 2
     ax.set(xlim=middle[0] + reach[0] * np.array([-1, 1]), ylim=middle[1] + reach[1] * np.array([-1, 1]), aspect=1)
     ax.set_axis_off()
@@ -131,7 +131,7 @@ def _matrix(
     least, most = (values.min(), values.max()) if len(values) else (1, 1)
     scale = LogNorm(least, most) if most > 100 * least else Normalize(0, most)
     edge = count - 0.5
-    picture = {"cmap": colormaps["cividis_r"], "norm": scale, "interpolation": "nearest"}
+    picture: dict[str, Any] = {"cmap": colormaps["cividis_r"], "norm": scale, "interpolation": "nearest"}
     image = ax.imshow(np.ma.masked_equal(grid, 0), extent=(-0.5, edge, edge, -0.5), **picture)
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Probability or rate")
     ax.grid(False)

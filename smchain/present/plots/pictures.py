@@ -16,7 +16,7 @@ from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Picture
 from smchain.present.findings import HEADLINES, LINEAR_STEPS, Findings, state_name
 from smchain.present.numbers import level_text, short_text
-from smchain.present.plots.curves import COLOURS, add_legend
+from smchain.present.plots.curves import COLOURS, add_legend, plot_estimate
 from smchain.present.plots.diagram import plot_diagram
 from smchain.present.plots.forecast import plot_forecast
 from smchain.present.plots.laws import plot_laws
@@ -76,7 +76,7 @@ def overlaid_curves(groups: Mapping[Hashable, Findings]) -> Iterator[Picture]:
         ax = new_axes()
         for (label, findings), colour in zip(groups.items(), COLOURS, strict=False):
             if (estimate := findings.curves.get(measure)) is not None:
-                estimate.plot(ax=ax, label=label, color=colour)
+                estimate.plot(ax=ax, label=str(label), color=colour)
                 heading, caption = title(estimate), _band_caption(measure, findings)
         if ax.has_data():
             _keep_in_range(ax, measure)
@@ -95,7 +95,7 @@ def rankings(groups: Mapping[Hashable, Findings], by: str, most: int, coloured: 
             continue
         ax = styled_axes(None, (_SIZE[0], max(1.9, 1.0 + 0.22 * len(rows))))
         for label, estimate, colour in rows:
-            estimate.plot(ax=ax, label=label, color=colour, figures=False)
+            plot_estimate(estimate, ax=ax, label=label, color=colour, figures=False)
         yield picture(measure, f"{HEADLINES[measure]} by {by}", "", ax)
 
 

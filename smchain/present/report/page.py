@@ -98,9 +98,11 @@ def _group_blocks(group: GroupContents, plots: Plots, doubts: list[str], notes: 
     for section in group.body:
         yield from section.page(plots)
     paths = group.fit.parts.paths
-    timeline = [pictures.timeline(paths)] if plots > Plots.FEW and paths is not None else []
+    timeline: list[Block] = [pictures.timeline(paths)] if plots > Plots.FEW and paths is not None else []
     if notes is None or notes or timeline:
-        yield from (Heading(_ASSUMED), *timeline, note_list(notes or ()))
+        yield Heading(_ASSUMED)
+        yield from timeline
+        yield note_list(notes or ())
 
 
 def _comparison_blocks(report: FitReport, by: str) -> Iterator[Block]:
