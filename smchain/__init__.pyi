@@ -49,9 +49,11 @@ from .models.processes.markov_process import MarkovProcess as MarkovProcess
 from .models.processes.semi_markov_process import SemiMarkovProcess as SemiMarkovProcess
 from .models.semi_markov.kernel import Kernel as Kernel
 from .models.semi_markov.semi_markov_chain import SemiMarkovChain as SemiMarkovChain
+from .present.summary import Summary as Summary
 from .reading.read import read_groups as read_groups
 from .reading.read import read_log as read_log
 from .storage.loading import load as load
+from .studies.planning import Plan as Plan
 from .studies.planning import plan as plan
 from .studies.results import Study as Study
 from .studies.run import study as study

@@ -134,7 +134,7 @@ class Checks(Mapping[str, Check]):
 
         It returns the Axes, or with no `state` an array of them, one for each state that was seen to be left.
         """
-        from smchain.present.text.checks import plot_laws
+        from smchain.present.plots.laws import plot_laws
 
         return plot_laws(self._parts, state, ax)
 

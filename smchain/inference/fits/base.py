@@ -27,7 +27,7 @@ from smchain.models.measures.interface import MeasuresOf
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
-    from smchain.present.text.summary import Summary
+    from smchain.present.summary import Summary
 
 
 class MaximisedLikelihood(NamedTuple):
@@ -181,7 +181,7 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
         Returns:
             A `Summary`. Print it, or let a notebook show it.
         """
-        from smchain.present.text.summary import summarise
+        from smchain.present.summary import summarise
 
         return summarise(self, at, level)
 

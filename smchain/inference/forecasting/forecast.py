@@ -81,7 +81,7 @@ class Forecast:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each unit's probability of failing against its age, with its interval."""
-        from smchain.present.text.forecast import plot_forecast
+        from smchain.present.plots.forecast import plot_forecast
 
         return plot_forecast(self, ax)
 
