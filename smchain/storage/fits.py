@@ -142,7 +142,7 @@ def fit_from_document(document: Mapping[str, Any]) -> BaseFit:
 
 
 def _fit_class(name: object) -> type[BaseFit] | None:
-    found = getattr(smchain, name) if isinstance(name, str) and name in smchain.__all__ else None
+    found = getattr(smchain, name) if isinstance(name, str) and name in dir(smchain) else None
     return found if isinstance(found, type) and issubclass(found, BaseFit) and not inspect.isabstract(found) else None
 
 

@@ -19,8 +19,7 @@ from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
 from smchain.inference.estimators.step_counts import count_steps
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit
-from smchain.inference.intervals.from_counts import standard_errors, stretched
+from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.models.chains.markov_chain import MarkovChain

@@ -20,8 +20,7 @@ from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit
-from smchain.inference.intervals.from_counts import standard_errors, stretched
+from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.models.measures.question import Question
@@ -127,7 +126,7 @@ class MarkovProcessFit(MarkovFit):
         per_step = self._jumps / self._exposure * self.clock.step_number
         value = float(special.xlogy(self._jumps, per_step).sum() - self._jumps.sum())
         counts = self.parts.counts
-        sojourns = int(counts.count[self._jumps.any(axis=1)[counts.state]].sum())
+        sojourns = int(counts.count[self._jumps.sum(axis=1)[counts.state] > 0].sum())
         return MaximisedLikelihood(value, int(np.count_nonzero(self._jumps)), sojourns)
 
     def _own_notes(self) -> Iterator[Note]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -90,7 +90,7 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
     def _answer(self, query: Query, **options: Any) -> Estimate:
         return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))
 
-    def _solve_life_quantile(self, fractions: Any, **options: Any) -> Estimate:
+    def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Estimate:
         """The interval holds the times at which that of the unreliability holds the fraction."""
         place = {name: options[name] for name in ("start", "age") if name in options}
         request = Request.of({name: options[name] for name in options.keys() - place}, self.parts.settings.cluster)

@@ -20,7 +20,7 @@ import numpy as np
 from smchain.laws.base import SojournLaw
 from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer
+from smchain.models.semi_markov.sensitivity import Answer, Term
 from smchain.numerics import renewal
 from smchain.numerics.products import convolve
 
@@ -49,11 +49,13 @@ class Starts:
         horizon, result = len(payoff), np.zeros((2, len(self.age)))
         for known in (True, False):
             rows = np.flatnonzero(self.known == known)
+            if not len(rows):
+                continue
             rows = rows[np.argsort(self.age[rows])]
             ages = self.age[rows] - offset
             # Ages whose horizons overlap share one table.
             apart = (np.diff(ages) > horizon) | (np.diff(ages // _LONGEST_TABLE) > 0)
-            for block in np.split(np.arange(len(rows)), np.flatnonzero(apart) + 1) if len(rows) else ():
+            for block in np.split(np.arange(len(rows)), np.flatnonzero(apart) + 1):
                 lags = np.arange(ages[block[0]], ages[block[-1]] + horizon)
                 density = law.pmf(lags + 1) if known else law.sf(lags)
                 density[np.abs(density) < renewal.FLOOR] = 0  # The derivative of a law has both signs.
@@ -115,9 +117,9 @@ class _Combined:
     """A gradient term whose outputs are `matrix` times those of another."""
 
     edge: int
-    term: Any
+    term: Term
     matrix: np.ndarray
-    weight: Any = 1.0
+    weight: np.ndarray | float = 1.0
 
     def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
         matrix = (self.matrix[rows].T * np.broadcast_to(self.weight, len(self.matrix))[rows]).T

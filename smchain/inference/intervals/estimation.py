@@ -35,12 +35,14 @@ def estimate_of(parts: KernelParts, query: Query, request: Request) -> Estimate:
     ranges: Sequence[np.ndarray | None] = (
         list(alternatives.ranges_of(query, answers, kernels)) if kernels else [None] * len(answers)
     )
-    pairs = list(zip(answers, ranges, strict=True))
-    columns = [_column(estimator, answer, level, method, clusters, own) for answer, own in pairs]
+    columns = [
+        _column(estimator, answer, level, method, clusters, own) for answer, own in zip(answers, ranges, strict=True)
+    ]
     if request.method == "bootstrap":
         columns = bootstrapped(estimator, query, answers, columns, request, level, clusters)
-    if kernels:
-        columns = [alternatives.widened(each, *pair, level) for each, pair in zip(columns, pairs, strict=True)]
+    for label, own in enumerate(ranges):
+        if own is not None:
+            columns[label] = alternatives.widened(columns[label], answers[label], own, level)
     if clusters is not None and estimator.pools_units and query.layout.name in window.LONG_RUN:
         for label, totals in enumerate(window.from_totals(query, parts.counts) or ()):
             weight = clusters.evidence(estimator, answers[label])

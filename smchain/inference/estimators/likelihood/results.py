@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from statsmodels.base.model import (
 )
 
 from smchain.inference.estimators.likelihood.estimator import Maxima
+from smchain.inference.estimators.likelihood.maximum import Objective
 
 
 class SemiMarkovLikelihood(GenericLikelihoodModel):
@@ -28,7 +28,7 @@ class SemiMarkovLikelihood(GenericLikelihoodModel):
         self._maxima, self.nobs, self.k_constant = maxima, observations, 0
         self.df_model, self.df_resid, self.k_extra = len(names), observations - len(names), 0
 
-    def _parts(self, params: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+    def _parts(self, params: np.ndarray) -> list[tuple[Objective, np.ndarray]]:
         maxima = self._maxima
         return [
             (part.objective, np.asarray(params)[own]) for part, own in zip(maxima.parts, maxima.slices, strict=True)

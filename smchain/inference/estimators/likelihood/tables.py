@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.estimators.likelihood.estimator import Maxima
 
 # A link's inverse, and that inverse's derivative as a function of its value.
+if TYPE_CHECKING:
+    from statsmodels.base.model import LikelihoodResultsWrapper
+
 _LINKS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "identity": (lambda x: x, lambda value: 1.0),
     "log": (np.exp, lambda value: value),
@@ -116,7 +119,7 @@ class ParameterTable:
         figures = {"estimate": self.estimates, "se": np.sqrt(np.diag(self.covariance)), "lower": lower, "upper": upper}
         return pd.DataFrame({**figures, "note": self.notes()})
 
-    def results(self, names: Sequence[str], observations: int) -> Any:
+    def results(self, names: Sequence[str], observations: int) -> LikelihoodResultsWrapper:
         """statsmodels' results for the working parameters."""
         from smchain.inference.estimators.likelihood.results import likelihood_results
 

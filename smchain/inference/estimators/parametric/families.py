@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Family:
     # Whether the first parameter stays regular when the second runs to its limit.
     keeps_mean: bool = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _named, (self.name,)
 
     def nudges(self, theta: np.ndarray) -> np.ndarray:

@@ -102,8 +102,9 @@ class _Laws:
         # Sums of q times the gradient within each segment, and the same weighted by the steps already spent in it.
         plain = np.zeros((len(self.rates), gradient.outputs, len(self.starts)))
         waited, hazard, last = np.zeros(plain.shape[1:]), self.hazard[-1], int(self.starts[-1])
+        chunks = in_chunks(gradient.outputs, last) if last else []  # With one segment there is only the tail.
         for cause, edge in enumerate(range(first_edge, first_edge + len(self.rates))):
-            for rows in in_chunks(gradient.outputs, last) if last else ():
+            for rows in chunks:
                 weighted = gradient.at(edge, self.lags, rows) * self.masses[cause]
                 plain[cause, rows, :-1] = np.add.reduceat(weighted, self.starts[:-1], axis=1)
                 waited[rows, :-1] += np.add.reduceat(weighted * self.within, self.starts[:-1], axis=1)
