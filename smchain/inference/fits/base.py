@@ -201,7 +201,7 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
         >>> fit.check("markov")["markov"].verdict
         'rejected'
         """
-        listed = [name for each in names for name in (each if isinstance(each, list | tuple) else [each])]
+        listed: list[Any] = [name for each in names for name in (each if isinstance(each, list | tuple) else [each])]
         return run_checks(self._fleet_parts(), listed, alpha)
 
     def forecast(

@@ -117,7 +117,7 @@ class _Combined:
     """A gradient term whose outputs are `matrix` times those of another."""
 
     edge: int
-    term: Term
+    term: Term | _NextJump
     matrix: np.ndarray
     weight: np.ndarray | float = 1.0
 

@@ -13,10 +13,10 @@ from scipy import special
 from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.estimators.likelihood.estimator import Maxima
 
-# A link's inverse, and that inverse's derivative as a function of its value.
 if TYPE_CHECKING:
     from statsmodels.base.model import LikelihoodResultsWrapper
 
+# A link's inverse, and that inverse's derivative as a function of its value.
 _LINKS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "identity": (lambda x: x, lambda value: 1.0),
     "log": (np.exp, lambda value: value),
