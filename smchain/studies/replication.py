@@ -127,7 +127,7 @@ def _failures(paths: Trajectories) -> int:
     return int(np.count_nonzero(down[paths.arrays.next_state] & ~down[paths.arrays.state]))
 
 
-class _Queries(KernelMeasures, MeasuresOf[Callable[..., Estimate]], keywords=FIT_KEYWORDS):
+class _EvaluatedOnce(KernelMeasures, MeasuresOf[Callable[..., Estimate]], keywords=FIT_KEYWORDS):
     """A fit's measures, each worked out once however many intervals are then asked of it."""
 
     def __init__(self, result: Fit) -> None:
@@ -145,7 +145,7 @@ def _measure_of(result: object, target: Target, estimator: str) -> Callable[...,
     if isinstance(result, Mapping) and target.title in result:
         return lambda **options: result[target.title]
     if type(result) is Fit and target.measure in MEASURE_NAMES:
-        return getattr(_Queries(result), target.measure)(**target.arguments)
+        return getattr(_EvaluatedOnce(result), target.measure)(**target.arguments)
     if not callable(method := getattr(result, target.measure, None)):
         raise SmchainError(
             f"The estimator {estimator!r} returned {type(result).__name__}, which has no {target.title}. "

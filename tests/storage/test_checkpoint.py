@@ -42,7 +42,9 @@ def test_an_interrupted_study_resumes_and_gives_the_same_table(tmp_path):
 def test_replications_are_saved_while_the_study_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("smchain.storage.checkpoint.SAVE_EVERY_SECONDS", 0)
     saved = []
-    run(tmp_path, lambda paths: saved.append(len(Checkpoint(tmp_path).replications())) or smc.fit(paths), replications=3)
+    run(
+        tmp_path, lambda paths: saved.append(len(Checkpoint(tmp_path).replications())) or smc.fit(paths), replications=3
+    )
     assert saved == [0, 1, 2, 3, 4, 5]
 
 
