@@ -3,6 +3,7 @@
 import functools
 import inspect
 import pydoc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,9 @@ def process():
 def semi_markov_process():
     exits = {state: sum(rate for (i, _), rate in RATES.items() if i == state) for state in range(3)}
     laws = {(i, j): (rate / exits[i], stats.expon(scale=1 / exits[i])) for (i, j), rate in RATES.items()}
-    return smc.SemiMarkovProcess(laws, down=2)
+    model = smc.SemiMarkovProcess(laws, down=2)
+    model._default_steps = lambda: 1000  # A coarser default grid keeps the test quick.
+    return model
 
 
 @functools.cache
@@ -51,8 +54,7 @@ def log():
 
 
 def regression():
-    loads = pd.DataFrame({"load": np.arange(12) % 3}, index=log().units)
-    return smc.fit_regression(log(), "load", loads)
+    return smc.fit_regression(replace(log(), covariates=pd.DataFrame({"load": np.arange(12) % 3})), "load")
 
 
 def bdmp():

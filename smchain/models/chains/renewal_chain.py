@@ -78,7 +78,7 @@ class RenewalChain(MarkovChain):
             raise ModelError(
                 "The failure probabilities must be below 1, except the last, which must be 1 to end the table."
             )
-        chain = cls.__new__(cls)
+        chain = super().__new__(cls)
         chain._renew(hazards, initial, step)
         return chain
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from smchain.base.clock import Clock
+from smchain.base.notes import Note
 from smchain.base.states import CodedStates, listing
-from smchain.errors import LimitError, SmchainError, SmchainWarning
+from smchain.errors import LimitError, SmchainError
+from smchain.models.measures.question import warn_caller
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, Sojourns
@@ -51,21 +52,22 @@ def simulate_paths(
         rng,
     )
     arrays = Sojourns(unit, state, next_state, duration, start, np.zeros_like(duration))
-    notes = [f"Simulated in continuous time, with each sojourn rounded to steps of {step:g}."]
+    notes = [
+        Note(
+            "rounded_simulation",
+            "Simulated in continuous time, with each sojourn rounded to steps of {step:g}.",
+            values={"step": step},
+        )
+    ]
     short = np.bincount(state, (duration == 1) & (next_state != CENSORED), len(law))
     coarse = coded.space.chosen(short > 5 + np.bincount(state, minlength=len(law)) / 4)
     if coarse:
-        notes.append(
-            f"Many sojourns in {listing(coarse)} last one step, the least possible, so rounding may have "
-            "lengthened them. Pass a shorter step=."
+        template = (
+            "Many sojourns in {states} last one step, the least possible, so rounding may have lengthened "
+            "them. Pass a shorter step=."
         )
-        warnings.warn(notes[1], SmchainWarning, stacklevel=3)
+        notes.append(Note("coarse_simulation", template, warns=True, values={"states": listing(coarse)}))
+        warn_caller(str(notes[-1]))
     return Trajectories(
-        arrays,
-        coded.space.labels,
-        range(units),
-        clock,
-        coded.space.chosen(coded.down),
-        tuple(notes),
-        warnings=tuple(notes[1:]),
+        arrays, coded.space.labels, range(units), clock, coded.space.chosen(coded.down), note_records=tuple(notes)
     )

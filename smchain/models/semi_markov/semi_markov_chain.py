@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping
@@ -23,14 +24,14 @@ from smchain.models.measures.interface import ChainMeasures, MeasuresOf, PlainTa
 from smchain.models.measures.keywords import CHAIN_KEYWORDS
 from smchain.models.measures.question import MEASURES
 from smchain.models.query import Query, stacked
-from smchain.models.semi_markov.aged_start import ImpossibleAge
+from smchain.models.semi_markov.aged_start import ImpossibleAge, aged_start
 from smchain.models.semi_markov.asymptotic import asymptotic_variance
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.likelihood import loglikelihood
 from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.models.semi_markov.simulation import simulate_sojourns
-from smchain.numerics.sampling import MOST_SOJOURNS
+from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.sojourns import Sojourns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,9 +113,8 @@ class SemiMarkovChain(KernelMeasures, Restartable, ChainMeasures):
     @classmethod
     def from_coded(cls, kernel: Kernel, coded: CodedStates, clock: Clock) -> SemiMarkovChain:
         """A chain from the `coded_kernel`, `coded` and `clock` of models or fits. They are not checked again."""
-        chain = cls.__new__(cls)
-        chain.coded, chain.clock = coded, clock
-        chain._kernel = kernel
+        chain = super().__new__(cls)
+        chain._kernel, chain.coded, chain.clock = kernel, coded, clock
         return chain
 
     @property
@@ -170,7 +170,7 @@ class SemiMarkovChain(KernelMeasures, Restartable, ChainMeasures):
         if units > MOST_SOJOURNS or steps > 2**53:
             raise LimitError(f"A simulation holds at most {MOST_SOJOURNS:,} units and 2**53 steps. Ask for fewer.")
         try:
-            sojourns = simulate_sojourns(
+            sojourns = _simulate_sojourns(
                 self._kernel, self._law(start), self._one_length(age, "age"), steps, units, random_generator(seed)
             )
         except ImpossibleAge as error:
@@ -244,3 +244,28 @@ def _kernel_of(transitions: Transitions, space: StateSpace, clock: Clock) -> Ker
     # Dividing only when it matters lets a chain be rebuilt exactly from its transitions.
     scales = [totals[i] if abs(totals[i] - 1) > 1e-15 else 1.0 for i in sources]
     return Kernel(len(space), sources, targets, np.divide(probabilities, scales), laws)
+
+
+def _simulate_sojourns(
+    kernel: Kernel, law: np.ndarray, age: int, horizon: int, units: int, rng: np.random.Generator
+) -> Sojourns:
+    """Independent paths observed at steps 0 to `horizon`, where the last sojourn of each is censored."""
+    if age:
+        aged = aged_start(kernel, law, age)
+        kernel, law = aged.kernel, aged.law
+    order, cumulative = np.argsort(kernel.sources, kind="stable"), law.cumsum()
+    with np.errstate(over="ignore"):
+        unit, state, next_state, duration, start = sample_paths(
+            np.searchsorted(cumulative / cumulative[-1], rng.random(units), side="right"),
+            horizon,
+            np.searchsorted(kernel.sources[order], np.arange(kernel.size + 1)),
+            kernel.targets[order],
+            kernel.probabilities[order],
+            [functools.partial(kernel.laws[edge].unchecked_rvs, rng) for edge in order],
+            rng,
+        )
+    entry_age = np.zeros(len(unit), dtype=np.int64)
+    if age:
+        state = kernel.origin[state]
+        entry_age[start == 0] = age
+    return Sojourns(unit, state, next_state, duration, start, entry_age)
