@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Unpack, cast
 
+import numpy as np
+
+from smchain.base.arguments import whole_number
 from smchain.errors import SmchainError
-from smchain.models.chains.examples import ehrenfest
 from smchain.models.chains.markov_chain import MarkovChain
+from smchain.models.chains.matrix import check_size
 from smchain.models.chains.renewal_chain import RenewalChain
 from smchain.models.processes.examples import active_redundancy, common_cause, metro
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
@@ -69,3 +72,14 @@ def tubes() -> RenewalChain:
 def deferred_repair() -> BDMP:
     """Six components in three pairs, two of which are repaired only once both members have failed."""
     return cast(BDMP, load(path("deferred_repair.toml")))
+
+
+def ehrenfest(n: int = 10) -> MarkovChain:
+    """Ehrenfest's urns: at each step one of `n` balls, picked at random, moves to the other urn.
+
+    The state is the number of balls in the first urn, which starts with them all. The period is 2.
+    """
+    n = whole_number(n, "n")
+    check_size(n + 1)
+    shares = np.arange(1, n + 1) / n
+    return MarkovChain(np.diag(shares, -1) + np.diag(shares[::-1], 1), initial=n)

@@ -217,9 +217,6 @@ class MarkovChain(MatrixMeasures, Restartable, ChainMeasures):
 
         return plot_diagram(self.states, self.edges(), down=self.down, ax=ax)
 
-    def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
-        return self.edges()
-
     def edges(self) -> dict[tuple[Hashable, Hashable], float]:
         """The positive one-step probabilities, by `(from, to)`."""
         labels = self.states

@@ -24,8 +24,8 @@ _ARGUMENTS = {
     "rewards": "What a unit of time (a day, with timestamps) earns in each state. A state left out earns nothing.",
 }
 _WRAPPERS = {
-    "Estimate": "An Estimate, whose `estimate`, `se`, `lower` and `upper` each have this form.",
-    "Bounds": "Bounds, whose `lower` and `upper` each have this form.",
+    "Estimate": "An Estimate, whose `estimate`, `se`, `lower` and `upper` each have this form:",
+    "Bounds": "Bounds, whose `lower` and `upper` each have this form:",
 }
 
 

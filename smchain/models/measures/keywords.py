@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 from smchain.base.types import Length, Seed, Start
 
@@ -15,9 +15,9 @@ class MeasureKeywords(TypedDict, total=False):
     age: Length | None
     over: float | None
     level: float
-    method: Literal["auto", "logit", "log", "wald", "bootstrap"] | str
+    method: str
     cluster: bool | None
-    band: Literal["pointwise", "simultaneous"] | str
+    band: str
     resamples: int
     seed: Seed
     workers: int | None
@@ -41,7 +41,7 @@ OVER = Keyword(
     "over", "float | None", None, "The span after each time over which the rate is averaged.", "failure_rate"
 )
 LEVEL = Keyword("level", "float", 0.95, "The confidence level of the interval.")
-_SCALES = 'The scale of the interval: "auto", "logit" (log for a quantity with no ceiling), "log" or "wald".'
+_SCALES = '"auto", or the scale of the interval: "logit" (log where there is no ceiling), "log" or "wald".'
 
 PROCESS_KEYWORDS = (START,)
 CHAIN_KEYWORDS = (START, AGE)
@@ -50,9 +50,9 @@ FIT_KEYWORDS = (
     START,
     AGE,
     LEVEL,
-    Keyword("method", "str", "auto", f'{_SCALES} Or "bootstrap".'),
+    Keyword("method", "str", "auto", f'"bootstrap", {_SCALES}'),
     Keyword("cluster", "bool | None", None, "Whether to allow for units that differ. By default, as the fit was made."),
-    Keyword("band", "str", "pointwise", 'Or "simultaneous", for intervals that hold all the values at once.'),
+    Keyword("band", "str", "pointwise", '"pointwise", or "simultaneous" to hold all the values at once.'),
     Keyword("resamples", "int", 999, "For a bootstrap, the number of resamples."),
     Keyword("seed", "Seed", 0, "For a bootstrap, the seed or generator of its random numbers."),
     Keyword("workers", "int | None", None, "For a bootstrap, the number of processes."),

@@ -34,9 +34,6 @@ class Bounds:
     times: pd.Index | None  # None for life quantiles
     labels: pd.Index | None
 
-    _times = property(lambda self: self.times)
-    _labels = property(lambda self: self.labels)
-
     @property
     def width(self) -> PlainTable:
         """`upper` minus `lower`."""

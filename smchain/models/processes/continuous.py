@@ -224,9 +224,6 @@ class ContinuousModel(
         by_source = sparse.csr_array((jumps.data, np.arange(jumps.nnz), jumps.indptr), (jumps.shape[0], jumps.nnz))
         return np.minimum(self._sojourn_tail(time_numbers(times), side) @ by_source.T, 1.0)
 
-    def _edges(self) -> dict[tuple[Hashable, Hashable], float]:
-        return self.edges()
-
     def edges(self) -> dict[tuple[Hashable, Hashable], float]:
         """The positive rates (Markov) or jump probabilities (semi-Markov), by `(from, to)`."""
         entries, labels = self._weights.tocoo(), self.states

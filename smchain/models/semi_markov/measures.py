@@ -11,8 +11,6 @@ import pandas as pd
 from smchain.base.arguments import check_kind
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
-from smchain.models.measures.interface import MeasuresOf
-from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Quantity
 from smchain.models.semi_markov import long_run_measures as long_run
@@ -265,12 +263,6 @@ class KernelMeasures(QueryBuilder):
         return self._by_start(
             "absorption time", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, recurrent), options
         )
-
-
-class Measures(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
-    @property
-    def coded_kernel(self) -> Kernel:
-        return self._kernel if hasattr(self, "_kernel") else self.model.coded_kernel  # type: ignore[attr-defined]
 
 
 def _opposite(measure: Callable[..., Answer]) -> Callable[..., Answer]:

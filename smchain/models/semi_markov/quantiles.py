@@ -29,12 +29,6 @@ def longest_search(kernel: Kernel) -> int:
     return MOST_CELLS // (2 * (kernel.size + len(kernel.laws))) - 1
 
 
-def life_quantile(chain: Any, fractions: Any, options: dict[str, Any]) -> Any:
-    from smchain.models.semi_markov.measures import KernelMeasures
-
-    return KernelMeasures._solve_life_quantile(chain, fractions, **options)
-
-
 def life_quantiles(kernel: Kernel, law: np.ndarray, down: np.ndarray, wanted: np.ndarray) -> list[Answer]:
     """The first step at which the unreliability reaches each fraction. Whole steps have no gradient."""
     ever = law @ elimination.absorption_probabilities(kernel.embedded, [np.flatnonzero(down[kernel.origin])])[:, 0]

@@ -105,12 +105,6 @@ class SemiMarkovChain(KernelMeasures, Restartable, ChainMeasures):
         return cls(transitions, initial, down, states=labels, step=step)
 
     @classmethod
-    def _assemble(
-        cls, kernel: Kernel, space: StateSpace, initial: np.ndarray, down: np.ndarray, clock: Clock
-    ) -> SemiMarkovChain:
-        return cls.from_coded(kernel, CodedStates(space, initial, down), clock)
-
-    @classmethod
     def from_coded(cls, kernel: Kernel, coded: CodedStates, clock: Clock) -> SemiMarkovChain:
         """A chain from the `coded_kernel`, `coded` and `clock` of models or fits. They are not checked again."""
         chain = super().__new__(cls)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import smchain as smc
-from smchain.models.chains.examples import ehrenfest
+from smchain.datasets import ehrenfest
 from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES
 
 
