@@ -15,16 +15,15 @@ from smchain.storage.laws import located
 from smchain.storage.models import KINDS, SavedModel, model_from_document
 
 if TYPE_CHECKING:
-    from smchain import BDMP, FaultTree, Fit
+    from smchain import BDMP, BaseFit, FaultTree
 
     SavedSystem: TypeAlias = BDMP | FaultTree
-    SavedFit: TypeAlias = Fit
 
 MOST_BYTES = 500_000_000
 _SYSTEM_KINDS = ("bdmp", "fault_tree")
 
 
-def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | SavedFit:
+def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | BaseFit:
     """Open a model or a system (TOML) or a fit (JSON). Nothing in the file is evaluated.
 
     Args:
@@ -71,7 +70,7 @@ def _decoded(content: bytes) -> str:
         ) from None
 
 
-def _fit(text: str) -> SavedFit:
+def _fit(text: str) -> BaseFit:
     try:
         document = json.loads(text)
     except ValueError as error:

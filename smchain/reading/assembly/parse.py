@@ -30,7 +30,7 @@ from smchain.reading.files.tables import load_table
 from smchain.reading.guessing.down_states import guess_down
 from smchain.reading.guessing.embedded_options import apply_embedded_options
 from smchain.reading.guessing.roles import Guesser
-from smchain.reading.layouts.interface import Layout
+from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.layouts.spells import Rows
@@ -47,7 +47,7 @@ class Log:
     table: LogTable
     options: Options
     notes: Notes
-    layout: Layout
+    layout: LogLayout
     axis: Axis
     rows: Rows
     states: tuple[Hashable, ...]
@@ -176,7 +176,7 @@ def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, Log
 
 
 def _states(
-    table: LogTable, layout: Layout, options: Options, notes: Notes
+    table: LogTable, layout: LogLayout, options: Options, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray | None, tuple[Hashable, ...], tuple[Hashable, ...], np.ndarray]:
     """Each row's state and mark, the states, the down ones, and which rows are of use."""
     written = layout.read_states(table, options, notes)

@@ -1,4 +1,4 @@
-"""TimeColumns of times and of lengths of time, read onto one axis."""
+"""Columns of times and of lengths of time, read onto one axis."""
 
 from __future__ import annotations
 

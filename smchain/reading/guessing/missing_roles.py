@@ -10,7 +10,7 @@ from smchain.base.labels import listing
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
 from smchain.reading.cells.kinds import column_kind, is_bare, sample
-from smchain.reading.layouts.interface import Layout
+from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
 from smchain.reading.table import LogTable
@@ -32,7 +32,7 @@ def ask_for_column(role: str, candidates: Sequence[Hashable], more: str = "") ->
     return LogError(f"Which column is the {role.replace('_', ' ')}? Give {choices} ({role}= in Python).{more}")
 
 
-def check_columns(layout: Layout, table: LogTable, options: Options, unused: list[Hashable], notes: Notes) -> None:
+def check_columns(layout: LogLayout, table: LogTable, options: Options, unused: list[Hashable], notes: Notes) -> None:
     """Refuse columns that do not make the layout, or that leave out one that would change the reading."""
     roles = set(options.columns) - {"unit"}
     if not layout.is_complete(options):
@@ -74,7 +74,7 @@ def check_columns(layout: Layout, table: LogTable, options: Options, unused: lis
             )
 
 
-def _question_layout(layout: Layout, table: LogTable, options: Options, unused: list[Hashable]) -> None:
+def _question_layout(layout: LogLayout, table: LogTable, options: Options, unused: list[Hashable]) -> None:
     if layout.name == "sequence" and (timed := [name for name in unused if _may_be_time(name, table.frame[name])]):
         more = f" Or name a {option('duration')}; if each row is a step, give {option('layout', 'sequence')}."
         raise ask_for_column("time", timed, more)

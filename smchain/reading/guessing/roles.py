@@ -15,7 +15,7 @@ from smchain.reading.cells.names import key_of
 from smchain.reading.files.tables import FILE_COLUMN
 from smchain.reading.guessing.missing_roles import ask_for_column, check_columns
 from smchain.reading.layouts.changes import ChangesOrSnapshots
-from smchain.reading.layouts.interface import Layout
+from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
@@ -38,7 +38,7 @@ class Guesser:
         has_pattern = "%" in str(self.options.date_format)
         return "date" if has_pattern and kind == "text" and time_role(name) in TIMES else kind
 
-    def complete(self) -> Layout:
+    def complete(self) -> LogLayout:
         """Fill in the columns that were not named, and return the layout that they make."""
         names = self.table.frame.columns
         if self.table.from_file and not self.given and any(is_date(str(name)) for name in names):
@@ -227,7 +227,7 @@ class Guesser:
         some = self.table.frame[ends[-1]].iloc[:1000].dropna()
         return bool(some.isin(self.table.frame[starts[-1]]).mean() >= 0.25)
 
-    def _layout(self) -> Layout:
+    def _layout(self) -> LogLayout:
         columns, layout = self.columns, self.options.layout
         if "start" in columns and not {"end", "duration"} & set(columns) and "state" in columns:
             raise LogError(

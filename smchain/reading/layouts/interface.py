@@ -1,6 +1,6 @@
 """What a layout says about itself, and the three steps by which it reads its rows.
 
-A new layout is a file with a subclass of `Layout`, named in `registry.py`.
+A new layout is a file with a subclass of `LogLayout`, named in `registry.py`.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class Histories(NamedTuple):
     period: float | None = None  # the time between snapshots, if it is regular
 
 
-class Layout(ABC):
+class LogLayout(ABC):
     """One meaning that the rows of a log can have. `read_times` and `read_states` make the rows for `histories`."""
 
     name: ClassVar[str]

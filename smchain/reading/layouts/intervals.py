@@ -7,7 +7,7 @@ import numpy as np
 from smchain.base.labels import MISSING, listing
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
-from smchain.reading.layouts.interface import Histories, Layout
+from smchain.reading.layouts.interface import Histories, LogLayout
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
@@ -25,7 +25,7 @@ from smchain.reading.vocabulary import meaning
 from smchain.trajectories.sojourns import CENSORED
 
 
-class IntervalLayout(Layout):
+class IntervalLayout(LogLayout):
     name = "intervals"
     needs = frozenset({"start", "state"})
     may_have = frozenset({"end", "duration", "age"})

@@ -12,7 +12,7 @@ from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.kinds import column_kind, is_bare
 from smchain.reading.cells.names import key_of, read_states
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, Layout, StateCodes
+from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
@@ -32,7 +32,7 @@ from smchain.trajectories.sojourns import CENSORED
 UP_STATE, DOWN_STATE = "up", "down"
 
 
-class OutageLayout(Layout):
+class OutageLayout(LogLayout):
     """Another layout whose rows make outages overrides `outages`."""
 
     name = "outages"

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from smchain.reading.layouts.changes import ChangeLayout
 from smchain.reading.layouts.events import EventLayout
-from smchain.reading.layouts.interface import Layout
+from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.intervals import IntervalLayout
 from smchain.reading.layouts.outages import OutageLayout
 from smchain.reading.layouts.sequence import SequenceLayout
 from smchain.reading.layouts.snapshots import SnapshotLayout
 from smchain.reading.layouts.sojourns import SojournLayout
 
-LAYOUTS: dict[str, Layout] = {
+LAYOUTS: dict[str, LogLayout] = {
     layout.name: layout
     for layout in (
         SequenceLayout(),

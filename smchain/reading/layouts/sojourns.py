@@ -12,7 +12,7 @@ from smchain.base.labels import MISSING, listing, recode, several
 from smchain.base.phrases import option
 from smchain.reading.cells.names import read_states
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, Layout, StateCodes
+from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
 from smchain.reading.layouts.intervals import given_ages, in_order
 from smchain.reading.layouts.row_times import read_durations, read_row_times
 from smchain.reading.layouts.spells import (
@@ -32,7 +32,7 @@ from smchain.trajectories.sojourns import CENSORED
 _CENSORED_WORDS = NO_VALUE | {"censored"}
 
 
-class SojournLayout(Layout):
+class SojournLayout(LogLayout):
     name = "sojourns"
     needs = frozenset({"state", "duration"})
     may_have = frozenset({"next_state", "start", "age"})

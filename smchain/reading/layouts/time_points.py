@@ -10,7 +10,7 @@ import numpy as np
 
 from smchain.base.labels import MISSING
 from smchain.base.phrases import counted, option
-from smchain.reading.layouts.interface import Histories, Layout, StateCodes
+from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
@@ -54,7 +54,7 @@ class TimePoints:
         return spells
 
 
-class TimePointLayout(Layout):
+class TimePointLayout(LogLayout):
     """A row's mark is its state before renaming."""
 
     needs = frozenset({"time", "state"})
