@@ -4,8 +4,11 @@ import ast
 import doctest
 import importlib
 import inspect
+import re
 import subprocess
 import sys
+import typing
+from collections import defaultdict
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
@@ -42,6 +45,77 @@ def public_objects():
 
 def test_every_public_name_has_a_docstring():
     assert [name for name, item in public_objects() if not inspect.getdoc(item)] == []
+
+
+def return_types(function):
+    """The names in a return annotation, with aliases opened. An annotation may name what is never imported."""
+
+    def names(hint):
+        if isinstance(hint, typing.ForwardRef):
+            hint = hint.__forward_arg__
+        if isinstance(hint, str):
+            scope = inspect.unwrap(function).__globals__
+            for word in re.findall(r"[\w.]+", hint):
+                if typing.get_args(scope.get(word)):
+                    yield from names(scope[word])
+                elif not isinstance(scope.get(word), typing.TypeVar):
+                    yield word.rpartition(".")[2]
+        elif not isinstance(hint, typing.TypeVar):
+            yield getattr(hint, "__name__", str(hint))
+            for part in typing.get_args(hint):
+                yield from names(part)
+
+    annotation = inspect.signature(function).return_annotation
+    return list(names("Any" if annotation is inspect.Signature.empty else annotation))
+
+
+def is_vague(function):
+    options = [p for p in inspect.signature(function).parameters.values() if p.kind is p.VAR_KEYWORD]
+    return return_types(function)[:1] == ["Any"] or any("Unpack[" not in str(p.annotation) for p in options)
+
+
+def test_nearly_every_public_call_is_typed():
+    calls = {name: item for name, item in public_objects() if inspect.isroutine(item) and callable(item)}
+    vague = [name for name, call in calls.items() if is_vague(call)]
+    assert len(vague) <= 0.05 * len(calls), f"{len(vague)} of {len(calls)}: {vague}"
+
+
+def modules_by_class_name():
+    found = defaultdict(list)
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                found[node.name.lstrip("_")].append(module)
+    return found
+
+
+def test_every_returned_class_is_exported():
+    hidden = modules_by_class_name().keys() - set(smc.__all__)
+    returned = {}
+    for name, item in public_objects():
+        function = getattr(item, "fget", None) or getattr(item, "func", item)
+        if inspect.isroutine(function):
+            for kind in hidden.intersection(return_types(function)):
+                returned.setdefault(kind, name)
+    assert not returned, f"Export, or do not return: {returned}"
+
+
+def test_no_two_classes_share_a_name():
+    shared = {name: modules for name, modules in modules_by_class_name().items() if len(modules) > 1}
+    assert not shared, f"Rename: {shared}"
+
+
+def test_no_module_imports_a_private_name_of_another():
+    # Ruff's rule looks only at imports from other projects.
+    private = [
+        f"{module}: {alias.name}"
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if re.match(r"_[^_]", alias.name)
+    ]
+    assert private == []
 
 
 def imports_from(node, package):
