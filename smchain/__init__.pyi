@@ -1,5 +1,6 @@
 from . import convolution as convolution
 from . import datasets as datasets
+from .base.notes import Note as Note
 from .base.states import CodedStates as CodedStates
 from .errors import LimitError as LimitError
 from .errors import LogError as LogError

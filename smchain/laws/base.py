@@ -7,12 +7,13 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from smchain.base.arguments import random_generator
+from smchain.base.types import Seed
 from smchain.errors import ModelError, SmchainError
 from smchain.numerics.quadrature import infinite_sum
 
@@ -83,16 +84,28 @@ class SojournLaw(ABC):
         """`size` random lengths from the generator `rng`. They may be floats too large for an integer."""
         return self._draw(rng, size)
 
-    def pmf(self, k: ArrayLike) -> np.ndarray:
+    @overload
+    def pmf(self, k: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def pmf(self, k: ArrayLike) -> np.ndarray: ...
+    def pmf(self, k: ArrayLike) -> float | np.ndarray:
         """P(L = k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         steps = np.asarray(k, dtype=float)
         return _on_support(self._pmf, np.where(steps == np.floor(steps), steps, np.minimum(steps, 0)), 0.0, 0.0)
 
-    def cdf(self, k: ArrayLike) -> np.ndarray:
+    @overload
+    def cdf(self, k: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def cdf(self, k: ArrayLike) -> np.ndarray: ...
+    def cdf(self, k: ArrayLike) -> float | np.ndarray:
         """P(L ≤ k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         return _on_support(self._cdf, k, 0.0, 1.0)
 
-    def sf(self, k: ArrayLike) -> np.ndarray:
+    @overload
+    def sf(self, k: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def sf(self, k: ArrayLike) -> np.ndarray: ...
+    def sf(self, k: ArrayLike) -> float | np.ndarray:
         """P(L > k), for one number of steps `k` or an array of them. The result has the shape of `k`."""
         return _on_support(self._sf, k, 1.0, 0.0)
 
@@ -116,9 +129,7 @@ class SojournLaw(ABC):
         second = self.overshoot(0, order=2)
         return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
 
-    def rvs(
-        self, size: int | tuple[int, ...] | None = None, random_state: int | np.random.Generator | None = None
-    ) -> int | np.ndarray:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> int | np.ndarray:
         """Random lengths, in steps.
 
         Args:

@@ -73,7 +73,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
         if name != "life_quantile" and len(self._kernel_parts) == 2 and (self._joint or band == "simultaneous"):
-            asked = [getattr(_Queries(fit), name)(**arguments, **options) for fit in self._fits]
+            asked = [getattr(_QueryRecorder(fit), name)(**arguments, **options) for fit in self._fits]
             _check_labels(*(query.layout for query, _ in asked))
             pointwise, correlation = self._dependence(asked)
             options = {**options, "level": pointwise, "band": "pointwise"}
@@ -111,7 +111,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
     def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
         """That of the two unreliabilities, each at its own quantile."""
         asked = [
-            _Queries(fit).unreliability(
+            _QueryRecorder(fit).unreliability(
                 fit.parts.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options
             )
             for fit, each in zip(self._fits, (first, second), strict=True)
@@ -119,7 +119,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         return self._dependence(asked)[1].T
 
 
-class _Queries(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
+class _QueryRecorder(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
     """A fit's measures, answered with the question itself and its options."""
 
     def __init__(self, fit: _Comparable) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from smchain.base.notes import Note
 from smchain.errors import UndefinedError
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
-from smchain.inference.estimators.parametric.block import Block
+from smchain.inference.estimators.parametric.block import BlockLikelihood
 from smchain.inference.estimators.parametric.estimator import Parametric, asked_families
 from smchain.inference.estimators.shared_laws import law_name
 from smchain.inference.fits.base import MaximisedLikelihood
@@ -150,7 +150,7 @@ class ParametricFit(Fit):
         return labels, [row[4] for row in rows]
 
 
-def _probability(block: Block, own: slice, edge: int, best: np.ndarray) -> Reported:
+def _probability(block: BlockLikelihood, own: slice, edge: int, best: np.ndarray) -> Reported:
     rivals = block.terms.sources == block.terms.sources[edge]
     rivals[edge] = False
 

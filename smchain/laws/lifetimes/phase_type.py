@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,15 +92,27 @@ class PhaseType:
         """The number of phases."""
         return len(self.initial)
 
-    def sf(self, times: ArrayLike) -> np.ndarray:
+    @overload
+    def sf(self, times: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def sf(self, times: ArrayLike) -> np.ndarray: ...
+    def sf(self, times: ArrayLike) -> float | np.ndarray:
         """P(T > t), for one time or an array of `times`."""
         return self._expected(times, ~self._ended, before_zero=1.0, at_infinity=0.0)
 
-    def cdf(self, times: ArrayLike) -> np.ndarray:
+    @overload
+    def cdf(self, times: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def cdf(self, times: ArrayLike) -> np.ndarray: ...
+    def cdf(self, times: ArrayLike) -> float | np.ndarray:
         """P(T ≤ t), for one time or an array of `times`, to relative accuracy however small."""
         return self._expected(times, self._ended, before_zero=0.0, at_infinity=1.0)
 
-    def pdf(self, times: ArrayLike) -> np.ndarray:
+    @overload
+    def pdf(self, times: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def pdf(self, times: ArrayLike) -> np.ndarray: ...
+    def pdf(self, times: ArrayLike) -> float | np.ndarray:
         """The density of T, at one time or an array of `times`."""
         return self._expected(times, self._rates[:, -1], before_zero=0.0, at_infinity=0.0)
 
@@ -107,7 +120,7 @@ class PhaseType:
         """The mean lifetime."""
         return float(self.initial @ mean_time_to(self._rates, self._ended)[:-1])
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> np.ndarray:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> float | np.ndarray:
         """Random lifetimes.
 
         Args:

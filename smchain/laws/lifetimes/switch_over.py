@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,7 +62,11 @@ class SwitchOver:
             f"SwitchOver(before={self.before!r}, switch={self.switch!r}, after={self.after!r}, refusal={self.refusal})"
         )
 
-    def sf(self, times: ArrayLike) -> np.ndarray:
+    @overload
+    def sf(self, times: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def sf(self, times: ArrayLike) -> np.ndarray: ...
+    def sf(self, times: ArrayLike) -> float | np.ndarray:
         """The probability of outliving each of `times`."""
 
         def survives(switched: np.ndarray, since: np.ndarray) -> np.ndarray:
@@ -70,7 +74,11 @@ class SwitchOver:
 
         return self._probability(times, self._waits, survives, before_zero=1.0)
 
-    def cdf(self, times: ArrayLike) -> np.ndarray:
+    @overload
+    def cdf(self, times: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def cdf(self, times: ArrayLike) -> np.ndarray: ...
+    def cdf(self, times: ArrayLike) -> float | np.ndarray:
         """The probability of having failed by each of `times`, with tiny values kept accurate."""
 
         def fails(switched: np.ndarray, since: np.ndarray) -> np.ndarray:
@@ -91,7 +99,7 @@ class SwitchOver:
         starts = (1 - self.refusal) * reaches_switch
         return float(waiting + (starts * self._after.mean if starts else 0.0))
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> np.ndarray:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> float | np.ndarray:
         """Random lifetimes.
 
         Args:

@@ -43,7 +43,7 @@ def dominant_sequences(system: Explorable, explored: Explored, time: float, coun
     return pd.DataFrame(rows[:count], columns=COLUMNS, index=pd.RangeIndex(1, len(rows[:count]) + 1, name="rank"))
 
 
-def _in_words(system: Any, states: list[Hashable]) -> str:
+def _in_words(system: Explorable, states: list[Hashable]) -> str:
     if hasattr(system, "describe_jump"):
         return " -> ".join(map(system.describe_jump, states, states[1:]))
     return " -> ".join(map(str, states))

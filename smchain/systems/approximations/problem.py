@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -152,7 +152,7 @@ def _within_reach(job: Callable[[Explored], T], explored: Explored) -> T:
         return _within_reach(job, explored.first(min(len(explored.states) // 2, 2 * DEFAULT_MAX_STATES)))
 
 
-def _check_explorable(system: Any) -> None:
+def _check_explorable(system: Explorable) -> None:
     needed = ("initial_state", "successors", "is_down")
     if isinstance(system, type):
         raise ModelError(f"Pass an instance of {system.__name__}, not the class.")

@@ -16,7 +16,7 @@ _LARGEST_ODDS = 40.0
 _LEAST_LOG = -1e120
 
 
-class Block(Objective):
+class BlockLikelihood(Objective):
     """θ holds the log odds of each edge against its state's first, and then each law's working parameters."""
 
     def __init__(self, terms: Terms, families: Sequence[Family]) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
-from smchain.inference.estimators.parametric.block import Block
+from smchain.inference.estimators.parametric.block import BlockLikelihood
 from smchain.inference.estimators.parametric.families import FAMILIES, Family
 from smchain.inference.estimators.parametric.terms import Terms
 
@@ -23,7 +23,7 @@ _TIE = 1e-6
 class FittedBlock:
     """A block's best fit. `candidates` holds, for each law that was chosen, the fit with each family in its place."""
 
-    block: Block
+    block: BlockLikelihood
     maximum: Maximum
     candidates: dict[int, dict[str, Maximum]]
 
@@ -34,7 +34,7 @@ def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock
     Laws that share censored sojourns are chosen one at a time with the others' families kept, until none changes.
     """
     families = [_family(name, completed) for name, completed in zip(names, terms.completed, strict=True)]
-    block, contested = Block(terms, families), terms.contested()
+    block, contested = BlockLikelihood(terms, families), terms.contested()
     best = _highest(block, (block.start(favoured) for favoured in (None, *contested)))
     open_laws = [law for law, name in enumerate(names) if name == "auto" and terms.completed[law] >= ENOUGH_TO_CHOOSE]
     fitted, candidates, settled = {block.families: best}, dict[int, dict[str, Maximum]](), 0
@@ -49,12 +49,12 @@ def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock
         for name, family in FAMILIES.items():
             key = (*block.families[:law], family, *block.families[law + 1 :])
             if key not in fitted:
-                fitted[key] = _with_family(block, best.theta, law, Block(terms, key), law in contested)
+                fitted[key] = _with_family(block, best.theta, law, BlockLikelihood(terms, key), law in contested)
             candidates[law][name] = fitted[key]
         least, settled = min(map(cost, candidates[law].values())), settled + 1
         winner = next(fit for fit in candidates[law].values() if cost(fit) <= (least[0], least[1] + _TIE))
         if winner is not best:
-            assert isinstance(winner.objective, Block)
+            assert isinstance(winner.objective, BlockLikelihood)
             block, best, settled = winner.objective, winner, 1
     return FittedBlock(block, best, candidates)
 
@@ -65,7 +65,7 @@ def _family(name: str, completed: float) -> Family:
     return FAMILIES[name]
 
 
-def _highest(block: Block, starts: Iterable[np.ndarray]) -> Maximum:
+def _highest(block: BlockLikelihood, starts: Iterable[np.ndarray]) -> Maximum:
     best, *others = (maximise(block, start) for start in starts)
     for other in others:
         if other.value > best.value + (_TIE if best.converged else -_TIE):
@@ -73,7 +73,7 @@ def _highest(block: Block, starts: Iterable[np.ndarray]) -> Maximum:
     return best
 
 
-def _with_family(old: Block, theta: np.ndarray, law: int, new: Block, contested: bool) -> Maximum:
+def _with_family(old: BlockLikelihood, theta: np.ndarray, law: int, new: BlockLikelihood, contested: bool) -> Maximum:
     """The fit with one law's family replaced, starting the rest from where they were."""
     before, after = theta[: old.slices[law].start], theta[old.slices[law].stop :]
     warm = np.concatenate([before, new.start()[new.slices[law]], after])
