@@ -70,8 +70,9 @@ def return_types(function):
 
 
 def is_vague(function):
-    options = [p for p in inspect.signature(function).parameters.values() if p.kind is p.VAR_KEYWORD]
-    return return_types(function)[:1] == ["Any"] or any("Unpack[" not in str(p.annotation) for p in options)
+    options = [p.annotation for p in inspect.signature(function).parameters.values() if p.kind is p.VAR_KEYWORD]
+    typed = all("Unpack[" in str(hint) or typing.get_origin(hint) is typing.Unpack for hint in options)
+    return not typed or return_types(function)[:1] == ["Any"]
 
 
 def test_nearly_every_public_call_is_typed():
