@@ -56,9 +56,9 @@ class Trajectories:
     states: tuple[Hashable, ...]
     units: Sequence[Hashable]
     clock: Clock
-    down: tuple[Hashable, ...]
-    covariates: pd.DataFrame | None
-    note_records: tuple[Note, ...]
+    down: tuple[Hashable, ...] = ()
+    covariates: pd.DataFrame | None = None
+    note_records: tuple[Note, ...] = ()
 
     def __init__(
         self,
@@ -285,9 +285,7 @@ class Trajectories:
             note_records=(*self.note_records, note) if self.note_records else (),
         )
 
-    def plot(
-        self, ax: Axes | None = None, *, units: Hashable | Iterable[Hashable] | None = None, max_units: int = 50
-    ) -> Axes:
+    def plot(self, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50) -> Axes:
         """Draw the fleet's timeline, one bar a unit. Unobserved time is blank.
 
         Args:
