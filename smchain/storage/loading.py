@@ -24,7 +24,7 @@ _SYSTEM_KINDS = ("bdmp", "fault_tree")
 
 
 def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | BaseFit:
-    """Open a model or a system (TOML) or a fit (JSON). Nothing in the file is evaluated.
+    """Open a model or a system (TOML) or a fit (JSON). The file cannot run code.
 
     Args:
         path: A file that `.save` wrote, or a model or a system written by hand.
