@@ -31,8 +31,18 @@ class Bounds:
     lower: PlainTable
     upper: PlainTable
     step: float
-    times: pd.Index | None  # None for life quantiles
-    labels: pd.Index | None
+    _times: pd.Index | None
+    _labels: pd.Index | None
+
+    @property
+    def times(self) -> pd.Index | None:
+        """The times asked for, and None for life quantiles."""
+        return self._times
+
+    @property
+    def labels(self) -> pd.Index | None:
+        """The states, pairs of states or fractions, and None for one value a time."""
+        return self._labels
 
     @property
     def width(self) -> PlainTable:
