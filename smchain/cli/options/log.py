@@ -86,11 +86,9 @@ def read_groups_from_arguments(arguments: argparse.Namespace) -> dict[Hashable, 
 
 def _answered(log: Trajectories) -> Trajectories:
     """In Python the down states can still be named when fitting; a command has no later chance."""
-    from smchain.reading.guessing.down_states import DOWN_QUESTION
-
-    for warning in log.warnings:
-        if warning.startswith(DOWN_QUESTION):
-            raise LogError(warning)
+    for note in log.note_records:
+        if note.kind == "down_unclear":
+            raise LogError(str(note))
     return log
 
 

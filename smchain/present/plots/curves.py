@@ -291,8 +291,8 @@ def _dots(
         drawn.rows.append(plain(shortened(_name(estimate, column, label) or title(estimate))))
         value, lower, upper = (part[0, column] / size for part in (numbers.estimate, numbers.lower, numbers.upper))
         face = "white" if numbers.extrapolated[0, column] else style["color"]
-        dot: dict[str, Any] = {"marker": "o", "markerfacecolor": face, "zorder": 3}
-        ax.plot([value], [row], **dot | style)
+        dot: dict[str, Any] = {"marker": "o", "markerfacecolor": face, "zorder": 3, **style}
+        ax.plot([value], [row], **dot)
         if band and np.isfinite(upper):
             ax.plot([lower, upper], [row, row], color=style["color"], linewidth=style["linewidth"], marker="|")
         elif band and np.isfinite(lower):

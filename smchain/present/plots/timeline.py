@@ -28,7 +28,11 @@ _MOST_BARS, _MOST_NAMES, _MOST_IN_LEGEND = 20_000, 50, 12
 
 
 def plot_timeline(
-    paths: Trajectories, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50
+    paths: Trajectories,
+    ax: Axes | None = None,
+    *,
+    units: Hashable | Iterable[Hashable] | None = None,
+    max_units: int = 50,
 ) -> Axes:
     """Draw the histories of `units`, or of at most `max_units` spread evenly over the fleet.
 

@@ -9,8 +9,6 @@ from smchain.base.phrases import pasteable
 from smchain.reading.notes import Notes
 from smchain.reading.vocabulary import meaning, words
 
-DOWN_QUESTION = "Which states are down?"
-
 
 def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
     """The states whose names say that they are down; none if that leaves a doubt."""
@@ -22,8 +20,8 @@ def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
     if doubtful or (len(down) == len(states) > 1):
         notes.warn(
             "down_unclear",
-            "{question} {states} could count either way. Name each down state with {--down}, as in {flags}.",
-            question=DOWN_QUESTION,
+            "Which states are down? {states} could count either way. Name each down state with "
+            "{--down}, as in {flags}.",
             states=listing(doubtful or down),
             flags=pasteable("down", *dict.fromkeys(down + doubtful)),
         )
