@@ -24,6 +24,7 @@ class Objective(ABC):
     lower: np.ndarray
     upper: np.ndarray
     whole: np.ndarray
+    settled = _SETTLED
 
     @abstractmethod
     def value(self, theta: np.ndarray) -> float:
@@ -36,6 +37,10 @@ class Objective(ABC):
     @abstractmethod
     def scores(self, theta: np.ndarray) -> np.ndarray:
         """`[kind, parameter]`: the score of one sojourn of each kind."""
+
+    def guide(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """What steers one climb: `derivatives`, or the score with a cheaper stand-in for the information."""
+        return self.derivatives
 
     def entangled(self, undetermined: np.ndarray) -> np.ndarray:
         """The mask of parameters whose standard errors mean nothing if those of the given mask do not."""
@@ -135,13 +140,14 @@ def _newton(objective: Objective, theta: np.ndarray, movable: np.ndarray) -> tup
     value, rise = objective.value(theta), np.inf
     if value == -np.inf or not movable.any():
         return theta, value, value > -np.inf
+    guide = objective.guide()
     for _ in range(_MOST_STEPS):
-        score, information = objective.derivatives(theta)
+        score, information = guide(theta)
         if not np.isfinite(information).all():
             return theta, value, False
         step = _direction(objective, theta, movable, score, information)
         rise = score @ step / 2
-        if rise < _SETTLED:
+        if rise < objective.settled:
             return theta, value, True
         step *= min(1, _LONGEST_STEP / abs(step).max())
         for _ in range(40):
