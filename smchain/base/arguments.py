@@ -55,7 +55,13 @@ def random_generator(seed: Any) -> np.random.Generator:
 
 
 # The environment variable SMCHAIN_MAX_<NAME> raises each.
-_LIMITS = {"STATES": 1_000, "ROWS": 50_000_000, "BYTES": 4_000_000_000, "SOJOURN_STEPS": 20_000_000}
+_LIMITS = {
+    "STATES": 1_000,
+    "ROWS": 50_000_000,
+    "UNLISTED_UNITS": 10_000_000,
+    "BYTES": 4_000_000_000,
+    "SOJOURN_STEPS": 20_000_000,
+}
 
 
 def limit(name: str) -> int:

@@ -6,7 +6,7 @@ import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import IO, Any, TypeAlias, TypedDict
+from typing import IO, Any, NamedTuple, Protocol, TypeAlias, TypedDict
 
 import pandas as pd
 
@@ -21,11 +21,17 @@ TIMES = ("time", "start", "end")
 COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age")
 
 
+class ArrowTable(Protocol):
+    """A table of Polars, PyArrow or the like."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
 # One column, or several that go together.
 Columns: TypeAlias = Hashable | Sequence[Hashable]
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 # A table in memory: a frame, a column of states, columns by name, or records.
-Frame: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
+Frame: TypeAlias = pd.DataFrame | pd.Series | ArrowTable | Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
 Source: TypeAlias = File | Frame | Sequence[File | Frame]
 
 
@@ -46,11 +52,14 @@ class _SharedKeywords(TypedDict, total=False):
     rename: Mapping[Any, State | None] | None
     where: Mapping[Any, object] | None
     roster: Source | Iterable[Hashable] | None
+    roster_unit: Columns | None
     entry: Hashable | None
     exit: Hashable | None
     age: Hashable | None
     covariates: Columns | None
     window: Sequence[Moment | None] | None
+    span: str
+    missing_end: str | None
     step: Length | None
     max_gap: Length | None
     on_error: str
@@ -76,6 +85,13 @@ class GroupKeywords(_SharedKeywords, total=False):
     fleet_size: Mapping[Any, int] | None
 
 
+class Condition(NamedTuple):
+    """What `where` asks of one column: the values to keep and those to leave out. None asks nothing."""
+
+    kept: object = None
+    barred: object = None
+
+
 @dataclass
 class Options:
     """See `read_log`. `columns` maps each role that has a column to the names of its columns."""
@@ -90,10 +106,13 @@ class Options:
     where: Any = None
     fleet_size: Any = None
     roster: Any = None
+    roster_unit: Any = None
     entry: Hashable | None = None
     exit: Hashable | None = None
     covariates: Any = None
     window: Any = None
+    span: str = "window"
+    missing_end: str | None = None
     step: Length | None = None
     max_gap: Length | None = None
     on_error: str = "raise"
@@ -117,7 +136,10 @@ class Options:
     def __post_init__(self) -> None:
         self.opens, self.closes = several(self.opens), several(self.closes)
         self.covariates = several(self.covariates)
-        self.rename, self.where = _mapping(self.rename, "rename"), _mapping(self.where, "where")
+        self.rename, self.where = _mapping(self.rename, "rename"), _conditions(_mapping(self.where, "where"))
+        self.roster_unit = several(self.roster_unit)
+        check_option("span", self.span, ("window", "own"))
+        check_option("missing_end", self.missing_end, ("open", "unknown"))
         check_option("on_error", self.on_error, ("raise", "skip"))
         check_option("decimal", self.decimal, (".", ","))
         if "%" not in str(self.date_format):
@@ -156,6 +178,19 @@ def _mapping(value: object, name: str) -> dict[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise LogError(f"{name} must be a mapping, not {value!r}.")
     return dict(value or {})
+
+
+def _conditions(where: dict[Any, Any]) -> dict[Hashable, Condition]:
+    conditions: dict[Hashable, Condition] = {}
+    for name, values in where.items():
+        if isinstance(name, str) and name.endswith("!="):
+            column = name.removesuffix("!=").strip()
+            conditions[column] = Condition(conditions.get(column, Condition()).kept, several(values))
+        elif isinstance(values, Condition):
+            conditions[name] = values
+        else:
+            conditions[name] = Condition(several(values), conditions.get(name, Condition()).barred)
+    return conditions
 
 
 def check_option(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -37,11 +37,14 @@ def read_log(
     where: Mapping[Any, object] | None = None,
     fleet_size: int | None = None,
     roster: Source | Iterable[Hashable] | None = None,
+    roster_unit: Columns | None = None,
     entry: Hashable | None = None,
     exit: Hashable | None = None,
     age: Hashable | None = None,
     covariates: Columns | None = None,
     window: Sequence[Moment | None] | None = None,
+    span: str = "window",
+    missing_end: str | None = None,
     step: Length | None = None,
     max_gap: Length | None = None,
     on_error: str = "raise",
@@ -61,8 +64,8 @@ def read_log(
     merged, rounded or assumed.
 
     Args:
-        source: A DataFrame, a path, an open file, `"-"` for standard input, or a list of these. Files may
-            be CSV, TSV, xlsx, JSON, JSON Lines or Parquet, and compressed.
+        source: A table of pandas, Polars or Arrow, a path, an open file, `"-"` for standard input, or a list of
+            these. Files may be CSV, TSV, xlsx, xls, ods, JSON, JSON Lines or Parquet, and compressed.
         unit: The column that names the unit, a list of columns, or `[]` if the log is of one unit.
         time, state: The columns of a log of changes, snapshots or events. `state` alone is one state a step.
         start, end, duration: The columns of an outage list; with `state`, of state intervals. Like
@@ -74,14 +77,19 @@ def read_log(
         down: The down states.
         states: Every state, in order, visited or not.
         rename: A mapping from states to new names. States with one name merge; None is unobserved time.
-        where: A mapping from columns to the value, or values, of the rows to keep.
+        where: A mapping from columns to the value, or values, of the rows to keep. With a key such as
+            `"status !="`, the rows that hold them are left out.
         fleet_size: The number of units, with those that never appear.
         roster: A table or file with a row for each unit, or a list of units.
+        roster_unit: The roster's column of units, if neither its name nor its values show which it is.
         entry, exit: The roster's columns of the times at which each unit's observation began and ended.
         age: The column, of the roster or of a table of sojourns or intervals, with the time already spent
             in the state when observation began. An empty cell is an unknown age.
         covariates: Columns of the log to keep, which must be constant within a unit.
         window: The times at which observation began and ended. Either may be None.
+        span: `window` observes each unit throughout; `own`, only from its first row to its last.
+        missing_end: Whether an outage with no end is still `open`, or was repaired at an `unknown` time. By default
+            it is open, unless its cell or the other outages say otherwise.
         step: The length of a step: a number, or a length such as `"1h"` for timestamps.
         max_gap: A longer gap between snapshots or intervals is unobserved time.
         on_error: `raise` refuses a contradictory row; `skip` leaves it out and counts it.
@@ -91,7 +99,7 @@ def read_log(
         time_unit, duration_unit: What plain numbers count in the times and in the durations, such as `h`.
         decimal: The decimal mark, `.` or `,`.
         encoding: The encoding of a text file.
-        sheet, roster_sheet: The sheets of a workbook that hold the log and the roster.
+        sheet, roster_sheet: The sheets of a workbook that hold the log and the roster. `all` joins every sheet.
 
     Returns:
         The sojourns of each unit, in whole steps, ready for `fit`.

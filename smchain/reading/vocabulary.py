@@ -58,7 +58,10 @@ SETTLED = _set("closed close resolved cleared comp completed teco approved cance
 PLACE = _set("site plant factory farm station cluster rack building standort werk usine")
 MEASURE = _set("kg g t l m ea each pcs pc stk kwh mwh")  # what a column called Unit may hold, besides h and min
 NO_VALUE = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n"])
-STILL_OPEN = NO_VALUE | frozenset(["open", "ongoing", "current", "present", "still down", "active"])
+# What a cell says of a time that nobody wrote down, and the errors of a spreadsheet's formulas.
+NOT_KNOWN = _set("unknown unk unbekannt inconnu desconocido missing tbd tbc ? ?? ??? #n/a #nv #ref! #value! #name?")
+NOT_KNOWN |= {"not known", "not recorded", "no data", "#div/0!", "#num!", "#null!"}
+STILL_OPEN = NO_VALUE | NOT_KNOWN | frozenset(["open", "ongoing", "current", "present", "still down", "active"])
 STILL_OPEN |= {"0000-00-00", "0000-00-00 00:00:00", "00.00.0000", "00/00/0000"}
 
 _UNIT_NAMES = {
@@ -118,6 +121,25 @@ def meaning(state: object) -> str | None:
     if found & (UP | MENDING) or found == {"in", "service"}:
         return "up"
     return "doubtful" if found & DOUBTFUL else None
+
+
+_SEVERITIES = {
+    **dict.fromkeys(["info", "information", "informational", "notice", "debug"], -4),
+    **dict.fromkeys(["warning", "warn", "advisory"], -3),
+    **dict.fromkeys(["minor", "low", "degraded", "partial"], -2),
+    **dict.fromkeys(["medium", "moderate"], -1),
+    **dict.fromkeys(["major", "high", "severe"], 1),
+    **dict.fromkeys(["critical", "fatal", "emergency", "catastrophic"], 2),
+}
+MERE_WARNING = -3  # the severity up to which a unit keeps running
+
+
+def severity(cause: object) -> int:
+    """How bad a cause is, if its name is a grade such as minor, critical or P1. Otherwise 0."""
+    if numbered := re.fullmatch(r"(?:p|sev|severity|priority)[ _-]?([0-5])", str(cause).casefold()):
+        return 10 - int(numbered[1])
+    found = set(words(cause)) - _set("outage incident alarm alert fault failure severity impact performance")
+    return _SEVERITIES.get(found.pop(), 0) if len(found) == 1 else 0
 
 
 def time_role(name: object) -> str | None:

@@ -157,13 +157,13 @@ def test_states_and_durations_alone():
     [
         ("unit,start,end\na,0,1\na,5,3\na,6,7", r"line 3 .*start = '5', end = '3'.*end is before", 1),
         ("unit,start,end\na,0,1\n,2,3\na,6,7", "line 3 .*unit is missing", 1),
-        ("unit,start,end\na,0,1\na,2,\na,6,7", "line 3 .*has no end", 1),
+        ("unit,start,end\na,0,1\na,2,ongoing\na,6,7", "line 3 .*has no end", 1),
         ("unit,start,end\na,0,1\na,,3\na,6,7", "line 3 .*start is missing", 1),
         ("unit,start,end\na,0,1\na,2,soon\na,6,7", "line 3 .*'soon'.*not a finite number", 1),
         ("unit,start,end\na,0,1\na,2,3,5\na,6,7", "line 3 .*more cells than the header", 1),
         ("start,hours\n2024-01-01,1\n2024-01-02,1e15", "line 3 .*over two centuries", 1),
         ("unit,start,duration\na,0,1\na,2,-3\na,6,7", "line 3 .*'-3'.*negative", 1),
-        ("time,state\n0,up\n2,down\n2,up\n5,up", "line 3 .*two states at once", 2),
+        ("time,state\n5,up\n2,down\n2,up\n7,up\n0,up", "line 3 .*two states at once", 2),
         ("state,start,end\nup,0,2\ndown,2,5\nup,4,6\ndown,6,7", "line 3 .*two states at once", 2),
         ("failed,fixed\n2024-01-01,2024-01-02\n2024-02-30,2024-03-01", "line 3 .*'2024-02-30'.*cannot be read", 1),
     ],
@@ -177,7 +177,7 @@ def test_contradictions_are_refused_or_counted(text, message, skipped):
 @pytest.mark.parametrize(
     "text",
     [
-        "time,state\n0,up\n2,down\n2,up\n5,down",
+        "time,state\n2,down\n2,up\n0,up\n5,down",
         "state,start,end\nup,0,2\nworn,2,1\ndown,5,7",
         "state,duration\nup,2\nworn,-1\ndown,2",
     ],
@@ -219,7 +219,7 @@ def test_a_rosters_ages():
         (pd.DataFrame({"unit": ["a", "a"], "entry": [0, 1]}), "more than once"),
         (pd.DataFrame({"unit": ["a"], "entry": [3], "exit": [1]}), "leaves before"),
         (pd.DataFrame({"unit": ["a"], "entry": ["2024-01-01"]}), "holds dates"),
-        (pd.DataFrame({"colour": ["a"]}), "roster has no column 'unit'"),
+        (pd.DataFrame({"colour": ["red"]}), "roster has no column 'unit'"),
     ],
 )
 def test_bad_rosters(roster, message):

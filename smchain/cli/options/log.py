@@ -36,15 +36,18 @@ _KEYWORDS = (
     ),
     FlagGroup(
         "fleet and time",
-        Repeatable("where", "COLUMN=VALUE", "keep only these rows (repeatable)"),
+        Repeatable("where", "COLUMN=VALUE", "keep only these rows; COLUMN!=VALUE leaves them out (repeatable)"),
         Flag("by", "COLUMN", "treat each value of this column as a group of its own"),
         Repeatable("fleet_size", "N", "number of units, with those that never failed; GROUP=N with --by"),
         Flag("roster", "FILE", "table with one row for each unit"),
+        Repeatable("roster_unit", "COLUMN", "roster column that names the unit"),
         Flag("entry", "COLUMN", "roster column: when each unit's observation began"),
         Flag("exit", "COLUMN", "roster column: when it ended"),
         Flag("age", "COLUMN", "time already spent in the state when observation began"),
         Repeatable("covariates", "COLUMN", "keep a column that describes the unit (repeatable)"),
         Flag("window", ("FROM", "TO"), "when observation began and ended"),
+        Flag("span", "window|own", "observe each unit throughout (default), or from its own first row to its last"),
+        Flag("missing_end", "open|unknown", "whether an outage with no end goes on, or ended at an unknown time"),
         Flag("step", "LENGTH", "length of a step: a number, or 1h or 10min for timestamps"),
         Flag("max_gap", "LENGTH", "a longer gap between snapshots or intervals is unobserved time"),
     ),
@@ -61,11 +64,11 @@ _KEYWORDS = (
         Flag("duration_unit", "UNIT", "what plain durations count"),
         Flag("decimal", "MARK", "decimal mark: . or ,"),
         Flag("encoding", "NAME", "encoding of a text file, such as cp1250"),
-        Flag("sheet", "NAME", "sheet of a workbook that holds the log"),
+        Flag("sheet", "NAME", "sheet of a workbook that holds the log, or all"),
         Flag("roster_sheet", "NAME", "sheet that holds the roster"),
     ),
 )
-_FILES = Positional("files", "FILE", "CSV, TSV, xlsx, JSON, JSON Lines or Parquet; - for standard input", nargs="+")
+_FILES = Positional("files", "FILE", "CSV, TSV, xlsx, xls, ods, JSON or Parquet; - for standard input", nargs="+")
 FLAGS = (FlagGroup(None, _FILES), *_KEYWORDS)
 
 
@@ -100,7 +103,7 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     if "where" in keywords:
         conditions: dict[str, list[str]] = {}
         for column, value in pairs_of(keywords["where"], "--where", "COLUMN=VALUE"):
-            conditions.setdefault(column, []).append(value)
+            conditions.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
         keywords["where"] = conditions
     if "rename" in keywords:
         keywords["rename"] = dict(pairs_of(keywords["rename"], "--rename", "OLD=NEW"))

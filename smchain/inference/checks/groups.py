@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.labels import listing, recode
 from smchain.errors import SmchainError
@@ -29,6 +30,8 @@ def compare_groups(
     *groups: Group | Sequence[Group] | Mapping[Any, Group], cluster: bool | None = None, alpha: float = 0.05
 ) -> Check:
     """Test whether separate groups of units have the same kernel, by a log-rank test in each state.
+
+    Groups with different steps are compared on the longest.
 
     Args:
         groups: Two or more Trajectories or fits, or one mapping from names to them, such as `log.groupby("model")`.
@@ -111,8 +114,9 @@ def _named(groups: tuple[Any, ...]) -> dict[Hashable, Trajectories]:
             raise SmchainError(f"Group {name!r} must be Trajectories or a fit, not {type(group).__name__}.")
     if len({id(paths.arrays) for paths in named.values()}) < len(named):
         raise SmchainError("Two of the groups are the same log. To compare two models of one log, use their AIC.")
-    steps = list(dict.fromkeys(str(paths.clock.step) for paths in named.values()))
-    if len(steps) > 1:
+    clocks = [paths.clock for paths in named.values()]
+    steps = list(dict.fromkeys(str(clock.step) for clock in clocks))
+    if len(steps) > 1 and len({(isinstance(clock.step, pd.Timedelta), clock.unit) for clock in clocks}) > 1:
         raise SmchainError(f"The groups have steps of {' and '.join(steps)}. Read their logs with the same step=.")
     if not set.intersection(*(set(paths.states) for paths in named.values())):
         found = "; ".join(f"{name!r} has {listing(paths.states)}" for name, paths in named.items())
@@ -120,12 +124,27 @@ def _named(groups: tuple[Any, ...]) -> dict[Hashable, Trajectories]:
     return named
 
 
+def _coarsened(rows: Sojourns, ratio: float) -> Sojourns:
+    """Sojourns on a step that is longer by 1 / `ratio`, so that ties fall alike in every group."""
+    if ratio == 1:
+        return rows
+    duration, start, age = (
+        np.rint(each * ratio).astype(np.int64) for each in (rows.duration, rows.start, rows.entry_age)
+    )
+    duration = np.maximum(duration, rows.next_state >= 0)
+    return replace(rows, duration=duration, start=start, entry_age=np.where(rows.entry_age < 0, rows.entry_age, age))
+
+
 def _joined(logs: list[Trajectories]) -> tuple[list[Hashable], Sojourns, np.ndarray]:
     """The states of all the logs, their sojourns with units numbered right through, and each unit's log."""
     states = list(dict.fromkeys(state for paths in logs for state in paths.states))
     sizes, parts = [len(paths.units) for paths in logs], []
+    coarsest = max(paths.clock.step for paths in logs)
     for paths, first_unit in zip(logs, np.cumsum([0, *sizes]), strict=False):
-        rows, codes = paths.arrays, [states.index(state) for state in paths.states]
+        rows, codes = (
+            _coarsened(paths.arrays, paths.clock.step / coarsest),
+            [states.index(state) for state in paths.states],
+        )
         state, next_state = recode(rows.state, codes), recode(rows.next_state, codes)
         parts.append(replace(rows, unit=rows.unit + first_unit, state=state, next_state=next_state))
     columns = (np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Sojourns))

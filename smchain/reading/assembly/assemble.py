@@ -8,10 +8,12 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from smchain.base.arguments import check_limit
 from smchain.base.labels import CODE, listing
 from smchain.base.phrases import counted, option
 from smchain.errors import LogError
 from smchain.reading.assembly.parse import Log
+from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.layouts.spells import Context, Spells, extent, follows, joined, precedes
@@ -23,17 +25,20 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
     """The histories of the units `members`, which own `log.rows`, and of others up to `fleet_size`."""
     notes, axis = log.notes, log.axis
     first, last = _window(log, members)
-    context = Context(log.table, log.options, axis, notes, list(log.states), log.max_gap)
+    entry, leaving = np.fmax(log.fleet.entry, first), np.fmin(log.fleet.exit, last)
+    context = Context(log.table, log.options, axis, notes, list(log.states), log.max_gap, log.down, leaving)
     spells, snapshots, period = log.layout.histories(dataclasses.replace(log.rows), context)
+    undated = np.isnan(log.fleet.entry) & math.isnan(log.window[0])
+    if log.layout.has_calendar:
+        _apply_span(own_spans(spells, log), entry, leaving, undated, log)
     present = np.zeros(len(log.fleet.units), dtype=bool)
     present[spells.unit] = True
     unlisted = _count_unlisted(log, members, fleet_size)
     absent = np.concatenate([members[~present[members]], len(present) + np.arange(unlisted)])
     if log.lists_outages or log.options.roster is not None or fleet_size is not None:
         spells = _with_quiet_units(log, spells, absent, changes=not snapshots)
-    entry = np.append(np.fmax(log.fleet.entry, first), np.full(unlisted, first))
-    leaving = np.append(np.fmin(log.fleet.exit, last), np.full(unlisted, last))
-    _cut_to_window(spells, entry, leaving, snapshots, log)
+    entry, leaving = np.append(entry, np.full(unlisted, first)), np.append(leaving, np.full(unlisted, last))
+    _cut_to_window(spells, entry, leaving, undated, snapshots, log)
     if not len(spells):
         raise LogError(
             f"No state was observed. Check that the rows have states, and that they lie within {option('window')}."
@@ -65,6 +70,18 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
     )
 
 
+def _apply_span(spans: Spans, entry: np.ndarray, leaving: np.ndarray, undated: np.ndarray, log: Log) -> None:
+    """Narrow each unit's time to its own rows, in place, if that was asked for. A roster's dates stand."""
+    if log.options.span != "own":
+        warn_of_idle_units(spans, entry, leaving, log)
+        return
+    late = np.isnan(log.fleet.entry[spans.unit]) & (spans.first > entry[spans.unit])
+    early = np.isnan(log.fleet.exit[spans.unit]) & (spans.last < leaving[spans.unit])
+    entry[spans.unit[late]], undated[spans.unit[late]] = spans.first[late], True
+    leaving[spans.unit[early]] = spans.last[early]
+    log.notes.add("own_spans", "Each unit was observed only from its own first row to its last.")
+
+
 def _window(log: Log, members: np.ndarray) -> tuple[float, float]:
     """The window as given, or else from the first time in the log or the roster to the last."""
     axis, seen = log.axis, extent(log.rows)
@@ -85,7 +102,12 @@ def _window(log: Log, members: np.ndarray) -> tuple[float, float]:
         if first > last:
             raise LogError(problem.format(window=text, **span))
         log.notes.warn("all_outside_window", problem, details=span, window=text)
-    elif log.lists_outages and len(log.rows) >= 10 and seen[1] - seen[0] < (last - first) / 2:
+    elif (
+        log.lists_outages
+        and log.options.span != "own"
+        and len(log.rows) >= 10
+        and seen[1] - seen[0] < (last - first) / 2
+    ):
         log.notes.warn(
             "window_mostly_empty",
             "The rows run only from {first} to {last}, yet all of {window} counts as observed. If the log does not "
@@ -94,7 +116,7 @@ def _window(log: Log, members: np.ndarray) -> tuple[float, float]:
             window=text,
         )
     assumed = np.isnan(log.window) & np.isnan([log.fleet.entry[members], log.fleet.exit[members]]).any(axis=1)
-    if assumed.any() and log.lists_outages:
+    if assumed.any() and log.lists_outages and log.options.span != "own":
         log.notes.warn(
             "window_assumed",
             "The window was taken from the log's own first and last times: {window}. Quiet time before and after them "
@@ -152,7 +174,10 @@ def _count_unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> in
         )
     if fleet_size > 1 and len(log.rows) and not log.options.names("unit"):
         raise LogError(f"{option('fleet_size')} needs {option('unit')}, the column that tells the units apart.")
-    return int(fleet_size) - len(members)
+    unlisted = int(fleet_size) - len(members)
+    finding = f"The fleet has {unlisted:,} units with no rows, which take some 300 bytes each"
+    check_limit("UNLISTED_UNITS", unlisted, finding, f"Check {option('fleet_size')}.")
+    return unlisted
 
 
 def _unlisted_labels(units: list[Hashable], count: int) -> list[Hashable]:
@@ -192,8 +217,10 @@ def _with_quiet_units(log: Log, spells: Spells, absent: np.ndarray, changes: boo
     return joined(quiet, spells)
 
 
-def _cut_to_window(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snapshots: bool, log: Log) -> None:
-    """Cut the spells, in place, to the time for which each unit was under observation."""
+def _cut_to_window(
+    spells: Spells, entry: np.ndarray, leaving: np.ndarray, undated: np.ndarray, snapshots: bool, log: Log
+) -> None:
+    """Cut the spells, in place, to each unit's time under observation. An `undated` entry is a row's own time."""
     opening = np.flatnonzero(~follows(spells.unit))
     if log.fleet.age is not None:
         # The roster's age is that of the first state, not of an outage whose start the log shows.
@@ -207,12 +234,11 @@ def _cut_to_window(spells: Spells, entry: np.ndarray, leaving: np.ndarray, snaps
     inside = ((spells.end > first) | (spells.start >= first)) & (spells.start <= last)
     if is_outage is not None:
         # An outage at the very start is a failure too. If it set the start, the time up before it is not known.
-        failing = np.flatnonzero(~is_outage & (spells.end == first))
+        failing = np.flatnonzero(~is_outage & (spells.end == first) & (spells.next_state != CENSORED))
         inside[failing] = True
-        if math.isnan(log.window[0]):
-            undated = np.append(np.isnan(log.fleet.entry), True).take(spells.unit[failing], mode="clip")
-            spells.age[failing[undated]] = np.nan
-    inside &= first < last if log.lists_outages and (entry < leaving).any() else first <= last
+        spells.age[failing[undated[spells.unit[failing]]]] = np.nan
+    in_service = log.lists_outages and log.options.span != "own" and (entry < leaving).any()
+    inside &= first < last if in_service else first <= last
     late = inside & (spells.end > last)
     outside = ~inside & np.isfinite(spells.start)
     if is_outage is None:

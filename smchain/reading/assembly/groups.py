@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -13,11 +12,10 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.parse import Log
+from smchain.reading.assembly.selection import edges_in_service
 from smchain.reading.cells.names import key_of, read_values
-from smchain.reading.layouts.spells import Rows, extent
+from smchain.reading.layouts.spells import extent
 from smchain.trajectories.core import Trajectories
-
-QUIET_SPACINGS = 5  # A group in service is this quiet at an edge with probability about exp(-5).
 
 
 def assemble_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectories]:
@@ -40,11 +38,12 @@ def assemble_groups(log: Log, members: np.ndarray) -> dict[Hashable, Trajectorie
                 groups=listing(lost),
             )
     sizes = _fleet_sizes(log, [labels[code] for code in used])
-    groups = {}
+    groups, seen = {}, extent(log.rows)
+    whole = float(np.fmin(seen[0], log.assumed[0])), float(np.fmax(seen[1], log.assumed[1]))
     for code in filter(used.__contains__, natural_order(labels)):
         label = labels[code]
         part = dataclasses.replace(log, rows=log.rows.take(codes[log.rows.unit] == code), notes=log.notes.copy())
-        part.assumed = _shared_window(log, part.rows)
+        part.assumed = edges_in_service(whole, part.rows, log.layout.rows_per_event)
         try:
             groups[label] = assemble_trajectories(part, members[codes[members] == code], sizes.get(key_of(label)))
         except LogError as error:
@@ -67,14 +66,3 @@ def _fleet_sizes(log: Log, labels: list[Hashable]) -> dict[Hashable, int]:
                 f"A group with no rows needs a {option('roster')}."
             )
     return {key_of(label): size for label, size in (sizes or {}).items()}
-
-
-def _shared_window(log: Log, rows: Rows) -> tuple[float, float]:
-    """The whole log's first and last time, but NaN at an edge where the group was plainly not in service."""
-    whole, own = extent(log.rows), extent(rows)
-    if len(rows) < 3:
-        return whole
-    events = len(rows) / log.layout.rows_per_event
-    usual = QUIET_SPACINGS * (own[1] - own[0]) / (events - 1)
-    first, last = (edge if abs(edge - mine) <= usual else math.nan for edge, mine in zip(whole, own, strict=True))
-    return first, last

@@ -23,8 +23,9 @@ from smchain.base.notes import warning_sentences
 from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.assembly.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
+from smchain.reading.assembly.selection import covered_time, select_rows
 from smchain.reading.cells.axis import Axis
-from smchain.reading.cells.names import StateFinder, key_of, matching, read_units, rename_states
+from smchain.reading.cells.names import StateFinder, key_of, read_units, rename_states
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.files.tables import load_table
 from smchain.reading.guessing.down_states import guess_down
@@ -33,6 +34,7 @@ from smchain.reading.guessing.roles import Guesser
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
+from smchain.reading.layouts.severity import causes_that_are_down
 from smchain.reading.layouts.spells import Rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options, Source, check_option
@@ -76,7 +78,8 @@ def parse_log(source: Source, options: Options) -> Log:
     """Load the source, settle its layout and columns, and read its cells. `options` is completed on the way."""
     check_option("layout", options.layout, tuple(LAYOUTS))
     notes = Notes()
-    table, roster = _load(source, options, notes)
+    whole, roster = _load(source, options, notes)
+    table = select_rows(whole, options, notes)
     layout = Guesser(table, options, notes).complete()
     if lists_labels(options.roster):  # Its columns are those of the units, known only now.
         roster = load_roster(options, notes)
@@ -117,11 +120,14 @@ def parse_log(source: Source, options: Options) -> Log:
         raise LogError(f"{option('step')} must be positive and finite, not {options.step!r}.")
     if max_gap is not None and not layout.takes_max_gap:
         raise LogError(f"{option('max_gap')} is for snapshots and intervals, but this is a log of {layout.name}.")
-    return Log(table, options, notes, layout, reader.axis, rows, states, down, fleet, reader.window(), step, max_gap)
+    log = Log(table, options, notes, layout, reader.axis, rows, states, down, fleet, reader.window(), step, max_gap)
+    if len(rows) and len(table) < len(whole) and layout.lists_outages and np.isnan(log.window).any():
+        log.assumed = covered_time(whole, rows, reader, layout.rows_per_event)
+    return log
 
 
 def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, LogTable | None]:
-    """The log's rows that `where` keeps, and the roster. The options now spell columns as the tables do."""
+    """The log and the roster. The options now spell columns as the tables do."""
     timed = {header_key(name) for name in options.names(*TIMES, "duration", "age")}
     wanted = [*options.names(*options.columns), *options.where, *options.covariates]
     labelled = {header_key(name) for name in [*wanted, options.by]} - timed
@@ -157,21 +163,10 @@ def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, Log
         is_unit = table.find(options.by) in options.names("unit")
         source_table = roster if roster is not None and in_roster(options.by) and not is_unit else table
         options.by = source_table.require(options.by, "by")
-    for name, values in list(options.where.items()):
-        if table.find(name) is not None or not in_roster(name):
-            column = table.require(name, "where")
-            options.where[column] = options.where.pop(name)
-            chosen = matching(table, column, values)
-            notes.add(
-                "rows_selected",
-                "Rows with {column} = {wanted}: {count} of {rows}.",
-                counts={"count": chosen.sum(), "rows": len(table)},
-                column=column,
-                wanted=listing(several(values)),
-            )
-            table = table.keep(chosen)
-            if len(chosen) and not len(table):
-                raise LogError(f"No row meets every condition of {option('where')}.")
+    options.where = {
+        name if table.find(name) is None and in_roster(name) else table.require(name, "where"): condition
+        for name, condition in options.where.items()
+    }
     return table, roster
 
 
@@ -212,6 +207,7 @@ def _states(
         down = [finder.find(label) for label in several(options.down, states)]
     elif outages:
         down = [label for label in states if key_of(label) != UP_STATE]
+        down = causes_that_are_down(down, notes)
     else:
         down = guess_down(states, notes) if options.guess else []
     return state, mark, states, check_down(down, states), wanted

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import MISSING, label_index, listing, natural_order, recode
-from smchain.base.phrases import option
+from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
 from smchain.reading import vocabulary
+from smchain.reading.assembly.selection import meeting
 from smchain.reading.cells.kinds import column_kind
-from smchain.reading.cells.names import as_values, matching, read_units, read_values
+from smchain.reading.cells.names import as_values, read_names, read_units, read_values
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.files.tables import load_table
 from smchain.reading.notes import Notes
@@ -56,7 +57,7 @@ def load_roster(options: Options, notes: Notes) -> LogTable | None:
         if any(len(row) != max(len(units), 1) for row in rows):
             raise LogError(f"Each unit of the roster must be a tuple of {listing(units)}.")
         source = pd.DataFrame(rows, columns=units or ["unit"])
-    wanted = [*units, *options.names("age"), *filter(None, [options.entry, options.exit])]
+    wanted = [*units, *options.roster_unit, *options.names("age"), *filter(None, [options.entry, options.exit])]
     table = load_table(source, wanted, lambda name: "label", options, notes, sheet=options.roster_sheet)
     if not table.from_file:
         table.places = ["roster row"]
@@ -71,19 +72,42 @@ def _text(label: Hashable) -> Hashable:
     return tuple(map(cell_text, label)) if isinstance(label, tuple) else cell_text(label)
 
 
-def _unit_columns(roster: LogTable, options: Options) -> list[Hashable]:
+def _unit_columns(roster: LogTable, labels: list[Hashable], options: Options, notes: Notes) -> list[Hashable]:
     names = options.names("unit")
     if not names:
         raise LogError(f"A roster needs {option('unit')}, the log's column of units.")
+    if options.roster_unit:
+        if len(options.roster_unit) != len(names):
+            raise LogError(f"{option('roster_unit')} needs a column for each of {listing(names)}.")
+        return [roster.require(name, "roster_unit", "The roster") for name in options.roster_unit]
     found = [roster.find(name) for name in names]
     if None not in found:
         return found
+    if len(names) == 1 and (keys := _columns_holding(roster, labels)):
+        if len(keys) > 1:
+            flags = " or ".join(pasteable("roster_unit", name) for name in keys)
+            raise LogError(f"Which column of the roster names the unit? Give {flags} (roster_unit=).")
+        notes.guesses["roster_unit"] = keys
+        return keys
     candidates = [name for name in roster.frame.columns if vocabulary.is_unit_name(name)]
     if len(names) == len(candidates) == 1:
         return candidates
     if roster.from_file and len(names) == roster.frame.shape[1] == 1:
         raise LogError(f"The roster starts with {roster.frame.columns[0]!r}. Give it the header {names[0]!r}.")
-    return [roster.require(name, "unit", "The roster") for name in names]
+    raise LogError(
+        f"The roster has no column {names[found.index(None)]!r}. Name its units with {option('roster_unit')}. "
+        f"Its columns are {listing(roster.frame.columns, 30)}."
+    )
+
+
+def _columns_holding(roster: LogTable, labels: list[Hashable]) -> list[Hashable]:
+    """The columns that hold the most of the log's units, and over half. Among several, those named like a unit."""
+    units = set(map(_text, labels))
+    if units & set(map(cell_text, roster.frame.columns)):  # The first row is no header.
+        return []
+    held = {name: len(units & set(map(_text, read_names(roster, name)[1]))) for name in roster.frame.columns}
+    best = [name for name, count in held.items() if count == max(held.values()) > len(units) / 2]
+    return [name for name in best if vocabulary.is_unit_name(name)] or best
 
 
 def _date_column(
@@ -112,14 +136,14 @@ def read_roster(
     roster: LogTable, unit: np.ndarray, labels: list[Hashable], times: TimeReader, options: Options, notes: Notes
 ) -> tuple[Fleet, np.ndarray, np.ndarray]:
     """The fleet; each row's unit in it, or MISSING; and which rows belong to units that `where` leaves out."""
-    names = _unit_columns(roster, options)
+    names = _unit_columns(roster, labels, options, notes)
     codes, listed = read_units(roster, names, notes)
     roster.reject(np.flatnonzero(codes == MISSING), "the roster's row has no unit", names, notes)
     everyone = set(map(_text, listed))
     kept = ~roster.frame.astype(str).duplicated().to_numpy()
-    for name, values in options.where.items():
+    for name, condition in options.where.items():
         if (column := roster.find(name)) is not None:
-            kept &= matching(roster, column, values)
+            kept &= meeting(roster, column, condition)
         else:
             notes.add(
                 "roster_unfiltered",

@@ -63,6 +63,12 @@ def _even_sample(lengths: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return np.concatenate([lengths[block][np.flatnonzero(chosen[block])[::stride]] for block in blocks])
 
 
+def _keeps_to(lengths: np.ndarray, period: float) -> bool:
+    """Whether sojourns last whole periods, but for jitter. They do not if changes are logged between snapshots."""
+    periods = lengths / period
+    return not len(lengths) or np.mean(np.abs(periods - np.maximum(np.rint(periods), 1)) > 0.2) <= 0.05
+
+
 def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float | None) -> float:
     """The coarsest round step that loses next to nothing, or the log's own grid."""
     longest = _longest(spells, lengths)
@@ -70,12 +76,12 @@ def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float |
     if longest == 0:
         return period or (1.0 if axis.kind == "numbers" else MICROSECONDS_A_DAY)
     steps = _round_steps(axis, longest)
-    if period is not None and period >= finest:
+    measured = _measured(spells)
+    if period is not None and period >= finest and _keeps_to(_even_sample(lengths, measured), period):
         # Clocks jitter: snapshots about a minute apart are a minute apart.
         nearest = min(steps, key=lambda step: abs(step - period))
         return nearest if abs(nearest - period) <= period / 50 else period
     steps = [step for step in steps if step >= finest] or steps[:1]
-    measured = _measured(spells)
     if axis.kind == "numbers" and finest <= 1 and _is_multiple(lengths, 1):
         steps = [1.0, *(step for step in steps if step < 1)]
     samples = (_even_sample(lengths, measured & (spells.state == state)) for state in range(spells.state.max() + 1))

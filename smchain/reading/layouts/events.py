@@ -11,6 +11,7 @@ from smchain.errors import LogError
 from smchain.reading.cells.names import key_of, read_states
 from smchain.reading.layouts.interface import StateCodes
 from smchain.reading.layouts.outages import OutageLayout
+from smchain.reading.layouts.severity import worst_at_each_moment
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
@@ -40,7 +41,13 @@ class EventLayout(OutageLayout):
         return StateCodes(causes.codes, causes.labels, opens, wanted)
 
     def outages(self, rows: Rows, context: Context) -> Rows:
-        return _pair_events(rows, context)
+        assert rows.mark is not None
+        opened, closed = (
+            np.bincount(rows.state[marks], minlength=len(context.states)) for marks in (rows.mark, ~rows.mark)
+        )
+        if ((opened > 0) != (closed > 0)).any():  # Closings do not say what they close.
+            return _pair_events(rows, context)
+        return worst_at_each_moment(rows, context, _pair_events)
 
 
 def _event_marks(table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, np.ndarray]:

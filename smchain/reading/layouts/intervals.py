@@ -24,6 +24,8 @@ from smchain.reading.options import Options
 from smchain.reading.vocabulary import meaning
 from smchain.trajectories.sojourns import CENSORED
 
+_ROUNDED_TO = [seconds * 1e6 for seconds in (86_400, 8640, 3600, 864, 360, 60, 36, 6, 1)]  # with tenths and hundredths
+
 
 class IntervalLayout(LogLayout):
     name = "intervals"
@@ -47,6 +49,8 @@ def _spells(rows: Rows, max_gap: float | None, context: Context) -> Spells:
     stale = np.isinf(rows.end) & precedes(rows.unit)
     context.reject(rows.row[stale], "the interval has no end, yet it is not the unit's last")
     rows = rows.take(~stale)
+    if max_gap is None and "duration" in context.options.columns:
+        max_gap = _rounding_of_durations(rows, context)
     if max_gap and "duration" in context.options.columns:  # Rounded durations overshoot as often as not.
         following = np.roll(rows.start, -1)
         overshoots = precedes(rows.unit) & (following < rows.end) & (rows.end <= following + max_gap)
@@ -65,6 +69,25 @@ def _spells(rows: Rows, max_gap: float | None, context: Context) -> Spells:
     if rows.age is not None:
         spells.age = given_ages(spells, rows.age[begins])
     return spells
+
+
+def _rounding_of_durations(rows: Rows, context: Context) -> float | None:
+    """The unit to which durations were cut or rounded, if that is why most rows just miss the next."""
+    inner = np.flatnonzero(precedes(rows.unit))
+    inner = inner[:: len(inner) // 100_000 + 1]
+    lengths, misses = rows.end[inner] - rows.start[inner], np.abs(rows.start[inner + 1] - rows.end[inner])
+    if len(inner) < 3 or not misses.any():
+        return None
+    plain = context.axis.kind == "numbers"
+    for unit in (1, 0.1, 0.01, 0.001) if plain else _ROUNDED_TO:
+        if np.abs(lengths / unit - np.rint(lengths / unit)).max() < 1e-6:
+            # Where the starts are cut to the minute too, a row can miss by a whole one.
+            near = misses <= unit if not plain and unit <= 60e6 else misses < unit * (1 - 1e-6)
+            if near.mean() < 0.8 or not misses[near].any():
+                return None
+            context.notes.guesses["max_gap"] = [context.axis.length_text(unit)]
+            return unit
+    return None
 
 
 def in_order(rows: Rows, context: Context) -> Rows:
@@ -87,6 +110,11 @@ def _without_clashes(rows: Rows, context: Context) -> tuple[Rows, np.ndarray]:
         remedy = ""
         if "duration" in context.options.columns:
             remedy = f"If the durations are only rounded, {option('max_gap')} says how much to forgive."
+        if "up" not in map(meaning, context.states):
+            as_outages = pasteable("cause", *context.options.names("state"))
+            remedy = (
+                f"{remedy} If the rows are alarms or outages, which may overlap, give {as_outages} (cause=).".lstrip()
+            )
         context.reject(rows.row[clash], "the unit is in two states at once", remedy)
         rows = rows.take(~clash)
 
@@ -98,7 +126,8 @@ def _question_holes(spells: Spells, context: Context) -> None:
     if holes.sum() <= inner.sum() / 2 and inner.any():
         return
     as_outages = pasteable("cause", *context.options.names("state"))
-    usual = np.median((np.roll(spells.start, -1) - spells.end)[holes]) if holes.any() else 0
+    gaps = (np.roll(spells.start, -1) - spells.end)[holes]
+    usual = gaps[gaps <= 3 * np.median(gaps)].max() if holes.any() else 0  # Bridging only half would lose jumps.
     bridging = ""
     if usual:
         bridging = f"If they are meant to touch, give --max-gap {context.axis.length_text(usual)} (max_gap=). "

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.labels import CODE, MISSING
+from smchain.base.phrases import option
 from smchain.reading.cells.kinds import column_kind, is_bare
 from smchain.reading.cells.names import key_of, read_states
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
+from smchain.reading.layouts.missing_ends import leave_unobserved, settle_missing_ends
+from smchain.reading.layouts.severity import worst_at_each_moment
 from smchain.reading.layouts.spells import (
     Context,
     Rows,
@@ -56,8 +59,9 @@ class OutageLayout(LogLayout):
         return StateCodes(*_causes(table, options, notes))
 
     def outages(self, rows: Rows, context: Context) -> Rows:
-        """Each unit's outages in order, none overlapping or touching another."""
-        return _merge_outages(rows, context)
+        """Each unit's outages in order, none overlapping. Those of unknown length have a mark."""
+        settle_missing_ends(rows, context)
+        return worst_at_each_moment(rows, context, _merge_outages)
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         first, last = extent(rows)
@@ -105,8 +109,6 @@ def _causes(table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray
 
 def _merge_outages(rows: Rows, context: Context) -> Rows:
     """Outages that neither overlap nor touch. A merged one keeps the cause of the first."""
-    if (still_open := np.isnan(rows.end)).any():
-        rows.end = np.where(still_open, np.inf, rows.end)
     rows = sort_rows(rows, lambda tied: (-tied.end, tied.state))
     repeated = repeats(rows, rows.end, rows.state)
     context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
@@ -114,7 +116,8 @@ def _merge_outages(rows: Rows, context: Context) -> Rows:
     if (never_ends := np.isinf(rows.end)).any():
         last_start = pd.Series(rows.start).where(~never_ends).groupby(rows.unit).transform("max").to_numpy()
         stale = never_ends & (last_start > rows.start)
-        context.reject(rows.row[stale], "the outage has no end, yet the unit has a later outage that ended")
+        remedy = f"If its end is just not known, give {option('missing_end', 'unknown')}."
+        context.reject(rows.row[stale], "the outage has no end, yet the unit has a later outage that ended", remedy)
         rows = rows.take(~stale)
     reach = latest_so_far(rows.unit, rows.end)
     begins = ~follows(rows.unit)
@@ -173,5 +176,15 @@ def _between_outages(outages: Rows, up: int) -> Spells:
     age = np.zeros(len(down))
     age[down & (start == -np.inf)] = np.nan
     spells = Spells(np.repeat(outages.unit[firsts], counts), state, start, end, next_state, age)
-    spells.keep((end > -np.inf) & (start < np.inf))
+    # An outage may lead straight into one of another severity.
+    before = np.flatnonzero(follows(outages.unit)[1:] & (outages.start[1:] == outages.end[:-1]))
+    joints = 2 * before + np.searchsorted(firsts, before, side="right") + 1
+    next_state[joints - 1] = next_state[joints]
+    real = (end > -np.inf) & (start < np.inf)
+    real[joints] = False
+    spells.keep(real)
+    if outages.mark is not None and outages.mark.any():
+        lengths = (outages.end - outages.start)[~outages.mark]
+        lengths = lengths[np.isfinite(lengths)]
+        leave_unobserved(spells, np.flatnonzero(down[real])[outages.mark], np.median(lengths) if len(lengths) else 0)
     return spells

@@ -51,7 +51,7 @@ class Rows(_Columns):
     """The rows of a log as numbers. `end` is NaN where it is not known."""
 
     row: np.ndarray  # position in the table
-    mark: np.ndarray | None = None  # the next state, whether an event opens, or a state before renaming
+    mark: np.ndarray | None = None  # the next state, a state before renaming, an opening event, or an unknown end
     age: np.ndarray | None = None
 
 
@@ -73,6 +73,8 @@ class Context:
     notes: Notes
     states: list[Hashable]
     max_gap: float | None
+    down: tuple[Hashable, ...]
+    leaving: np.ndarray  # when each unit's observation ends
 
     def reject(self, rows: np.ndarray, problem: str, remedy: str = "") -> None:
         self.table.reject(rows, problem, self._cited(), self.notes, remedy)

@@ -7,6 +7,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.labels import MISSING
 from smchain.base.phrases import counted, option
@@ -77,19 +78,54 @@ class TimePointLayout(LogLayout):
 
 
 def _one_state_at_a_time(rows: Rows, context: Context) -> Rows:
-    repeated = repeats(rows, rows.state)
+    written, repeated = rows, repeats(rows, rows.state)
     context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
     rows = rows.take(~repeated)
     rows = rows.take(~(np.roll(repeats(rows), -1) & (rows.state == MISSING)))
     second = repeats(rows)
     if not second.any():
         return rows
+    if direction := _direction_of_rows(rows, second, context):
+        context.notes.warn(
+            "ties_in_row_order",
+            "Changes at the same time as another, taken in the order of their rows: {count}. The first: {first}.",
+            counts={"count": second.sum()},
+            details={"first": context.cite(rows.row[second].min())},
+        )
+        return _in_row_order(written, direction)
     remedy = ""
     if second.sum() > max(len(rows) / 10, 2):
         remedy = f"{counted(second.sum(), 'time')} like this: does {option('unit')} tell the units apart?"
+        if context.options.layout is None:
+            remedy += f" If it does, {option('layout', 'changes')} takes them in the order of their rows."
     context.reject(rows.row[second | np.roll(second, -1)], "the unit is in two states at once", remedy)
     rows.state = np.where(np.roll(second, -1), MISSING, rows.state)
     return rows.take(~second)
+
+
+def _direction_of_rows(rows: Rows, second: np.ndarray, context: Context) -> int:
+    """1 if the table runs forward in time, -1 if it runs back, and 0 if its order cannot settle ties."""
+    tied, sources = np.flatnonzero(second), context.table.sources
+    if context.options.layout == "snapshots" or (sources[rows.row[tied]] != sources[rows.row[tied - 1]]).any():
+        return 0
+    # Ties at most times are more likely several units taken as one.
+    times = np.count_nonzero(~second)
+    if context.options.layout != "changes" and np.count_nonzero(second & ~np.roll(second, 1)) > 0.4 * times:
+        return 0
+    later = np.flatnonzero(follows(rows.unit) & ~second)
+    forward = np.mean(rows.row[later] > rows.row[later - 1]) if len(later) else 1
+    return 1 if forward >= 0.95 else -1 if forward <= 0.05 else 0
+
+
+def _in_row_order(rows: Rows, direction: int) -> Rows:
+    """The rows with ties as the table has them. Of those in one state at one time, the last stands."""
+    rows = sort_rows(rows, lambda tied: (direction * tied.row,))
+    second = repeats(rows)
+    tied = second | np.roll(second, -1)
+    dropped = tied & (rows.state == MISSING)
+    keys = pd.DataFrame({"unit": rows.unit[tied], "time": rows.start[tied], "state": rows.state[tied]})
+    dropped[tied] |= keys.duplicated(keep="last").to_numpy()
+    return rows.take(~dropped)
 
 
 def _period(gaps: np.ndarray) -> float | None:
