@@ -12,6 +12,7 @@ from smchain.reading.layouts.spells import (
 from smchain.reading.layouts.time_points import TimePointLayout, TimePoints
 
 GAP_IN_PERIODS = 3  # the default `max_gap` of regular snapshots
+GAP_IN_HEARTBEATS = 10  # the same where changes are logged as they happen, so that a missed snapshot hides none
 
 
 class SnapshotLayout(TimePointLayout):
@@ -21,7 +22,9 @@ class SnapshotLayout(TimePointLayout):
         """The longest gap across which a state is taken to hold, where none is given."""
         if points.period is None:
             return None
-        max_gap = GAP_IN_PERIODS * points.period
+        before_changes = points.gaps[points.same_unit & ~points.unchanged]
+        logs_changes = np.count_nonzero(before_changes < 0.8 * points.period) > len(before_changes) / 2
+        max_gap = (GAP_IN_HEARTBEATS if logs_changes else GAP_IN_PERIODS) * points.period
         if points.gaps[points.same_unit].max() > max_gap * (1 + 1e-9):
             context.notes.guesses["max_gap"] = [context.axis.length_text(max_gap)]
         return max_gap
