@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import numbers
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -69,6 +70,22 @@ def run_tasks(
         for results in batches(calls):
             bar.update(len(results))
             yield from results
+
+
+@contextlib.contextmanager
+def progress_of(label: str, total: float, seconds: float) -> Iterator[Callable[[float], object]]:
+    """A function to call with each amount done, out of `total`, in a job that may take about `seconds`.
+
+    A bar appears once the job has lasted a few seconds.
+    """
+    if seconds < QUIET_SECONDS / 10:
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}, at most {remaining} more"
+    with tqdm(total=total, desc=label, delay=QUIET_SECONDS, mininterval=1, leave=False, bar_format=layout) as bar:
+        yield lambda amount: bar.update(min(amount, total - bar.n))
 
 
 def _batch(job: Callable[[Any], Result], tasks: Sequence[Any]) -> list[Result]:

@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from smchain.base.parallel import progress_of
+
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -74,19 +76,22 @@ def advance(
     laws, size = laws.copy(), len(matrix)
     totals = np.zeros((*laws.shape[:2], gain.shape[1]))
     longest, settled = float(spans.max(initial=0)), False
-    while step <= longest:
-        digit = np.fmod(spans, 2 * step) >= step
-        moving = laws[digit].reshape(-1, size)
-        totals[digit] += (moving @ gain).reshape(totals[digit].shape)
-        laws[digit] = (moving @ matrix).reshape(-1, *laws.shape[1:])
-        step *= 2
-        if step > longest:
-            break
-        gain = gain + matrix @ gain
-        if not settled:
-            square = matrix @ matrix
-            # Without this, the rounding error of the row sums would double with each square.
-            square /= square.sum(axis=1, keepdims=True)
-            settled = np.array_equal(square, matrix)
-            matrix = square
+    doublings = max(math.frexp(longest)[1] - math.frexp(step)[1], 0)
+    with progress_of("squaring", doublings, squaring_seconds(size, doublings)) as tick:
+        while step <= longest:
+            digit = np.fmod(spans, 2 * step) >= step
+            moving = laws[digit].reshape(-1, size)
+            totals[digit] += (moving @ gain).reshape(totals[digit].shape)
+            laws[digit] = (moving @ matrix).reshape(-1, *laws.shape[1:])
+            step *= 2
+            if step > longest:
+                break
+            gain = gain + matrix @ gain
+            if not settled:
+                square = matrix @ matrix
+                # Without this, the rounding error of the row sums would double with each square.
+                square /= square.sum(axis=1, keepdims=True)
+                settled = np.array_equal(square, matrix)
+                matrix = square
+            tick(1)
     return laws, totals

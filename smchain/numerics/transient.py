@@ -1,20 +1,26 @@
 """The law of a Markov process at given times, and its integral, to relative accuracy.
 
-Both methods rest on uniformization, P(t) = Σ_k Poisson(k; qt) Uᵏ with U = I + A/q, which only adds
+Two methods rest on uniformization, P(t) = Σ_k Poisson(k; qt) Uᵏ with U = I + A/q, which only adds
 non-negative numbers. *Marching* applies it to vectors, and ends in closed form once the law conditional on
 survival has stopped moving. *Squaring* applies it to a short step and doubles that, for small models.
+A long march that does not settle at once is first handed to `krylov`, which answers where the values are not tiny.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
+from smchain.base.parallel import progress_of
 from smchain.errors import LimitError
+from smchain.numerics import krylov
 from smchain.numerics.elimination import reachable, submatrix
+from smchain.numerics.jit import compiled
 from smchain.numerics.m_matrix import DENSE_LIMIT, Matrix, dense, off_diagonal
 from smchain.numerics.stepping import advance, squaring_seconds
 
@@ -25,6 +31,9 @@ _NEGLIGIBLE = 1e-290
 # A jump whose probability underflows is lost at every step. Over this many, that stays under 1e-150.
 _MOST_UNDERFLOWING_JUMPS = 1e150
 _SEARCH_SECONDS, _MOST_SECONDS = 30, 600
+_WORTH_COMPILING = 5000  # rates in a model
+_FEW_VALUES = 16  # Among more, such as a whole law, some are tiny.
+_BLOCK_CELLS = 4e5  # in the powers that are kept at once, so that they stay in the cache
 
 
 def transient(
@@ -40,7 +49,7 @@ def transient(
     process = _Uniformized(submatrix(rates, seen, seen), observed[seen], integrated)
     starts, size = starts[:, seen], int(seen.sum())
     times, order = np.unique(times, return_inverse=True)
-    result = np.empty((len(times), len(starts), observed.shape[1]))
+    result = np.full((len(times), len(starts), observed.shape[1]), np.nan)
     if result.size == 0:
         return result
     jumps = process.rate * float(times[-1])
@@ -49,7 +58,7 @@ def transient(
             f"The rates run from {process.rates.data.min():.3g} to {process.rates.data.max():.3g}, a ratio that a "
             "float cannot hold. Leave out the slowest, or make the fastest states instantaneous."
         )
-    seconds_a_jump = 6e-6 + process.cost * len(starts)
+    seconds_a_jump = process.seconds_a_jump(len(starts))
     if size <= DENSE_LIMIT:
         products = _TAYLOR_TERMS + math.log2(16 + 16 * min(jumps, 1e300))
         budget = squaring_seconds(size, products) / seconds_a_jump
@@ -60,16 +69,36 @@ def transient(
         budget = jumps if jumps * seconds_a_jump < _MOST_SECONDS else _SEARCH_SECONDS / seconds_a_jump
         budget += _LEGS[1]
     tried = len(times) if budget > 2 * _LEGS[1] else np.searchsorted(times, budget / process.rate, "right")
-    done = process.march(starts, times[:tried], result, budget / process.rate)
-    if done < len(times):
+    with progress_of("stepping", min(jumps, budget), min(jumps, budget) * seconds_a_jump) as tick:
+        process.march(starts, times[:tried], result[:tried], budget, tick)
+    if (left := _unanswered(result)).any():
         if size > DENSE_LIMIT:
             raise LimitError(
                 f"Time {times[-1]:g} is {jumps:.2g} of the fastest transitions away, and the {size:,} states "
                 f"have not settled after {budget:.2g}. Ask for shorter times, lump the process to "
                 f"{DENSE_LIMIT:,} states or fewer, or use smchain.approximate."
             )
-        result[done:] = process.square(starts, times[done:])
+        result[left] = process.square(starts, times[left])
     return result[order]
+
+
+def _unanswered(result: np.ndarray) -> np.ndarray:
+    return np.isnan(result[:, :, 0]).any(axis=1)
+
+
+@compiled
+def _fill_powers(starts: np.ndarray, sources: np.ndarray, chances: np.ndarray, block: np.ndarray) -> None:
+    """Make each `block[jump]` the one before times U, whose transpose is given as the arrays of a CSR matrix."""
+    for jump in range(1, len(block)):
+        for law in range(block.shape[1]):
+            before, after = block[jump - 1, law], block[jump, law]
+            entry = starts[0]
+            for state in range(len(after)):
+                total, end = 0.0, starts[state + 1]
+                while entry < end:
+                    total += chances[entry] * before[sources[entry]]
+                    entry += np.uint64(1)
+                after[state] = total if abs(total) > 1e-305 else 0.0
 
 
 class _Uniformized:
@@ -85,41 +114,85 @@ class _Uniformized:
         is_dense = size < 100 or forward.nnz > size**2 / 5
         self.forward = forward.toarray() if is_dense else forward
         self.cost = 2e-10 * size**2 if is_dense else 1e-9 * (forward.nnz + 4 * size)
+        self.arrays: tuple[np.ndarray, ...] = ()
+        if not is_dense and forward.nnz > _WORTH_COMPILING:
+            # Unsigned indices spare a test for negative ones.
+            self.arrays = forward.indptr.astype(np.uint64), forward.indices.astype(np.uint32), forward.data
+
+    def seconds_a_jump(self, laws: int) -> float:
+        return 6e-6 + self.cost * laws
 
     def observe(self, laws: np.ndarray) -> np.ndarray:
         return (laws.reshape(-1, laws.shape[-1]) @ self.observed).reshape(*laws.shape[:-1], -1)
 
-    def march(self, laws: np.ndarray, times: np.ndarray, result: np.ndarray, limit: float) -> int:
-        """Fill in `result` leg by leg, giving up past the time `limit`. Returns how many times are done."""
-        now, done, jumps, next_check = 0.0, 0, _LEGS[0], 0.0
+    def powers(self, laws: np.ndarray) -> Iterator[np.ndarray]:
+        """Blocks [jump, law, state] of laws·Uⁿ from n = 0. Each overwrites the one before, and starts at its end."""
+        forward = self.forward
+        block = np.empty((2 ** int(np.clip(math.log2(_BLOCK_CELLS / laws.size), 0, 5)) + 1, *laws.shape))
+        block[-1] = laws
+        while True:
+            block[0] = block[-1]
+            if self.arrays:
+                _fill_powers(*self.arrays, block)
+            else:
+                for before, after in itertools.pairwise(block):
+                    after[:] = (forward @ before.T).T
+                after[np.abs(after) < 1e-305] = 0.0  # Denormal numbers are slow, and never decay to zero.
+            yield block
+
+    def march(
+        self, laws: np.ndarray, times: np.ndarray, result: np.ndarray, budget: float, tick: Callable[[float], object]
+    ) -> None:
+        """Fill in `result` leg by leg, giving up after `budget` jumps."""
+        now, done, jumps, next_check, has_projected = 0.0, 0, _LEGS[0], 0.0, False
         gathered: Any = 0.0
-        while done < len(times) and now <= limit:
+        while done < len(times) and now * self.rate <= budget:
             end = min(now + jumps / self.rate, float(times[-1]))
             reached = int(np.searchsorted(times, end, "right"))
             values, later = self.leg(laws, np.append(times[done:reached], end) - now)
             result[done:reached] = gathered + values[:-1]
             gathered = gathered + values[-1] if self.integrated else 0.0
             still = end >= next_check and self.same_shape(laws, later)
+            tick(jumps)
             laws, now, done, jumps = later, end, reached, min(2 * jumps, _LEGS[1])
             if still and times[-1] / 2 > now:
                 if self.forgets(laws, now):
                     result[done : len(times)] = gathered + self.coast(laws, times[done:] - now)
-                    return len(times)
+                    return
                 next_check = 4 * now
-        return done
+            if jumps == _LEGS[1] and done < len(times) and not has_projected:
+                result[done:], has_projected = gathered + self.project(laws, times[done:] - now, budget), True
+                times = times[: np.flatnonzero(_unanswered(result)).max(initial=-1) + 1]
+
+    def project(self, laws: np.ndarray, spans: np.ndarray, budget: float) -> np.ndarray:
+        """The answers after each span by Krylov's method, or NaN."""
+        count = self.observed.shape[1]
+        if count > _FEW_VALUES or min(budget, self.rate * spans[-1]) < krylov.FEWEST_JUMPS:
+            return np.full((len(spans), len(laws), count), np.nan)
+        observed = np.asfortranarray(np.column_stack([dense(self.observed), np.ones(len(self.live))]))
+
+        def stride(vector: np.ndarray, jumps: int) -> tuple[np.ndarray, np.ndarray]:
+            seen, blocks = [], self.powers(vector[None])
+            while jumps:
+                block = next(blocks)[: jumps + 1, 0]
+                seen.append(block[:-1] @ observed)
+                jumps -= len(block) - 1
+            return np.concatenate(seen), block[-1]
+
+        outflow = self.rates @ (np.abs(observed) * ~self.live[:, None]) / self.rate
+        chain = krylov.Chain(stride, observed, self.live, outflow, self.seconds_a_jump(1))
+        values = [krylov.project(chain, law, self.rate * spans, self.integrated, budget) for law in laws]
+        return np.stack(values, axis=1) / (self.rate if self.integrated else 1)
 
     def leg(self, laws: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The answers after each of the increasing `spans`, and the laws after the last."""
         means = self.rate * spans[:, None]
         values = np.zeros((len(spans), len(laws), self.observed.shape[1]))
-        block = np.empty((int(np.clip(2e6 // laws.size, 1, 32)), *laws.shape))
-        final, running, power = np.zeros_like(laws), np.zeros(values.shape[1:]), laws.T
-        counts, support = np.arange(len(block)), -1
+        final, running = np.zeros_like(laws), np.zeros(values.shape[1:])
+        blocks, count, support = self.powers(laws), 0, -1
         while True:
-            for row in block:
-                row[:] = power.T
-                power = self.forward @ power
-            power[power < 1e-305] = 0.0  # Denormal numbers are slow, and never decay to zero.
+            block = next(blocks)[:-1]
+            counts, count = np.arange(count, count + len(block)), count + len(block)
             weights = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
             seen = self.observe(block)
             if self.integrated:
@@ -129,11 +202,12 @@ class _Uniformized:
             final += np.tensordot(weights[-1], block, 1)
             # The longest span has the largest relative error, so it decides for all.
             left_out = special.gammainc(counts[-1], means[-1, 0]) if counts[-1] else 1.0
+            if left_out > 1e-16:
+                continue
             support, earlier = int(np.count_nonzero(final)), support
             smallest = final.min(where=final > 0, initial=1.0)
             if left_out < 1e-305 or (support == earlier and left_out < 1e-16 * smallest):
                 return values, final / final.sum(axis=1, keepdims=True)
-            counts += len(block)
 
     def same_shape(self, first: np.ndarray, second: np.ndarray) -> bool:
         """Whether two laws agree in every state once conditioned on not being absorbed."""
