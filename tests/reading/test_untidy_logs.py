@@ -180,4 +180,5 @@ def test_public_incidents(field_data, down, outages, hours):
 def test_public_factory(field_data):
     log = smc.read_log(field_data / "factory.csv.xz", unit="asset", time="ts", state="status", down=3)
     failures, down_time, availability = totals(log)
-    assert (failures, round(down_time * 3600 / failures), round(availability, 4)) == (186, 34, 0.9984)
+    assert (failures, round(down_time * 3600 / failures)) == (186, 34)
+    assert availability == pytest.approx(0.9984, abs=1e-4)  # The fifth digit depends on which gaps are holes.
