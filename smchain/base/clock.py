@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, overload
 
 import numpy as np
@@ -33,6 +33,8 @@ class Clock:
     step: Any = 1
     origin: Any = 0
     unit: str | None = None  # what the numbers of a numeric log count, if known
+    # Whether a log's durations are continuous times rounded to the nearest step, rather than true counts of steps.
+    rounded: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         step = self.step

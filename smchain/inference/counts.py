@@ -46,7 +46,8 @@ class Counts:
         mine = self.state, self.next_state, self.duration, self.entry_age, self.count
         theirs = recode[other.state], recode[other.next_state], other.duration, other.entry_age, other.count
         table = _tally(len(states), *map(np.concatenate, zip(mine, theirs, strict=True)))
-        return Counts(states, self.clock, *table, first_states)
+        clock = replace(self.clock, rounded=self.clock.rounded or other.clock.rounded)
+        return Counts(states, clock, *table, first_states)
 
     def keeping(self, rows: np.ndarray) -> Counts:
         """The counts in a mask of rows."""

@@ -15,6 +15,13 @@ from smchain.laws.scipy_laws import Law, is_frozen, law_text
 _OFFSETS = {"nearest": 0.5, "up": 0.0}
 
 
+def rounding_offset(law: str, rounding: object) -> float:
+    """A rounded time exceeds k steps if the true one exceeds k plus this."""
+    if not isinstance(rounding, str) or rounding not in _OFFSETS:
+        raise ModelError(f"{law}: rounding must be 'nearest' or 'up', not {rounding!r}.")
+    return _OFFSETS[rounding]
+
+
 class Discretised(SojournLaw):
     """A continuous law, counted in whole steps.
 
@@ -37,9 +44,7 @@ class Discretised(SojournLaw):
             )
         self.law: Any = law
         self.step = checked("Discretised", "step", step, lambda step: step > 0, "above 0")
-        if rounding not in _OFFSETS:
-            raise ModelError(f"Discretised: rounding must be 'nearest' or 'up', not {rounding!r}.")
-        self.rounding = rounding
+        self.rounding, self._offset = rounding, rounding_offset("Discretised", rounding)
         negative = float(law.cdf(0))
         if math.isnan(negative):
             raise ModelError(f"Discretised: the parameters of {law_text(law)} are not valid.")
@@ -51,7 +56,7 @@ class Discretised(SojournLaw):
         return {"law": self.law, "step": self.step, "rounding": self.rounding}
 
     def _time(self, k: np.ndarray) -> np.ndarray:
-        return (k + _OFFSETS[self.rounding]) * self.step
+        return (k + self._offset) * self.step
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
         time = self._time(k)
@@ -90,7 +95,7 @@ class Discretised(SojournLaw):
             return self.law.mean(), self.law.var()
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        return np.maximum(np.ceil(self.law.isf(1 - rng.random(size)) / self.step - _OFFSETS[self.rounding]), 1)
+        return np.maximum(np.ceil(self.law.isf(1 - rng.random(size)) / self.step - self._offset), 1)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Discretised) and repr(self) == repr(other)

@@ -10,6 +10,7 @@ from scipy import special
 
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw, checked
+from smchain.laws.discretised import rounding_offset
 
 
 class Geometric(SojournLaw):
@@ -50,12 +51,17 @@ class DiscreteWeibull(SojournLaw):
         q: The probability of lasting more than one step.
         beta: The shape. Above 1, the hazard rises with age.
         scale: In place of `q`, the length that is outlasted with probability 1/e.
+        rounding: "up" is the law above, a Weibull time rounded up. "nearest" rounds it to the nearest step and to
+            one at least, as a log's durations are: k + 1/2 takes the place of k.
 
     >>> round(DiscreteWeibull(scale=100, beta=2).mean(), 1)
     89.1
     """
 
-    def __init__(self, q: float | None = None, beta: float | None = None, *, scale: float | None = None) -> None:
+    def __init__(
+        self, q: float | None = None, beta: float | None = None, *, scale: float | None = None, rounding: str = "up"
+    ) -> None:
+        self.rounding, self._offset = rounding, rounding_offset("DiscreteWeibull", rounding)
         self.beta = checked("DiscreteWeibull", "beta", beta, lambda beta: beta > 0, "above 0")
         if (q is None) == (scale is None):
             raise ModelError("DiscreteWeibull: give either q or scale.")
@@ -75,11 +81,11 @@ class DiscreteWeibull(SojournLaw):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {**self._given, "beta": self.beta}
+        return {**self._given, "beta": self.beta, **({"rounding": self.rounding} if self._offset else {})}
 
     def _cumulative_hazard(self, k: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.exp(np.minimum(self.beta * np.log(k) + self._log_rate, 700))
+            return np.exp(np.minimum(self.beta * np.log(k + self._offset * (k > 0)) + self._log_rate, 700))
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
         return np.exp(-self._cumulative_hazard(k))
@@ -90,13 +96,14 @@ class DiscreteWeibull(SojournLaw):
     def _pmf(self, k: np.ndarray) -> np.ndarray:
         # The last step's share of the cumulative hazard, found without subtracting close numbers.
         with np.errstate(divide="ignore"):
-            share = -np.expm1(self.beta * np.log1p(-1 / k))
+            share = -np.expm1(self.beta * np.log1p(-1 / (k + self._offset * (k > 1))))
         total = self._cumulative_hazard(k)
         return np.exp((share - 1) * total) * -np.expm1(-share * total)
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.floor(np.exp((np.log(rng.standard_exponential(size)) - self._log_rate) / self.beta)) + 1
+            times = np.exp((np.log(rng.standard_exponential(size)) - self._log_rate) / self.beta)
+        return np.maximum(np.floor(times - self._offset) + 1, 1)
 
 
 class Poisson(SojournLaw):

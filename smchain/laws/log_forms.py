@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from smchain.laws.base import Residual, SojournLaw
-from smchain.laws.discretised import Discretised
+from smchain.laws.discretised import Discretised, rounding_offset
 from smchain.laws.families import DiscreteWeibull, Geometric, NegativeBinomial, Poisson, Uniform
 from smchain.laws.scipy_laws import Law, family_name, lowest_value
 
@@ -107,24 +107,30 @@ class _LogSmooth(LogForm):
 class LogWeibull(_LogSmooth):
     log_scale: Values
     beta: Values
+    rounding: str = "up"  # as in DiscreteWeibull
+
+    def _time(self, k: np.ndarray) -> np.ndarray:
+        """The time that a sojourn of more than k steps outlasts."""
+        return k + rounding_offset("LogWeibull", self.rounding) * (k > 0)
 
     def _log_cumulative_hazard(self, k: np.ndarray) -> np.ndarray:
-        return np.minimum(self.beta * (np.log(k) - self.log_scale), 250)
+        return np.minimum(self.beta * (np.log(self._time(k)) - self.log_scale), 250)
 
     def pmf(self, k: np.ndarray) -> np.ndarray:
-        gained = self._log_cumulative_hazard(k) + np.log(-np.expm1(self.beta * np.log1p(-1 / k)))
+        last_step = np.where(k > 1, 1 / self._time(k), 1.0)
+        gained = self._log_cumulative_hazard(k) + np.log(-np.expm1(self.beta * np.log1p(-last_step)))
         return self.sf(k - 1) + np.where(gained < -40, gained, log_one_minus_exp(-np.exp(gained)))
 
     def sf(self, k: np.ndarray) -> np.ndarray:
         return -np.exp(self._log_cumulative_hazard(k))
 
     def _integral(self, k: np.ndarray) -> np.ndarray:
-        shape, hazard = 1 / self.beta, -self.sf(k - 0.5)
+        shape, time, hazard = 1 / self.beta, self._time(k - 0.5), -self.sf(k - 0.5)
         mean = self.log_scale + special.gammaln(1 + shape)
         series = (shape - 1) / hazard * (1 + (shape - 2) / hazard * (1 + (shape - 3) / hazard))
-        late = np.log(shape * (k - 0.5) / hazard) - hazard + np.log1p(series)
+        late = np.log(shape * time / hazard) - hazard + np.log1p(series)
         middle = mean + np.log(special.gammaincc(shape, hazard))
-        return np.where(hazard < 1e-15, np.log(np.exp(mean) - k + 0.5), np.where(hazard < 600, middle, late))
+        return np.where(hazard < 1e-15, np.log(np.exp(mean) - time), np.where(hazard < 600, middle, late))
 
 
 @dataclass(frozen=True)
@@ -248,7 +254,7 @@ def log_form(law: SojournLaw) -> LogForm:
     if isinstance(law, Geometric) and law.p < 1:
         return LogGeometric((1 - law.p) / law.p)
     if isinstance(law, DiscreteWeibull):
-        return LogWeibull(np.log(law.scale), law.beta)
+        return LogWeibull(np.log(law.scale), law.beta, law.rounding)
     if isinstance(law, Poisson) and law.lam:
         return LogPoisson(law.lam)
     if isinstance(law, NegativeBinomial) and law.p < 1:

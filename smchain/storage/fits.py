@@ -4,7 +4,8 @@ The file holds the sojourns and the settings, not the estimates: loading fits ag
 all that the first could, down to resampling its units.
 
 Version 2 adds "kind", the name under which `smchain` exports the fit's class, and that class's "own_settings". A fit
-that needs neither is written as version 1, which every release opens.
+that needs neither is written as version 1, which every release opens. Version 0.1.0 ignores the clock's "rounded", so
+a fit that depends on it is written as version 2.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import dataclasses
 import inspect
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,7 @@ FORMAT, VERSION = "smchain-fit", 2
 _VERSION_1_KINDS = ("Fit", "ParametricFit")
 MOST_BYTES = 500_000_000  # what smchain.load opens
 _MOST_STEPS = 2**61
+_ROUNDING_NOTE = re.compile("[Rr]ound(ing|ed) to steps of ")
 _SHARED_COLUMNS = ("state", "next_state", "duration", "entry_age")
 
 
@@ -51,7 +54,7 @@ def fit_text(fit: BaseFit) -> str:
     clock, parts, kind, own_settings = fit.clock, fit.parts, type(fit).__name__, fit.own_settings
     if _fit_class(kind) is not type(fit):
         raise SmchainError(f"A {kind} cannot be saved, since smchain.load would not know it.")
-    version_1 = kind in _VERSION_1_KINDS and not own_settings
+    version_1 = kind in _VERSION_1_KINDS and not own_settings and not (clock.rounded and fit.family is not None)
     own = {"kind": kind, "own_settings": {name: to_plain(value) for name, value in own_settings.items()}}
     document = {
         "format": FORMAT,
@@ -59,7 +62,12 @@ def fit_text(fit: BaseFit) -> str:
         "written_by": f"smchain {smchain.__version__}",
         **({} if version_1 else own),
         "states": to_plain(fit.states),
-        "clock": {"step": to_plain(clock.step), "origin": to_plain(clock.origin), "unit": clock.unit},
+        "clock": {
+            "step": to_plain(clock.step),
+            "origin": to_plain(clock.origin),
+            "unit": clock.unit,
+            "rounded": clock.rounded,
+        },
         "settings": _settings_document(fit),
         **({"counts": _counts_document(parts.counts)} if parts.paths is None else _log_document(parts.paths)),
     }
@@ -154,9 +162,8 @@ def _require(holds: object, problem: str) -> None:
 def _contents(document: Mapping[str, Any]) -> FitParts:
     states = from_plain(document["states"])
     _require(isinstance(states, tuple) and states, "'states' must be a list of states")
-    clock = Clock(*(from_plain(document["clock"][name]) for name in ("step", "origin", "unit")))
-    _require(isinstance(clock.origin, int | float | pd.Timestamp | pd.Timedelta), "the clock's origin is not a time")
     settings = _settings(document["settings"])
+    clock = _clock(document["clock"], settings)
     if "counts" in document:
         table = document["counts"]
         columns = _shared_columns(table, len(states))
@@ -169,6 +176,15 @@ def _contents(document: Mapping[str, Any]) -> FitParts:
     down, covariates = check_down(from_plain(document["log_down"]), states), _covariates(document["covariates"], units)
     paths = Trajectories(rows, states, units, clock, down, covariates=covariates, note_records=settings.log_notes)
     return FitParts(Counts.of(paths), settings, paths)
+
+
+def _clock(table: Mapping[str, Any], settings: Settings) -> Clock:
+    """A file of 0.1.0 tells only in its notes whether the times were rounded."""
+    step, origin, unit = (from_plain(table[name]) for name in ("step", "origin", "unit"))
+    _require(isinstance(origin, int | float | pd.Timestamp | pd.Timedelta), "the clock's origin is not a time")
+    rounded = table.get("rounded", any(_ROUNDING_NOTE.search(text) for text in sentences(settings.log_notes)))
+    _require(isinstance(rounded, bool), "the clock's 'rounded' is not true or false")
+    return Clock(step, origin, unit, rounded)
 
 
 def _settings(table: Mapping[str, Any]) -> Settings:

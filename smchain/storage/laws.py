@@ -135,7 +135,7 @@ def law_from_document(document: object, where: str) -> Any:
         rows = document["generator"] if isinstance(document["generator"], list) else [document["generator"]]
         parameters["generator"] = [number_list(row, f"a row of generator in {where}") for row in rows]
         parameters["initial"] = number_list(document["initial"], f"initial in {where}")
-    for key in parameters.keys() - {*_SWITCHED, "probabilities", "generator", "initial"}:
+    for key in parameters.keys() - {*_SWITCHED, "probabilities", "generator", "initial", "rounding"}:
         parameters[key] = number(parameters[key], f"{key} in {where}")
     with located(f"In {where}"):
         return kind(**parameters)

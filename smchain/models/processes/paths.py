@@ -32,7 +32,7 @@ def simulate_paths(
 
     `jumps` holds the probability of each next state, and `durations(edge, rng, size)` draws sojourns for its entries.
     """
-    clock = Clock(step)
+    clock = Clock(step, rounded=True)
     last = int(clock.to_steps(horizon, "horizon")[0])
     if not 1 <= last < 2**53:
         raise SmchainError(f"The horizon {horizon:g} must hold from 1 to 9e15 steps of {step:g}. Change step=.")

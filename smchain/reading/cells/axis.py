@@ -99,7 +99,8 @@ class Axis:
         return self.user_time(time).isoformat().removesuffix("T00:00:00")
 
     def clock(self, step: float, origin: float, whole: bool) -> Clock:
-        """`whole` says that the numbers may well count steps."""
+        """`whole` says that the numbers may well count steps. Any other times are taken as rounded."""
         if self.kind == "numbers":
-            return Clock(float(step), self.user_time(origin), self.unit or (None if whole else "time units"))
-        return Clock(self.user_length(step), self.user_time(origin) if self.kind == "dates" else 0)
+            unit = self.unit or (None if whole else "time units")
+            return Clock(float(step), self.user_time(origin), unit, rounded=not whole)
+        return Clock(self.user_length(step), self.user_time(origin) if self.kind == "dates" else 0, rounded=True)

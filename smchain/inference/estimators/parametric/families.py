@@ -44,9 +44,10 @@ class Family:
     whole: bool = False
     # Whether the first parameter stays regular when the second runs to its limit.
     keeps_mean: bool = False
+    rounded: bool = False  # whether this is the form that `family_of` keeps for rounded times
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _named, (self.name,)
+        return family_of, (self.name, self.rounded)
 
     def nudges(self, theta: np.ndarray) -> np.ndarray:
         """The step of a finite difference in each parameter."""
@@ -67,6 +68,20 @@ def _lognormal(step: float, log_median: float, log_sigma: float) -> SojournLaw:
     return Discretised(stats.lognorm(math.exp(log_sigma), scale=math.exp(log_median) * step), step)
 
 
+def _weibull(rounding: str) -> Family:
+    return Family(
+        "weibull",
+        ("log scale", "log beta"),
+        (Parameter("scale", (1, 0), is_length=True), Parameter("beta", (0, 1))),
+        form=lambda scale, beta: log_forms.LogWeibull(scale, np.exp(beta), rounding),
+        law=lambda step, scale, beta: DiscreteWeibull(scale=math.exp(scale), beta=math.exp(beta), rounding=rounding),
+        start=lambda mean: [math.log(mean), 0.0],
+        bounds=lambda mean: [(_NO_EXCESS, _ENDLESS), (math.log(0.05), math.log(100 * mean))],
+        width=lambda scale, beta: math.exp(-beta),
+        rounded=rounding == "nearest",
+    )
+
+
 FAMILIES = {
     family.name: family
     for family in (
@@ -79,16 +94,7 @@ FAMILIES = {
             start=lambda mean: [_log_excess(mean)],
             bounds=lambda mean: [(_NO_EXCESS, _ENDLESS)],
         ),
-        Family(
-            "weibull",
-            ("log scale", "log beta"),
-            (Parameter("scale", (1, 0), is_length=True), Parameter("beta", (0, 1))),
-            form=lambda scale, beta: log_forms.LogWeibull(scale, np.exp(beta)),
-            law=lambda step, scale, beta: DiscreteWeibull(scale=math.exp(scale), beta=math.exp(beta)),
-            start=lambda mean: [math.log(mean), 0.0],
-            bounds=lambda mean: [(_NO_EXCESS, _ENDLESS), (math.log(0.05), math.log(100 * mean))],
-            width=lambda scale, beta: math.exp(-beta),
-        ),
+        _weibull("up"),
         Family(
             "poisson",
             ("log lam",),
@@ -134,5 +140,12 @@ FAMILIES = {
 }
 
 
-def _named(name: str) -> Family:
-    return FAMILIES[name]
+_FOR_ROUNDED_TIMES = {**FAMILIES, "weibull": _weibull("nearest")}
+
+
+def family_of(name: str, rounded: bool) -> Family:
+    """The family for times that were `rounded` to the nearest step (see `Clock`), or for true counts of steps.
+
+    Only the Weibull has two forms. The lognormal is always rounded to the nearest, and the rest are laws of counts.
+    """
+    return (_FOR_ROUNDED_TIMES if rounded else FAMILIES)[name]

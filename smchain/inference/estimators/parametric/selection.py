@@ -9,7 +9,7 @@ import numpy as np
 
 from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
 from smchain.inference.estimators.parametric.block import BlockLikelihood
-from smchain.inference.estimators.parametric.families import FAMILIES, Family
+from smchain.inference.estimators.parametric.families import FAMILIES, Family, family_of
 from smchain.inference.estimators.parametric.terms import Terms
 
 # With fewer completed sojourns, a narrow law wins by fitting them closely and then gives far too narrow intervals.
@@ -33,7 +33,8 @@ def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock
 
     Laws that share censored sojourns are chosen one at a time with the others' families kept, until none changes.
     """
-    families = [_family(name, completed) for name, completed in zip(names, terms.completed, strict=True)]
+    rounded = terms.counts.clock.rounded
+    families = [usable_family(name, completed, rounded) for name, completed in zip(names, terms.completed, strict=True)]
     block, contested = BlockLikelihood(terms, families), terms.contested()
     best = _highest(block, (block.start(favoured) for favoured in (None, *contested)))
     open_laws = [law for law, name in enumerate(names) if name == "auto" and terms.completed[law] >= ENOUGH_TO_CHOOSE]
@@ -46,8 +47,8 @@ def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock
         if settled == len(open_laws):
             break
         candidates[law] = {}
-        for name, family in FAMILIES.items():
-            key = (*block.families[:law], family, *block.families[law + 1 :])
+        for name in FAMILIES:
+            key = (*block.families[:law], family_of(name, rounded), *block.families[law + 1 :])
             if key not in fitted:
                 fitted[key] = _with_family(block, best.theta, law, BlockLikelihood(terms, key), law in contested)
             candidates[law][name] = fitted[key]
@@ -59,10 +60,11 @@ def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock
     return FittedBlock(block, best, candidates)
 
 
-def _family(name: str, completed: float) -> Family:
+def usable_family(name: str, completed: float, rounded: bool) -> Family:
+    """The named family, or the geometric where it is left open or too few sojourns have ended."""
     if name == "auto" or (len(FAMILIES[name].working) > 1 and completed < ENOUGH_FOR_A_SHAPE):
         return FAMILIES["geometric"]
-    return FAMILIES[name]
+    return family_of(name, rounded)
 
 
 def _highest(block: BlockLikelihood, starts: Iterable[np.ndarray]) -> Maximum:
