@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from smchain.base.phrases import option, suggestion
 from smchain.errors import LogError
 from smchain.reading.notes import Notes
 
+_REMARK = re.compile(r" \(\D*\)$")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
@@ -57,6 +59,7 @@ class LogTable:
     skip: bool | None = None  # whether bad rows are skipped; None where they cannot be
     overflow: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # rows past the header
     partial: dict[Hashable, str] = field(default_factory=dict)  # columns left out, and a file that lacks each
+    from_1904: list[int] = field(default_factory=list)  # the sources whose serial dates count from 1904
     rejected: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
@@ -79,6 +82,8 @@ class LogTable:
         """The column of that name, whatever its letter case and spacing."""
         columns = list(self.frame.columns)
         found = [name] if name in columns else [each for each in columns if header_key(each) == header_key(name)]
+        if not found:  # A second header row adds a unit or a remark in brackets.
+            found = [each for each in columns if header_key(_REMARK.sub("", str(each))) == header_key(name)]
         if len(found) > 1 or (found and f"{found[0]} (2)" in columns):
             raise LogError(f"More than one column is called {name!r}. Rename one of them.")
         return found[0] if found else None

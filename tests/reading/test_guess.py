@@ -66,7 +66,7 @@ def test_guesses_are_said_and_can_be_pasted_back(tmp_path, text, flags):
         ("unit,duration,status\na,120,failed\nb,300,censored", "If the rows are lifetimes"),
         ("month,state\n2024-02,up\n2024-01,down", "--time month"),
         (f"start,end\n{A} 10:00,12:00", "needs its date"),
-        (f"start,end\n{A} 10:00 IST,{B} 10:00 IST", "'start' holds .*IST"),
+        (f"start,end\n{A} 10:00 hrs:x,{B} 10:00 hrs:x", "'start' holds .*hrs"),
         ("a,b\nx,y", "Its columns are 'a', 'b'"),
     ],
 )

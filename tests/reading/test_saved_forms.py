@@ -221,7 +221,7 @@ def test_one_date_for_both_times_of_day():
         ('{"start": 1, "end": 2}\n{"start": 3,', "line 2: this is not valid JSON"),
         ("", "empty"),
         (gzip.compress(CLEAN.encode())[:-20], "cut short"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "as a workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "zero byte"),
         (workbook(A=CELLS, B=CELLS), "Which sheet"),
     ],

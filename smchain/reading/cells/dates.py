@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import functools
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from smchain.base.labels import distinct_rows
+from smchain.reading.cells.zones import USUAL_OFFSETS, ZONE_NAME
 from smchain.reading.vocabulary import STILL_OPEN, words
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}  # year, month, day
@@ -27,10 +29,8 @@ _MONTH_NAMES = (
 )
 _FILLERS = {"t", "at", "of", "de", "st", "nd", "rd", "th", "er", "um", "uhr", "年", "月", "日"}
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2}
-_ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONE = (
-    rf"(?:\s*(?P<zone>{'|'.join(_ZONE_HOURS)})(?![a-z]))?"
+    rf"(?:\s*(?P<zone>{ZONE_NAME})(?![a-z]))?"
     r"(?:\s*(?P<sign>[+-])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?!9))?"
 )
 _HALF = r"\s*(?P<half>[ap])\.?\s?m\b\.?"
@@ -111,6 +111,7 @@ class DateCells:
     open_order: np.ndarray
     short_year: np.ndarray
     missing: np.ndarray
+    zones: set[str] = field(default_factory=set)  # the names of zones that stand in place of an offset
 
     def local(self, order: str, rows: np.ndarray | None = None) -> np.ndarray:
         """Microseconds of wall-clock time since 1970; NaN where the date does not exist."""
@@ -157,8 +158,8 @@ def _characters(cells: pd.Series) -> np.ndarray:
     return cells.to_numpy(dtype=object).astype(f"U{width}").view(np.uint32).reshape(len(cells), width)
 
 
-def split_dates(cells: pd.Series) -> DateCells:
-    """Take a column of text apart."""
+def split_dates(cells: pd.Series, offsets: Mapping[str, float] = USUAL_OFFSETS) -> DateCells:
+    """Take a column of text apart. `offsets` gives the minutes east of UTC for the names of zones."""
     size = len(cells)
     flags = [np.zeros(size, dtype=bool) for _ in range(3)]
     found = DateCells(
@@ -172,7 +173,7 @@ def split_dates(cells: pd.Series) -> DateCells:
             target = slice(first, first + len(digits)) if whole else first + rows
             example = "".join(map(chr, characters[rows[0]].tolist())).rstrip("\0")
             if len(example) < _LONGEST and (shape := _understand(_shape_of(example))):
-                _fill(found, target, digits if whole else digits[rows], shape)
+                _fill(found, target, digits if whole else digits[rows], shape, offsets)
             elif example.strip().lower() in STILL_OPEN:
                 found.missing[target] = True
     zeros = ~found.fields.any(axis=0) & (found.microseconds == 0)  # 0000-00-00, as MySQL and SAP write no date
@@ -189,7 +190,9 @@ def _by_shape(shapes: np.ndarray) -> list[np.ndarray]:
     return np.split(np.argsort(codes.astype(np.uint16), kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
-def _fill(found: DateCells, rows: np.ndarray | slice, digits: np.ndarray, shape: Shape) -> None:
+def _fill(
+    found: DateCells, rows: np.ndarray | slice, digits: np.ndarray, shape: Shape, offsets: Mapping[str, float]
+) -> None:
     def number(span: Span) -> np.ndarray:
         value = np.zeros(len(digits), dtype=np.int32)
         for position in range(*span):
@@ -220,4 +223,5 @@ def _fill(found: DateCells, rows: np.ndarray | slice, digits: np.ndarray, shape:
     if clock["sign"]:
         found.offset[rows] = (zone_hour * 60 + zone_minute) * (-1 if clock["sign"] == "-" else 1)
     elif clock["zone"]:
-        found.offset[rows] = _ZONE_HOURS[clock["zone"]] * 60
+        found.offset[rows] = offsets.get(clock["zone"], np.nan)
+        found.zones.add(clock["zone"])

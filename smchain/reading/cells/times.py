@@ -18,12 +18,14 @@ from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis, as_number, micr
 from smchain.reading.cells.date_order import decide_order
 from smchain.reading.cells.dates import ORDERS, DateCells, is_date, split_dates
 from smchain.reading.cells.kinds import column_kind, hold_times_of_day
+from smchain.reading.cells.zones import offsets_in, question_names
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN, TIME_UNITS, header_words, unit_in_header
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
+_DAYS_TO_1904 = 1462
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
@@ -49,6 +51,8 @@ class TimeReader:
                 raise LogError(
                     f"{option('timezone')} must be a name such as Europe/Paris or UTC, not {options.timezone!r}."
                 ) from None
+        self.given_zone = self.axis.zone
+        self.zone_offsets = offsets_in(self.given_zone)
 
     def times(self, table: LogTable, groups: Sequence[TimeColumns]) -> list[np.ndarray]:
         """The times in each group of columns; NaN where a cell is empty or was rejected."""
@@ -56,12 +60,14 @@ class TimeReader:
         kinds = [self._kind(column) for column in cells]
         numeric = [at for at, kind in enumerate(kinds) if kind == "number"]
         found = dict(zip(numeric, self._numbers(table, [(groups[at], cells[at]) for at in numeric]), strict=True))
-        if numeric and not self.settled:
+        if numeric and (not self.settled or (self.axis.kind == "dates" and not self.numbered)):
             self._recognise_numbered_dates(found[numeric[0]], groups[numeric[0]][0])
         for at in numeric:
             if self.numbered and self.numbered[0] == "compact":
                 kinds[at] = "date"
             elif self.numbered:
+                if self.numbered[0] == "excel" and table.from_1904:
+                    found[at] = found[at] + _DAYS_TO_1904 * np.isin(table.sources, table.from_1904)
                 found[at], kinds[at] = self._numbered(found[at]), "numbered"
         self._settle(table, groups, kinds)
         dated = [at for at, kind in enumerate(kinds) if kind == "date"]
@@ -177,7 +183,7 @@ class TimeReader:
         typical = float(np.median(some))
         unix = [scale for scale in (1, 1e3, 1e6, 1e9) if _UNIX_SECONDS[0] <= typical / scale < _UNIX_SECONDS[1]]
         like_excel = some.min() > 30_000 and some.max() < 60_000
-        wants_dates = any(as_number(edge) is None for edge in self.options.window if edge is not None)
+        wants_dates = self.settled or any(as_number(edge) is None for edge in self.options.window if edge is not None)
         digits = pd.Series([cell_text(value) for value in some])
         periods = header_words(name) & {"month", "week", "period", "yyyymm"}
         if asked is None and periods and digits.str.fullmatch(r"(19|20)\d\d[0-5]\d").all():
@@ -205,7 +211,11 @@ class TimeReader:
                 "{column!r} was read as plain numbers. For Excel dates, give {--date-format excel}.",
                 column=name,
             )
-        if self.numbered and self.numbered[0] != "compact" and asked is None:
+        if self.numbered and self.numbered[0] != "compact" and asked is None and self.settled:
+            self.notes.add(
+                "numbers_as_dates", "{column!r} was read as {style} dates.", column=name, style=self.numbered[0]
+            )
+        elif self.numbered and self.numbered[0] != "compact" and asked is None:
             self.notes.guesses["date_format"] = [self.numbered[0]]
 
     def _numbered(self, values: np.ndarray) -> np.ndarray:
@@ -220,13 +230,14 @@ class TimeReader:
     def _dates(self, table: LogTable, columns: list[tuple[TimeColumns, pd.Series]]) -> list[np.ndarray]:
         pattern = self.options.date_format if "%" in str(self.options.date_format) else None
         split = {
-            at: split_dates(_by_pattern(cells, pattern) if pattern else amounts.as_text(cells))
+            at: split_dates(_by_pattern(cells, pattern) if pattern else amounts.as_text(cells), self.zone_offsets)
             for at, (_, cells) in enumerate(columns)
             if cells.dtype.kind != "M"
         }
         named = [(columns[at][0], cells) for at, cells in split.items()]
         if self.options.date_format not in ORDERS:
             self.order = decide_order(table, named, self.order, self.notes)
+        question_names({name for cells in split.values() for name in cells.zones}, self.given_zone, self.notes)
         self._find_zone(table, columns, split)
         found = []
         for at, (names, cells) in enumerate(columns):
@@ -398,7 +409,7 @@ class TimeReader:
         elif number is not None and self.numbered and self.numbered[0] != "compact":
             time = self._numbered(np.array([number]))[0]
         else:
-            cells = split_dates(pd.Series([text], dtype=object))
+            cells = split_dates(pd.Series([text], dtype=object), self.zone_offsets)
             readings = {cells.local(order)[0] for order in ([self.order] if self.order else list(ORDERS)[:2])}
             readings = {each for each in readings if not math.isnan(each)}
             if len(readings) != 1:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import csv
 import io
 import itertools
@@ -16,13 +15,14 @@ import pandas as pd
 
 from smchain.base.arguments import check_limit
 from smchain.errors import LogError
+from smchain.reading.files.aligned import aligned_as_tabs
+from smchain.reading.files.headers import column_names, find_header, header_score, read_header
 from smchain.reading.notes import Notes
-from smchain.reading.table import LogTable, header_key, tidy
-from smchain.reading.vocabulary import STATE, is_header_word, meaning, words
+from smchain.reading.table import LogTable
+from smchain.reading.vocabulary import meaning
 
 Usage = Callable[[str], str | None]  # from a header to "time", "label" or None
 _SAMPLE_BYTES = 1 << 17
-_HEADER_WITHIN = 60  # rows
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?|")
 _COMMENT = re.compile(rb"\n[ \t]*(#[^\n]*)")
 _NUMBER_LIKE = re.compile(r"[-+.0-9eE ]*[0-9] *|")
@@ -30,47 +30,11 @@ _INFERRED = "inferred"  # pandas reads text many times faster when left to find 
 _ISO = "iso"  # pandas reads such dates as it splits the lines, without first making text of them
 _SHORT = "S16"  # Short labels as bytes hash as integers, several times faster than text does.
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?|")
-_DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/TZ+-]*")
 
 
 def check_rows(count: int, name: str) -> None:
     remedy = "Keep only the rows where a state changes, or export a shorter period."
     check_limit("ROWS", count, f"{name} has {count:,} rows", remedy)
-
-
-def header_score(row: Sequence[str], wanted: Sequence[Hashable]) -> int:
-    """How much a row reads like a header, given the columns that the user named."""
-    keys = {header_key(name) for name in wanted}
-    cells = {cell.strip() for cell in row}
-    if any(_DATA_CELL.fullmatch(cell) and header_key(cell) not in keys for cell in cells):
-        return 0
-    return sum(3 if header_key(cell) in keys else is_header_word(cell) for cell in cells if cell)
-
-
-def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[Hashable]) -> int | None:
-    """The position of the header, below any titles; None if every row is empty."""
-    filled = {at: sum(bool(cell.strip()) for cell in row) for at, row in enumerate(rows[: 4 * _HEADER_WITHIN])}
-    filled = {at: count for at, count in filled.items() if count}
-    if not filled:
-        return None
-    usual = collections.Counter(reversed(filled.values())).most_common(1)[0][0]
-    scores = {at: header_score(rows[at], wanted) for at in itertools.islice(filled, _HEADER_WITHIN)}
-    full = [at for at in scores if filled[at] >= usual or scores[at] > 1] or list(filled)
-    if usual == 1 and max(scores.values()) <= 1:  # A title over a single column fills its row too.
-        return next((at for at in scores if set(words(" ".join(rows[at])) or "?") <= STATE), full[0])
-    # Only a clear header may stand below a full row: rows above it are dropped as titles.
-    best = max(full, key=lambda at: scores.get(at, 0))
-    return best if scores.get(best, 0) > 1 else full[0]
-
-
-def column_names(header: Sequence[str]) -> list[str]:
-    """Distinct, tidy names for the cells of a header."""
-    names: list[str] = []
-    for position, cell in enumerate(header):
-        name = tidy(cell) or f"column {position + 1}"
-        copies = (name if copy == 1 else f"{name} ({copy})" for copy in itertools.count(1))
-        names.append(next(copy for copy in copies if copy not in names))
-    return names
 
 
 def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -129,20 +93,14 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Us
     text = text[declared.end() - 1 :] if declared else text
     delimiter = declared[1] if declared else _delimiter(text, wanted)
     rows, ends = _split(text, delimiter)
-    at = find_header(rows, wanted)
-    if at is None:
+    if not declared and (tabbed := aligned_as_tabs(data, rows, delimiter, wanted)) is not None:
+        return read_delimited(tabbed, name, wanted, usage, notes)
+    found = read_header(rows, wanted, name, notes)
+    if found is None:
         return None
-    header = list(rows[at])
-    while not header[-1].strip():
-        header.pop()
+    header, at = found
     if len(header) == 1 and header in rows[at + 1 :] and meaning(header[0]) and not wanted:
         raise LogError(f"{name} starts with the state {header[0]!r}. Add a header row, such as: state")
-    notes.tally(
-        "title_rows",
-        sum(any(map(str.strip, row)) for row in rows[:at]),
-        "Title rows above the header of {source}",
-        source=name,
-    )
     header_end = sum(len(line) + 1 for line in head.split(b"\n", ends[at])[: ends[at]]) - 1
     data, comments = _blank_comments(data, header_end, delimiter, len(header))
     notes.tally("comment_lines", comments, "Comment lines passed over in {source}", source=name)

@@ -12,13 +12,16 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.dates import is_date
 from smchain.reading.files.delimited import Usage, check_rows, read_delimited
-from smchain.reading.files.formats import named_index_as_columns, read_json, read_parquet, read_workbook
-from smchain.reading.files.sources import as_utf8, contents
+from smchain.reading.files.encodings import as_utf8
+from smchain.reading.files.formats import read_json, read_parquet
+from smchain.reading.files.frames import as_frame, is_table, named_index_as_columns
+from smchain.reading.files.sources import contents
+from smchain.reading.files.workbooks import read_workbook
 from smchain.reading.notes import Notes
 from smchain.reading.options import Frame, Options, Source
 from smchain.reading.table import LogTable, cell_text, header_key
 
-FILE_COLUMN = "file"
+FILE_COLUMN, SHEET_COLUMN = "file", "sheet"
 _RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?")
 _FOOTER = re.compile(
     r"\(?\d+ (rows?|records?)\b.*|((report )?(generated|printed|exported)|end of report|page \d+ of)\b.*", re.IGNORECASE
@@ -39,7 +42,7 @@ def load_table(
     sources = source if isinstance(source, list | tuple) and not is_records else [source]
     tables, names = [], []
     for position, each in enumerate(sources, start=1):
-        if isinstance(each, pd.DataFrame | pd.Series | Mapping | list):
+        if is_table(each) or isinstance(each, Mapping | list):
             names.append(f"table {position}")
             if isinstance(each, pd.Series) and _may_be_timed(each.index) and options.layout is None:
                 raise LogError(
@@ -48,16 +51,15 @@ def load_table(
                 )
             tables.append(_from_frame(each, f"table {position}, row" if len(sources) > 1 else "row"))
             continue
-        for name, data in contents(each):
+        for name, data in contents(each, notes):
             table = _from_bytes(data, name, wanted, usage, options.encoding, sheet, notes)
             if table is None:
                 raise LogError(f"The log is empty: {name} has no header and no rows.")
             names.append(name if name not in names else f"{name} ({position})")
-            table = _without_rules_and_footers(_without_repeated_headers(table, notes), notes)
-            tables.append(_without_total(table, notes))
+            tables.append(table)
     if not tables:
         raise LogError("The log is empty: no file was given, or the archive holds none.")
-    return tables[0] if len(tables) == 1 else _join(tables, names)
+    return tables[0] if len(tables) == 1 else _join(tables, names, FILE_COLUMN)
 
 
 def _may_be_timed(index: pd.Index) -> bool:
@@ -69,7 +71,7 @@ def _may_be_timed(index: pd.Index) -> bool:
 
 def _from_frame(source: Frame, place: str) -> LogTable:
     try:
-        frame = source.to_frame(source.name or "state") if isinstance(source, pd.Series) else pd.DataFrame(source)
+        frame = as_frame(source)
     except (TypeError, ValueError) as error:
         raise LogError(f"Cannot make a table of the log: {error}") from None
     check_rows(len(frame), "The table")
@@ -88,12 +90,19 @@ def _from_bytes(
     sheet: str | None,
     notes: Notes,
 ) -> LogTable | None:
-    if data.startswith(b"PAR1"):
-        return read_parquet(data, name)
-    if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, name, wanted, sheet, notes)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise LogError(f"{name} is an old .xls workbook, or has a password. Save it as xlsx or CSV.")
+    if data.startswith((b"PAR1\x15", b"PAR1\x19")) or data[:4] == data[-4:] == b"PAR1":
+        return _rows_only(read_parquet(data, name), notes)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        sheets = read_workbook(data, name, wanted, sheet, notes)
+        tables = [_rows_only(table, notes) for table in sheets.values()]
+        return _join(tables, list(sheets), SHEET_COLUMN) if len(tables) > 1 else next(iter(tables), None)
+    table = _from_text(data, name, wanted, usage, encoding, notes)
+    return None if table is None else _rows_only(table, notes)
+
+
+def _from_text(
+    data: bytes, name: str, wanted: Sequence[Hashable], usage: Usage, encoding: str | None, notes: Notes
+) -> LogTable | None:
     data = as_utf8(data, name, encoding, notes)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", data, re.IGNORECASE):
         raise LogError(f"{name} is a web page or XML, whatever its name says. Save it as xlsx or CSV.")
@@ -102,6 +111,10 @@ def _from_bytes(
     if re.search(rb'\n\{\s*"', data[:4096]):  # JSON Lines under a title, which the JSON reader will point at
         return read_json(data, name, notes)
     return read_delimited(data, name, wanted, usage, notes)
+
+
+def _rows_only(table: LogTable, notes: Notes) -> LogTable:
+    return _without_total(_without_rules_and_footers(_without_repeated_headers(table, notes), notes), notes)
 
 
 def _without_repeated_headers(table: LogTable, notes: Notes) -> LogTable:
@@ -152,8 +165,8 @@ def _without_total(table: LogTable, notes: Notes) -> LogTable:
     return table.keep(np.arange(len(table)) < len(table) - 1)
 
 
-def _join(tables: list[LogTable], names: list[str]) -> LogTable:
-    """Several tables as one, with the source of each row in a column `file`."""
+def _join(tables: list[LogTable], names: list[str], column: str) -> LogTable:
+    """Several tables as one, with the name of each row's table in an added `column`."""
     check_rows(sum(map(len, tables)), "The whole log")
     spellings: dict[str, Hashable] = {}
     frames = [table.frame.rename(columns=lambda name: spellings.setdefault(header_key(name), name)) for table in tables]
@@ -173,16 +186,18 @@ def _join(tables: list[LogTable], names: list[str]) -> LogTable:
             parts = [part.astype(object).map(cell_text) for part in parts]
         columns[name] = pd.concat(parts, ignore_index=True)
     sources = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    if FILE_COLUMN not in spellings:
-        columns[FILE_COLUMN] = pd.Series(pd.Categorical.from_codes(sources, names))
+    if column not in spellings:
+        columns[column] = pd.Series(pd.Categorical.from_codes(sources, names))
     offsets = np.cumsum([0, *map(len, tables)])
+    earlier = np.cumsum([0, *(len(table.places) for table in tables)]).tolist()
     return LogTable(
         pd.DataFrame(columns),
         np.concatenate([table.lines for table in tables]),
-        [table.places[0] for table in tables],
-        sources,
+        [place for table in tables for place in table.places],
+        np.concatenate([table.sources + at for table, at in zip(tables, earlier, strict=False)]),
         from_file=any(table.from_file for table in tables),
         semicolons=any(table.semicolons for table in tables),
         overflow=np.concatenate([table.overflow + at for table, at in zip(tables, offsets, strict=False)]),
         partial=partial,
+        from_1904=[at + each for table, at in zip(tables, earlier, strict=False) for each in table.from_1904],
     )
