@@ -65,10 +65,14 @@ from .systems.approximations.comparison import compare_approximations as compare
 from .systems.bdmp.components import Leaf as Leaf
 from .systems.bdmp.components import Repairer as Repairer
 from .systems.bdmp.model import BDMP as BDMP
+from .systems.trees.components import BasicEvent as BasicEvent
 from .systems.trees.fault_tree import FaultTree as FaultTree
 from .systems.trees.gates import And as And
 from .systems.trees.gates import AtLeast as AtLeast
+from .systems.trees.gates import House as House
+from .systems.trees.gates import Not as Not
 from .systems.trees.gates import Or as Or
+from .systems.trees.gates import Xor as Xor
 from .trajectories.core import Trajectories as Trajectories
 
 __version__: str

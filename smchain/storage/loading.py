@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from smchain.base.phrases import marked_encoding, suggestion
+from smchain.base.phrases import marked_encoding, option, suggestion
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.storage.laws import located
 from smchain.storage.models import KINDS, SavedModel, model_from_document
@@ -23,11 +23,12 @@ MOST_BYTES = 500_000_000
 _SYSTEM_KINDS = ("bdmp", "fault_tree")
 
 
-def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | BaseFit:
-    """Open a model or a system (TOML) or a fit (JSON). The file cannot run code.
+def load(path: str | os.PathLike[str], *, top: str | None = None) -> SavedModel | SavedSystem | BaseFit:
+    """Open a model or a system (TOML), a fit (JSON) or an Open-PSA fault tree (XML). The file cannot run code.
 
     Args:
         path: A file that `.save` wrote, or a model or a system written by hand.
+        top: For an Open-PSA file, the gate to take as the top event. By default it is the one that feeds no other.
 
     Returns:
         An object of the class that was saved, or that the file's `kind` names.
@@ -52,11 +53,22 @@ def load(path: str | os.PathLike[str]) -> SavedModel | SavedSystem | BaseFit:
     with located(str(path)):
         if len(content) > MOST_BYTES:
             raise LimitError(f"A saved model or fit holds at most {MOST_BYTES:,} bytes. Read a log with read_log.")
-        text = _decoded(content)
         try:
-            return _fit(text) if text.lstrip().startswith("{") else _model(text)
+            return _parsed(content, top)
         except RecursionError:
-            raise LimitError("The file's lists or tables are nested too deeply.") from None
+            raise LimitError("The file's lists, tables or formulas are nested too deeply.") from None
+
+
+def _parsed(content: bytes, top: str | None) -> SavedModel | SavedSystem | BaseFit:
+    # XML declares its own encoding, so its parser gets the bytes.
+    if content[:1000].decode(marked_encoding(content) or "utf-8-sig", "ignore").lstrip().startswith("<"):
+        from smchain.storage.open_psa.trees import read_open_psa
+
+        return read_open_psa(content, top)
+    if top is not None:
+        raise SmchainError(f"{option('top')} is for Open-PSA XML. In TOML, the file names its top event.")
+    text = _decoded(content)
+    return _fit(text) if text.lstrip().startswith("{") else _model(text)
 
 
 def _decoded(content: bytes) -> str:
@@ -102,6 +114,11 @@ def _model(text: str) -> SavedModel | SavedSystem:
 
 
 def _syntax_message(text: str, error: str) -> str:
+    if re.search(r"^\s*toplevel\s[^=\n]*;", text, re.MULTILINE):
+        return (
+            "This is a dynamic fault tree in the Galileo format, which smchain does not read. Write a static tree "
+            'in Open-PSA XML or in TOML (kind = "fault_tree"), and one with spares as kind = "bdmp".'
+        )
     message = f"This is not valid TOML: {error}."
     if place := re.search(r"at line (\d+)", error):
         message += f" The line reads {text.split(chr(10))[int(place[1]) - 1].strip()[:200]!r}."

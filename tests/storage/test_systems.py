@@ -8,8 +8,8 @@ import smchain as smc
 FOLDER = Path(__file__).parent / "saved" / "systems"
 
 
-@pytest.mark.parametrize("name", ["bdmp_v1.toml", "fault_tree_v1.toml"])
-def test_files_of_version_1_are_read_and_written_back_unchanged(name, tmp_path):
+@pytest.mark.parametrize("name", ["bdmp_v1.toml", "fault_tree_v1.toml", "fault_tree_v2.toml"])
+def test_files_of_each_version_are_read_and_written_back_unchanged(name, tmp_path):
     smc.load(FOLDER / name).save(tmp_path / name)
     assert (tmp_path / name).read_text() == (FOLDER / name).read_text()
 
@@ -17,6 +17,9 @@ def test_files_of_version_1_are_read_and_written_back_unchanged(name, tmp_path):
 def test_the_files_mean_what_they_say():
     reliability = math.exp(-0.1) * (1 - (1 - math.exp(-1)) ** 2)
     assert smc.load(FOLDER / "fault_tree_v1.toml").reliability(1000) == pytest.approx(reliability)
+    tree = smc.load(FOLDER / "fault_tree_v2.toml")
+    assert tree.steady_state_unavailability() == pytest.approx(0.9 * (0.25 * 0.8 + 0.75 * 0.2))
+    assert (tree.time_unit, tree.notes) == ("hours", ["An example."])
     system = smc.load(FOLDER / "bdmp_v1.toml")
     assert system.leaves["diesel"] == smc.Leaf(
         0.01, standby_rate=1e-5, on_demand=0.02, repair_rate=0.05, repairer="crew"
@@ -34,13 +37,13 @@ def test_names_stay_text(tmp_path):
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("version = 1", "version = 2", "version 2"),
+        ("version = 1", "version = 3", "version 3"),
         ("trim = true", "trimm = true", "Unknown key 'trimm' in the file. Did you mean 'trim'"),
         ("trim = true", 'trim = "no"', "trim must be true or false"),
         ("standby_rate", "standby", "Unknown key 'standby' in leaf 'diesel'"),
         ("rate = 0.01", 'rate = "1/100"', "In leaf 'diesel': rate must be"),
         ("crews = 2", "crews = 2.5", "In repairer 'crew': crews"),
-        ("{ and =", "{ xor =", "Write gate 'blackout' as"),
+        ("{ and =", "{ nand =", "Write gate 'blackout' as"),
         ("at_least = 2", "at_least = 4", "In gate 'backup'.* at least 4"),
         ('and = ["grid", "backup"]', 'and = "grid"', "must be a list"),
         ('[["grid", "backup"]]', '["grid", "backup"]', "triggers must look like"),

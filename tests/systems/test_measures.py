@@ -41,8 +41,8 @@ def test_a_tree_that_may_never_fail_has_infinite_lives():
 
 def test_a_tree_says_why_it_lacks_a_measure():
     tree = tree_of(smc.And("a", "b"), a=0.1, b=smc.Geometric(0.1))
-    with pytest.raises(smc.UndefinedError, match=r"no repairs.*BDMP"):
-        tree.availability(1)
+    with pytest.raises(smc.UndefinedError, match=r"no states.*BDMP"):
+        tree.state_probabilities(1)
     with pytest.raises(smc.UndefinedError, match="'b' has no density"):
         tree.failure_rate(1)
 

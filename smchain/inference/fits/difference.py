@@ -55,7 +55,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
             each.estimator.maxima for each in self._kernel_parts if isinstance(each.estimator, LikelihoodEstimator)
         ]
         self._joint = first is not second and len(maxima) == 2 and maxima[0] is maxima[1]
-        if not self._joint and _share_units(first.parts, second.parts):
+        if not self._joint and share_units(first.parts, second.parts):
             raise SmchainError(
                 "The two fits share units of the same log, so their errors are not independent and the interval would "
                 "be wrong. Compare a group with the rest of the fleet, or lay the estimates side by side."
@@ -129,7 +129,7 @@ class _QueryRecorder(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
         return query, Request.of(options, self._clustered)
 
 
-def _share_units(first: FitParts, second: FitParts) -> bool:
+def share_units(first: FitParts, second: FitParts) -> bool:
     """Whether every name that both logs use has the same history in each. Names alone are often just 0, 1, 2, ..."""
     if first.paths is None or second.paths is None:
         return first.counts is second.counts

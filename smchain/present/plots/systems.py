@@ -13,7 +13,8 @@ from smchain.errors import LimitError
 from smchain.laws.scipy_laws import family_name
 from smchain.present.plots.style import DOWN_COLOUR, INK, PALETTE, UP_COLOUR, plain, styled_axes
 from smchain.systems.bdmp.components import Leaf
-from smchain.systems.trees.gates import Logic
+from smchain.systems.trees.components import BasicEvent
+from smchain.systems.trees.gates import House, Logic, Not, Xor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +89,10 @@ def _lay_out(logic: Logic) -> list[_Box]:
 def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Text:
     name, is_leaf = logic.names[box.code], box.code < logic.leaf_count
     lines = textwrap.wrap(name, _WRAP - 3, max_lines=2, placeholder="…")
-    if not is_leaf:
+    gate = logic.gates.get(box.code)
+    if isinstance(gate, Not | Xor | House):
+        lines.append(str(gate.occurs).upper() if isinstance(gate, House) else type(gate).__name__.upper())
+    elif not is_leaf:
         count, inputs = logic.counts[box.code], len(logic.inputs[box.code])
         lines.append("OR" if count == 1 else "AND" if count == inputs else f"{count} of {inputs}")
     frame = {
@@ -116,6 +120,9 @@ def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Text:
 
 
 def _details(leaf: object) -> list[str]:
+    if isinstance(leaf, BasicEvent):
+        values = {"probability": leaf.probability, "rate": leaf.rate, "repair": leaf.repair_rate}
+        return [f"{label} {value:.3g}" for label, value in values.items() if value] or ["probability 0"]
     if not isinstance(leaf, Leaf):
         if leaf is None:
             return []

@@ -1,121 +1,181 @@
-"""The top event of a fault tree as a reduced ordered binary decision diagram.
+"""The top event of a fault tree as reduced ordered binary decision diagrams, one for each independent module.
 
 Repeated events are then handled exactly, and a probability is a sum of non-negative terms. See Rauzy,
-"New algorithms for fault trees analysis".
+"New algorithms for fault trees analysis". `kernels` describes the edges and tables.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
+
+import numpy as np
 
 from smchain.errors import LimitError
+from smchain.systems.trees import kernels
 from smchain.systems.trees.gates import Logic
+from smchain.systems.trees.modules import FALSE, TRUE, Circuit
+from smchain.systems.trees.orders import candidate_orders
 
-WORKS, FAILS = 0, 1
-MAX_NODES = 1_000_000
-MAX_CUT_SETS = 1_000_000
+MAX_NODES = 2**25  # about 1 GB in all
+MAX_WORK = 100_000_000
+_HEAD_START = 2**17  # the table that an order may fill before the next is tried
 
 
 class DecisionDiagram:
-    """Each node tests one leaf: it is (level, next node if the leaf is sound, next node if it has failed)."""
+    """All the modules in one array.
 
-    def __init__(self, logic: Logic) -> None:
-        self._leaves = _depth_first_leaves(logic)
-        last = len(self._leaves)
-        self._nodes = [(last, WORKS, WORKS), (last, FAILS, FAILS)]
-        self._known: dict[tuple[int, int, int], int] = {}
-        self._choices: dict[tuple[int, int, int], int] = {}
-        events = {leaf: self._node(level, WORKS, FAILS) for level, leaf in enumerate(self._leaves)}
-        for code in logic.bottom_up:
-            if code >= logic.leaf_count and logic.below[logic.top] >> code & 1:
-                events[code] = self._at_least(logic.counts[code], [events[i] for i in logic.inputs[code]])
-        self._root = events[logic.top]
-        self._choices.clear()
-        used = {self._root}
-        for node in range(self._root, FAILS, -1):  # A node is made after those it leads to.
-            if node in used:
-                used.update(self._nodes[node][1:])
-        self._bottom_up = sorted(used - {WORKS, FAILS})
+    Attributes:
+        nodes: Node 0 is false and the leaves follow. Each later row is (the node that it tests, the edge to follow
+            if that is false, the edge if it is true). A tested node is a leaf or the root of a module.
+        levels: For each tested node, its place in the order of the module that tests it.
+        root: The edge of the top event.
+    """
 
-    def probability(self, outcome: int, sound: Sequence[Any], failed: Sequence[Any]) -> Any:
-        """The probability of WORKS or FAILS, from each leaf's probabilities (numbers or arrays)."""
-        values: dict[int, Any] = {WORKS: float(outcome == WORKS), FAILS: float(outcome == FAILS)}
-        for node in self._bottom_up:
-            level, if_sound, if_failed = self._nodes[node]
-            leaf = self._leaves[level]
-            values[node] = sound[leaf] * values[if_sound] + failed[leaf] * values[if_failed]
-        return values[self._root]
+    def __init__(self, logic: Logic, dual: bool = False) -> None:
+        circuit = Circuit(logic, dual)
+        self.leaf_count = logic.leaf_count
+        size = logic.leaf_count + 1
+        edges = {event: 2 * event for event in range(size)}  # of the leaves, and of the modules that are built
+        blocks, levels = [np.zeros((size, 3), np.int32)], {}
+        allowed = MAX_WORK
+        for module in circuit.modules:
+            build = _built(circuit, module, edges, allowed)
+            allowed -= build.work
+            tests = np.array([edges[event] >> 1 for event in build.order], np.int32)
+            levels |= {test: level for level, test in enumerate(tests.tolist())}
+            block, root = build.finished()
+            block[:, 0] = tests[block[:, 0]]
+            for side in (1, 2):
+                block[block[:, side] > TRUE, side] += 2 * (size - 1)
+            edges[module] = root + 2 * (size - 1) if root > TRUE else root
+            blocks.append(block)
+            size += len(block)
+            if size > MAX_NODES:
+                raise _too_large()
+        self.nodes, self.root = np.concatenate(blocks), edges[circuit.top >> 1] ^ (circuit.top & 1)
+        self.levels = np.zeros(size, np.int32)
+        self.levels[list(levels)] = list(levels.values())
 
-    def minimal_cut_sets(self, max_order: float) -> list[int]:
-        """The minimal cut sets of at most `max_order` leaves, each with one bit for a leaf."""
-        cuts: dict[int, list[int]] = {WORKS: [], FAILS: [0]}
-        for node in self._bottom_up:
-            level, if_sound, if_failed = self._nodes[node]
-            # In a coherent tree, a minimal cut that does not need this leaf is in both lists.
-            without = set(cuts[if_sound])
-            cuts[node] = cuts[if_sound] + [
-                cut | 1 << self._leaves[level]
-                for cut in cuts[if_failed]
-                if cut not in without and cut.bit_count() < max_order
-            ]
-            if len(cuts[node]) > MAX_CUT_SETS:
-                raise LimitError(f"The tree has too many minimal cut sets (over {MAX_CUT_SETS:,}). Pass max_order=.")
-        return cuts[self._root]
+    def probabilities(self, leaves: np.ndarray) -> np.ndarray:
+        """`[case, (occurs, does not)]` for the top event, from `leaves[case, leaf, (failed, sound)]`."""
+        top, values = np.empty((len(leaves), 2)), np.empty(2 * len(self.nodes))
+        for case, chances in enumerate(np.ascontiguousarray(leaves)):
+            kernels.chances(self.nodes, chances, values)
+            top[case] = values[self.root], values[self.root ^ 1]
+        return np.minimum(top, 1.0)
 
-    def _node(self, level: int, if_sound: int, if_failed: int) -> int:
-        if if_sound == if_failed:
-            return if_sound
-        node = (level, if_sound, if_failed)
-        if node not in self._known:
-            if len(self._nodes) >= MAX_NODES:
-                raise LimitError(
-                    f"The tree's decision diagram needs more than {MAX_NODES:,} nodes. "
-                    "Solve its independent subtrees apart, or list inputs that share events side by side."
-                )
-            self._known[node] = len(self._nodes)
-            self._nodes.append(node)
-        return self._known[node]
-
-    def _at_least(self, count: int, inputs: list[int]) -> int:
-        # reached[k]: at least k of the inputs taken so far have failed. Only the k that can matter are kept.
-        reached = [FAILS] + [WORKS] * count
-        for taken, item in enumerate(sorted(inputs, key=lambda node: -self._nodes[node][0]), 1):
-            for k in range(min(taken, count), max(0, count - len(inputs) + taken - 1), -1):
-                reached[k] = self._choose(item, reached[k - 1], reached[k])
-        return reached[count]
-
-    def _choose(self, test: int, then: int, otherwise: int) -> int:
-        """The diagram of "if test then ... otherwise ...", with a stack since trees can be deep."""
-        done, stack = self._choices, [(test, then, otherwise)]
-        while stack:
-            task = stack[-1]
-            if task[0] <= FAILS or task[1] == task[2]:
-                done[task] = task[1] if task[0] == FAILS else task[2]
-            elif task[1:] == (FAILS, WORKS):
-                done[task] = task[0]
-            if task not in done:
-                level = min(self._nodes[node][0] for node in task)
-                branches: list[Any] = [
-                    tuple(self._nodes[node][side] if self._nodes[node][0] == level else node for node in task)
-                    for side in (1, 2)
-                ]
-                if waiting := [branch for branch in branches if branch not in done]:
-                    stack += waiting
-                    continue
-                done[task] = self._node(level, done[branches[0]], done[branches[1]])
-            stack.pop()
-        return done[test, then, otherwise]
+    def slopes(self, leaves: np.ndarray) -> np.ndarray:
+        """`[case, leaf]`: the derivative of the top event's probability in each leaf's, which is Birnbaum's measure."""
+        slopes, values = np.empty(leaves.shape[:2]), np.empty(2 * len(self.nodes))
+        for case, chances in enumerate(np.ascontiguousarray(leaves)):
+            kernels.chances(self.nodes, chances, values)
+            slopes[case] = kernels.slopes(self.nodes, self.leaf_count, values, self.root)
+        return slopes
 
 
-def _depth_first_leaves(logic: Logic) -> list[int]:
-    """The leaves in an order that keeps neighbours in the tree together, and so the diagram small."""
-    seen: dict[int, None] = {}
-    stack = [logic.top]
-    while stack:
-        code = stack.pop()
-        if code not in seen:
-            seen[code] = None
-            # A gate's own leaves come first, which keeps a long ladder of gates linear.
-            stack += sorted(logic.inputs[code], key=lambda item: item >= logic.leaf_count)[::-1]
-    return [code for code in seen if code < logic.leaf_count]
+class _Build:
+    """One module's diagram in one order of its variables, built a table-full at a time."""
+
+    def __init__(
+        self, circuit: Circuit, inputs: dict[int, list[int]], order: list[int], edges: Mapping[int, int]
+    ) -> None:
+        self.order, self.step, self.work, self.used = order, 0, 0, len(order) + 1
+        self._program, self._root = _program(circuit, inputs, order)
+        self._slots = np.zeros(self.used + len(self._program), np.int64)
+        # A module that is built is a variable, unless it proved constant.
+        self._slots[1 : self.used] = [
+            edges[event] if edges[event] <= TRUE else 2 * row + (edges[event] & 1) for row, event in enumerate(order, 1)
+        ]
+        self._last_use = np.zeros(len(self._slots), np.int64)
+        np.maximum.at(self._last_use, self._program >> 1, np.arange(len(self._program))[:, None])
+        self._last_use[self._root >> 1] = len(self._program)
+        self._table = np.zeros((self.used, 4), np.int32)
+        self._table[:, 0], self._table[1:, 2] = [kernels.BOTTOM, *range(len(order))], TRUE
+        self.capacity, self.is_stuck = min(MAX_NODES, 1 << (32 * len(self._slots)).bit_length()), False
+
+    @property
+    def remaining(self) -> float:
+        """The share of the steps that is still to do."""
+        return 1 - self.step / len(self._program) if len(self._program) else 0.0
+
+    def advance(self, allowed: int) -> None:
+        """Work until the table is full, then free the nodes that no later gate needs."""
+        table = np.empty((self.capacity, 4), np.int32)
+        table[: self.used] = self._table
+        self._table, before = table, self.step
+        self.step, self.used, work = kernels.conjoin(
+            self._program, self.step, self._slots, table, self.used, len(self.order), allowed
+        )
+        self.work += work
+        needed = self._last_use >= self.step
+        roots = self._slots[needed]
+        self.used = kernels.compact(table, self.used, roots)
+        self._slots[needed] = roots
+        table.resize((self.used, 4), refcheck=False)  # In place: a copy would double the memory.
+        self.is_stuck = self.capacity >= MAX_NODES and (self.step == before or self.used > 0.7 * MAX_NODES)
+        self.capacity = min(MAX_NODES, self.capacity * 4)
+
+    def finished(self) -> tuple[np.ndarray, int]:
+        """The rows after the constant, and the root's edge."""
+        return self._table[1:, :3], int(self._slots[self._root >> 1]) ^ (self._root & 1)
+
+
+def _built(circuit: Circuit, module: int, edges: Mapping[int, int], allowed: int) -> _Build:
+    """Race several orders. The next turn goes to the one that has come furthest for the work that it has had."""
+
+    def inputs_of(event: int) -> list[int]:
+        return [] if event in edges else circuit.events_under(event)
+
+    inputs = {event: inputs_of(event) for event in circuit.walk(module, inputs_of)}
+    builds = []
+    for order in candidate_orders(circuit, inputs):
+        builds.append(build := _Build(circuit, inputs, order, edges))
+        build.advance(allowed)
+        while build.remaining and build.capacity <= _HEAD_START and not build.is_stuck:
+            build.advance(allowed)
+        if not build.remaining:
+            return build
+    while builds and (left := allowed - sum(build.work for build in builds)) > 0:
+        build = min(builds, key=lambda build: build.work * (build.remaining + 0.02) ** 2)
+        if build.capacity >= MAX_NODES // 2:  # There is room for only one so large.
+            builds, allowed = [build], left + build.work
+        build.advance(left)
+        if not build.remaining:
+            return build
+        if build.is_stuck:
+            builds.remove(build)
+    raise _too_large(f" A part with {len(build.order):,} variables shares too many events between its gates.")
+
+
+def _too_large(finding: str = "") -> LimitError:
+    return LimitError(
+        f"The tree's decision diagram is too large: the limits are {MAX_NODES:,} nodes and {MAX_WORK:,} steps."
+        f"{finding} Take a lower gate as the top event, or simplify the tree."
+    )
+
+
+def _program(circuit: Circuit, inputs: dict[int, list[int]], order: list[int]) -> tuple[np.ndarray, int]:
+    """The module as conjunctions of two slots, and the literal of its root. Slot 0 is false; the variables follow."""
+    steps: list[tuple[int, int]] = []
+
+    def both(first: int, second: int) -> int:
+        if min(first, second) <= TRUE:
+            return max(first, second) if min(first, second) == TRUE else FALSE
+        steps.append((first, second))
+        return 2 * (len(order) + len(steps))
+
+    slots = {event: 2 * level + 2 for level, event in enumerate(order)}
+    highest = {event: level for level, event in enumerate(order)}
+    for event, items in inputs.items():
+        if items:
+            count, literals = circuit.gates[event]
+            highest[event] = min(highest[item] for item in items)
+            # reached[k]: at least k of the inputs taken so far are true. Only the k that can matter are kept.
+            reached = [TRUE] + [FALSE] * count
+            # From the bottom of the diagram up, each input is added without copying those before it.
+            for taken, literal in enumerate(sorted(literals, key=lambda literal: -highest[literal >> 1]), 1):
+                item = slots[literal >> 1] ^ (literal & 1)
+                for k in range(min(taken, count), max(0, count - len(literals) + taken - 1), -1):
+                    reached[k] = both(both(item, reached[k - 1]) ^ 1, reached[k] ^ 1) ^ 1
+            slots[event] = reached[count]
+    return np.array(steps, np.int64).reshape(-1, 2), slots[next(reversed(inputs))]

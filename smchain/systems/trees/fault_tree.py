@@ -1,40 +1,70 @@
-"""Coherent fault trees of independent components that are not repaired."""
+"""Static fault trees of independent components."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.arguments import check_kind, is_number
-from smchain.base.clock import is_scalar
-from smchain.base.states import listing
-from smchain.base.types import Times
+from smchain.base.arguments import check_kind, is_number, whole_number
+from smchain.base.clock import Clock, is_scalar
+from smchain.base.durations import seconds_in
+from smchain.base.labels import listing
+from smchain.base.types import Length, Times
 from smchain.errors import ModelError, SmchainError, UndefinedError
-from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime, area_beyond, offers
-from smchain.models.measures.interface import PlainCurve, ProcessMeasures
-from smchain.models.measures.question import MEASURES, warn_caller
+from smchain.inference.estimate import Estimate
+from smchain.laws.lifetimes.lifetime import Lifetime, area_beyond
+from smchain.models.measures.interface import Measures, PlainCurve, PlainCurves, PlainTable
+from smchain.models.measures.keywords import Keyword
+from smchain.models.measures.question import MEASURES, Question, warn_caller
 from smchain.models.plain_times import CLOCK, time_numbers
+from smchain.models.query import Layout
 from smchain.models.semi_markov.quantiles import read_fractions
-from smchain.systems.trees.decision_diagram import FAILS, WORKS
-from smchain.systems.trees.gates import AtLeast, named
+from smchain.systems.trees.components import BasicEvent, Component, TreeLeaf
+from smchain.systems.trees.gates import Gate, Not, Xor, named
+from smchain.systems.trees.importance import importance_table
+from smchain.systems.trees.intervals import FittedLeaves, system_numbers
 from smchain.systems.trees.tree import Tree
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _NO_SURVIVOR = 1e-250
+_FAILED, _SOUND = 0, 1
+# The measures that are the probability of the top event or of its complement, with the leaves' measure of failure.
+_PROBABILITIES = {
+    f"{span}{sign}{name}": (f"{span}un{name}", _FAILED if sign else _SOUND)
+    for span, name in (("", "reliability"), ("", "availability"), ("steady_state_", "availability"))
+    for sign in ("", "un")
+}
+_FIRST_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
+_CYCLES = ("failure_frequency", "mtbf", "mean_up_time", "mean_down_time")
+_LEVEL = Keyword("level", "float", 0.95, "Where a leaf is a fit, the confidence level of the interval.")
 
 
-class FaultTree(Tree, ProcessMeasures, keywords=()):
-    """A system whose failure, the `top` event, is a coherent function of independent failures.
+class FaultTree(
+    Tree,
+    Measures[
+        float | Estimate, float, pd.Series, PlainCurves, PlainTable, PlainCurve | Estimate, PlainCurve, PlainCurves
+    ],
+    keywords=(_LEVEL,),
+):
+    """A system whose failure, the `top` event, is a function of independent components.
 
     Args:
         top: The name of the gate (or leaf) that stands for the system's failure.
-        gates: Each gate's name and its `And`, `Or` or `AtLeast`. An event may feed several gates.
-        leaves: Each component's name and its lifetime: a failure rate, a law with `sf` and `cdf` (from
-            scipy.stats, or a `PhaseType`), or a model. The names alone are enough to study the structure.
+        gates: Each gate's name and its `And`, `Or`, `AtLeast`, `Not`, `Xor` or `House`. An event may feed several.
+        leaves: Each component's name and its failure rate, `BasicEvent`, law with `sf` and `cdf` (from scipy.stats,
+            or a `PhaseType`), model or fit. With a fit, reliability and availability are `Estimate`s. The names
+            alone are enough to study the structure.
+        time_unit: What the rates and times count, such as "hours". Leaves with a unit of their own are converted.
+        notes: What to know about the tree, such as what a reader assumed.
 
     >>> tree = smc.FaultTree("no flow", {"no flow": smc.And("a", "b")}, {"a": 0.01, "b": 0.01})
     >>> tree.minimal_cut_sets(), round(tree.mttf(), 6)
@@ -42,42 +72,243 @@ class FaultTree(Tree, ProcessMeasures, keywords=()):
     """
 
     def __init__(
-        self, top: str, gates: Mapping[str, AtLeast], leaves: Mapping[str, float | LawOrModel | None] | list[str]
+        self,
+        top: str,
+        gates: Mapping[str, Gate],
+        leaves: Mapping[str, TreeLeaf | None] | list[str],
+        *,
+        time_unit: str | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         self.leaves = named(dict.fromkeys(leaves) if isinstance(leaves, list | tuple) else leaves, "leaves")
         super().__init__(top, gates, self.leaves)
         self._logic.require_used([self._logic.top], "the top event")
-        self._lifetimes = {name: _lifetime(law, name) for name, law in self.leaves.items() if law is not None}
+        if any(getattr(gate, "ordered", False) for gate in self._logic.gates.values()):
+            raise ModelError("A fault tree does not know in which order events occur. Use a BDMP for a PriorityAnd.")
+        if time_unit is not None and not (isinstance(time_unit, str) and time_unit.isalpha()):
+            raise ModelError(f'time_unit must be one word, such as "hours", not {time_unit!r}.')
+        self.time_unit, self._notes = time_unit, list(notes)
+        self._is_coherent = not any(isinstance(gate, Not | Xor) for gate in self._logic.gates.values())
+        shared: dict[int, list[int]] = {}
+        for code, leaf in enumerate(self.leaves.values()):
+            if leaf is not None:
+                shared.setdefault(id(leaf), []).append(code)
+        names = self._logic.names
+        self._components = {
+            Component(self.leaves[names[codes[0]]], names[codes[0]], time_unit): codes for codes in shared.values()
+        }
+        self._fitted = [component for component in self._components if component.fit]
+        if self._fitted and not self._is_coherent:
+            raise ModelError("A tree with a Not or an Xor has no intervals. Give each fit's .model as its leaf.")
+        units = sorted({component.unit for component in self._components if component.unit})
+        if len(units) > 1 and time_unit is None:
+            raise ModelError(f"The leaves count time in {listing(units)}. Choose one, as in time_unit={units[0]!r}.")
 
-    def probability(self, failed: Mapping[str, float]) -> float:
-        """The probability of the top event, given in `failed` the probability that each leaf has failed."""
-        chances = np.full(len(self.leaves), np.nan)
-        for name, chance in named(failed.to_dict() if isinstance(failed, pd.Series) else failed, "failed").items():
+    @property
+    def notes(self) -> list[str]:
+        """What to know before relying on results: what a file's reader assumed, and the warnings of fitted leaves."""
+        doubts = [f"Leaf {each.name!r}: {text}" for each in self._fitted if each.fit for text in each.fit.warnings]
+        return [*self._notes, *doubts]
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether any leaf's probability depends on time."""
+        return not all(isinstance(each.leaf, BasicEvent) and each.leaf.is_constant for each in self._components)
+
+    @property
+    def is_repaired(self) -> bool:
+        """Whether any leaf can work again after a failure."""
+        return any(component.is_repaired for component in self._components)
+
+    def probability(self, failed: Mapping[str, float] | None = None, *, time: Length | None = None) -> float:
+        """The probability of the top event. Fitted leaves are taken at their estimates.
+
+        Args:
+            failed: Probabilities for some or all of the leaves, in place of their own.
+            time: When to take the unavailability of the leaves that depend on time; `math.inf` for the long run.
+
+        >>> tree = smc.FaultTree("top", {"top": smc.Or("a", "b")}, dict.fromkeys("ab", smc.BasicEvent(0.1)))
+        >>> round(tree.probability(), 6), round(tree.probability({"a": 0.5}), 6)
+        (0.19, 0.55)
+        """
+        return float(self._diagram.probabilities(self._chances(failed, time)[None])[0, _FAILED])
+
+    def importance(self, failed: Mapping[str, float] | None = None, *, time: Length | None = None) -> pd.DataFrame:
+        """How much each leaf matters, exactly. `failed` and `time` are as for `probability`.
+
+        Returns:
+            A row for each leaf, by falling `fussell_vesely`. Where the top event has the probability P, or P₁ if the
+            leaf has failed and P₀ if it cannot, the columns are the leaf's `probability`, `birnbaum` (P₁ − P₀),
+            `fussell_vesely` (1 − P₀/P), `risk_achievement` (P₁/P) and `risk_reduction` (P/P₀).
+        """
+        return importance_table(self._diagram, self._chances(failed, time), list(self.leaves))
+
+    def birnbaum(self, failed: Mapping[str, float] | None = None, *, time: Length | None = None) -> pd.Series:
+        """That column of `importance`, in the order of `leaves`. It exists even where the top event cannot occur."""
+        slopes = self._diagram.slopes(self._chances(failed, time)[None])[0]
+        return pd.Series(slopes, pd.Index(list(self.leaves), name="leaf"), name="birnbaum")
+
+    def plot_importance(
+        self,
+        failed: Mapping[str, float] | None = None,
+        *,
+        time: Length | None = None,
+        measure: str = "fussell_vesely",
+        count: int = 15,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the `count` leaves that rank highest in one column of `importance`, and return the Axes."""
+        from smchain.present.plots.importance import plot_importance
+
+        return plot_importance(self.importance(failed, time=time), measure, count, ax)
+
+    def likeliest_cut_sets(
+        self, count: int = 10, failed: Mapping[str, float] | None = None, *, time: Length | None = None
+    ) -> pd.DataFrame:
+        """The `count` most probable minimal cut sets, without listing the others. See `probability` for the rest.
+
+        Returns:
+            The columns `cut_set`, a tuple of names, and `probability`, the product of its leaves'. Sets that cannot
+            occur are left out.
+        """
+        chances = self._chances(failed, time)[:, _FAILED]
+        with np.errstate(divide="ignore"):
+            cuts = list(
+                itertools.islice(self._cut_sets.cheapest((-np.log(chances)).tolist()), whole_number(count, "count"))
+            )
+        rows = [(tuple(self._logic.names[code] for code in cut), chances[cut].prod()) for cut in cuts]
+        return pd.DataFrame(rows, columns=["cut_set", "probability"])
+
+    def offers(self, measure: str) -> bool:
+        """Whether the measure of this name makes sense for these gates and leaves."""
+        return self._objection(measure) is None
+
+    def _objection(self, name: str) -> str | None:
+        if name not in (*_PROBABILITIES, *_FIRST_FAILURE, *_CYCLES):
+            return "it has no states. Build a BDMP for that."
+        if not self._is_coherent and name in (*_FIRST_FAILURE, *_CYCLES):
+            return "with a Not or an Xor, a failure can end the top event. Ask for probability or unavailability."
+        if self._fitted and name not in _PROBABILITIES:
+            return "with a fit as a leaf, only probabilities have intervals. For a plain value, use the fit's .model."
+        if name in _CYCLES and not self.is_repaired:
+            return "no leaf is repaired. Give leaves a repair rate, as in BasicEvent(rate=1e-3, repair_rate=0.1)."
+        return None
+
+    def _evaluate(self, question: Question) -> Any:
+        name, arguments = question.name, dict(question.arguments)
+        if objection := self._objection(name):
+            raise UndefinedError(f"This FaultTree has no {MEASURES[name].title}: {objection}")
+        if question.options and not self._fitted:
+            raise SmchainError("level= sets an interval, and no leaf of this tree is a fit.")
+        if missing := [name for name, leaf in self.leaves.items() if leaf is None]:
+            raise ModelError(f"No lifetime is given for {listing(missing)}. Map each leaf to a rate or a law.")
+        if name in _FIRST_FAILURE:
+            self._warn_of_repairs()
+        if "times" in arguments:
+            arguments["times"] = self._in_own_unit(arguments["times"])
+        if name in _PROBABILITIES:
+            return self._probability_measure(replace(question, arguments=arguments))
+        return getattr(self, f"_solve_{name}")(**arguments)
+
+    def _in_own_unit(self, times: Any) -> Any:
+        """Lengths such as "30d" as numbers, if the tree has a unit."""
+        seconds = seconds_in(f"1 {self.time_unit}")
+        if math.isnan(seconds) or np.asarray(times).dtype.kind in "iuf":
+            return times
+        numbers = Clock("1d").numbers(times) * (86400 / seconds)
+        return float(numbers[0]) if is_scalar(times) else numbers
+
+    @functools.cached_property
+    def _spared_by_repair(self) -> list[str]:
+        """The repaired leaves, apart from those that fail the system alone, whose repair comes too late."""
+        names = [
+            self._logic.names[code] for each, codes in self._components.items() if each.is_repaired for code in codes
+        ]
+        return [name for name in names if self.works(name)]
+
+    def _warn_of_repairs(self) -> None:
+        if self._spared_by_repair:
+            warn_caller(
+                f"A fault tree's time to failure ignores the repairs of {listing(self._spared_by_repair, 4)}, so it is "
+                "pessimistic. Its availability counts them. For reliability with repairs, build a BDMP."
+            )
+
+    def _probability_measure(self, question: Question) -> PlainCurve | Estimate:
+        (of_leaves, side), asked = _PROBABILITIES[question.name], question.arguments.get("times")
+        times = None if question.name.startswith("steady") else CLOCK.numbers(asked)
+        ask: Callable[..., np.ndarray] = Component.lifetime if of_leaves == "unreliability" else Component.state
+        leaves = self._exact_leaves(ask, times)
+        index = None if times is None or is_scalar(asked) else CLOCK.index(times)
+        layout = Layout(question.title, "probability", Clock(unit=self.time_unit or "time units"), index)
+        if not self._fitted:
+            return layout.present(self._diagram.probabilities(leaves)[:, [side]])
+        level = question.options.get("level", 0.95)
+        fitted = [
+            FittedLeaves(each.fit, codes, each.estimate(of_leaves, times, level).numbers)
+            for each, codes in self._components.items()
+            if each.fit
+        ]
+        return Estimate(layout, system_numbers(self._diagram, leaves, fitted, side), level, "auto")
+
+    def _exact_leaves(self, ask: Callable[..., np.ndarray], times: np.ndarray | None) -> np.ndarray:
+        """`[time, leaf, (failed, sound)]`, with the places of fits left empty."""
+        leaves = np.full((1 if times is None else len(times), len(self.leaves), 2), np.nan)
+        for component, codes in self._components.items():
+            if not component.fit:
+                leaves[:, codes] = ask(component, times)[:, None]
+        return leaves
+
+    def _chances(self, failed: Mapping[str, float] | None, time: Length | None) -> np.ndarray:
+        """`[leaf, (failed, sound)]`, from the arguments of `probability`."""
+        if time is not None and not is_scalar(time):
+            raise SmchainError("time must be one time. For several, ask for unavailability(times).")
+        times = None if time is None or time == math.inf else CLOCK.numbers(self._in_own_unit(time), "time")
+        chances = np.full((len(self.leaves), 2), np.nan)
+        given = failed.to_dict() if isinstance(failed, pd.Series) else {} if failed is None else failed
+        for name, chance in named(given, "failed").items():
             if not is_number(chance) or not 0 <= chance <= 1:
                 raise SmchainError(f"The probability of {name!r} must lie between 0 and 1, not {chance!r}.")
-            chances[self._logic.leaf(name, "failed")] = chance
-        if missing := [name for name, chance in zip(self.leaves, chances, strict=True) if np.isnan(chance)]:
-            raise SmchainError(f"No probability is given for {listing(missing)}.")
-        return float(self._diagram.probability(FAILS, (1 - chances).tolist(), chances.tolist()))
+            chances[self._logic.leaf(name, "failed")] = chance, 1 - chance
+        for component, codes in self._components.items():
+            leaf, free = component.leaf, [code for code in codes if math.isnan(chances[code, 0])]
+            if isinstance(leaf, BasicEvent) and leaf.is_constant:
+                chances[free] = leaf.probability, 1 - leaf.probability
+            elif free and time is not None:
+                chances[free] = component.state(times)
+        if missing := [self._logic.names[code] for code in np.flatnonzero(np.isnan(chances[:, 0]))]:
+            is_timed = all(self.leaves[name] is not None for name in missing)
+            advice = "They depend on time: give time=, the mission time." if is_timed else "Give each in failed=."
+            raise SmchainError(f"No probability is given for {listing(missing)}. {advice}")
+        return chances
 
-    def _solve_reliability(self, times: Times) -> PlainCurve:
-        return _curve(times, self._probabilities(WORKS, CLOCK.numbers(times)), "reliability")
+    def _solve_failure_frequency(self) -> float:
+        """The sum over the leaves of their own frequency times the chance that they are critical."""
+        slopes = self._diagram.slopes(self._exact_leaves(Component.state, None))[0]
+        return float(sum(slopes[codes].sum() * each.failure_frequency() for each, codes in self._components.items()))
 
-    def _solve_unreliability(self, times: Times) -> PlainCurve:
-        return _curve(times, self._probabilities(FAILS, CLOCK.numbers(times)), "unreliability")
+    def _solve_mtbf(self) -> float:
+        if frequency := self._solve_failure_frequency():
+            return 1 / frequency
+        raise UndefinedError("The long run holds no cycle of failure and repair: the system stays up, or stays down.")
+
+    def _solve_mean_up_time(self) -> float:
+        return float(self.steady_state_availability()) * self._solve_mtbf()
+
+    def _solve_mean_down_time(self) -> float:
+        return float(self.steady_state_unavailability()) * self._solve_mtbf()
 
     def _solve_mttf(self) -> float:
-        return area_beyond(functools.partial(self._probabilities, WORKS), 0.0, self._step)
+        return area_beyond(self._first_failure.sf, 0.0, self._first_failure.step)
 
     def _solve_mean_residual_life(self, times: Times) -> PlainCurve:
         ages = time_numbers(times)
-        if np.any(self._probabilities(WORKS, ages) < _NO_SURVIVOR):
+        if np.any(self._first_failure.sf(ages) < _NO_SURVIVOR):
             raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
-        return _curve(times, self._top_event().integrated_residual_life(ages), "mean residual life")
+        return _curve(times, self._first_failure.integrated_residual_life(ages), "mean residual life")
 
     def _solve_life_quantile(self, fractions: float | Iterable[float]) -> PlainCurve:
         wanted = read_fractions(fractions)
-        lives = self._top_event().quantiles(wanted)
+        lives = self._first_failure.quantiles(wanted)
         if is_scalar(fractions):
             return float(lives[0])
         return pd.Series(lives, pd.Index(wanted, name="fraction"), name="life quantile")
@@ -86,99 +317,50 @@ class FaultTree(Tree, ProcessMeasures, keywords=()):
         check_kind(kind)
         ages = time_numbers(times)
         with np.errstate(divide="ignore", invalid="ignore"):
-            rates = self._rate_over_a_step(ages, kind) if self._step else self._rate_at_an_instant(ages)
+            rates = self._rate_over_a_step(ages, kind) if self._first_failure.step else self._rate_at_an_instant(ages)
         if np.isnan(rates).any():
             warn_caller("The failure rate is NaN where every unit has already failed, or a leaf's density is infinite.")
         return _curve(times, rates, "failure rate")
 
     def _rate_over_a_step(self, times: np.ndarray, kind: str) -> np.ndarray:
-        top = self._top_event()
+        top = self._first_failure
         before = np.where(top.on_steps(times) > 0, top.cumulative_hazard(np.maximum(times - top.step, 0)), 0.0)
         gained = top.cumulative_hazard(times) - before
         return (gained if kind == "rg" else -np.expm1(-gained)) / top.step
 
     def _rate_at_an_instant(self, times: np.ndarray) -> np.ndarray:
         """The sum over the leaves of their density times the chance that they are critical, over R."""
-        sound, failed = self._leaf_probabilities(times)
-        surviving = self._diagram.probability(WORKS, sound, failed)
-        density = np.zeros(len(times))
-        for code, (name, lifetime) in enumerate(self._lifetimes.items()):
-            # The diagram is linear in each leaf, so an imaginary shift gives the slope with no difference of totals.
-            shifted = [*sound[:code], sound[code] - 1j, *sound[code + 1 :]]
-            opposite = [*failed[:code], failed[code] + 1j, *failed[code + 1 :]]
-            early = np.imag(self._diagram.probability(FAILS, shifted, opposite))
-            late = -np.imag(self._diagram.probability(WORKS, shifted, opposite))
-            density += np.where(surviving > 0.5, early, late) * _density(lifetime, name, times)
+        leaves = self._exact_leaves(Component.lifetime, times)
+        surviving, slopes = self._diagram.probabilities(leaves)[:, _SOUND], self._diagram.slopes(leaves)
+        density = sum(slopes[:, codes].sum(axis=1) * each.density(times) for each, codes in self._components.items())
         return density / np.where(surviving < _NO_SURVIVOR, np.nan, surviving)
 
-    def _why_not(self, name: str) -> str:
-        return (
-            f"A FaultTree has no {MEASURES[name].title}: it has no states and no repairs, and describes the first "
-            f"failure only. It offers {', '.join(filter(self.offers, MEASURES))}. Build a BDMP for the others."
-        )
-
     @property
-    def _step(self) -> float:
-        """The step that all the leaves share, or 0."""
-        steps = {lifetime.step for lifetime in self._lifetimes.values()}
-        return steps.pop() if len(steps) == 1 else 0.0
+    def _first_failure(self) -> Lifetime:
+        def chances(times: np.ndarray) -> np.ndarray:
+            return self._diagram.probabilities(self._exact_leaves(Component.lifetime, times))
 
-    def _top_event(self) -> Lifetime:
-        top = Lifetime(self, "The tree")
-        top.step = self._step
+        top = Lifetime(_TopLaw(chances), "The tree")
+        steps = {component.step for component in self._components}
+        top.step = steps.pop() if len(steps) == 1 else 0.0
         return top
-
-    def _probabilities(self, outcome: int, times: np.ndarray) -> np.ndarray:
-        return np.minimum(self._diagram.probability(outcome, *self._leaf_probabilities(times)), 1.0)
-
-    def _leaf_probabilities(self, times: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        if missing := [name for name in self.leaves if name not in self._lifetimes]:
-            raise ModelError(f"No lifetime is given for {listing(missing)}. Map each leaf to a rate or a law.")
-        sound = [lifetime.sf(times) for lifetime in self._lifetimes.values()]
-        failed = [lifetime.cdf(times) for lifetime in self._lifetimes.values()]
-        return sound, failed
 
     def __repr__(self) -> str:
         return f"<FaultTree {self.top!r}: {len(self.gates)} gates, {len(self.leaves)} leaves>"
 
 
-def _curve(times: Times, values: np.ndarray, name: str) -> PlainCurve:
-    return float(values[0]) if is_scalar(times) else pd.Series(values, index=CLOCK.index(times), name=name)
+class _TopLaw:
+    """The time to the top event as a law."""
 
-
-def _density(lifetime: Lifetime, name: str, times: np.ndarray) -> np.ndarray:
-    source = lifetime.source
-    if not lifetime.step and hasattr(source, "pdf"):
-        return source.pdf(times)
-    if not lifetime.step and offers(source, "failure_rate"):
-        return np.nan_to_num(np.asarray(source.failure_rate(times))) * lifetime.sf(times)
-    raise UndefinedError(
-        f"The failure rate needs a density for every leaf, or one step for all, but {name!r} has no density."
-    )
-
-
-class _Exponential:
-    """Unlike scipy's, it allows the rate 0."""
-
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
+    def __init__(self, chances: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._chances = chances
 
     def sf(self, times: np.ndarray) -> np.ndarray:
-        return np.exp(-self.rate * times)
+        return self._chances(times)[:, _SOUND]
 
     def cdf(self, times: np.ndarray) -> np.ndarray:
-        return -np.expm1(-self.rate * times)
-
-    def pdf(self, times: np.ndarray) -> np.ndarray:
-        return self.rate * self.sf(times)
+        return self._chances(times)[:, _FAILED]
 
 
-def _lifetime(law: Any, name: str) -> Lifetime:
-    if is_number(law):
-        if not 0 <= law < math.inf:
-            raise ModelError(f"The rate of {name!r} must be finite and not negative, not {law!r}.")
-        law = _Exponential(float(law))
-    lifetime = Lifetime(law, f"The lifetime of {name!r}, if not a rate,")
-    if lifetime.clock and lifetime.clock.has_timestamps:
-        raise ModelError(f"The model for {name!r} counts time in Timedeltas, and a tree in plain numbers.")
-    return lifetime
+def _curve(times: Times, values: np.ndarray, name: str) -> PlainCurve:
+    return float(values[0]) if is_scalar(times) else pd.Series(values, index=CLOCK.index(times), name=name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import graphlib
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,24 +12,36 @@ from smchain.base.states import listing
 from smchain.errors import ModelError
 
 
-class AtLeast:
+class Gate:
+    """Any gate. Its inputs are names of events, or gates written in place."""
+
+    def __init__(self, *inputs: str | Gate) -> None:
+        if not inputs:
+            raise ModelError("A gate needs at least one input.")
+        seen = set()
+        for item in inputs:
+            if not isinstance(item, str | Gate):
+                raise ModelError(f"A gate's inputs are names or gates, each its own argument, not {item!r}.")
+            if item in seen:
+                raise ModelError(f"A gate has the input {item!r} twice.")
+            seen.add(item)
+        self.inputs: tuple[str | Gate, ...] = inputs
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self.inputs))})"
+
+
+class AtLeast(Gate):
     """A k-of-n gate: its event occurs when at least `count` of its inputs have *failed*.
 
     An input is the name of a leaf or of a gate, or another gate written in place.
     """
 
-    def __init__(self, count: int, *inputs: str | AtLeast) -> None:
-        if not inputs:
-            raise ModelError("A gate needs at least one input.")
-        for item in inputs:
-            if not isinstance(item, str | AtLeast):
-                raise ModelError(f"A gate's inputs are names or gates, each its own argument, not {item!r}.")
-            if inputs.count(item) > 1:
-                raise ModelError(f"A gate has the input {item!r} twice.")
+    def __init__(self, count: int, *inputs: str | Gate) -> None:
+        super().__init__(*inputs)
         if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 < count <= len(inputs):
             raise ModelError(f"A gate of {len(inputs)} inputs cannot ask for at least {count!r} of them.")
         self.count: int = int(count)
-        self.inputs: tuple[str | AtLeast, ...] = inputs
 
     def __repr__(self) -> str:
         return f"AtLeast({self.count}, {', '.join(map(repr, self.inputs))})"
@@ -37,7 +50,7 @@ class AtLeast:
 class And(AtLeast):
     """A gate whose event occurs when all its inputs have failed: components in parallel."""
 
-    def __init__(self, *inputs: str | AtLeast) -> None:
+    def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(len(inputs), *inputs)
 
     def __repr__(self) -> str:
@@ -47,11 +60,34 @@ class And(AtLeast):
 class Or(AtLeast):
     """A gate whose event occurs when any of its inputs has failed: components in series."""
 
-    def __init__(self, *inputs: str | AtLeast) -> None:
+    def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(1, *inputs)
 
     def __repr__(self) -> str:
         return f"Or({', '.join(map(repr, self.inputs))})"
+
+
+class Not(Gate):
+    """A gate whose event occurs while its one input has not. It is for fault trees, not for BDMP."""
+
+    def __init__(self, event: str | Gate) -> None:
+        super().__init__(event)
+
+
+class Xor(Gate):
+    """A gate whose event occurs when one of two inputs has, but not both. Of more inputs, an odd number."""
+
+
+class House(Gate):
+    """A house event: a switch that is set to `occurs`, True or False. It is in no cut set."""
+
+    def __init__(self, occurs: bool) -> None:
+        if not isinstance(occurs, bool):
+            raise ModelError(f"A house event is true or false, not {occurs!r}.")
+        self.occurs, self.inputs = occurs, ()
+
+    def __repr__(self) -> str:
+        return f"House({self.occurs})"
 
 
 def members(events: int) -> Iterator[int]:
@@ -84,14 +120,15 @@ def in_order(before: Mapping[int, Iterable[int]], names: list[str], what: str) -
 class Logic:
     """Events by integer code, the leaves first. A gate written in place has the empty name."""
 
-    def __init__(self, top: str, gates: Mapping[str, AtLeast], leaves: Iterable[str]) -> None:
+    def __init__(self, top: str, gates: Mapping[str, Gate], leaves: Iterable[str]) -> None:
         self.names = list(leaves)
         self.leaf_count = len(self.names)
+        taken = set(self.names)
         for name, gate in gates.items():
-            if name in self.names:
+            if name in taken:
                 raise ModelError(f"{name!r} names both a gate and a leaf.")
-            if not isinstance(gate, AtLeast):
-                raise ModelError(f"Gate {name!r} must be an And, an Or or an AtLeast, not {gate!r}.")
+            if not isinstance(gate, Gate):
+                raise ModelError(f"Gate {name!r} must be an And, an Or, an AtLeast or another gate, not {gate!r}.")
         self.names += gates
         self._codes = {name: code for code, name in enumerate(self.names)}
         self.top = self.code(top, "top")
@@ -109,7 +146,8 @@ class Logic:
                     self.names.append("")
                     to_read.append((owner, item))
             self.inputs.append(codes)
-            self.counts.append(gate.count)
+            self.counts.append(gate.count if isinstance(gate, AtLeast) else 0)
+        self.gates = {code: gate for code, (_, gate) in enumerate(to_read, self.leaf_count)}
 
         self.bottom_up = in_order(dict(enumerate(self.inputs)), self.names, "the gates")
         self.input_sets = [sum(1 << code for code in codes) for codes in self.inputs]
@@ -117,13 +155,32 @@ class Logic:
         for code in self.bottom_up:
             for feeder in self.inputs[code]:
                 self.below[code] |= self.below[feeder]
-        self._gates_above: list[list[tuple[int, int, int]]] = [[] for _ in range(self.leaf_count)]
         self.leaves = (1 << self.leaf_count) - 1
+
+    @functools.cached_property
+    def _gates_above(self) -> list[list[tuple[int, int, int]]]:
+        above: list[list[tuple[int, int, int]]] = [[] for _ in range(self.leaf_count)]
         for code in self.bottom_up:
             if code >= self.leaf_count:
                 test = (1 << code, self.input_sets[code], self.counts[code])
                 for leaf in members(self.below[code] & self.leaves):
-                    self._gates_above[leaf].append(test)
+                    above[leaf].append(test)
+        return above
+
+    def occurring(self, failed: int) -> int:
+        """The set of true events when just the leaves in the set `failed` have failed."""
+        occurred = failed
+        for code in self.bottom_up:
+            if gate := self.gates.get(code):
+                true = (occurred & self.input_sets[code]).bit_count()
+                if isinstance(gate, House):
+                    occurs = gate.occurs
+                elif isinstance(gate, Not):
+                    occurs = not true
+                else:
+                    occurs = true % 2 == 1 if isinstance(gate, Xor) else true >= self.counts[code]
+                occurred |= occurs << code
+        return occurred
 
     def code(self, name: object, place: str) -> int:
         """The code of a named event; `place` says where the name stood."""
@@ -153,7 +210,7 @@ class Logic:
             raise ModelError(f"Not connected to {role}: {listing(unused)}. Link or remove each.")
 
     def after_failure(self, occurred: int, leaf: int) -> int:
-        """The set of true events once `leaf` has failed."""
+        """The set of true events once `leaf` has failed, where every gate is an `AtLeast`."""
         occurred |= 1 << leaf
         for gate, inputs, count in self._gates_above[leaf]:
             if (occurred & inputs).bit_count() >= count:

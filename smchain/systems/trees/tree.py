@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from smchain.base.arguments import whole_number
+from smchain.systems.trees.cut_sets import CutSets
 from smchain.systems.trees.decision_diagram import DecisionDiagram
-from smchain.systems.trees.gates import AtLeast, Logic, members, named
+from smchain.systems.trees.gates import Gate, Logic, named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Tree:
     """The logic that a FaultTree and a BDMP share."""
 
-    def __init__(self, top: str, gates: Mapping[str, AtLeast], leaves: Iterable[str]) -> None:
+    def __init__(self, top: str, gates: Mapping[str, Gate], leaves: Iterable[str]) -> None:
         self.top, self.gates = top, named(gates, "gates")
         self._logic = Logic(top, self.gates, leaves)
 
@@ -27,24 +27,39 @@ class Tree:
     def _diagram(self) -> DecisionDiagram:
         return DecisionDiagram(self._logic)
 
+    @functools.cached_property
+    def _cut_sets(self) -> CutSets:
+        return CutSets(self._diagram)
+
     def works(self, failed: str | Iterable[str] = ()) -> bool:
         """The structure function (φ): whether the system works when just the leaves named in `failed` have failed."""
         occurred = 0
         for name in [failed] if isinstance(failed, str) else failed:
-            occurred = self._logic.after_failure(occurred, self._logic.leaf(name, "failed"))
-        return not occurred >> self._logic.top & 1
+            occurred |= 1 << self._logic.leaf(name, "failed")
+        return not self._logic.occurring(occurred) >> self._logic.top & 1
 
-    def minimal_cut_sets(self, max_order: int | None = None) -> list[tuple[str, ...]]:
-        """The least sets of leaves that fail the system, as tuples of names, shortest first.
+    def minimal_cut_sets(self, max_order: int | None = None, *, first: int | None = None) -> list[tuple[str, ...]]:
+        """The least sets of leaves that fail the system while the others work, as tuples of names, shortest first.
 
         Args:
             max_order: The most leaves in a set. By default there is no limit.
+            first: Give only so many, which is quick however many there are.
         """
-        if max_order is not None:
-            whole_number(max_order, "max_order")
-        cuts = [list(members(cut)) for cut in self._diagram.minimal_cut_sets(max_order or math.inf)]
-        cuts.sort(key=lambda cut: (len(cut), cut))
-        return [tuple(self._logic.names[code] for code in cut) for cut in cuts]
+        return self._listed(self._cut_sets, max_order, first)
+
+    def minimal_path_sets(self, max_order: int | None = None, *, first: int | None = None) -> list[tuple[str, ...]]:
+        """The least sets of leaves that keep the system working when all others fail. See `minimal_cut_sets`."""
+        return self._listed(CutSets(DecisionDiagram(self._logic, dual=True)), max_order, first)
+
+    def count_cut_sets(self) -> int:
+        """The number of minimal cut sets, found without listing them."""
+        return self._cut_sets.count()
+
+    def _listed(self, sets: CutSets, max_order: int | None, first: int | None) -> list[tuple[str, ...]]:
+        for name, value in (("max_order", max_order), ("first", first)):
+            if value is not None:
+                whole_number(value, name)
+        return [tuple(self._logic.names[code] for code in cut) for cut in sets.shortest(max_order, first)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the gates and leaves, and any triggers and repairers, on `ax` or on new axes, which are returned."""
