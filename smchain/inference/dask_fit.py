@@ -146,6 +146,8 @@ class _Reader:
             raise LogError("It cannot know when the whole log begins and ends. Give both ends of window in read=.")
         members = log.members()
         paths = assemble_trajectories(log, members, len(members) + self.quiet_units if log.lists_outages else None)
+        if paths.repairs != "timed":
+            raise LogError(f"A log of {log.layout.name} has no repair times, and is read whole: use read_log.")
         ages = self.first_age
         if isinstance(ages, Mapping | pd.Series):
             ages = {unit: ages[unit] for unit in paths.units if unit in ages}

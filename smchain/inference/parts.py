@@ -18,7 +18,7 @@ from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.settings import Settings
-from smchain.trajectories.core import Trajectories
+from smchain.trajectories.core import Repairs, Trajectories
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 # One length of time for all units, or one by unit. A Mapping's keys are invariant, hence Any.
@@ -45,6 +45,11 @@ class FitParts:
             raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
         down = paths.down if settings.down is None else settings.down
         absorbing = () if settings.absorbing is None else settings.absorbing
+        if paths.repairs != "timed":
+            space = StateSpace(paths.states)
+            if not np.array_equal(space.mask(down, "down"), space.mask(paths.down, "down")):
+                raise SmchainError("This log has no repair times. Choose its failure modes with down= in read_log.")
+            absorbing = list(space.chosen(space.mask(absorbing, "absorbing") | space.mask(down, "down")))
         settings = replace(settings, down=down, absorbing=absorbing, log_notes=paths.note_records)
         if settings.first_sojourn == "ongoing" or first_age is not None:
             paths = with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
@@ -56,6 +61,16 @@ class FitParts:
         if self.paths is None:
             raise SmchainError("This fit holds only counts, and this needs the log itself.")
         return self.paths
+
+    @property
+    def repairs(self) -> Repairs:
+        """See `Trajectories`. Unless they are timed, the kernel ends at a failure."""
+        return "timed" if self.paths is None else self.paths.repairs
+
+    @property
+    def understood(self) -> str:
+        """How the log's table was understood, in one sentence, or nothing."""
+        return "" if self.paths is None else self.paths.understood
 
     @property
     def clock(self) -> Clock:

@@ -149,7 +149,7 @@ class Findings:
             return None
 
     def _long_run_shares(self) -> dict[int, Estimate | None]:
-        if not isinstance(self.fit, Fit):
+        if not isinstance(self.fit, Fit) or not self.fit.offers("stationary_distribution"):
             law = self.noting("long-run share", self.fit.stationary_distribution)
             return {code: None if law is None else _entry(law, code) for code in self.main_states}
         measures = {

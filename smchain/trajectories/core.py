@@ -7,11 +7,12 @@ import functools
 import pkgutil
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from smchain.base.arguments import check_table_size
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import check_down, encode, label_index, listing, natural_order, several
 from smchain.base.notes import Note, from_sentences, sentences, warning_sentences
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 
 # Tables are read a layer above this one, by code that builds on this module, so it is looked up only when called.
 _SOJOURN_READER = "smchain.reading.read:read_sojourn_table"
+
+Repairs: TypeAlias = Literal["timed", "instant", "never"]
+MOST_UNITS = 10**12  # in one weight, so that sums of weights stay exact
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -42,6 +46,10 @@ class Trajectories:
         covariates: A table with a row for each of `units`, or None.
         arrays: The sojourns as integer arrays. `sojourns` shows them with their labels.
         note_records: The records behind `notes` and `warnings`.
+        weights: For each of `units`, the number of like units that it stands for, or None if each is one.
+        repairs: "timed" if the log shows how long units stay down. "instant" if it has failure times alone: each
+            sojourn that ends in a failure is then followed at once by a new one up. "never" for lifetimes.
+        understood: How `read_log` understood the table, in one sentence.
 
     Examples:
         >>> log = Trajectories.from_sequences({"A": ["up", "up", "down", "up", "up"]}, down="down")
@@ -59,6 +67,9 @@ class Trajectories:
     down: tuple[Hashable, ...] = ()
     covariates: pd.DataFrame | None = None
     note_records: tuple[Note, ...] = ()
+    weights: np.ndarray | None = None
+    repairs: Repairs = "timed"
+    understood: str = ""
 
     def __init__(
         self,
@@ -72,6 +83,9 @@ class Trajectories:
         warnings: Collection[str] | None = None,
         *,
         note_records: Iterable[Note] = (),
+        weights: np.ndarray | None = None,
+        repairs: Repairs = "timed",
+        understood: str = "",
     ) -> None:
         records = tuple(note_records)
         if notes is not None or warnings is not None:  # Sentences take the place of the records.
@@ -81,6 +95,38 @@ class Trajectories:
             records += from_sentences([text for text in warnings if text not in shown], warnings)
         vars(self).update(arrays=arrays, states=states, units=units, clock=clock or Clock(), down=down)
         vars(self).update(covariates=covariates, note_records=records)
+        vars(self).update(weights=weights, repairs=repairs, understood=understood)
+
+    @property
+    def unit_count(self) -> int:
+        """The number of units, each counted with its weight."""
+        return len(self.units) if self.weights is None else int(self.weights.sum())
+
+    @property
+    def sojourn_weights(self) -> np.ndarray:
+        """For each row of `sojourns`, the number of like sojourns that it stands for."""
+        return self.weights_of(self.arrays)
+
+    def weights_of(self, sojourns: Sojourns) -> np.ndarray:
+        """As `sojourn_weights`, for some of the `arrays`."""
+        return np.broadcast_to(1, len(sojourns)) if self.weights is None else self.weights[sojourns.unit]
+
+    def expanded(self) -> Trajectories:
+        """The same histories with no `weights`: a unit that stands for n becomes `(label, 1)` to `(label, n)`."""
+        if self.weights is None:
+            return self
+        check_table_size(self.sojourn_weights.sum(), "It takes the units of a log with counts one by one.")
+        original = np.repeat(np.arange(len(self.units)), self.weights)
+        sizes = np.bincount(self.arrays.unit, minlength=len(self.units))
+        unit = np.repeat(np.arange(len(original)), sizes[original])
+        shifts = np.cumsum(sizes)[original] - np.cumsum(sizes[original])
+        arrays = dataclasses.replace(self.arrays.take(np.arange(len(unit)) + shifts[unit]), unit=unit)
+        counts = zip(self.units, self.weights.tolist(), strict=True)
+        units = tuple((label, copy + 1) for label, count in counts for copy in range(count))
+        covariates = self.covariates
+        if covariates is not None:
+            covariates = covariates.iloc[original].set_axis(label_index(units, "unit"))
+        return dataclasses.replace(self, arrays=arrays, units=units, covariates=covariates, weights=None)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -149,7 +195,7 @@ class Trajectories:
         """One row a sojourn: unit, state, next_state (missing if censored), duration, start and age.
 
         Times are in the log's units. `age` is the time already spent in the state when its observation
-        began, missing if unknown. The table is a copy: changing it changes nothing here.
+        began, missing if unknown. With `weights` there is a `count` too. The table is a copy.
         """
         return self._table.copy()
 
@@ -178,7 +224,8 @@ class Trajectories:
             A square table of counts.
         """
         jumps, size = self._completed(until), len(self.states)
-        counts = np.bincount(jumps.state.astype(np.int64) * size + jumps.next_state, minlength=size * size)
+        pairs = jumps.state.astype(np.int64) * size + jumps.next_state
+        counts = np.bincount(pairs, self.weights_of(jumps), size * size).astype(np.int64)
         index, columns = label_index(self.states, "from"), label_index(self.states, "to")
         return pd.DataFrame(counts.reshape(size, size), index=index, columns=columns)
 
@@ -219,14 +266,21 @@ class Trajectories:
 
     def to_sequences(self) -> list[list[State | None]]:
         """Each unit's state at steps 0, 1, ... to its last, with None where it was not observed."""
-        return write_sequences(self.arrays, self.states, len(self.units))
+        self._require_repair_times("sequences")
+        paths = self.expanded()
+        return write_sequences(paths.arrays, self.states, len(paths.units))
 
     def to_intervals(self) -> pd.DataFrame:
         """A log of state intervals (unit, state, start, end) that `read_log` reads back at the same step.
 
         It has an `age` column too, if the intervals alone do not tell every sojourn's age.
         """
+        self._require_repair_times("intervals")
         return views.interval_table(self)
+
+    def _require_repair_times(self, form: str) -> None:
+        if self.repairs == "instant":
+            raise SmchainError(f"These failures take no time, so {form} would not show them. Use .sojourns.")
 
     def select(self, units: Hashable | Iterable[Hashable]) -> Trajectories:
         """The histories of some of the units.
@@ -282,6 +336,7 @@ class Trajectories:
             arrays=dataclasses.replace(arrays, unit=np.searchsorted(codes, arrays.unit)),
             units=tuple(self.units[code] for code in codes.tolist()),
             covariates=None if self.covariates is None else self.covariates.iloc[codes],
+            weights=None if self.weights is None else self.weights[codes],
             note_records=(*self.note_records, note) if self.note_records else (),
         )
 

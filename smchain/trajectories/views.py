@@ -67,7 +67,7 @@ def _since(origin: pd.Timestamp, time: Any, name: str) -> Length:
 def sojourn_table(paths: Trajectories) -> pd.DataFrame:
     arrays, clock = paths.arrays, paths.clock
     states = label_index(paths.states, "state").rename(None)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "unit": label_index(paths.units, "unit")[arrays.unit],
             "state": pd.Categorical.from_codes(arrays.state, states),
@@ -77,6 +77,7 @@ def sojourn_table(paths: Trajectories) -> pd.DataFrame:
             "age": _lengths(clock, arrays.entry_age, arrays.entry_age != UNKNOWN_AGE),
         }
     )
+    return table if paths.weights is None else table.assign(count=paths.sojourn_weights)
 
 
 def interval_table(paths: Trajectories) -> pd.DataFrame:
@@ -99,17 +100,17 @@ def interval_table(paths: Trajectories) -> pd.DataFrame:
     if not np.array_equal(arrays.entry_age, np.where(after_hole, UNKNOWN_AGE, 0)):
         age = np.where(added, 0, arrays.entry_age[rows])
         table["age"] = _lengths(clock, age, age != UNKNOWN_AGE)
-    return table
+    return table if paths.weights is None else table.assign(count=paths.sojourn_weights[rows])
 
 
 def duration_counts(paths: Trajectories, jumps: Sojourns) -> pd.DataFrame:
     size = len(paths.states)
     lengths, row = np.unique(jumps.entry_age + jumps.duration, return_inverse=True)
     pairs, column = np.unique(jumps.state.astype(np.int64) * size + jumps.next_state, return_inverse=True)
-    counts = np.bincount(row * len(pairs) + column, minlength=len(lengths) * len(pairs))
+    counts = np.bincount(row * len(pairs) + column, paths.weights_of(jumps), len(lengths) * len(pairs))
     sources, targets = label_index(paths.states, "from"), label_index(paths.states, "to")
     return pd.DataFrame(
-        counts.reshape(len(lengths), len(pairs)),
+        counts.astype(np.int64).reshape(len(lengths), len(pairs)),
         index=pd.Index(_lengths(paths.clock, lengths), name="time"),
         columns=pd.MultiIndex.from_arrays([sources[pairs // size], targets[pairs % size]]),
     )
@@ -136,12 +137,15 @@ def backward_recurrence_time(paths: Trajectories, times: Any) -> pd.DataFrame:
 
 
 def describe(paths: Trajectories) -> str:
-    censored = np.count_nonzero(paths.arrays.next_state == CENSORED)
+    weights = paths.sojourn_weights
+    censored = weights[paths.arrays.next_state == CENSORED].sum()
     lines = [
-        f"Trajectories: {counted(len(paths.units), 'unit')}, {counted(len(paths.arrays), 'sojourn')} "
+        f"Trajectories: {counted(paths.unit_count, 'unit')}, {counted(weights.sum(), 'sojourn')} "
         f"({censored:,} censored), step {length_text(paths.clock.step)}",
         f"  states: {listing(paths.states)}" + (f"; down: {listing(paths.down)}" if paths.down else ""),
     ]
+    if paths.understood:
+        lines.append(textwrap.fill(paths.understood, 100, initial_indent="  ", subsequent_indent="  "))
     for note in paths.note_records:
         mark = "  ! " if note.warns else "  - "
         if note.kind == GUESSED_OPTIONS:  # Options to paste back must stay on one line.

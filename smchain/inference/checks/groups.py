@@ -49,7 +49,7 @@ def compare_groups(
     """
     check_alpha(alpha)
     named = _named(groups)
-    states, rows, group_of_unit = _joined(list(named.values()))
+    states, rows, group_of_unit = _joined([paths.expanded() for paths in named.values()])
     fewest = np.bincount(group_of_unit).min()
     if cluster and fewest < _LEAST_UNITS:
         raise SmchainError(f"cluster=True needs at least {_LEAST_UNITS} units in each group, and one has {fewest}.")

@@ -85,6 +85,8 @@ def _obstacle(parts: FitParts, name: str) -> str:
         return 'a parametric fit, such as smchain.fit(log, family="weibull")'
     if name in _FROM_PATHS and parts.paths is None:
         return "the order of the sojourns, and this fit holds only their counts. Fit the log again"
+    if name == "calendar_time" and parts.repairs == "never":
+        return "the dates of the sojourns, and this log holds only lifetimes"
     return ""
 
 
@@ -100,4 +102,5 @@ def _run(parts: FitParts, name: str, alpha: float) -> Check:
         return assumption.answer(findings, alpha, whole)
     if name in _FROM_COUNTS:
         return assumption.answer({counts.states[state]: _FROM_COUNTS[name](counts, state) for state in left}, alpha)
-    return assumption.answer({counts.states[state]: _FROM_PATHS[name](parts.log, state) for state in left}, alpha)
+    paths = parts.log if parts.repairs == "never" else parts.log.expanded()  # A lifetime has no past to weigh.
+    return assumption.answer({counts.states[state]: _FROM_PATHS[name](paths, state) for state in left}, alpha)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
+from smchain.base.arguments import check_table_size
 from smchain.errors import SmchainError
 from smchain.inference.estimators.base import Estimator
 from smchain.models.semi_markov.sensitivity import Answer
@@ -32,16 +33,21 @@ class Clusters:
     def check(paths: Trajectories | None) -> Trajectories:
         if paths is None:
             raise SmchainError("This fit holds only counts, so it cannot tell the units apart. Fit the log itself.")
-        if paths.arrays.unit[0] == paths.arrays.unit[-1]:
+        if paths.arrays.unit[0] == paths.arrays.unit[-1] and paths.sojourn_weights[0] == 1:
             raise SmchainError("cluster=True compares the units with one another, but the log has only one.")
         return paths
 
     @classmethod
     def of(cls, estimator: Estimator, paths: Trajectories | None) -> Clusters:
-        rows = cls.check(paths).arrays
+        paths = cls.check(paths)
+        rows = paths.arrays
         kind, unit = estimator.kinds_of(rows), np.cumsum(rows.is_first) - 1
         used, shape = kind >= 0, (unit[-1] + 1, len(estimator.counts.count))
-        return cls(sparse.coo_array((np.ones(used.sum()), (unit[used], kind[used])), shape=shape).tocsc())
+        units = sparse.coo_array((np.ones(used.sum()), (unit[used], kind[used])), shape=shape)
+        if paths.weights is not None:  # Like units are drawn, and vary, each on its own.
+            check_table_size(paths.sojourn_weights.sum(), "Give cluster=False, which needs only the counts.")
+            units = units.tocsr()[np.repeat(np.arange(shape[0]), paths.sojourn_weights[rows.is_first])]
+        return cls(units.tocsc())
 
     def __len__(self) -> int:
         return self.units.shape[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, Unpack
 
 import numpy as np
@@ -18,6 +18,7 @@ from smchain.inference.checks.results import Checks
 from smchain.inference.checks.run import run_checks
 from smchain.inference.estimate import Estimate
 from smchain.inference.fits.difference import Difference
+from smchain.inference.fits.repairs import why_not
 from smchain.inference.forecasting.forecast import Forecast, forecast
 from smchain.inference.intervals.options import IntervalOptions
 from smchain.inference.parts import FitParts, KernelParts
@@ -86,6 +87,17 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
     def _own_notes(self) -> Iterable[Note]:
         """What the estimator assumed or found."""
         return ()
+
+    def offers(self, measure: str) -> bool:
+        return not self._why_not_from_log(measure) and super().offers(measure)
+
+    def _why_not_from_log(self, measure: str) -> str:
+        return why_not(measure, self.parts.repairs, renews=isinstance(self.parts, KernelParts))
+
+    def _dispatch(self, name: str, options: Mapping[str, Any], **arguments: Any) -> Any:
+        if reason := self._why_not_from_log(name):
+            raise UndefinedError(reason)
+        return super()._dispatch(name, options, **arguments)
 
     def _maximised(self) -> MaximisedLikelihood | None:
         """The likelihood, if the estimator has one."""

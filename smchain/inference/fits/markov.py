@@ -42,7 +42,7 @@ class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):
         """The estimate with its interval, by the delta method."""
 
     def offers(self, measure: str) -> bool:
-        return self._fitted.offers(measure)
+        return not self._why_not_from_log(measure) and self._fitted.offers(measure)
 
     def _can_compare(self, question: Question, model: MarkovChain | MarkovProcess) -> bool:
         """Whether a model with more jumps gives an answer of the same meaning. It may have other closed classes."""

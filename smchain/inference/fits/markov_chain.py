@@ -89,7 +89,7 @@ class MarkovChainFit(MarkovFit):
         self.order = order = whole_number(order, "order")
         self._history = order if history is None else whole_number(history, "history", order)
         space, initial = parts.space, parts.settings.initial
-        self._steps = steps = count_steps(parts.log.arrays, len(space), order, self._history)
+        self._steps = steps = count_steps(parts.log.expanded().arrays, len(space), order, self._history)
         runs = [tuple(space.labels[code] for code in context) for context in steps.contexts]
         self._rows = space if order == 1 else StateSpace(runs)
         self.counts = pd.DataFrame(steps.counts.copy(), self._rows.index("from"), space.index("to"))

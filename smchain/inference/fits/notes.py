@@ -131,7 +131,16 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
                 "ended": tail.hazards.sum() * tail.exposure,
             },
         )
-    if np.isfinite(age := hazards.first_unwatched_age()):
+    if hazards.first_entry:
+        yield Note(
+            "late_entry",
+            "No sojourn in {state} was under observation before an age of {age}, so the figures and their intervals "
+            "are for a unit that reached that age.",
+            warns=hazards.first_entry > _NOTABLE * hazards.oldest,
+            values={"state": state},
+            details={"age": _length(clock, hazards.first_entry)},
+        )
+    if np.isfinite(age := hazards.first_unwatched_age(hazards.first_entry)):
         yield Note(
             "unwatched_age",
             "No sojourn in {state} was under observation at an age of {age}. The estimates assume that none ends at "

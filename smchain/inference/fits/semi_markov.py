@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from smchain.base.notes import Note
+from smchain.base.types import Times
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
@@ -24,9 +25,11 @@ from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.query import Query
+from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.models.semi_markov.quantiles import read_fractions
+from smchain.models.semi_markov.query_builder import Given
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.trajectories.core import Trajectories
 
@@ -57,7 +60,7 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
 
     @functools.cached_property
     def model(self) -> SemiMarkovChain:
-        """The fitted chain, which answers with plain values and can be simulated."""
+        """The fitted chain, which answers with plain values. With no repair times, it ends at the first failure."""
         return SemiMarkovChain.from_coded(self.coded_kernel, self.coded, self.clock)
 
     @property
@@ -89,6 +92,23 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
 
     def _answer(self, query: Query, **options: Any) -> Estimate:
         return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))
+
+    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
+        if self.parts.repairs != "instant":
+            return super()._per_failure(name, states, options)
+        return self._single(name, "duration", lambda kernel, _: renewed.mean_gap(kernel, self._failed), options)
+
+    def _solve_failure_frequency(self, **options: Any) -> Any:
+        if self.parts.repairs != "instant":
+            return super()._solve_failure_frequency(**options)
+        return self._single(
+            "failure frequency", "rate", lambda kernel, _: renewed.failure_frequency(kernel, self._failed), options
+        )
+
+    def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
+        if self.parts.repairs != "instant":
+            return super()._solve_expected_failures(times, **options)
+        return self._over_time("expected failures", "count", renewed.expected_failures, times, options, self._failed)
 
     def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Estimate:
         """The interval holds the times at which that of the unreliability holds the fraction."""

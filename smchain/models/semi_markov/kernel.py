@@ -53,7 +53,7 @@ class Kernel:
     def embedded(self) -> np.ndarray:
         """The matrix p of next states, with a row of zeros for an absorbing state."""
         matrix = np.zeros((self.size, self.size))
-        matrix[self.sources, self.targets] = self.probabilities
+        np.add.at(matrix, (self.sources, self.targets), self.probabilities)
         return matrix
 
     @functools.cached_property

@@ -25,7 +25,7 @@ def loglikelihood(kernel: Kernel, space: StateSpace, clock: Clock, paths: Trajec
             f"The trajectories have a step of {paths.clock.step} and the chain one of {clock.step}. Read the log "
             "with the chain's step."
         )
-    rows = paths.arrays
+    rows = paths.expanded().arrays
     codes = np.full(len(paths.states) + 1, CENSORED)
     for code in np.setdiff1d(np.union1d(rows.state, rows.next_state), [CENSORED]):
         codes[code] = space.code(paths.states[code], "the trajectories")

@@ -132,24 +132,41 @@ class StateHazards:
         return chances / (chances.sum() or 1.0), laws
 
     def sample_size(self, ages: np.ndarray) -> np.ndarray:
-        """The least Y(a) / S(a − 1) up to each age: how many uncensored sojourns the data there are worth."""
+        """How many uncensored sojourns the data up to each age are worth: Y(a) / S(a − 1) at that age.
+
+        With late entry it can rise, and its mean since the first entry then counts if that is less. It is 0 before
+        that entry, and from any later age that nobody watched.
+        """
         changes, worth = self._worth
-        return worth[np.maximum(np.searchsorted(changes, ages, side="right") - 1, 0)]
+        piece = np.maximum(np.searchsorted(changes, ages, side="right") - 1, 0)
+        if not self._entry.any():
+            return np.minimum.accumulate(worth)[piece]
+        watched = changes > self.first_entry
+        lapsed = np.cumsum(watched & (worth == 0)) > 0
+        ages = np.clip(ages, 1, max(self.oldest, 1))
+        totals = np.append(0, np.cumsum(worth[:-1] * np.diff(changes)))[piece]
+        means = (totals + worth[piece] * (ages - changes[piece] + 1)) / np.maximum(ages - self.first_entry, 1)
+        return np.where(lapsed[piece], 0, np.minimum(worth[piece], means))
+
+    @functools.cached_property
+    def first_entry(self) -> int:
+        """The youngest age at which a sojourn came under observation."""
+        return int(self._entry.min()) if len(self._entry) else 0
 
     @functools.cached_property
     def _worth(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ages at which `sample_size` can change, and its values there."""
+        """The ages at which Y(a) / S(a − 1) can change, and its values there."""
         changes = np.unique(np.concatenate([[0], self._entry, self._exit]))
         changes = changes[changes < max(self.oldest, 1)] + 1
         survival = self._survival_after[np.searchsorted(self._ages, changes)]
         worth = np.divide(self.number_at_risk(changes), survival, out=np.full(len(changes), np.inf), where=survival > 0)
-        return changes, np.minimum.accumulate(worth)
+        return changes, worth
 
-    def first_unwatched_age(self) -> float:
-        """The youngest age below the oldest at which no sojourn was under observation, or infinity."""
+    def first_unwatched_age(self, after: int = 0) -> float:
+        """The youngest age between `after` and the oldest at which no sojourn was under observation, or infinity."""
         if not self._entry.any():
             return math.inf
-        ages = np.unique(np.append(self._exit[self._exit < self.oldest], 0)) + 1
+        ages = np.unique(np.append(self._exit[(after <= self._exit) & (self._exit < self.oldest)], after)) + 1
         unwatched = ages[self.number_at_risk(ages) == 0]
         return float(unwatched[0]) if len(unwatched) else math.inf
 

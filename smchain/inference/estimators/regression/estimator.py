@@ -63,9 +63,10 @@ class Hazards:
         table = pd.DataFrame({index: column[known].astype(np.int64) for index, column in enumerate(columns)})
         kinds = np.full(len(rows), -1)
         kinds[known] = table.groupby(list(table)).ngroup()
-        _, first, count = np.unique(kinds[known], return_index=True, return_counts=True)
+        first = np.unique(kinds[known], return_index=True)[1]
+        count = np.bincount(kinds[known], paths.sojourn_weights[known]).astype(np.int64)
         state, next_state, duration, entry_age, pattern = table.to_numpy()[first].T
-        first_states = np.bincount(rows.state[rows.is_first], minlength=len(paths.states))
+        first_states = Counts.of(paths).first_states
         counts = Counts(paths.states, paths.clock, state, next_state, duration, entry_age, count, first_states)
         return cls(counts, pattern, kinds, patterns, modelled, constant)
 
