@@ -31,8 +31,9 @@ class Counts:
     def of(cls, paths: Trajectories) -> Counts:
         """Count the sojourns of a fleet."""
         rows, size = paths.arrays, len(paths.states)
-        first_states = np.bincount(rows.state[rows.is_first], minlength=size)
-        table = _tally(size, rows.state, rows.next_state, rows.duration, rows.entry_age, None)
+        first, weights = rows.take(rows.is_first), None if paths.weights is None else paths.sojourn_weights
+        first_states = np.bincount(first.state, paths.weights_of(first), size).astype(np.int64)
+        table = _tally(size, rows.state, rows.next_state, rows.duration, rows.entry_age, weights)
         return cls(paths.states, paths.clock, *table, first_states)
 
     def __add__(self, other: Counts) -> Counts:

@@ -5,7 +5,8 @@ all that the first could, down to resampling its units.
 
 Version 2 adds "kind", the name under which `smchain` exports the fit's class, and that class's "own_settings". A fit
 that needs neither is written as version 1, which every release opens. Version 0.1.0 ignores the clock's "rounded", so
-a fit that depends on it is written as version 2.
+a fit that depends on it is written as version 2. Version 3 adds the log's "weights" and "repairs", and is written
+only for a log that has weights or no repair times.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -34,10 +35,10 @@ from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.storage.json_values import from_plain, to_plain
 from smchain.storage.writing import write_atomically
-from smchain.trajectories.core import Trajectories
+from smchain.trajectories.core import MOST_UNITS, Repairs, Trajectories
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
-FORMAT, VERSION = "smchain-fit", 2
+FORMAT, VERSION = "smchain-fit", 3
 _VERSION_1_KINDS = ("Fit", "ParametricFit")
 MOST_BYTES = 500_000_000  # what smchain.load opens
 _MOST_STEPS = 2**61
@@ -55,10 +56,12 @@ def fit_text(fit: BaseFit) -> str:
     if _fit_class(kind) is not type(fit):
         raise SmchainError(f"A {kind} cannot be saved, since smchain.load would not know it.")
     version_1 = kind in _VERSION_1_KINDS and not own_settings and not (clock.rounded and fit.family is not None)
+    version_3 = parts.paths is not None and (parts.paths.weights is not None or parts.repairs != "timed")
+    version_1 = version_1 and not version_3
     own = {"kind": kind, "own_settings": {name: to_plain(value) for name, value in own_settings.items()}}
     document = {
         "format": FORMAT,
-        "version": 1 if version_1 else VERSION,
+        "version": 1 if version_1 else 3 if version_3 else 2,
         "written_by": f"smchain {smchain.__version__}",
         **({} if version_1 else own),
         "states": to_plain(fit.states),
@@ -107,6 +110,9 @@ def _log_document(paths: Trajectories) -> dict[str, Any]:
     return {
         "units": to_plain(paths.units if isinstance(paths.units, range) else tuple(paths.units)),
         "log_down": to_plain(paths.down),
+        **({"understood": paths.understood} if paths.understood else {}),
+        **({} if paths.repairs == "timed" else {"repairs": paths.repairs}),
+        **({} if paths.weights is None else {"weights": paths.weights.tolist()}),
         "covariates": None if covariates is None else [_column_document(*item) for item in covariates.items()],
         "sojourns": {
             "per_unit": np.bincount(rows.unit, minlength=len(paths.units)).tolist(),
@@ -129,7 +135,7 @@ def fit_from_document(document: Mapping[str, Any]) -> BaseFit:
     if type(version) is int and version > VERSION:
         raise ModelError(f"This fit has version {version}, and this smchain reads up to {VERSION}. Upgrade smchain.")
     kind = _fit_class(document.get("kind"))
-    if version == VERSION and kind is None:
+    if version in (2, 3) and kind is None:
         raise ModelError(
             f"This fit has version {version} and the kind {document.get('kind')!r}, which this smchain does not know. "
             "Upgrade smchain."
@@ -175,6 +181,11 @@ def _contents(document: Mapping[str, Any]) -> FitParts:
     rows = _sojourns(document["sojourns"], len(states), len(units))
     down, covariates = check_down(from_plain(document["log_down"]), states), _covariates(document["covariates"], units)
     paths = Trajectories(rows, states, units, clock, down, covariates=covariates, note_records=settings.log_notes)
+    repairs, understood = document.get("repairs", "timed"), document.get("understood", "")
+    _require(repairs in get_args(Repairs), f"'repairs' is {repairs!r}")
+    _require(isinstance(understood, str), "'understood' must be a sentence")
+    weights = _integers(document, "weights", 1, MOST_UNITS, len(units)) if "weights" in document else None
+    paths = dataclasses.replace(paths, weights=weights, repairs=repairs, understood=understood)
     return FitParts(Counts.of(paths), settings, paths)
 
 

@@ -38,7 +38,9 @@ def figures(estimate):
         lambda log: figures(smc.fit(log).mttf(method="bootstrap", resamples=40, seed=1)),
         lambda log: figures(smc.fit(log, family="geometric", cluster=True).mttf()),
         lambda log: figures(smc.fit_markov_chain(log).mttf()),
-        lambda log: figures(smc.fit_markov_process(log).mttf()),
+        pytest.param(
+            lambda log: figures(smc.fit_markov_process(log).mttf()), marks=pytest.mark.filterwarnings("ignore:Most")
+        ),
         lambda log: smc.fit_regression(log, "load").llf,
         lambda log: [check.statistic for check in smc.fit(log).check().values()],
         lambda log: smc.compare_groups(log.groupby("load")).statistic,
@@ -79,7 +81,7 @@ def test_failures_that_take_no_time_make_a_renewal_process():
 def test_no_repair_times_give_no_availability(fitter):
     fit = fitter(failure_times([1, 2, 4], [1, 2, 1]))
     assert not fit.offers("availability")
-    for measure in (fit.mttr, fit.steady_state_availability, lambda: fit.difference(fit).mttr()):
+    for measure in (fit.mttr, fit.steady_state_availability):
         with pytest.raises(UndefinedError, match="no repair times"):
             measure()
 

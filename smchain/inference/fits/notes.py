@@ -134,7 +134,7 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
     if hazards.first_entry:
         yield Note(
             "late_entry",
-            "No sojourn in {state} was under observation before an age of {age}, so the figures and their intervals "
+            "No sojourn in {state} was under observation at an age under {age}, so the figures and their intervals "
             "are for a unit that reached that age.",
             warns=hazards.first_entry > _NOTABLE * hazards.oldest,
             values={"state": state},

@@ -5,16 +5,29 @@ from __future__ import annotations
 from smchain.models.measures.question import MEASURES
 from smchain.trajectories.core import Repairs
 
-_OF_REPAIRS = frozenset(
-    "availability unavailability maintainability mttr mean_down_time steady_state_availability "
-    "steady_state_unavailability stationary_distribution".split()
-)
-OF_RENEWALS = frozenset({"mtbf", "mean_up_time", "failure_frequency"})
+_OF_REPAIRS = {
+    "availability",
+    "unavailability",
+    "maintainability",
+    "mttr",
+    "mean_down_time",
+    "steady_state_availability",
+    "steady_state_unavailability",
+    "stationary_distribution",
+}
+_OF_RENEWALS = {"mtbf", "mean_up_time", "failure_frequency"}
 # These follow a unit past its first failure, where the kernel of such a log ends.
-_PAST_A_FAILURE = frozenset(
-    "state_probabilities probability_in transition_function renewal_density renewal_function expected_visits "
-    "expected_jumps expected_time_in expected_reward".split()
-)
+_PAST_A_FAILURE = {
+    "state_probabilities",
+    "probability_in",
+    "transition_function",
+    "renewal_density",
+    "renewal_function",
+    "expected_visits",
+    "expected_jumps",
+    "expected_time_in",
+    "expected_reward",
+}
 
 
 def why_not(name: str, repairs: Repairs, renews: bool) -> str:
@@ -23,10 +36,10 @@ def why_not(name: str, repairs: Repairs, renews: bool) -> str:
         return ""
     title = MEASURES[name].title
     if repairs == "never":
-        lacking = name in _OF_REPAIRS | OF_RENEWALS
+        lacking = name in _OF_REPAIRS | _OF_RENEWALS
         return f"The log holds lifetimes, with no repair, so there is no {title}." if lacking else ""
     if name in _OF_REPAIRS | _PAST_A_FAILURE:
         return f"The log has no repair times, so there is no {title}."
-    if not renews and name in OF_RENEWALS | {"expected_failures"}:
+    if not renews and name in _OF_RENEWALS | {"expected_failures"}:
         return f'With no repair times, this fit has no {title}. smchain.fit has, also with family="geometric".'
     return ""

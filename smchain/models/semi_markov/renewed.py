@@ -1,6 +1,6 @@
 """Measures of a unit with one up state, which each failure renews at once.
 
-The kernel ends at the first failure. Turning its edges back to the up state keeps their numbers, so gradients carry over.
+The kernel ends at the first failure. Its edges keep their numbers when turned back, so gradients carry over.
 """
 
 from __future__ import annotations
