@@ -72,7 +72,7 @@ class Clock:
         array = np.asarray(items)
         if array.ndim != 1:
             raise SmchainError(f"{name} must be one time or a flat sequence of times.")
-        if self.has_timestamps and array.dtype.kind == "m":
+        if self.has_timestamps and array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] not in ("M", "Y"):
             values = array / np.timedelta64(1, "D")
         elif self.has_timestamps:
             plain = (item.item() if isinstance(item, np.floating | np.int64) else item for item in items)

@@ -24,7 +24,7 @@ _SECONDS_IN = {
 }
 _AMOUNT = r"([+-]?(?:\d+\.?\d*|\.\d+))\s*([A-Za-z]+)\s*"
 _CLOCK = re.compile(r"(?:(\d+)\s*(?:days?|d),?\s*|(\d+)\.(?=\d+:\d\d:))?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
-_ISO_8601 = re.compile(r"P(?:(\d+)W)?(?:(\d+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
+_ISO_8601 = re.compile(r"P(?:([\d.]+)W)?(?:([\d.]+)D)?(?:T(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+)S)?)?")
 _MONTHS = re.compile(r"^P[^T]*M|\d\s*(?:M|(?i:mo|months?))\b")
 _NANOSECOND_RANGE = 9e9  # seconds that a nanosecond Timedelta can hold
 
@@ -64,6 +64,8 @@ def parse_duration(value: object) -> pd.Timedelta:
     >>> parse_duration("PT0.5H") == parse_duration("30min")
     True
     """
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in ("M", "Y"):
+        raise SmchainError(f"{value!r} is not a length of time. Months and years differ in length: give days.")
     if isinstance(value, datetime.timedelta | np.timedelta64) and not pd.isna(value):
         return pd.Timedelta(value)
     if isinstance(value, numbers.Real) and value == 0:

@@ -1,6 +1,7 @@
 """The entry point. Each command's module offers `HELP`, `FLAGS` and `run(arguments)`."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -28,6 +29,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0, 2 for bad input, or 130 if interrupted."""
+    # A console that lacks a character of some name still gets the figures.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
         arguments.run(arguments)
@@ -36,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (SmchainError, OSError) as error:
         print(f"smchain: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("smchain: error: There is not enough memory. Try fewer units, or a longer --step.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("smchain: interrupted", file=sys.stderr)

@@ -10,7 +10,7 @@ import numpy as np
 
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw, checked
-from smchain.laws.scipy_laws import Law, is_frozen, law_text
+from smchain.laws.scipy_laws import Law, Survival, as_frozen, is_frozen, law_text, moment, named_parameters
 
 _OFFSETS = {"nearest": 0.5, "up": 0.0}
 
@@ -37,14 +37,18 @@ class Discretised(SojournLaw):
     """
 
     def __init__(self, law: Law, step: float = 1.0, rounding: str = "nearest") -> None:
+        law = as_frozen(law)
         if not is_frozen(law, "pdf", "cdf", "sf", "isf"):
             raise ModelError(
                 "A sojourn law is one of smchain's, such as Geometric(0.1) or Tabulated([0.5, 0.5]), or a frozen "
                 f"continuous scipy.stats law, such as weibull_min(2, scale=100). {law!r} is neither."
             )
         self.law: Any = law
+        self._survival = Survival(law)
         self.step = checked("Discretised", "step", step, lambda step: step > 0, "above 0")
         self.rounding, self._offset = rounding, rounding_offset("Discretised", rounding)
+        if np.ndim(law.cdf(0)):
+            raise ModelError(f"Discretised: the parameters of {law_text(law)} must be single numbers.")
         negative = float(law.cdf(0))
         if math.isnan(negative):
             raise ModelError(f"Discretised: the parameters of {law_text(law)} are not valid.")
@@ -59,27 +63,7 @@ class Discretised(SojournLaw):
         return (k + self._offset) * self.step
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        time = self._time(k)
-        with np.errstate(all="ignore"):
-            survival = np.where(k > 0, self.law.sf(time), 1.0)
-            far = survival < 1e-8
-            if far.any() and self._loses_its_tail:
-                tail = self._power_tail(time[far])
-                survival[far] = np.where(abs(tail - survival[far]) < 1e-15, tail, survival[far])
-        return survival
-
-    @functools.cached_property
-    def _loses_its_tail(self) -> bool:
-        """Some scipy laws compute 1 − cdf, which cuts a heavy tail off at 1e-16 and would shorten the mean."""
-        time = self.law.isf(0.5) * 10.0 ** np.arange(40)
-        tail = self._power_tail(time)
-        return bool(np.any((tail > 1e-200) & (abs(self.law.sf(time) - tail) > 0.01 * tail)))
-
-    def _power_tail(self, time: np.ndarray) -> np.ndarray:
-        """The survival function found from the density where that falls as a power, and NaN elsewhere."""
-        near, middle, far = self.law.logpdf(np.outer([1, 2, 4], time))
-        exponent = (near - middle) / math.log(2) - 1
-        return np.where(abs(near - 2 * middle + far) < 1e-6, np.exp(near + np.log(time)) / exponent, np.nan)
+        return np.where(k > 0, self._survival(self._time(k)), 1.0)
 
     def _cdf(self, k: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -91,14 +75,16 @@ class Discretised(SojournLaw):
 
     @functools.cached_property
     def _moments(self) -> tuple[float, float]:
-        with np.errstate(all="ignore"):
-            return self.law.mean(), self.law.var()
+        return moment(self.law, 1), moment(self.law, 2)
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return np.maximum(np.ceil(self.law.isf(1 - rng.random(size)) / self.step - self._offset), 1)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Discretised) and repr(self) == repr(other)
+        if not isinstance(other, Discretised) or repr(self) != repr(other):
+            return False
+        # Two histograms print alike, whatever they hold.
+        return self.law is other.law or not hasattr(self.law, "dist") or named_parameters(self.law) is not None
 
     __hash__ = SojournLaw.__hash__
 

@@ -28,36 +28,59 @@ def _writing(target: Path, name_the_file: bool = False) -> Iterator[None]:
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace `path` with `content` (text is written as UTF-8) in one step, or not at all."""
-    target = Path(path)
+    target = Path(os.path.realpath(os.path.expanduser(path)))  # A link stays a link.
     draft = target.parent / f".{target.name}.{uuid.uuid4().hex}.tmp"
-    with _writing(target):
+    with _writing(Path(path)):
         try:
             draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            if target.is_file():
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def write_folder(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[Path] = ()) -> None:
+def output_folder(text: str) -> Path:
+    """The folder that `--out` names. One that cannot be written should stop a command before its work."""
+    folder = Path(text).expanduser()
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not text or not existing.is_dir():
+        raise SmchainError(f"--out takes a folder, which {text!r} is not.")
+    if not os.access(existing, os.W_OK):
+        raise SmchainError(f"Cannot write {folder}: Permission denied.")
+    return folder
+
+
+def write_folder(
+    folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[str | Path] = (), manifest: str = MANIFEST
+) -> None:
     """Write `files` by name. If anything fails, the folder is left as it was.
 
     Files of an earlier run that this one does not write would pass for current, so they are removed, but only if
     they are still exactly as written. No other file is touched, and none of the `inputs` is replaced.
+    Each command has a `manifest` of its own, so that they can share a folder.
     """
     contents = {name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in files.items()}
-    contents[MANIFEST] = _manifest(contents)
+    contents[manifest] = _manifest(contents)
     with _writing(folder, name_the_file=True):
-        read = [path for path in inputs if path.exists()]
+        read = [path for path in (Path(each).expanduser() for each in inputs) if path.exists()]
 
         def is_input(name: str) -> bool:
             return (folder / name).exists() and any(map((folder / name).samefile, read))
 
         if clash := next(filter(is_input, contents), None):
             raise SmchainError(f"Writing {folder / clash} would replace an input. Give another folder with --out.")
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        stale = [name for name in _untouched(folder) if name not in contents and not is_input(name)]
-        with tempfile.TemporaryDirectory(prefix=".smchain-", dir=folder) as staging:
-            _swap(folder, Path(staging), contents, stale)
+        stale = [name for name in _untouched(folder, manifest) if name not in contents and not is_input(name)]
+        try:
+            with tempfile.TemporaryDirectory(prefix=".smchain-", dir=folder) as staging:
+                _swap(folder, Path(staging), contents, stale)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                for path in made:
+                    path.rmdir()
+            raise
 
 
 def _digest(content: bytes) -> str:
@@ -69,10 +92,10 @@ def _manifest(contents: Mapping[str, bytes]) -> bytes:
     return json.dumps({"version": MANIFEST_VERSION, "sha256": digests}, indent=2).encode()
 
 
-def _untouched(folder: Path) -> list[str]:
+def _untouched(folder: Path, name: str) -> list[str]:
     """The files that an earlier run wrote here and that nobody has changed since."""
     try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest = json.loads((folder / name).read_bytes())
         digests = dict(manifest["sha256"]) if manifest["version"] == MANIFEST_VERSION else {}
     except (OSError, ValueError, KeyError, TypeError):
         return []

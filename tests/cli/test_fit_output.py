@@ -87,8 +87,8 @@ def test_names_stay_text_in_the_page_the_plots_and_the_tables(tmp_path):
         for place, state in enumerate(states * 3)
     ]
     pd.DataFrame(rows, columns=["unit", "<s>", "state", "start", "end"]).to_csv(path, index=False)
-    status, out, error = run(path, "--down", "=1+1", "--by", "<s>", "--forecast", 5, "--out", folder)
-    assert (status, error) == (0, "") and "font lacks some characters" in out
+    status, _, error = run(path, "--down", "=1+1", "--by", "<s>", "--forecast", 5, "--out", folder)
+    assert (status, error) == (0, "")
     page = Page(folder)
     assert not page.tags & {"b", "i", "u", "s"}
     assert all(name in page.text for name in [*states, "../<u>", "<i>.csv", "泵", "Few failures", "Forecast"])

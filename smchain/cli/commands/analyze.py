@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from smchain.cli.flags import JSON, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import approximations, model_file
 from smchain.errors import SmchainError
-from smchain.storage.writing import write_atomically
+from smchain.storage.writing import output_folder, write_folder
 
 HELP = "Work out the reliability, availability and mean times of a model."
 
@@ -37,6 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     from smchain.present.report.analysis import Analysis
     from smchain.storage.json_values import strict_json
 
+    folder = output_folder(arguments.out) if arguments.out else None
     model, notes = model_file.opened(arguments.model)
     precision = given(arguments, _BOUNDS)
     bounded = precision.pop("bounds", False) or bool(precision)
@@ -52,11 +52,9 @@ def run(arguments: argparse.Namespace) -> None:
     analysis = Analysis(model_file.started(model, arguments.start), arguments.at, precision if bounded else None)
     analysis.notes[:0] = notes
     document = strict_json(analysis.to_document()) if arguments.json or arguments.out else ""
-    if arguments.out:
+    if folder is not None:
         files = {"analysis.json": document + "\n", **analysis.files()}
-        Path(arguments.out).mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            write_atomically(Path(arguments.out) / name, content)
+        write_folder(folder, files, [arguments.model], ".smchain-analysis.json")
     print(document if arguments.json else analysis)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import estimator, log
-from smchain.errors import SmchainError
+from smchain.storage.writing import output_folder, write_folder
 
 if TYPE_CHECKING:
     from smchain.present.report.fit_report import FitReport
@@ -42,8 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     from smchain.present.report.text import report_text
 
     check_interval_options(arguments.level, "auto")
-    if arguments.out is not None and (not arguments.out or Path(arguments.out).is_file()):
-        raise SmchainError(f"--out takes a folder, which {arguments.out!r} is not.")
+    folder = None if arguments.out is None else output_folder(arguments.out)
     fitter = estimator.Fitter(arguments)
     if arguments.by is None:
         logs: Mapping[Hashable, Trajectories] = {None: log.read_from_arguments(arguments)}
@@ -52,21 +51,18 @@ def run(arguments: argparse.Namespace) -> None:
     options = given(arguments, *_FOR_SECTIONS)
     report = FitReport(fitter.fits(logs), arguments.by, arguments.files, arguments.at, arguments.level, options)
     lines = [report_json(report) if arguments.json else report_text(report)]
-    if arguments.out is not None:
-        written = _write(report, arguments)
+    if folder is not None:
+        written = _write(report, folder, arguments)
         if arguments.json:
             print(written, file=sys.stderr)
         else:
             lines.append(written)
-    # A terminal that lacks a character of some name still gets the figures.
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n\n".join(lines))
 
 
-def _write(report: FitReport, arguments: argparse.Namespace) -> str:
+def _write(report: FitReport, folder: Path, arguments: argparse.Namespace) -> str:
     from smchain.present.report.page import output_files
-    from smchain.storage.writing import write_folder
 
-    folder, (files, notes) = Path(arguments.out).expanduser(), output_files(report)
-    write_folder(folder, files, map(Path, filter(None, [*arguments.files, arguments.roster])))
+    files, notes = output_files(report)
+    write_folder(folder, files, filter(None, [*arguments.files, arguments.roster]))
     return "\n".join([*notes, f"Wrote {folder / 'report.html'} and {len(files) - 1} other files."])

@@ -5,11 +5,10 @@ from __future__ import annotations
 import argparse
 import itertools
 import sys
-from pathlib import Path
 
 from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import model_file
-from smchain.storage.writing import write_atomically
+from smchain.storage.writing import output_folder, write_folder
 
 HELP = "Simulate and fit a model many times, and report bias, error and coverage."
 
@@ -44,8 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     model, notes = model_file.opened(arguments.model)
     model = model.to_process() if hasattr(model, "to_process") else model
-    if arguments.out:  # A folder that cannot be made should stop the study before it runs.
-        Path(arguments.out).mkdir(parents=True, exist_ok=True)
+    folder = output_folder(arguments.out) if arguments.out else None
     for note in notes:
         print(note, file=sys.stderr)
     result = study(
@@ -59,9 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
         **given(arguments, _KEYWORDS),
     )
     print(study_json(result) if arguments.json else study_text(result, most_rows=None))
-    if arguments.out:
-        for name, content in study_files(result):
-            write_atomically(Path(arguments.out) / name, content)
+    if folder is not None:
+        write_folder(folder, dict(study_files(result)), [arguments.model], ".smchain-study.json")
 
 
 def _estimators(rules: list[str] | None, families: list[str] | None) -> dict[str, dict[str, str | None]]:

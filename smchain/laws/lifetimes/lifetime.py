@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from smchain.base.types import Start, Times
 from smchain.errors import LimitError, ModelError, SmchainError, SmchainWarning
-from smchain.laws.scipy_laws import Law, lacks_parameters, lowest_value
+from smchain.laws.scipy_laws import Law, Survival, as_frozen, is_scipy_density, lacks_parameters, lowest_value, moment
 from smchain.numerics import quadrature
 
 MOST_STEPS = 20_000_000
@@ -56,7 +56,7 @@ class Lifetime:
     resolution = 1e-13  # the relative precision to which a time is worth locating
 
     def __init__(self, source: Any, name: str, start: Start | None = None) -> None:
-        self.source = source
+        self.source = source = as_frozen(source)
         self.is_model = not hasattr(source, "sf")
         if isinstance(source, type) or (self.is_model and not hasattr(source, "reliability")):
             raise ModelError(
@@ -71,7 +71,7 @@ class Lifetime:
         self.clock = getattr(source, "clock", None)
         discrete = getattr(source, "is_discrete", hasattr(source, "pmf") or offers(source, "holding_pmf"))
         self.step = (self.clock.step_number if self.clock else 1.0) if discrete else 0.0
-        self._sf = source.reliability if self.is_model else source.sf
+        self._sf = source.reliability if self.is_model else Survival(source) if is_scipy_density(source) else source.sf
         self._cdf = getattr(source, "unreliability" if self.is_model else "cdf", None)
         # Models keep the relative accuracy of tiny probabilities; a law may get them by subtraction.
         self.absolute_error = 1e-290 if self.is_model and self._cdf else 4e-15
@@ -149,7 +149,10 @@ class Lifetime:
         if offers(self.source, name) and not lowest_value(self.source) < 0:
             mean = getattr(self.source, name)
             with np.errstate(all="ignore"):
-                value = mean(**self.options) if callable(mean) else mean
+                if not callable(mean):
+                    value = mean
+                else:
+                    value = mean(**self.options) if self.is_model else moment(self.source, 1)
             value = value / pd.Timedelta(days=1) if isinstance(value, pd.Timedelta) else float(value)
             if not math.isnan(value):
                 return value

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from smchain.base.types import Seed
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.laws.lifetimes.lifetime import MOST_STEPS, LawOrModel, Lifetime, area_beyond, checked_integral
-from smchain.laws.scipy_laws import Law
+from smchain.laws.scipy_laws import Law, as_frozen
 from smchain.numerics import quadrature
 
 _TIMES_AT_ONCE = 200
@@ -43,6 +43,7 @@ class SwitchOver:
     def __init__(self, *, before: LawOrModel | None, switch: Law, after: LawOrModel, refusal: float = 0.0) -> None:
         if not isinstance(refusal, int | float | np.number) or not 0 <= refusal <= 1:
             raise ModelError(f"refusal must be a probability, not {refusal!r}.")
+        before, switch, after = map(as_frozen, (before, switch, after))
         self.before: Any = before
         self.switch: Any = switch
         self.after: Any = after

@@ -10,7 +10,7 @@ import numpy as np
 from smchain.base.types import Start, States, Times
 from smchain.errors import ModelError
 from smchain.laws.base import SojournLaw
-from smchain.laws.scipy_laws import is_frozen
+from smchain.laws.scipy_laws import as_frozen, is_frozen, moment
 from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
 from smchain.models.measures.question import Question
 from smchain.models.processes import rate_tables
@@ -49,7 +49,7 @@ class SemiMarkovProcess(ContinuousModel[Bounds, Bounds], keywords=(*PROCESS_KEYW
         self._laws = []  # (from, to, probability, law), in the order of the weights
         for pair, share in self.edges().items():
             source, target = (space.code(state, "transitions") for state in pair)
-            self._laws.append((source, target, share, transitions[pair][1]))
+            self._laws.append((source, target, share, as_frozen(transitions[pair][1])))
             self._holding[source] += share * means[pair]
 
     @property
@@ -91,14 +91,14 @@ def _mean_sojourn(pair: Any, entry: Any) -> float:
     """The mean of a transition's law, once the law is checked."""
     if not isinstance(entry, tuple | list) or len(entry) != 2:
         raise ModelError(f"Transition {pair!r} must be (probability, law), not {entry!r}.")
-    law = entry[1]
+    law = as_frozen(entry[1])
     if isinstance(law, SojournLaw) or not is_frozen(law, "cdf", "sf", "mean", "rvs"):
         raise ModelError(
             f"The law of {pair!r} must be a frozen scipy.stats distribution, such as "
             f"stats.weibull_min(2, scale=1000), not {law!r}."
         )
     with np.errstate(all="ignore"):
-        at_zero, mean = law.cdf(0.0), law.mean()
+        at_zero = law.cdf(0.0)
     if np.ndim(at_zero) or np.isnan(at_zero):
         raise ModelError(f"The law of {pair!r} has parameters that are out of range, or are not single numbers.")
     if at_zero > 0:
@@ -107,4 +107,5 @@ def _mean_sojourn(pair: Any, entry: Any) -> float:
             "positive times, such as stats.lognorm or stats.truncnorm."
         )
     # A positive variable always has a mean, but SciPy reports some infinite ones as NaN.
-    return float(mean) if mean > 0 else np.inf
+    mean = moment(law, 1)
+    return mean if mean > 0 else np.inf

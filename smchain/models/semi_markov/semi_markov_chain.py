@@ -17,7 +17,7 @@ from smchain.base.states import CodedStates, StateSpace, listing
 from smchain.base.types import Length, Seed, Start, States
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
 from smchain.laws.base import SojournLaw
-from smchain.laws.discretised import Discretised
+from smchain.laws.conversion import sojourn_law
 from smchain.laws.tabulated import Tabulated
 from smchain.models.labelled import Restartable
 from smchain.models.measures.interface import ChainMeasures, MeasuresOf, PlainTable
@@ -225,7 +225,7 @@ def _kernel_of(transitions: Transitions, space: StateSpace, clock: Clock) -> Ker
                 "has no transition out."
             )
         try:
-            law = law if isinstance(law, SojournLaw) else Discretised(law, clock.step_number)
+            law = sojourn_law(law, clock.step_number)
         except ModelError as error:
             raise ModelError(f"{name} has no valid law. {error}") from None
         totals[i] = totals.get(i, 0.0) + float(probability)

@@ -16,7 +16,17 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from smchain.errors import LimitError, SmchainError
 from smchain.present.numbers import time_label, time_text, unit_for
-from smchain.present.plots.style import INK, PALETTE, legend_text, plain, restyle, shortened, styled_axes, wrapped
+from smchain.present.plots.style import (
+    INK,
+    PALETTE,
+    legend_text,
+    new_figure,
+    plain,
+    restyle,
+    shortened,
+    styled_axes,
+    wrapped,
+)
 from smchain.present.text.estimates import cells, interval_name, label_text, title, value_unit
 
 if TYPE_CHECKING:
@@ -235,10 +245,8 @@ def _grid(
         )
     is_own = axes is None
     if is_own:
-        import matplotlib.pyplot as plt
-
         side = np.clip(9 / max(shape), 1.5, 3.0)
-        figure = plt.figure(figsize=(side * shape[1] + 0.8, 0.75 * side * shape[0] + 1), layout="constrained")
+        figure = new_figure((side * shape[1] + 0.8, 0.75 * side * shape[0] + 1))
         axes = figure.subplots(*shape, sharex=True, squeeze=False)
         for ax in axes.flat:
             restyle(ax).tick_params(labelsize=8)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, to_rgb
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch, Polygon
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
 from smchain.present.numbers import short_text
 from smchain.present.plots.diagram_layout import place_boxes, place_numbers, route_arrows
+from smchain.present.plots.fonts import font_for
 from smchain.present.plots.style import DOWN_COLOUR, INK, UP_COLOUR, plain, shortened, styled_axes, wrapped
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def plot_diagram(
 
 
 def _extent(text: str, size: float) -> tuple[float, float]:
-    lines, font = text.replace(r"\$", "$").split("\n"), FontProperties(size=size)
+    lines, font = text.replace(r"\$", "$").split("\n"), font_for(text, size)
     width = max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
     return width, 1.2 * size * len(lines)
 

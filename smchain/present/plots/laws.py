@@ -16,7 +16,7 @@ from smchain.inference.fitting import fit_counts
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.laws.families import Geometric
 from smchain.present.numbers import unit_for
-from smchain.present.plots.style import INK, PALETTE, plain, restyle, shortened, styled_axes
+from smchain.present.plots.style import INK, PALETTE, new_figure, plain, restyle, shortened, styled_axes
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 if TYPE_CHECKING:
@@ -53,13 +53,11 @@ def plot_laws(parts: FitParts, state: Hashable | None, ax: Axes | np.ndarray | N
 
 
 def _panels(count: int) -> np.ndarray:
-    import matplotlib.pyplot as plt
-
     if count > _MOST_PANELS:
         raise LimitError(f"One figure holds {_MOST_PANELS} states, and this fit has {count}. Name one with state=.")
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=(max(4.2 * columns, 6), 3.5 * rows), layout="constrained")
+    figure = new_figure((max(4.2 * columns, 6), 3.5 * rows))
     return np.array([restyle(figure.add_subplot(rows, columns, place + 1)) for place in range(count)], dtype=object)
 
 

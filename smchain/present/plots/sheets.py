@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from smchain.errors import SmchainError
 from smchain.present.blocks import printable
+from smchain.present.plots.fonts import AnyScriptFigure
 from smchain.present.plots.style import PALETTE, plain, restyle
 from smchain.studies.results import Study
 
@@ -22,7 +23,7 @@ def _png(figure: Figure, dots_per_inch: int) -> bytes:
 
 def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: bool) -> bytes:
     """One plot for each measure, whose table holds its values or its two bounds by time."""
-    figure = Figure(figsize=(6.4, 0.6 + 2.2 * len(curves)), layout="constrained")
+    figure = AnyScriptFigure(figsize=(6.4, 0.6 + 2.2 * len(curves)), layout="constrained")
     axes = figure.subplots(len(curves), sharex=True, squeeze=False)[:, 0]
     for ax, (name, curve) in zip(axes, curves.items(), strict=True):
         values = curve.to_numpy()
@@ -36,7 +37,7 @@ def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: boo
 
 def study_png(study: Study, measure: str) -> bytes:
     """A study's four plots. One that cannot be drawn gives way to the reason."""
-    figure = Figure(figsize=(12, 8), layout="constrained")
+    figure = AnyScriptFigure(figsize=(12, 8), layout="constrained")
     plots = study.plot_estimates, study.plot_error, study.plot_coverage, study.plot_normality
     for plot, ax in zip(plots, figure.subplots(2, 2).flat, strict=True):
         try:

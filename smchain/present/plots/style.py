@@ -12,6 +12,7 @@ from smchain.present.blocks import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colour-blind safe palette.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -30,13 +31,18 @@ def styled_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes
     """The given Axes as it is, or a new one in the package's style."""
     if ax is not None:
         return ax
-    if _IS_DETACHED.get():
-        from matplotlib.figure import Figure
+    return restyle(new_figure(size).add_subplot())
 
-        return restyle(Figure(figsize=size, layout="constrained").add_subplot())
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    """An empty figure, which pyplot knows unless figures are detached."""
+    from smchain.present.plots.fonts import AnyScriptFigure
+
+    if _IS_DETACHED.get():
+        return AnyScriptFigure(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt
 
-    return restyle(plt.figure(figsize=size, layout="constrained").add_subplot())
+    return plt.figure(figsize=size, layout="constrained", FigureClass=AnyScriptFigure)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -87,7 +88,10 @@ def _suffixes(labels: list[Hashable]) -> Iterator[str]:
     """Endings for file names that are safe and distinct, also where letter case does not count."""
     taken = set()
     for label in labels:
-        suffix = stem = "-" + (re.sub(r"[^a-z0-9]+", "-", str(label).lower())[:40].strip("-") or "group")
+        # Letters, digits and accents of any script. Some file systems take the two forms of an accent for one.
+        name = unicodedata.normalize("NFC", str(label).lower())
+        letters = "".join(each if unicodedata.category(each)[0] in "LMN" else "-" for each in name)
+        suffix = stem = "-" + (re.sub("-+", "-", letters)[:40].strip("-") or "group")
         copies = 1
         while suffix in taken:
             copies += 1
