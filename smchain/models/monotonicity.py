@@ -1,7 +1,8 @@
-"""Proving that a Markov model's lifetime is NBU from its rates alone.
+"""Proving that a Markov model's lifetime is NBU or NWU from its rates alone.
 
 If a worse state always has a stochastically worse future, and a new unit starts in the best state, then no
-used unit can outlive a new one. The condition on the generator is Massey's, for a partially ordered space.
+used unit can outlive a new one. If it starts in the worst up state, every used unit does. The condition on the
+generator is Massey's, for a partially ordered space.
 """
 
 from __future__ import annotations
@@ -43,12 +44,26 @@ def prove_nbu(model: MarkovChain | Explorable, order: Order) -> Verdict:
     Down states count as one absorbing state, worse than all others. The conditions are sufficient only: a
     "no" names the two states that break them, and another order may still succeed.
     """
+    return _prove(model, order, "NBU")
+
+
+def prove_nwu(model: MarkovChain | Explorable, order: Order) -> Verdict:
+    """Check the conditions under which the time to first failure is NWU (new worse than used) at all times.
+
+    They are those of `prove_nbu`, with the same arguments, but the initial state must be the worst of the up states,
+    as for a unit with teething troubles. `order` still runs from best to worst.
+    """
+    return _prove(model, order, "NWU")
+
+
+def _prove(model: MarkovChain | Explorable, order: Order, ageing: str) -> Verdict:
     states, weights = _up_states_and_weights(model)
     no_worse = np.ones((len(states) + 1,) * 2, dtype=bool)
     no_worse[:-1, :-1], no_worse[-1, :-1] = _relation(order, states), False
-    if not no_worse[0].all():
-        other = states[np.argmin(no_worse[0])]
-        reason = f"the order does not make the initial state {states[0]!r} at least as good as {other!r}"
+    ranked, rank, place = (no_worse[0], "good", "best") if ageing == "NBU" else (no_worse[:-1, 0], "bad", "worst up")
+    if not ranked.all():
+        other = states[np.argmin(ranked)]
+        reason = f"the order does not make the initial state {states[0]!r} at least as {rank} as {other!r}"
         return Verdict(False, reason, (states[0], other))
 
     in_steps = isinstance(model, MarkovChain)
@@ -71,7 +86,7 @@ def prove_nbu(model: MarkovChain | Explorable, order: Order) -> Verdict:
                     "the second"
                 )
                 return Verdict(False, reason, (states[better], states[worse]))
-    return Verdict(True, "the model is stochastically monotone and starts in its best state, so it is NBU")
+    return Verdict(True, f"the model is stochastically monotone and starts in its {place} state, so it is {ageing}")
 
 
 def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashable], np.ndarray]:
@@ -80,7 +95,7 @@ def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashab
         return _chain_weights(model)
     if not isinstance(model, Explorable):
         raise SmchainError(
-            "prove_nbu needs a Markov chain, a Markov process or a system with `initial_state`, `successors` "
+            "The proof needs a Markov chain, a Markov process or a system with `initial_state`, `successors` "
             f"and `is_down`, not {type(model).__name__}. `ageing` checks any lifetime on a grid."
         )
     states = [model.initial_state]
@@ -95,7 +110,7 @@ def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashab
                 states.append(target)
             entries.append((source, codes.get(target, -1), weight))
         if len(states) > MOST_STATES:
-            raise LimitError(f"prove_nbu handles at most {MOST_STATES:,} up states. Lump the model first.")
+            raise LimitError(f"The proof handles at most {MOST_STATES:,} up states. Lump the model first.")
     weights = np.zeros((len(states), len(states) + 1))
     for source, target, weight in entries:
         weights[source, target] += weight
@@ -105,7 +120,7 @@ def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashab
 def _chain_weights(chain: MarkovChain) -> tuple[list[Hashable], np.ndarray]:
     first, down = chain.coded.initial > 0, chain.coded.failed
     if first.sum() > 1 or down[first].any():
-        raise SmchainError("prove_nbu needs a chain that starts in one up state.")
+        raise SmchainError("The proof needs a chain that starts in one up state.")
     matrix = chain.transition_matrix().to_numpy()
     others = reachable(matrix, first, ~down) & ~down & ~first
     kept = np.concatenate([np.flatnonzero(first), np.flatnonzero(others)])

@@ -90,3 +90,13 @@ def test_shipping_finds_an_overloaded_set_exactly_when_there_is_one(seed):
 def test_bad_order(order, message):
     with pytest.raises(smc.SmchainError, match=message):
         smc.prove_nbu(smc.MarkovProcess({("ok", "worn"): 1, ("worn", "down"): 1}, down="down"), order)
+
+
+def test_a_unit_that_starts_in_its_worst_state_is_nwu():
+    rates = {("new", "run in"): 1, ("new", "failed"): 3, ("run in", "failed"): 0.1, ("run in", "new"): 0.2}
+    process = smc.MarkovProcess(rates, down="failed")
+    assert smc.prove_nwu(process, ["run in", "new"]) and smc.ageing(process).nwu
+    assert "at least as bad as 'run in'" in smc.prove_nwu(process, ["new", "run in"]).reason
+    wearing = smc.MarkovProcess(rates | {("run in", "failed"): 4}, down="failed")
+    assert smc.prove_nwu(wearing, ["run in", "new"]).where == ("run in", "new")
+    assert smc.prove_nwu(smc.MarkovChain([[0.2, 0.5, 0.3], [0, 0.9, 0.1], [0, 0, 1]], down=[2]), [1, 0])

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from smchain.base.arguments import whole_number
 from smchain.base.clock import Clock
 from smchain.base.states import listing
 from smchain.base.types import Length, Seed, Start, State, States
@@ -21,6 +22,7 @@ from smchain.models.chains.matrix import stochastic_matrix
 from smchain.models.chains.measures import MatrixMeasures
 from smchain.models.labelled import Restartable
 from smchain.models.measures.interface import ChainMeasures
+from smchain.models.processes.lumping import Partition, lump_rates
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
@@ -142,6 +144,26 @@ class MarkovChain(MatrixMeasures, Restartable, ChainMeasures):
         """The stationary law of each closed class, one row a class. Every stationary law is a mix of these."""
         laws = [elimination.stationary_law(self._matrix, members) for members in self._closed]
         return pd.DataFrame(laws, index=self._closed_index(), columns=self._space.index())
+
+    def most_probable_states(self, count: int = 10, *, start: Start | None = None) -> pd.Series:
+        """The `count` largest long-run probabilities, largest first."""
+        return self.stationary_distribution(start=start).nlargest(whole_number(count, "count"))
+
+    def eigenvalues(self) -> np.ndarray:
+        """The eigenvalues of the transition matrix, largest modulus first. They may be complex.
+
+        The first is 1. The modulus of the second is the factor by which each step wears down a transient.
+        """
+        values = np.linalg.eigvals(self._matrix)
+        return values[np.lexsort((-values.imag, -values.real.round(12), -np.abs(values).round(12)))]
+
+    def lump(self, partition: Partition) -> MarkovChain:
+        """The chain on blocks of states, as `MarkovProcess.lump` makes it. An approximate lumping warns."""
+        lumping = lump_rates(off_diagonal(sparse.csr_array(self._matrix)), self.coded, partition)
+        moves, space = lumping.rates.toarray(), lumping.coded.space
+        matrix = moves + np.diag(np.maximum(1 - moves.sum(axis=1), 0))
+        initial = dict(zip(space.labels, lumping.coded.initial, strict=True))
+        return MarkovChain(matrix, space.labels, initial, space.chosen(lumping.coded.down), step=self.clock)
 
     def _solve_absorption_probabilities(self, **options: Any) -> Any:
         law, chances = self._start(options), elimination.absorption_probabilities(self._matrix, self._closed)

@@ -64,6 +64,15 @@ class DecisionDiagram:
             top[case] = values[self.root], values[self.root ^ 1]
         return np.minimum(top, 1.0)
 
+    def tested_leaves(self) -> np.ndarray:
+        """For each leaf, whether the top event depends on it: a reduced diagram tests no other."""
+        seen, fresh = np.zeros(len(self.nodes), dtype=bool), np.array([self.root >> 1])
+        while len(fresh):
+            seen[fresh] = True
+            below = (self.nodes[fresh] >> np.array([0, 1, 1])).ravel()
+            fresh = np.unique(below[~seen[below]])
+        return seen[1 : self.leaf_count + 1]
+
     def slopes(self, leaves: np.ndarray) -> np.ndarray:
         """`[case, leaf]`: the derivative of the top event's probability in each leaf's, which is Birnbaum's measure."""
         slopes, values = np.empty(leaves.shape[:2]), np.empty(2 * len(self.nodes))

@@ -88,7 +88,7 @@ class FaultTree(
         if time_unit is not None and not (isinstance(time_unit, str) and time_unit.isalpha()):
             raise ModelError(f'time_unit must be one word, such as "hours", not {time_unit!r}.')
         self.time_unit, self._notes = time_unit, list(notes)
-        self._is_coherent = not any(isinstance(gate, Not | Xor) for gate in self._logic.gates.values())
+        self.is_coherent = not any(isinstance(gate, Not | Xor) for gate in self._logic.gates.values())
         shared: dict[int, list[int]] = {}
         for code, leaf in enumerate(self.leaves.values()):
             if leaf is not None:
@@ -98,7 +98,7 @@ class FaultTree(
             Component(self.leaves[names[codes[0]]], names[codes[0]], time_unit): codes for codes in shared.values()
         }
         self._fitted = [component for component in self._components if component.fit]
-        if self._fitted and not self._is_coherent:
+        if self._fitted and not self.is_coherent:
             raise ModelError("A tree with a Not or an Xor has no intervals. Give each fit's .model as its leaf.")
         units = sorted({component.unit for component in self._components if component.unit})
         if len(units) > 1 and time_unit is None:
@@ -186,7 +186,7 @@ class FaultTree(
     def _objection(self, name: str) -> str | None:
         if name not in (*_PROBABILITIES, *_FIRST_FAILURE, *_CYCLES):
             return "it has no states. Build a BDMP for that."
-        if not self._is_coherent and name in (*_FIRST_FAILURE, *_CYCLES):
+        if not self.is_coherent and name in (*_FIRST_FAILURE, *_CYCLES):
             return "with a Not or an Xor, a failure can end the top event. Ask for probability or unavailability."
         if self._fitted and name not in _PROBABILITIES:
             return "with a fit as a leaf, only probabilities have intervals. For a plain value, use the fit's .model."

@@ -51,6 +51,11 @@ class Tree:
         """The least sets of leaves that keep the system working when all others fail. See `minimal_cut_sets`."""
         return self._listed(CutSets(DecisionDiagram(self._logic, dual=True)), max_order, first)
 
+    def irrelevant_leaves(self) -> list[str]:
+        """The leaves on which the top event never depends through the gates, such as b in `Or("a", And("a", "b"))`."""
+        tested = self._diagram.tested_leaves()
+        return [name for code, name in enumerate(self._logic.names[: len(tested)]) if not tested[code]]
+
     def count_cut_sets(self) -> int:
         """The number of minimal cut sets, found without listing them."""
         return self._cut_sets.count()

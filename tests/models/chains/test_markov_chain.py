@@ -232,3 +232,21 @@ def test_life_quantiles_and_the_log_likelihood():
     assert smc.RenewalChain([10, 9, 4, 0]).life_quantile(0.5) == 2
     paths = smc.Trajectories.from_sequences([[0, 0, 1, 1, 0, 0]])
     assert chain.loglikelihood(paths) == pytest.approx(math.log(0.9 * 0.1 * 0.6 * 0.4 * 0.9))
+
+
+def test_the_eigenvalues_of_a_leslie_matrix():
+    failing = [0.035, 0.057, 0.089, 0.128, 0.231, 0.391, 0.493, 0.559, 0.773, 1]
+    pairs = [0.484 + 0.625j, -0.298 + 0.6j, 0.101 + 0.602j, -0.525 + 0.245j]  # by Maple, to three digits
+    expected = [1, *(value for pair in pairs for value in (pair, pair.conjugate())), -0.489]
+    np.testing.assert_allclose(smc.RenewalChain.from_failure_probabilities(failing).eigenvalues(), expected, atol=2e-3)
+
+
+def test_two_equal_components_lump_into_their_count():
+    one = np.array([[0.9, 0.1], [0.5, 0.5]])
+    chain = smc.MarkovChain(np.kron(one, one), ["00", "01", "10", "11"], down="11", step=2)
+    lumped = chain.lump(lambda state: state.count("1"))
+    np.testing.assert_allclose(lumped.transition_matrix(), [[0.81, 0.18, 0.01], [0.45, 0.5, 0.05], [0.25, 0.5, 0.25]])
+    assert lumped.mttf() == pytest.approx(chain.mttf())
+    assert lumped.most_probable_states(2).to_dict() == pytest.approx({0: 25 / 36, 1: 10 / 36})
+    with pytest.warns(smc.SmchainWarning, match="approximate"):
+        chain.lump({"up": ["00", "01", "10"]})
