@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import functools
 import warnings
-from typing import Literal, overload
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 
+from smchain.base.arguments import is_number
 from smchain.base.states import listing
-from smchain.base.types import Times
-from smchain.errors import SmchainWarning, UndefinedError
+from smchain.base.types import States, Times
+from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.models.explorable import Explorable
+from smchain.models.processes.markov_process import MarkovProcess
+from smchain.systems.approximations.crossing import crossing_bracket
 from smchain.systems.approximations.problem import Problem
-from smchain.systems.approximations.slow_fast import delay_bound
+from smchain.systems.bdmp.model import BDMP
 
 TWO_SIDED = ("bracket", "sn")
 _LARGE_SHARE = 0.1
@@ -29,7 +33,7 @@ class Approximation:
         guaranteed: Whether `value` is at or above the exact unreliability by construction: all but "mttf".
         lower: For "bracket" and "sn", a value at or below the exact one. Otherwise None.
         truncated: The part of `value` that was cut off, or dropped as a loop, and counted as failure.
-        explored: The number of up states explored; for "sn", of sequences.
+        explored: The number of up states explored; for "sn" with a cut-off, of sequences.
         is_complete: Whether the exploration ended without meeting a cut-off.
         figures: The method's own quantities by name, such as the threshold that it used.
         notes: What to know before relying on the result.
@@ -54,10 +58,16 @@ class Approximation:
         if share > _LARGE_SHARE and not solution.is_complete and self.warning is None:
             self.notes.append(
                 f"Up to {share:.0%} of the {method} value is mass cut off after {self.explored:,} "
-                f"{'sequences' if method == 'sn' else 'states'} and counted as failure. Looser cut-offs, such "
+                f"{solution.unit} and counted as failure. Looser cut-offs, such "
                 "as a larger max_states, would lower it."
             )
             self.warning = self.notes[-1] if problem.has_default_limits else None
+        elif share > _LARGE_SHARE and method == "slow_fast_loop_free":
+            self.warning = (
+                f"Up to {share:.0%} of the {method} value is loops among fast states, counted as failure. "
+                'The method "slow_fast" solves them instead.'
+            )
+            self.notes.append(self.warning)
 
     def _check_against_bracket(self) -> None:
         unproven = self._solution.value < self._problem.solution("bracket").value * (1 - 1e-10)
@@ -70,11 +80,62 @@ class Approximation:
     @functools.cached_property
     def error_bound(self) -> float | pd.Series:
         """For the slow-fast methods, a guaranteed bound on `value` minus the exact unreliability."""
-        if not self.method.startswith("slow_fast"):
-            raise UndefinedError(f"Only the slow-fast methods have an error bound, and this is {self.method}.")
-        parts, reduced = self._solution.parts, self._solution.reduced
-        delay = 0.0 if reduced is None else delay_bound(reduced, self._problem.times)
+        self._require_slow_fast("an error bound")
+        parts, delay = self._solution.parts, self._problem.delay_bound(self.method)
         return self._problem.shaped(np.minimum(delay, parts[:, 0]) + parts[:, 1], "error_bound")
+
+    def _require_slow_fast(self, what: str) -> None:
+        if not self.method.startswith("slow_fast"):
+            raise UndefinedError(f"Only the slow-fast methods have {what}, and this is {self.method}.")
+
+    def probability_in(self, states: States | Callable[[Any], bool]) -> float | pd.Series:
+        """For the slow-fast methods, the probability of being in `states` at each time, if no down state is left.
+
+        `states` are states of the system, or a function that is true of those wanted. A BDMP's states are named as
+        in its `to_process()`, such as "B1 waiting". Only for down states is the result pessimistic, and then only
+        with `truncated` added.
+        """
+        self._require_slow_fast("the probabilities of states")
+        system, met = self._problem.system, set()
+        if callable(states):
+            wanted = set()
+        elif isinstance(system, MarkovProcess):
+            wanted = set(system.coded.space.chosen(system.coded.space.mask(states, "states")))
+        else:
+            is_one = isinstance(states, str | tuple) or not isinstance(states, Iterable)
+            wanted = {states} if is_one else set(states)  # type: ignore[arg-type]
+
+        def is_chosen(state: Any) -> bool:
+            name = system.describe(state) if isinstance(system, BDMP) else state
+            met.add(name)
+            return bool(states(name)) if callable(states) else name in wanted
+
+        values = self._problem.presence(self.method, is_chosen)
+        if wanted - met and not isinstance(system, MarkovProcess):
+            raise SmchainError(
+                f"The exploration did not meet {listing(wanted - met)}. It met {listing(sorted(map(str, met)))}."
+            )
+        return self._problem.shaped(np.minimum(values, 1.0), "probability")
+
+    def crossing_time(self, mttf: float | None = None) -> tuple[float, float]:
+        """For "bracket" and "sn", two times between which 1 − exp(−t/MTTF) first stops being pessimistic.
+
+        The first is where the upper bound crosses it, so the exponential is safe until then. The second is where
+        the lower bound does, or infinite. They are sought on a grid from 1e-6 to 20 times the MTTF.
+
+        Args:
+            mttf: By default that of the explored part, as for the method "mttf".
+        """
+        if self.method not in TWO_SIDED:
+            raise UndefinedError(f"Only bracket and sn have the two bounds that this needs, and this is {self.method}.")
+        mean = self._problem.mttf() if mttf is None else mttf
+        if not (is_number(mean) and 0 < mean < np.inf):
+            raise UndefinedError(f"The crossing time needs an MTTF that is positive and finite, not {mean!r}.")
+        return crossing_bracket(
+            lambda times: self._problem.at(times).solution(self.method).parts[:, 0],
+            lambda times: self._problem.at(times).solution(self.method).value,
+            mean,
+        )
 
     def sequences(self, count: int = 10) -> pd.DataFrame:
         """The `count` dominant loop-free sequences from the initial state to failure, at the latest time asked for.
@@ -94,7 +155,7 @@ class Approximation:
         return pd.DataFrame(columns, index=self._problem.index)
 
     def __repr__(self) -> str:
-        unit = "sequences" if self.method == "sn" else "up states"
+        unit = self._solution.unit.replace("states", "up states")
         status = "guaranteed pessimistic" if self.guaranteed else "not guaranteed"
         heading = (
             f"Unreliability by {self.method} ({status}), "
@@ -154,8 +215,9 @@ def approximate(
         threshold: A state is fast if one of its rates reaches this. By default it falls in the widest gap
             between the states' largest rates. It serves "srri" and the slow-fast methods.
         cutoff: Sequences whose probability falls below this are cut off.
-        max_length: Sequences are cut off after this many jumps. Only "sn" has a default, 100.
-        max_states: The most states to explore, or sequences for "sn": 5,000 by default.
+        max_length: Sequences are cut off after this many jumps. With another cut-off, "sn" has a default, 100.
+        max_states: The most states to explore, 5,000 by default. Given any cut-off, "sn" lists sequences
+            one by one, and this counts them. Without, it merges those that end in one state, as "bracket" does.
         full_output: Return an `Approximation`, with the lower bound, the truncated mass, the error bound and
             the dominant sequences. Its `notes` take the place of warnings.
 

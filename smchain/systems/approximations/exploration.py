@@ -5,8 +5,9 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -64,6 +65,18 @@ class Explored:
         return _assemble(
             self.states[:count], jumps.row, targets, jumps.data, self.fastest[:count], self.weights[:count]
         )
+
+    def failing_only_in(self, system: Explorable, is_chosen: Callable[[Any], bool]) -> Explored:
+        """The same exploration, with the down states that are not chosen moved from DOWN to CUT."""
+        size, jumps = len(self.states), sparse.coo_array(self.rates)
+        kept = jumps.col != size
+        entries = [(jumps.row[kept], jumps.col[kept], jumps.data[kept])]
+        for source in jumps.row[~kept]:
+            for target, rate in checked_successors(system, self.states[source]).items():
+                if system.is_down(target):
+                    entries.append(([source], [size if is_chosen(target) else size + 1], [rate]))
+        sources, targets, rates = map(np.concatenate, zip(*entries, strict=True))
+        return replace(self, rates=summed(rates, sources, targets, self.rates.shape))
 
     def natural_threshold(self) -> float:
         """The middle of the widest gap between the states' largest rates; infinite if none is clear."""

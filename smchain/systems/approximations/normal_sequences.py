@@ -1,7 +1,8 @@
 """The SN method: a sum over sequences, loops included, of probability × hypoexponential cdf.
 
 The sequences form a tree, itself a Markov process, so they are explored like states and summed all at once.
-Equal rates need no special case.
+Equal rates need no special case. The tree is only needed for cut-offs that tell sequences apart: without them,
+sequences that end in the same state are merged, which is the bracket.
 """
 
 from __future__ import annotations

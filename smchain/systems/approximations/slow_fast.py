@@ -12,6 +12,7 @@ from scipy import sparse, special
 from smchain.errors import LimitError
 from smchain.numerics.elimination import eliminate, submatrix
 from smchain.numerics.m_matrix import summed
+from smchain.numerics.transient import transient
 from smchain.systems.approximations.exploration import CUT, DOWN, Explored
 
 _MAX_DENSE_ENTRIES = 2.5e7
@@ -79,6 +80,20 @@ def reduce_loop_free(explored: Explored, threshold: float) -> Reduced:
     table = np.array(passages).reshape(-1, 4)
     (sources, targets), size = (np.cumsum(slow) - 1)[table[:, :2].astype(int).T], int(slow.sum())
     return Reduced(*(summed(data, sources, targets, (size, size)) for data in (table[:, 2], table[:, 2] * table[:, 3])))
+
+
+def presence(
+    explored: Explored, threshold: float, reduced: Reduced, chosen: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """The probability of the states of the mask `chosen`, at each time.
+
+    Fast states follow the slow ones at once, so their law is p_L A_LR (−A_R)⁻¹: the flow into them times their stay.
+    """
+    slow, values = _slow(explored, threshold), chosen.astype(float)
+    observed = values[slow]
+    if chosen[~slow].any():
+        observed += submatrix(explored.rates, slow, ~slow) @ eliminate(explored.rates, ~slow).solve(values[~slow])
+    return transient(reduced.rates, np.eye(1, len(observed)), times, observed[:, None])[:, 0, 0]
 
 
 def delay_bound(reduced: Reduced, times: np.ndarray) -> np.ndarray:

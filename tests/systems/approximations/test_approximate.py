@@ -103,7 +103,7 @@ def test_sn_is_the_sum_over_sequences_of_hypoexponential_cdfs():
 
 def test_sn_with_equal_rates_is_erlang_at_any_scale():
     line, times = Graph(dict.fromkeys(itertools.pairwise([*range(30), "down"]), 0.5)), [0, 1e-3, 1, 60, 1e12]
-    result = details(line, times, "sn")
+    result = details(line, times, "sn", max_length=100)
     np.testing.assert_allclose([result.lower, result.value], [stats.gamma(30, scale=2).cdf(times)] * 2, rtol=1e-11)
 
 
@@ -176,8 +176,9 @@ def test_a_short_way_found_late_still_counts_for_the_length_cut_off():
     assert details(Graph(rates), 10, "bracket", max_length=4).is_complete
 
 
-def test_the_default_cut_off_warns_when_it_makes_the_answer():
-    with pytest.warns(smc.SmchainWarning, match="cut off after .* sequences"):
+def test_the_default_cut_off_warns_when_it_makes_the_answer(monkeypatch):
+    monkeypatch.setattr(study, "DEFAULT_MAX_STATES", 20)
+    with pytest.warns(smc.SmchainWarning, match="cut off after 20 states"):
         smc.approximate(Queue(), 100, "sn")
 
 
