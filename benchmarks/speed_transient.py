@@ -39,7 +39,7 @@ def timed(job: Callable[[], float]) -> tuple[float, float]:
 def storm(path: Path, formula: str) -> tuple[float, float]:
     import stormpy
 
-    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     query = stormpy.parse_properties(formula, program)
     model = stormpy.build_model(program, query)
     return timed(lambda: stormpy.model_checking(model, query[0]).get_value(model.initial_states[0]))

@@ -42,6 +42,7 @@ from .models.chains.markov_chain import MarkovChain as MarkovChain
 from .models.chains.renewal_chain import RenewalChain as RenewalChain
 from .models.explorable import Explorable as Explorable
 from .models.monotonicity import prove_nbu as prove_nbu
+from .models.monotonicity import prove_nwu as prove_nwu
 from .models.processes.bounds import BoundedProcess as BoundedProcess
 from .models.processes.bracket import Bounds as Bounds
 from .models.processes.markov_process import CombinedProcess as CombinedProcess
@@ -58,13 +59,16 @@ from .studies.planning import Plan as Plan
 from .studies.planning import plan as plan
 from .studies.results import Study as Study
 from .studies.run import study as study
+from .systems.ageing_conditions import ageing_conditions as ageing_conditions
 from .systems.approximations.approximate import Approximation as Approximation
 from .systems.approximations.approximate import approximate as approximate
 from .systems.approximations.comparison import Comparison as Comparison
 from .systems.approximations.comparison import compare_approximations as compare_approximations
 from .systems.bdmp.components import Leaf as Leaf
 from .systems.bdmp.components import Repairer as Repairer
+from .systems.bdmp.markov_leaf import MarkovLeaf as MarkovLeaf
 from .systems.bdmp.model import BDMP as BDMP
+from .systems.bdmp.priority import PriorityAnd as PriorityAnd
 from .systems.trees.components import BasicEvent as BasicEvent
 from .systems.trees.fault_tree import FaultTree as FaultTree
 from .systems.trees.gates import And as And

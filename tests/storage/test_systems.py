@@ -8,7 +8,7 @@ import smchain as smc
 FOLDER = Path(__file__).parent / "saved" / "systems"
 
 
-@pytest.mark.parametrize("name", ["bdmp_v1.toml", "fault_tree_v1.toml", "fault_tree_v2.toml"])
+@pytest.mark.parametrize("name", ["bdmp_v1.toml", "bdmp_v2.toml", "fault_tree_v1.toml", "fault_tree_v2.toml"])
 def test_files_of_each_version_are_read_and_written_back_unchanged(name, tmp_path):
     smc.load(FOLDER / name).save(tmp_path / name)
     assert (tmp_path / name).read_text() == (FOLDER / name).read_text()
@@ -54,4 +54,37 @@ def test_names_stay_text(tmp_path):
 def test_mistakes_are_located(right, wrong, message, tmp_path):
     (tmp_path / "system.toml").write_text((FOLDER / "bdmp_v1.toml").read_text().replace(right, wrong))
     with pytest.raises(smc.ModelError, match=message):
+        smc.load(tmp_path / "system.toml")
+
+
+def test_a_bdmp_of_version_2_means_what_it_says():
+    system = smc.load(FOLDER / "bdmp_v2.toml")
+    assert (system.demands_wait, system.demand_at_start, system.gates["stuck"].until_repair_of) == (
+        False,
+        False,
+        "first",
+    )
+    assert system.leaves["engine"].on_demand == {"good": {"good": 0.98, "seized": 0.02}}
+    assert "grid waiting (no. 2), switch in repair by day, engine hot, stuck occurred" in system.to_process().states
+
+
+def test_two_repairers_alone_need_version_2(tmp_path):
+    leaves = {"a": smc.Leaf(1, repair_rate=1, repairer=["r", "s"])}
+    smc.BDMP("a", {}, leaves, repairers=dict.fromkeys("rs", smc.Repairer())).save(tmp_path / "two.toml")
+    assert "version = 2" in (tmp_path / "two.toml").read_text()
+    assert smc.load(tmp_path / "two.toml").leaves == leaves
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ('["hot", "good", 1]', '["hot", "good"]', "Write on_release in leaf 'engine' as rows"),
+        ('["hot", "good", 1]', '["hot", "good", 1], ["hot", "good", 1]', "twice"),
+        ('down = ["seized"]', 'down = ["seised"]', "In leaf 'engine'.*'seised'"),
+        ('"first"', '"one"', "In gate 'stuck': until_repair_of"),
+    ],
+)
+def test_mistakes_in_a_bdmp_of_version_2_are_located(right, wrong, message, tmp_path):
+    (tmp_path / "system.toml").write_text((FOLDER / "bdmp_v2.toml").read_text().replace(right, wrong))
+    with pytest.raises(smc.SmchainError, match=message):
         smc.load(tmp_path / "system.toml")

@@ -13,6 +13,8 @@ from smchain.errors import LimitError
 from smchain.laws.scipy_laws import family_name
 from smchain.present.plots.style import DOWN_COLOUR, INK, PALETTE, UP_COLOUR, plain, styled_axes
 from smchain.systems.bdmp.components import Leaf
+from smchain.systems.bdmp.markov_leaf import MarkovLeaf
+from smchain.systems.bdmp.priority import PriorityAnd
 from smchain.systems.trees.components import BasicEvent
 from smchain.systems.trees.gates import House, Logic, Not, Xor
 
@@ -58,6 +60,8 @@ def plot_system(system: Any, logic: Logic, ax: Axes | None) -> Axes:
             drawn[logic.names[box.code]] = text
     for origin, target in getattr(system, "triggers", ()):
         _arrow(ax, drawn[origin], drawn[target], DOWN_COLOUR, "--")
+    for origin, target in getattr(system, "inverted_triggers", ()):
+        _arrow(ax, drawn[origin], drawn[target], UP_COLOUR, "-.")
     for names in getattr(system, "demand_order", ()):
         for first, second in itertools.pairwise(names):
             _arrow(ax, drawn[first], drawn[second], PALETTE[2], ":")
@@ -92,6 +96,8 @@ def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Text:
     gate = logic.gates.get(box.code)
     if isinstance(gate, Not | Xor | House):
         lines.append(str(gate.occurs).upper() if isinstance(gate, House) else type(gate).__name__.upper())
+    elif isinstance(logic.gates.get(box.code), PriorityAnd):
+        lines.append("AND, in order")
     elif not is_leaf:
         count, inputs = logic.counts[box.code], len(logic.inputs[box.code])
         lines.append("OR" if count == 1 else "AND" if count == inputs else f"{count} of {inputs}")
@@ -123,6 +129,8 @@ def _details(leaf: object) -> list[str]:
     if isinstance(leaf, BasicEvent):
         values = {"probability": leaf.probability, "rate": leaf.rate, "repair": leaf.repair_rate}
         return [f"{label} {value:.3g}" for label, value in values.items() if value] or ["probability 0"]
+    if isinstance(leaf, MarkovLeaf):
+        return [counted(len(leaf.states), "state")]
     if not isinstance(leaf, Leaf):
         if leaf is None:
             return []
@@ -136,7 +144,7 @@ def _details(leaf: object) -> list[str]:
     lines = [f"ages in {counted(leaf.phase_type.phases, 'phase')}"] if leaf.phase_type else []
     lines += [f"{label} {value:.3g}" for label, value in numbers.items() if value]
     if leaf.repairer:
-        lines += textwrap.wrap(f"by {leaf.repairer}", _WRAP + 2, max_lines=1, placeholder="…")
+        lines += textwrap.wrap(f"by {' or '.join(leaf.repairers)}", _WRAP + 2, max_lines=1, placeholder="…")
     return lines
 
 
@@ -159,6 +167,8 @@ def _caption(system: Any) -> list[str]:
     lines = []
     if getattr(system, "triggers", ()):
         lines.append("Dashed arrow: trigger.")
+    if getattr(system, "inverted_triggers", ()):
+        lines.append("Dash-dotted arrow: inverted trigger.")
     if getattr(system, "demand_order", ()):
         lines.append("Dotted arrow: order of demands.")
     for name, repairer in getattr(system, "repairers", {}).items():

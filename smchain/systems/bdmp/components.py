@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -23,7 +24,8 @@ class Leaf:
         standby_rate: Failure rate while it is not: 0 for a cold spare.
         on_demand: Probability that it fails each time it becomes required.
         repair_rate: Rate of repair, to as good as new: 0 if it is never repaired.
-        repairer: Name of the `Repairer` that it shares. Without one, repair starts at once.
+        repairer: Name of the `Repairer` that it shares. Without one, repair starts at once. With several
+            names, the first repairer to have a crew free takes it, or the first listed if that is a tie.
         lifetime: In place of `rate`, the law of its time to failure in operation: a `PhaseType`, or any
             continuous law together with `phases`. The component does not age on standby.
         phases: Size of the phase-type law fitted to `lifetime`, which is kept as `phase_type`.
@@ -34,7 +36,7 @@ class Leaf:
     standby_rate: float = 0.0
     on_demand: float = 0.0
     repair_rate: float = 0.0
-    repairer: str | None = None
+    repairer: str | Sequence[str] | None = None
     lifetime: Law | None = None
     phases: int | None = None
     phase_type: PhaseType | None = field(default=None, init=False, repr=False, compare=False)
@@ -47,13 +49,23 @@ class Leaf:
         if not is_number(self.on_demand) or not 0 <= self.on_demand <= 1:
             raise ModelError(f"on_demand must be a probability between 0 and 1, not {self.on_demand!r}.")
         if self.repairer is not None and not isinstance(self.repairer, str):
-            raise ModelError(f"repairer must be the name of one of the repairers, not {self.repairer!r}.")
+            names = self.repairer if isinstance(self.repairer, list | tuple) else ()
+            if not names or not all(isinstance(name, str) and names.count(name) == 1 for name in names):
+                raise ModelError(
+                    f"repairer must be a repairer's name, or a list of different ones, not {self.repairer!r}."
+                )
+            object.__setattr__(self, "repairer", tuple(names))
         if self.repairer is not None and not self.repair_rate:
             raise ModelError(f"A leaf with the repairer {self.repairer!r} needs a repair_rate.")
         if self.phases is not None and (self.lifetime is None or isinstance(self.lifetime, PhaseType)):
             raise ModelError("phases goes with a lifetime that is not yet a PhaseType.")
         if self.lifetime is not None:
             object.__setattr__(self, "phase_type", self._as_phase_type(self.lifetime))
+
+    @property
+    def repairers(self) -> tuple[str, ...]:
+        """The names in `repairer`, however many."""
+        return (self.repairer,) if isinstance(self.repairer, str) else tuple(self.repairer or ())
 
     def _as_phase_type(self, lifetime: Law) -> PhaseType:
         if self.rate:
@@ -76,7 +88,7 @@ class Repairer:
     Args:
         crews: How many leaves can be under repair at once.
         starts_when: For deferred repair, the gate or leaf whose event calls the repairer. It takes those
-            that are waiting in the order of `leaves`, and stays until none of its leaves is failed.
+            that are waiting in the order of `leaves`, and stays until no leaf is left for it.
     """
 
     crews: int = 1

@@ -3,77 +3,84 @@
 A state is a plain tuple, since millions are made. Its sets are integers with one bit for each member:
 
 - occurred: the failed leaves, and the gates that they make true;
-- demanded: the leaves whose demand is put off until it is relevant;
-- called: the deferred repairers that are at work;
-- queue: the failed leaves that share a repairer, by repairer and then in their turn;
-- phases: the phase of each ageing leaf.
+- demanded: the leaves whose demand is put off until it is relevant, or until they are repaired;
+- workshop: the repairers that are away, and the queue of each;
+- phases: the phase of each ageing leaf, and the state of each Markov leaf.
 """
 
 from __future__ import annotations
 
-import bisect
+import itertools
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from smchain.errors import LimitError
 from smchain.systems.bdmp.components import Leaf
+from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes
+from smchain.systems.bdmp.priority import Events
+from smchain.systems.bdmp.repairs import Repairs, Workshop
 from smchain.systems.trees.gates import Logic, members
 
-State = tuple[int, int, int, tuple[int, ...], tuple[int, ...]]
-NO_REPAIRER = -1
+State = tuple[int, int, Workshop, tuple[int, ...]]
+# What happens to one leaf: its code, whether it has then failed, and its phase if it has one.
+Change = tuple[int, bool, int]
 MAX_OUTCOMES = 100_000
 
 
-class Dynamics:
-    """The rules of a BDMP, by code.
+@dataclass(frozen=True)
+class Rules:
+    """Leaf i's demand follows those of the set `earlier[i]`.
 
-    Leaf i has the repairer `teams[i]`, with `crews[team]` crews, called by the event `conditions[team]` if
-    deferred. Its demand follows those of the set `earlier[i]`. It is interchangeable with the range of leaves
-    `twins[i]`, of which the failed ones are always named first.
+    It is interchangeable with the range of leaves `twins[i]`, of which the failed ones are always named first.
     """
+
+    earlier: Sequence[int]
+    twins: Sequence[range]
+    trim: bool
+    demands_wait: bool
+    demand_at_start: bool
+
+
+class Dynamics:
+    """The behaviour of a BDMP, by code."""
 
     def __init__(
         self,
         logic: Logic,
+        events: Events,
         modes: Modes,
-        leaves: Sequence[Leaf],
-        teams: Sequence[int],
-        crews: Sequence[int],
-        conditions: dict[int, int],
-        earlier: Sequence[int],
-        twins: Sequence[range],
-        trim: bool,
+        repairs: Repairs,
+        leaves: Sequence[Leaf | MarkovLeaf],
+        rules: Rules,
     ) -> None:
-        self._logic, self._modes, self._leaves, self._trim = logic, modes, leaves, trim
-        self._teams, self._crews, self._conditions, self._earlier = teams, crews, conditions, earlier
-        self._twins = twins
-        self._on_demand = sum(1 << code for code, leaf in enumerate(leaves) if leaf.on_demand)
-        self._ordered = sum(1 << code for code, before in enumerate(earlier) if before)
-        self._team_leaves = [
-            sum(1 << code for code, own in enumerate(teams) if own == team) for team in range(len(crews))
-        ]
-        # For each leaf, the deferred repairers that its failure may call.
-        self._calls = [
-            [
-                (1 << team, 1 << event, self._team_leaves[team])
-                for team, event in conditions.items()
-                if team == teams[code] or logic.below[event] >> code & 1
-            ]
-            for code in range(len(leaves))
-        ]
-        self._laws = {code: leaf.phase_type for code, leaf in enumerate(leaves) if leaf.phase_type}
-        self._slots = {code: slot for slot, code in enumerate(self._laws)}
-        self._new = tuple(int(np.argmax(law.initial)) for law in self._laws.values())
-        self.initial: State = (0, 0, 0, (), self._new)
+        self._logic, self._events, self._modes, self._repairs, self._rules = logic, events, modes, repairs, rules
+        self._plain = {code: leaf for code, leaf in enumerate(leaves) if isinstance(leaf, Leaf)}
+        self._markov = {code: leaf for code, leaf in enumerate(leaves) if isinstance(leaf, MarkovLeaf)}
+        self._on_demand = sum(1 << code for code, leaf in self._plain.items() if leaf.on_demand)
+        self._transferred = sum(1 << code for code, leaf in self._markov.items() if leaf.on_demand or leaf.on_release)
+        # The leaves whose demand outlasts a failure.
+        self._patient = sum(1 << code for code, leaf in self._plain.items() if leaf.repair_rate and rules.demands_wait)
+        self._ordered = sum(1 << code for code, before in enumerate(rules.earlier) if before)
+        self._laws = {code: leaf.phase_type for code, leaf in self._plain.items() if leaf.phase_type}
+        self._new = {code: int(np.argmax(law.initial)) for code, law in self._laws.items()}
+        self._new |= {code: leaf.new for code, leaf in self._markov.items()}
+        self._slots = {code: slot for slot, code in enumerate(self._new)}
+
+    def initial(self) -> dict[State, float]:
+        """The probability of each state at time 0, once any demands are answered."""
+        state: State = (0, 0, self._repairs.idle, tuple(self._new.values()))
+        return self._answers(state, 0) if self._rules.demand_at_start else {state: 1.0}
 
     def successors(self, state: State) -> dict[State, float]:
         """The states one jump away, with their rates, once all demands are answered."""
-        required = self._modes.required(state[0])
+        required, alert = self._modes.required(state[0]), self._on_demand | self._transferred
         rates: dict[State, float] = {}
         for target, rate in self._timed_jumps(state, required):
-            if self._on_demand and (target[1] or self._modes.required(target[0]) & ~required):
+            if alert and (target[1] or (self._modes.required(target[0]) ^ required) & alert):
                 for outcome, probability in self._answers(target, required).items():
                     rates[outcome] = rates.get(outcome, 0.0) + rate * probability
             else:
@@ -82,127 +89,110 @@ class Dynamics:
         return rates
 
     def _timed_jumps(self, state: State, required: int) -> Iterator[tuple[State, float]]:
-        occurred, phases = state[0], state[4]
-        relevant = self._modes.relevant(occurred) if self._trim else -1
-        for code, leaf in enumerate(self._leaves):
+        occurred, _, workshop, phases = state
+        relevant, twins = self._modes.relevant(occurred) if self._rules.trim else -1, self._rules.twins
+        for code, leaf in self._plain.items():
             if occurred >> code & 1:
-                if leaf.repair_rate and self._is_in_repair(state, code):
+                if leaf.repair_rate and self._repairs.is_in_repair(workshop, code):
                     yield self._repaired(state, code), leaf.repair_rate
-            elif relevant >> code & 1 and (code == self._twins[code].start or occurred >> code - 1 & 1):
+            elif relevant >> code & 1 and (code == twins[code].start or occurred >> code - 1 & 1):
                 rate = leaf.rate if required >> code & 1 else leaf.standby_rate
                 if code in self._laws and required >> code & 1:
-                    law, slot = self._laws[code], self._slots[code]
-                    rate = float(law.exit_rates[phases[slot]])
-                    for phase, ageing in enumerate(law.generator[phases[slot]].tolist()):
+                    law, now = self._laws[code], phases[self._slots[code]]
+                    rate = float(law.exit_rates[now])
+                    for phase, ageing in enumerate(law.generator[now].tolist()):
                         if ageing > 0:
-                            yield (*state[:4], (*phases[:slot], phase, *phases[slot + 1 :])), ageing
+                            yield self._changed(state, [(code, False, phase)]), ageing
                 if rate:
-                    yield self._failed(state, code), rate * (self._twins[code].stop - code)
+                    yield self._failed(state, code), rate * (twins[code].stop - code)
+        for code, process in self._markov.items():
+            for phase, rate in process.jumps[required >> code & 1][phases[self._slots[code]]]:
+                if (relevant | occurred) >> code & 1 or not process.is_down[phase]:
+                    yield self._changed(state, [(code, process.is_down[phase], phase)]), rate
 
     def _answers(self, state: State, was_required: int) -> dict[State, float]:
         """The probability of each state in which the demands set off by a jump can end."""
         outcomes: dict[State, float] = {}
         stack, steps = [(state, was_required, 1.0)], 0
         while stack:
-            if (steps := steps + 1) > 2 * MAX_OUTCOMES:
-                raise LimitError(
-                    f"One failure sets off demands with over {MAX_OUTCOMES:,} outcomes. "
-                    "Put the leaves that fail on demand in a demand_order, or merge some of them."
-                )
-            (occurred, demanded, called, queue, phases), was_required, probability = stack.pop()
+            (occurred, demanded, workshop, phases), was_required, probability = stack.pop()
             required = self._modes.required(occurred)
-            demanded = (demanded | required & ~was_required) & required & self._on_demand & ~occurred
-            due = self._due(occurred, demanded) if demanded else 0
-            state = (occurred, demanded & ~due, called, queue, phases)
-            if not due:
+            demanded = (demanded | required & ~was_required) & required & self._on_demand & (~occurred | self._patient)
+            due = self._due(occurred, demanded & ~occurred) if demanded else 0
+            state = (occurred, demanded & ~due, workshop, phases)
+            choices = [self._replies(code, phases) for code in members(due)]
+            for code in members((required ^ was_required) & self._transferred):
+                leaf = self._markov[code]
+                if row := leaf.transfers[required >> code & 1][phases[self._slots[code]]]:
+                    choices.append([((code, leaf.is_down[phase], phase), chance) for phase, chance in row])
+            if not choices:
                 outcomes[state] = outcomes.get(state, 0.0) + probability
                 continue
-            answers = [(state, probability)]
-            for code in members(due):
-                refusal = self._leaves[code].on_demand
-                answers = [(each, chance * (1 - refusal)) for each, chance in answers if refusal < 1] + [
-                    (self._failed(each, code), chance * refusal) for each, chance in answers
-                ]
-                del answers[2 * MAX_OUTCOMES :]  # Enough to reach the limit above.
-            stack += [(each, required, chance) for each, chance in answers]
+            if (steps := steps + math.prod(map(len, choices))) > 2 * MAX_OUTCOMES:
+                raise LimitError(
+                    f"One failure sets off demands with over {MAX_OUTCOMES:,} outcomes, or without end. "
+                    "Put the leaves that fail on demand in a demand_order, or merge some of them."
+                )
+            for picked in itertools.product(*choices):
+                changes, chances = zip(*picked, strict=True)
+                stack.append((self._changed(state, changes), required, probability * math.prod(chances)))
         return outcomes
+
+    def _replies(self, code: int, phases: tuple[int, ...]) -> list[tuple[Change, float]]:
+        refusal, phase = self._plain[code].on_demand, phases[self._slots[code]] if code in self._slots else 0
+        replies = [((code, False, phase), 1 - refusal), ((code, True, self._new.get(code, 0)), refusal)]
+        return [reply for reply in replies if reply[1]]
 
     def _due(self, occurred: int, demanded: int) -> int:
         """The demands to answer now, all at once: those that are not put off and follow no other."""
-        optional = demanded if self._trim else demanded & self._ordered
+        optional = demanded if self._rules.trim else demanded & self._ordered
         if optional:
             demanded &= ~optional | self._modes.relevant(occurred)
-        return sum(1 << code for code in members(demanded) if not self._earlier[code] & demanded)
+        return sum(1 << code for code in members(demanded) if not self._rules.earlier[code] & demanded)
+
+    def _changed(self, state: State, changes: Sequence[Change]) -> State:
+        """The state after changes that come at one instant. Only a Markov leaf is repaired this way."""
+        occurred, demanded, workshop, phases = state
+        failed, repaired = [], []
+        for code, is_down, phase in changes:
+            if is_down and not occurred >> code & 1:
+                failed.append(code)
+            elif not is_down and occurred >> code & 1:
+                repaired.append(code)
+            if code in self._slots:
+                slot = self._slots[code]
+                phases = (*phases[:slot], phase, *phases[slot + 1 :])
+        occurred = self._events.after(occurred, failed, repaired)
+        return occurred, demanded, self._repairs.after_failures(workshop, failed, occurred), phases
 
     def _failed(self, state: State, code: int) -> State:
-        occurred, demanded, called, queue, phases = state
-        occurred = self._logic.after_failure(occurred, code)
-        team = self._teams[code]
-        if team != NO_REPAIRER:
-            place = bisect.bisect_right(queue, team, key=self._teams.__getitem__)
-            if team in self._conditions and not called >> team & 1:
-                # An absent repairer does not see the order of failures, which spares k! states.
-                while place and self._teams[queue[place - 1]] == team and queue[place - 1] > code:
-                    place -= 1
-            queue = (*queue[:place], code, *queue[place:])
-            if self._crews[team] > 1:
-                queue = self._tidied(queue, team)
-        for repairer, condition, leaves in self._calls[code]:
-            if occurred & condition and occurred & leaves:
-                called |= repairer
+        """`_changed` for the commonest jump, made quicker."""
         if code in self._slots:
-            slot = self._slots[code]
-            phases = (*phases[:slot], self._new[slot], *phases[slot + 1 :])
-        return occurred, demanded, called, queue, phases
+            return self._changed(state, [(code, True, self._new[code])])
+        failed = (code,)
+        occurred = self._events.after(state[0], failed, ())
+        return occurred, state[1], self._repairs.after_failures(state[2], failed, occurred), state[3]
 
     def _repaired(self, state: State, code: int) -> State:
-        occurred, demanded, called, queue, phases = state
-        last = max(twin for twin in self._twins[code] if occurred >> twin & 1)
-        occurred = self._logic.after_repair(occurred, last)
-        team = self._teams[code]
-        if team != NO_REPAIRER:
-            # The twins that are still failed each take the name before their own.
-            others = (other - (code < other <= last) for other in queue if other != code)
-            queue = self._tidied(tuple(others), team)
-            if not occurred & self._team_leaves[team]:
-                called &= ~(1 << team)
-        return occurred, demanded, called, queue, phases
-
-    def _tidied(self, queue: tuple[int, ...], team: int) -> tuple[int, ...]:
-        """Sort the leaves that have a crew, whose order no longer matters, so that equal states are one."""
-        start = bisect.bisect_left(queue, team, key=self._teams.__getitem__)
-        end = min(start + self._crews[team], bisect.bisect_right(queue, team, key=self._teams.__getitem__))
-        return (*queue[:start], *sorted(queue[start:end]), *queue[end:])
-
-    def _place_in_queue(self, queue: tuple[int, ...], code: int) -> int:
-        return queue.index(code) - bisect.bisect_left(queue, self._teams[code], key=self._teams.__getitem__)
-
-    def _is_in_repair(self, state: State, code: int) -> bool:
-        team = self._teams[code]
-        if team == NO_REPAIRER:
-            return True
-        present = team not in self._conditions or bool(state[2] >> team & 1)
-        return present and self._place_in_queue(state[3], code) < self._crews[team]
+        occurred, demanded, workshop, phases = state
+        last = (occurred & (1 << self._rules.twins[code].stop) - 1).bit_length() - 1  # the last twin that has failed
+        workshop = self._repairs.after_repair(workshop, code, last)
+        return self._events.after(occurred, (), (last,)), demanded, workshop, phases
 
     def describe(self, state: State) -> str:
         """A label that no other state has."""
-        occurred, demanded, _, queue, phases = state
+        occurred, demanded, workshop, phases = state
         parts = []
-        for code, leaf in enumerate(self._leaves):
-            name = self._logic.names[code]
-            if occurred >> code & 1:
-                if not leaf.repair_rate:
-                    parts.append(f"{name} failed")
-                elif self._is_in_repair(state, code):
-                    parts.append(f"{name} in repair")
-                else:
-                    place = self._place_in_queue(queue, code) + 1
-                    parts.append(f"{name} waiting" + (f" (no. {place})" if place > 1 else ""))
-            if code in self._slots and phases[self._slots[code]] != self._new[self._slots[code]]:
-                parts.append(f"{name} in phase {phases[self._slots[code]]}")
+        for code, name in enumerate(self._logic.names[: self._logic.leaf_count]):
+            if code in self._plain and occurred >> code & 1:
+                standing = self._repairs.describe(workshop, code) if self._plain[code].repair_rate else "failed"
+                parts.append(f"{name} {standing}")
+            if code in self._slots and (phase := phases[self._slots[code]]) != self._new[code]:
+                stage = self._markov[code].states[phase] if code in self._markov else f"in phase {phase}"
+                parts.append(f"{name} {stage}")
             if demanded >> code & 1:
                 parts.append(f"{name} demanded")
-        return ", ".join(parts) or "all sound"
+        return ", ".join(parts + self._events.describe(occurred)) or "all sound"
 
     def describe_jump(self, source: State, target: State) -> str:
         """What happens in a jump, such as "main fails, spare fails"."""
@@ -213,5 +203,12 @@ class Dynamics:
         failed.sort(key=lambda code: not required >> code & 1)
         events = [f"{names[code]} is repaired" for code in members(source[0] & ~target[0] & leaves)]
         events += [f"{names[code]} fails" for code in failed]
-        ageing = (code for code, slot in self._slots.items() if source[4][slot] != target[4][slot])
-        return ", ".join(events or [f"{names[code]} ages" for code in ageing])
+        moves = [
+            f"{names[code]} goes to {self._markov[code].states[target[3][slot]]}"
+            if code in self._markov
+            else f"{names[code]} ages"
+            for code, slot in self._slots.items()
+            if source[3][slot] != target[3][slot]
+        ]
+        refusals = [f"{names[code]} is repaired and refuses its demand" for code in members(source[1] & ~target[1])]
+        return ", ".join(events or moves or refusals)

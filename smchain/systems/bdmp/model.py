@@ -20,18 +20,27 @@ from smchain.base.types import Seed, Start
 from smchain.errors import LimitError, ModelError, UndefinedError
 from smchain.models.measures.interface import ProcessMeasures
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
-from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
+from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question, warn_caller
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
-from smchain.systems.bdmp.dynamics import NO_REPAIRER, Dynamics, State
+from smchain.systems.bdmp.dynamics import Dynamics, Rules, State
+from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes
-from smchain.systems.trees.gates import AtLeast, in_order, members, named
+from smchain.systems.bdmp.pitfalls import assumptions, likely_slips
+from smchain.systems.bdmp.priority import Events, PriorityAnd
+from smchain.systems.bdmp.repairs import Repairs
+from smchain.systems.trees.components import BasicEvent
+from smchain.systems.trees.fault_tree import FaultTree
+from smchain.systems.trees.gates import Gate, in_order, members, named
 from smchain.systems.trees.tree import Tree
 from smchain.trajectories.core import Trajectories
 
 T = TypeVar("T")
 # The measures that end at the first failure, and so need only the smaller process that stops there.
 _UNTIL_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
+# Those that the leaves' own states decide, if the leaves are independent.
+_OF_THE_MOMENT = ("availability", "unavailability", "steady_state_availability", "steady_state_unavailability")
+_FEW_LEAVES = 8  # Their states are listed sooner than a decision diagram is loaded.
 
 
 class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
@@ -42,13 +51,17 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
 
     Args:
         top: The name of the gate (or leaf) that stands for the system's failure.
-        gates: Each gate's name and its `And`, `Or` or `AtLeast`.
-        leaves: Each component's name and its `Leaf`.
+        gates: Each gate's name and its `And`, `Or`, `AtLeast` or `PriorityAnd`.
+        leaves: Each component's name and its `Leaf` or `MarkovLeaf`.
         triggers: Pairs (origin, target). The target, with what lies under it, is required only while the
             origin's event is true.
+        inverted_triggers: The same, for targets that are required only while the origin's event is false.
         repairers: Each shared repairer's name and its `Repairer`.
         demand_order: Sequences of leaves that fail on demand. Demands that come together are answered in
             that order, and a later one is put off for as long as it is not relevant.
+        demands_wait: Whether a demand that finds its leaf failed is answered after the repair, as in EDF's
+            KB3. If not, it is forgotten, and the repaired leaf is sure to start.
+        demand_at_start: Whether the leaves that are required at time 0 are demanded then.
         trim: Whether irrelevant leaves, those under a gate that is already true, stop failing. This makes
             the process smaller, and usually a little more reliable if there are repairs.
         always_relevant: Events that trimming leaves alone.
@@ -68,53 +81,55 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def __init__(
         self,
         top: str,
-        gates: Mapping[str, AtLeast],
-        leaves: Mapping[str, Leaf],
+        gates: Mapping[str, Gate],
+        leaves: Mapping[str, Leaf | MarkovLeaf],
         *,
         triggers: Iterable[Sequence[str]] = (),
+        inverted_triggers: Iterable[Sequence[str]] = (),
         repairers: Mapping[str, Repairer] | None = None,
         demand_order: Iterable[Sequence[str]] = (),
+        demands_wait: bool = True,
+        demand_at_start: bool = True,
         trim: bool = False,
         always_relevant: Iterable[str] = (),
         merge_identical: bool = False,
     ) -> None:
-        self.leaves: dict[str, Leaf] = _all_of(Leaf, leaves, "leaves")
-        self.repairers: dict[str, Repairer] = _all_of(Repairer, repairers or {}, "repairers")
+        self.leaves: dict[str, Leaf | MarkovLeaf] = _all_of((Leaf, MarkovLeaf), leaves, "leaves")
+        self.repairers: dict[str, Repairer] = _all_of((Repairer,), repairers or {}, "repairers")
         super().__init__(top, gates, self.leaves)
         self.triggers = _rows(triggers, "triggers", '[("main", "spare")]')
+        self.inverted_triggers = _rows(inverted_triggers, "inverted_triggers", '[("power", "pump")]')
         self.demand_order = _rows(demand_order, "demand_order", '[("diesel", "breaker")]')
         self.always_relevant = _items(always_relevant, "always_relevant", '["pump"]')
-        for name, switch in [("trim", trim), ("merge_identical", merge_identical)]:
-            if not isinstance(switch, bool):
-                raise ModelError(f"{name} must be true or false, not {switch!r}.")
+        self.demands_wait, self.demand_at_start = demands_wait, demand_at_start
         self.trim, self.merge_identical = trim, merge_identical
+        for name in ("demands_wait", "demand_at_start", "trim", "merge_identical"):
+            if not isinstance(getattr(self, name), bool):
+                raise ModelError(f"{name} must be true or false, not {getattr(self, name)!r}.")
 
-        conditions = {
-            team: self._logic.code(repairer.starts_when, f"starts_when of {name!r}")
-            for team, (name, repairer) in enumerate(self.repairers.items())
-            if repairer.starts_when is not None
-        }
-        kept = [self._logic.code(name, "always_relevant") for name in self.always_relevant]
-        modes = Modes(self._logic, self._origins_by_target(), conditions.values(), kept)
-        for code in modes.always_required():
-            self._check_needs_no_trigger(self._logic.names[code])
-        crews = [repairer.crews for repairer in self.repairers.values()]
-        self._dynamics = Dynamics(
-            self._logic,
-            modes,
-            [*self.leaves.values()],
-            self._teams(),
-            crews,
-            conditions,
-            self._earlier(),
-            self._twins(),
-            trim,
-        )
+        logic = self._logic
+        events, repairs = Events(logic), Repairs(logic, self.leaves, self.repairers)
+        kept = [logic.code(name, "always_relevant") for name in self.always_relevant]
+        origins = self._origins_by_target()
+        inverted = {logic.code(target, "triggers") for _, target in self.inverted_triggers}
+        modes = Modes(logic, origins, inverted, repairs.conditions.values(), kept)
+        rules = Rules(self._earlier(), self._twins(events), trim, demands_wait, demand_at_start)
+        self._dynamics = Dynamics(logic, events, modes, repairs, [*self.leaves.values()], rules)
+        self._slips = likely_slips(self.leaves, modes, demand_at_start)
+        for slip in self._slips:
+            warn_caller(slip)
+
+    @functools.cached_property
+    def initial(self) -> dict[State, float]:
+        """The probability of each state at time 0, the likeliest first. Only demands at that time give several."""
+        return dict(sorted(self._dynamics.initial().items(), key=lambda item: -item[1]))
 
     @property
     def initial_state(self) -> State:
-        """The state in which every component is new. States are opaque: `describe` puts one in words."""
-        return self._dynamics.initial
+        """The state at time 0. States are opaque: `describe` puts one in words."""
+        if len(self.initial) > 1:
+            raise UndefinedError("This system has demands at time 0, so it starts in one of several states.")
+        return next(iter(self.initial))
 
     def successors(self, state: State) -> dict[State, float]:
         """The states one jump away, each with the rate of that jump."""
@@ -134,22 +149,8 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
 
     @property
     def notes(self) -> list[str]:
-        """What to know before relying on results: fitted lifetimes, leaves that never fail, and trimming."""
-        laws = {name: leaf.phase_type for name, leaf in self.leaves.items() if leaf.phase_type}
-        notes = [
-            f"The lifetime of {name!r} is a fitted law of {law.phases} phases, whose cdf is off by up to "
-            f"{law.error:.2g}. Results and bounds are for that law."
-            for name, law in laws.items()
-            if law.error is not None
-        ]
-        notes += [
-            f"Leaf {name!r} never fails: it has no rate, standby_rate, on_demand or lifetime."
-            for name, leaf in self.leaves.items()
-            if not (leaf.rate or leaf.standby_rate or leaf.on_demand or leaf.phase_type)
-        ]
-        if self.trim and any(leaf.repair_rate for leaf in self.leaves.values()):
-            notes.append("Irrelevant leaves do not fail (trim). Results and bounds are for the trimmed system.")
-        return notes
+        """What to know before relying on results: unused arguments, fitted lifetimes, and trimming."""
+        return self._slips + assumptions(self.leaves, self.trim)
 
     def to_process(self, max_states: int = 100_000, *, stop_at_failure: bool = False) -> MarkovProcess:
         """The sparse Markov process of the system, with states labelled by `describe`.
@@ -160,14 +161,20 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
                 reliability and the MTTF, and often much smaller.
         """
         whole_number(max_states, "max_states")
-        states: list[Any] = [self.initial_state]
-        codes = {self.initial_state: 0}
+
+        def merged(state: State) -> Any:
+            return "down" if stop_at_failure and self.is_down(state) else state
+
+        initial: dict[Any, float] = {}
+        for start, probability in self.initial.items():
+            initial[merged(start)] = initial.get(merged(start), 0.0) + probability
+        states, codes = list(initial), {state: code for code, state in enumerate(initial)}
         sources, targets, rates = [], [], []
         for source, state in enumerate(states):  # The list grows as states are found.
             if state == "down":
                 continue
             for found, rate in self.successors(state).items():
-                target: Any = "down" if stop_at_failure and self.is_down(found) else found
+                target = merged(found)
                 if codes.setdefault(target, len(states)) == len(states):
                     states.append(target)
                 sources.append(source)
@@ -176,12 +183,14 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
             if len(states) > max_states:
                 raise LimitError(
                     f"The system has more than {max_states:,} states. Raise max_states in to_process, or bracket its "
-                    "unreliability with smchain.approximate (on the command line, --approximate)."
+                    "unreliability with smchain.approximate (on the command line, --approximate). The availability "
+                    "of independent leaves, with no trigger, repairer or trim, needs no states: ask the BDMP itself."
                 )
         labels = [state if state == "down" else self.describe(state) for state in states]
         down = [label for label, state in zip(labels, states, strict=True) if state == "down" or self.is_down(state)]
         jumps = sparse.coo_array((rates, (sources, targets)), shape=(len(states),) * 2, dtype=float)
-        return MarkovProcess.from_generator(jumps, states=labels, initial=labels[0], down=down)
+        law = dict(zip(labels, initial.values(), strict=False))
+        return MarkovProcess.from_generator(jumps, states=labels, initial=law, down=down)
 
     @functools.cached_property
     def _until_failure(self) -> MarkovProcess:
@@ -191,6 +200,21 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def _process(self) -> MarkovProcess:
         return self.to_process()
 
+    @functools.cached_property
+    def _as_tree(self) -> FaultTree | None:
+        """A system of many independent components as a fault tree, which needs no states."""
+        is_ordered = any(isinstance(gate, PriorityAnd) for gate in self._logic.gates.values())
+        if len(self.leaves) <= _FEW_LEAVES or self.triggers or self.inverted_triggers or self.repairers:
+            return None
+        events = {
+            name: BasicEvent(leaf.on_demand * self.demand_at_start, leaf.rate, leaf.repair_rate)
+            for name, leaf in self.leaves.items()
+            if isinstance(leaf, Leaf) and not leaf.phase_type
+        }
+        if self.trim or is_ordered or self.demand_order or len(events) < len(self.leaves):
+            return None
+        return FaultTree(self.top, self.gates, events)
+
     def offers(self, measure: str) -> bool:
         """Whether the measure of this name makes sense here: all do that a `MarkovProcess` offers."""
         return measure in MEASURES and measure not in WHOLE_STEPS_ONLY
@@ -198,9 +222,17 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def _evaluate(self, question: Question) -> Any:
         if not self.offers(question.name):
             raise UndefinedError(self._why_not(question.name))
+        if question.name in _OF_THE_MOMENT and question.options.get("start") is None and self._as_tree:
+            return getattr(self._as_tree, question.name)(**question.arguments)
         # Another start may be a state that is only reached through a failure.
         is_short = question.name in _UNTIL_FAILURE and question.options.get("start") is None
-        return question.put_to(self._until_failure if is_short else self._process)
+        process = self._until_failure if is_short else self._process
+        try:
+            return question.put_to(process)
+        except UndefinedError:
+            if process.down:
+                raise
+            raise UndefinedError(" ".join([f"The top event {self.top!r} cannot occur.", *self.notes])) from None
 
     def time_per_year(self, year: float = 8760, *, start: Start | None = None) -> pd.Series:
         """The long-run time in each state in a `year` of operation, as `MarkovProcess.time_per_year` gives it."""
@@ -224,7 +256,7 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
 
     def _origins_by_target(self) -> dict[int, int]:
         origins: dict[int, int] = {}
-        for trigger in self.triggers:
+        for trigger in self.triggers + self.inverted_triggers:
             if len(trigger) != 2:
                 raise ModelError(f"A trigger is a pair (origin, target), not {trigger!r}.")
             origin, target = (self._logic.code(name, "triggers") for name in trigger)
@@ -233,32 +265,15 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
             origins[target] = origin
         return origins
 
-    def _check_needs_no_trigger(self, name: str) -> None:
-        if self.leaves[name].on_demand:
-            raise ModelError(
-                f"Leaf {name!r} fails on demand, but is required from the start and so is never demanded. "
-                "Make it, or each gate above it, the target of a trigger."
-            )
-
-    def _teams(self) -> list[int]:
-        codes = {name: team for team, name in enumerate(self.repairers)}
-        for name, leaf in self.leaves.items():
-            if leaf.repairer is not None and leaf.repairer not in codes:
-                raise ModelError(
-                    f"Leaf {name!r} has the unknown repairer {leaf.repairer!r}. "
-                    f"The repairers are: {listing(codes) or 'none'}."
-                )
-        if idle := [name for name in codes if all(leaf.repairer != name for leaf in self.leaves.values())]:
-            raise ModelError(f"No leaf has the repairer {listing(idle)}. Give it leaves with repairer=, or remove it.")
-        return [NO_REPAIRER if leaf.repairer is None else codes[leaf.repairer] for leaf in self.leaves.values()]
-
     def _earlier(self) -> list[int]:
         """For each leaf, the set of those whose demands come before its own."""
         earlier = [0] * len(self.leaves)
         for names in self.demand_order:
             codes = [self._logic.leaf(name, "demand_order") for name in names]
-            if plain := [name for name in names if not self.leaves[name].on_demand]:
-                raise ModelError(f"demand_order holds {listing(plain)}, which cannot fail on demand.")
+            if plain := [
+                name for name in names if not (isinstance(leaf := self.leaves[name], Leaf) and leaf.on_demand)
+            ]:
+                raise ModelError(f"demand_order holds {listing(plain)}, which cannot fail on demand as a Leaf does.")
             for first, second in itertools.pairwise(codes):
                 earlier[second] |= 1 << first
         before = {code: list(members(firsts)) for code, firsts in enumerate(earlier)}
@@ -267,15 +282,18 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
                 earlier[code] |= earlier[first]
         return earlier
 
-    def _twins(self) -> list[range]:
+    def _twins(self, events: Events) -> list[range]:
         """For each leaf, the run of leaves with which it is merged."""
-        singled_out = {self.top, *self.always_relevant, *itertools.chain(*self.triggers)}
+        singled_out = {self.top, *self.always_relevant, *itertools.chain(*self.triggers, *self.inverted_triggers)}
+        singled_out.update(self._logic.names[code] for gate in events.ordered for code in self._logic.inputs[gate])
         singled_out.update(repairer.starts_when for repairer in self.repairers.values() if repairer.starts_when)
 
         def kind(code: int) -> object:
             name = self._logic.names[code]
             leaf = self.leaves[name]
-            if not self.merge_identical or name in singled_out or leaf.on_demand or leaf.phase_type:
+            if not self.merge_identical or name in singled_out or isinstance(leaf, MarkovLeaf):
+                return code
+            if leaf.on_demand or leaf.phase_type or len(leaf.repairers) > 1:
                 return code
             return leaf, [inputs >> code & 1 for inputs in self._logic.input_sets]
 
@@ -285,15 +303,16 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def __repr__(self) -> str:
         return (
             f"<BDMP {self.top!r}: {len(self.gates)} gates, {len(self.leaves)} leaves, "
-            f"{len(self.triggers)} triggers, {len(self.repairers)} repairers>"
+            f"{len(self.triggers + self.inverted_triggers)} triggers, {len(self.repairers)} repairers>"
         )
 
 
-def _all_of(kind: type[T], items: Mapping[str, T], argument: str) -> dict[str, T]:
+def _all_of(kinds: tuple[type, ...], items: Mapping[str, T], argument: str) -> dict[str, T]:
     items = named(items, argument)
     for name, item in items.items():
-        if not isinstance(item, kind):
-            raise ModelError(f"{name!r} in {argument} must be a {kind.__name__}, not {item!r}.")
+        if not isinstance(item, kinds):
+            wanted = " or a ".join(kind.__name__ for kind in kinds)
+            raise ModelError(f"{name!r} in {argument} must be a {wanted}, not {item!r}.")
     return items
 
 

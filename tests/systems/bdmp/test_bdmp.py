@@ -63,7 +63,9 @@ def test_the_deferred_repair_file_is_the_reference_system():
 
 
 def test_a_repaired_main_sends_its_spare_back_to_standby():
-    system = with_spare(Leaf(1, repair_rate=5), Leaf(2, standby_rate=0.3, on_demand=0.1, repair_rate=7))
+    system = with_spare(
+        Leaf(1, repair_rate=5), Leaf(2, standby_rate=0.3, on_demand=0.1, repair_rate=7), demands_wait=False
+    )
     rates = {("ok", "a"): 0.9, ("ok", "ab"): 0.1, ("ok", "b"): 0.3, ("a", "ok"): 5, ("a", "ab"): 2}
     rates |= {("b", "ok"): 7, ("b", "ab"): 1, ("ab", "a"): 7, ("ab", "b"): 5}
     assert_same_behaviour(system, rates, ["ab"])
@@ -184,7 +186,6 @@ def test_a_leaf_with_no_way_to_fail_is_pointed_out():
 
 
 PAIR = {"a": Leaf(1), "b": Leaf(1)}
-DEMANDED = {"a": Leaf(1), "b": Leaf(on_demand=0.1)}
 
 
 @pytest.mark.parametrize(
@@ -201,12 +202,9 @@ DEMANDED = {"a": Leaf(1), "b": Leaf(on_demand=0.1)}
         (lambda: Leaf(lifetime=smc.PhaseType([0.5, 0.5], -np.eye(2))), "start in one phase"),
         (lambda: Repairer(0), "crews"),
         (lambda: BDMP("top", BOTH, {"a": 1, "b": 1}), "'a' in leaves must be a Leaf"),
-        (lambda: BDMP("top", BOTH, PAIR, triggers=[("a", "b"), ("b", "a")]), "cycle in the triggers"),
-        (lambda: BDMP("top", BOTH, PAIR, triggers=[("a", "top")]), "cycle in the triggers"),
         (lambda: BDMP("top", BOTH, PAIR, triggers=[("a", "c")]), "Unknown name 'c' in triggers"),
         (lambda: BDMP("top", BOTH, PAIR, triggers=("a", "b")), "triggers must look like"),
         (lambda: BDMP("top", BOTH, PAIR, triggers=[("a", "b"), ("top", "b")]), "Two triggers"),
-        (lambda: BDMP("top", BOTH, DEMANDED), "'b' fails on demand, but is required from the start"),
         (lambda: BDMP("top", BOTH, PAIR, demand_order=[("a", "b")]), "cannot fail on demand"),
         (lambda: diesel_system(demand_order=[("diesel", "breaker", "diesel")]), "cycle in demand_order"),
         (lambda: BDMP("a", {}, {"a": Leaf(1, repair_rate=1, repairer="r")}), "unknown repairer 'r'"),
