@@ -41,7 +41,7 @@ def test_sojourns_that_straddle_the_windows_start():
     log = read("unit,start,end\na,7,12\nb,2,4\nb,15,25\nc,30,31", window=(10, 20))
     assert history(log, "a") == [(DOWN, 2, UP, 3), (UP, 8, None)]
     assert history(log, "b") == [(UP, 5, DOWN, 6), (DOWN, 5, None)]
-    assert history(log, "c") == [(UP, 10, None)]
+    assert history(log, "c") == [(UP, 10, None, 8)]  # up since the log begins
     assert "outside the window, left out: 2" in said(log)
     snapshots = read("time,state\n0,up\n1,up\n2,up\n3,down\n4,down", window=(1, 9))
     assert history(snapshots) == [(UP, 2, DOWN, "?"), (DOWN, 1, None)]

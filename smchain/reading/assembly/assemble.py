@@ -12,6 +12,7 @@ from smchain.base.arguments import check_limit
 from smchain.base.labels import CODE, listing
 from smchain.base.phrases import counted, option
 from smchain.errors import LogError
+from smchain.reading.assembly.earlier_time import date_first_spells
 from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
@@ -228,6 +229,7 @@ def _cut_to_window(
         spells.age[listed] = log.fleet.age[spells.unit[listed]]
     elif snapshots:
         spells.age[opening[spells.start[opening] < entry[spells.unit[opening]]]] = np.nan
+    date_first_spells(spells, entry, log)
     is_outage = spells.state != _up_state(log) if log.lists_outages else None
     common = entry.min() == entry.max() and leaving.min() == leaving.max()
     first, last = (edge[0] if common else edge[spells.unit] for edge in (entry, leaving))
