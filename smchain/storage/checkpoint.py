@@ -1,6 +1,7 @@
 """A folder in which a study keeps its finished replications.
 
-`study.json` describes the study. Each `.npz` file holds some replications, and none is ever rewritten.
+`study.json` describes the study. Each `.npz` file holds some replications, and none is ever rewritten. Those that
+a later release cannot reproduce are moved to a subfolder.
 """
 
 from __future__ import annotations
@@ -18,11 +19,13 @@ from typing import Any
 
 import numpy as np
 
+import smchain
 from smchain.errors import SmchainError
 from smchain.storage.writing import write_atomically
 
 FORMAT, VERSION = "smchain-study", 1
 SAVE_EVERY_SECONDS = 5.0
+_FIRST_RELEASE = "smchain 0.1.0"  # which did not sign its folders
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class SavedReplication:
 
 
 _COLUMNS = [field.name for field in fields(SavedReplication)]
+
+
+def _this_release() -> str:
+    return f"smchain {smchain.__version__}"
 
 
 class Checkpoint:
@@ -86,11 +93,32 @@ class Checkpoint:
         """Write what the study is into a new folder. An old one must say the same."""
         description = {"format": FORMAT, "version": VERSION, **description}
         if self.saved is None:
-            write_atomically(self.folder / "study.json", json.dumps(description, indent=1))
+            self.saved = dict(description)
+            self.sign()
             return
         for key, value in description.items():
             if self.saved.get(key) != value:
                 raise self.mismatch(f"it differs in its {key}")
+
+    @property
+    def other_release(self) -> str | None:
+        """The release that ran the replications, if it is not this one."""
+        signature = (self.saved or {}).get("written_by")
+        return None if signature == _this_release() else str(signature or _FIRST_RELEASE)
+
+    def sign(self) -> None:
+        """Record that this release gives the replications in the folder."""
+        self.saved = {**(self.saved or {}), "written_by": _this_release()}
+        write_atomically(self.folder / "study.json", json.dumps(self.saved, indent=1))
+
+    def set_aside(self) -> Path:
+        """Move the replications to a new subfolder, which is itself a checkpoint of the release that ran them."""
+        kept = self.folder / f"superseded-{uuid.uuid4().hex[:8]}"
+        kept.mkdir()
+        write_atomically(kept / "study.json", json.dumps(self.saved, indent=1))
+        for path in self._blocks():
+            path.rename(kept / path.name)
+        return kept
 
     def mismatch(self, cause: str) -> SmchainError:
         """The error for a folder that belongs to another study."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import os
 import warnings
@@ -14,8 +15,10 @@ import numpy as np
 from smchain.base.arguments import whole_number
 from smchain.base.clock import is_scalar
 from smchain.base.parallel import run_tasks, whole_seed
+from smchain.base.phrases import counted
 from smchain.base.types import Seed, Times
 from smchain.errors import LimitError, SmchainError
+from smchain.models.measures.question import warn_caller
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.storage.checkpoint import Checkpoint, SavedReplication
 from smchain.studies.replication import (
@@ -34,6 +37,8 @@ from smchain.studies.targets import MeasuresAsked, Model, SimulableModel, clock_
 
 # The numbers that a study keeps in memory. This many take 2 GB.
 MOST_NUMBERS = 250_000_000
+# A correction may show in only some replications, so this many of each design are run again.
+_TRIED_OF_ANOTHER_RELEASE = 10
 
 
 def study(
@@ -150,12 +155,39 @@ def _resumed(experiment: Experiment, folder: Checkpoint) -> dict[Task, Replicati
         )
         for row in folder.replications()
     }
-    # A function cannot be compared, but what it does can: run one replication of each design again.
-    for task in {design: (design, index) for design, index in sorted(done)}.values():
-        again, kept = experiment(task).values, done[task].values
-        if again.shape != kept.shape or not np.allclose(again, kept, rtol=1e-6, atol=0, equal_nan=True):
-            raise folder.mismatch("a replication now comes out differently, so the model or an estimator changed")
+    release = folder.other_release
+    if not _come_out_the_same(experiment, done, folder):
+        warn_caller(
+            f"{folder.folder} was written by {release}, and this release estimates differently from the same "
+            f"simulated logs. So that the two are never mixed, its {counted(len(done), 'replication')} will be run "
+            f"again with the same seed. The old results are kept in {folder.set_aside()}."
+        )
+        done = {}
+    if release:
+        folder.sign()
     return done
+
+
+def _come_out_the_same(experiment: Experiment, done: dict[Task, Replication], folder: Checkpoint) -> bool:
+    """A function cannot be compared, but what it does can: run some replications of each design again.
+
+    Only another release may differ, by a corrected estimator, and then its logs must still be the same.
+    """
+    tried = _TRIED_OF_ANOTHER_RELEASE if folder.other_release else 1
+    for _, tasks in itertools.groupby(sorted(done), key=lambda task: task[0]):
+        for task in list(tasks)[-tried:]:
+            again, kept = experiment(task), done[task]
+            same_shape = again.values.shape == kept.values.shape
+            if same_shape and np.allclose(again.values, kept.values, rtol=1e-6, atol=0, equal_nan=True):
+                continue
+            if (
+                folder.other_release
+                and same_shape
+                and (again.failures, again.sojourns) == (kept.failures, kept.sojourns)
+            ):
+                return False
+            raise folder.mismatch("a replication now comes out differently, so the model or an estimator changed")
+    return True
 
 
 def read_designs(model: Model, horizon: Times, units: int | Iterable[int]) -> list[StudyDesign]:

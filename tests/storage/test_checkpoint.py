@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import smchain as smc
 from smchain.storage.checkpoint import Checkpoint
@@ -11,6 +12,7 @@ from tests.chains import three_state
 
 # Three replications of an estimator that always answers {"mttf": 60}.
 VERSION_1 = Path(__file__).parent / "saved" / "checkpoint_v1"
+WEIBULL_V1 = VERSION_1.with_name("checkpoint_v1_weibull")
 
 
 class Counting:
@@ -87,3 +89,30 @@ def test_version_1_is_read_and_a_later_one_refused(tmp_path):
     (folder / "study.json").write_text(json.dumps({"format": "smchain-study", "version": 2, "seed": 7}))
     with pytest.raises(smc.SmchainError, match="version 2"):
         run(folder)
+
+
+def weibull_study(folder, repair=2, **options):
+    """Version 0.1.0 ran three replications of this into WEIBULL_V1, and took the times as rounded up."""
+    laws = {("up", "down"): stats.weibull_min(2, scale=10), ("down", "up"): stats.weibull_min(2, scale=repair)}
+    model = smc.SemiMarkovProcess({pair: (1, law) for pair, law in laws.items()}, "up", "down")
+    options = {"replications": 4, "step": 0.25, "family": "weibull", **options}
+    return smc.study(model, 300, checkpoint=folder, **options)
+
+
+def test_an_old_checkpoint_resumes_after_its_estimator_was_corrected(tmp_path, recwarn):
+    folder = shutil.copytree(WEIBULL_V1, tmp_path / "kept")
+    with pytest.warns(smc.SmchainWarning, match="smchain 0.1.0.* 3 replications will be run again"):
+        resumed = weibull_study(folder)
+    pd.testing.assert_frame_equal(resumed.table, weibull_study(None, seed=5).table, check_exact=True)
+    (superseded,) = folder.glob("superseded-*")
+    assert all((superseded / old.name).read_bytes() == old.read_bytes() for old in WEIBULL_V1.iterdir())
+    pd.testing.assert_frame_equal(weibull_study(folder).table, resumed.table, check_exact=True)
+    assert not [each for each in recwarn if "run again" in str(each.message)]
+
+
+@pytest.mark.parametrize("change", [{"family": "lognormal"}, {"seed": 6}, {"measures": "mttr"}, {"repair": 4}])
+def test_an_old_checkpoint_of_another_study_is_refused_and_left_alone(tmp_path, change):
+    folder = shutil.copytree(WEIBULL_V1, tmp_path / "kept")
+    with pytest.raises(smc.SmchainError, match="holds another study"):
+        weibull_study(folder, **change)
+    assert all(path.read_bytes() == (WEIBULL_V1 / path.name).read_bytes() for path in folder.iterdir())
