@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
+import sys
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from smchain.base.notes import Note
 from smchain.base.states import StateSpace, listing
@@ -73,8 +73,8 @@ def fit_regression(
     """
     settings = Settings(down=down, initial=initial, absorbing=absorbing, first_sojourn=first_sojourn, cluster=cluster)
     parts = FitParts.of(paths, settings, first_age, "fit_regression")
-    environment = patsy.EvalEnvironment.capture(1).with_outer_namespace({"np": np})
-    return HazardRegression(parts, formula, transitions, baseline, environment)
+    caller = sys._getframe(1)  # noqa: SLF001
+    return HazardRegression(parts, formula, transitions, baseline, {**caller.f_globals, **caller.f_locals})
 
 
 def _modelled(transitions: Transitions | None, paths: Trajectories) -> np.ndarray:
@@ -108,14 +108,14 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         formula: str,
         transitions: Transitions | None = None,
         baseline: str = "piecewise",
-        environment: patsy.EvalEnvironment | None = None,
+        program: Mapping[str, object] | None = None,
     ) -> None:
-        """Without an `environment`, the formula must be one that a file may hold."""
+        """`program` holds the caller's names. Without it, the formula must be one that a file may hold."""
         check_choice("baseline", baseline, ("piecewise", "constant"))
         super().__init__(parts)
         paths = parts.log
         self.formula, self._baseline = formula, baseline
-        self._design = design = DesignMatrix(formula, paths, environment)
+        self._design = design = DesignMatrix(formula, paths, program)
         modelled = _modelled(transitions, paths)
         self._transitions = None if transitions is None else list(parts.space.pairs(*np.nonzero(modelled)))
         self._hazards = hazards = Hazards.of(paths, design.of_unit, design.patterns, modelled, baseline == "constant")
@@ -134,11 +134,12 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
 
     @classmethod
     def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
-        return cls(parts, environment=None, **own_settings)
+        return cls(parts, program=None, **own_settings)
 
     @property
     def own_settings(self) -> dict[str, object]:
-        if not self._design.equals(DesignMatrix(self.formula, self.parts.log, None)):
+        DesignMatrix(self.formula, self.parts.log)
+        if self._design.borrowed:
             raise SmchainError(
                 f"A regression is saved or refitted only if its formula needs nothing from your program, and "
                 f"{self.formula!r} calls a function that your program redefines."
@@ -224,7 +225,11 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         log_notes = self.parts.settings.log_notes
         return (note for note in self.average.note_records if note not in log_notes)
 
-    def _coefficient_warnings(self) -> Iterator[Note]:
+    def _regression_notes(self, subject: Sequence[Note]) -> Iterator[Note]:
+        yield from subject
+        if self._design.borrowed:
+            template = "The formula takes {names} from your program, not from the log."
+            yield Note("borrowed_names", template, values={"names": listing(self._design.borrowed)})
         for code, part in zip(self._hazards.risk_sets, self._hazards.maxima.parts, strict=True):
             if not part.converged:
                 template = "The regression of the hazards out of {state!r} did not converge. Do not rely on it."
@@ -257,13 +262,8 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def _at(self, row: np.ndarray, notes: Sequence[Note]) -> RegressionFit:
-        def estimator_notes() -> Iterator[Note]:
-            yield from notes
-            yield from self._coefficient_warnings()
-
-        return RegressionFit(
-            self, functools.partial(AtCovariates, self._hazards, row), estimator_notes, self._maximised()
-        )
+        estimate = functools.partial(AtCovariates, self._hazards, row)
+        return RegressionFit(self, estimate, functools.partial(self._regression_notes, notes), self._maximised())
 
 
 class RegressionFit(Fit):

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import ast
 import numbers
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
 from smchain.base.clock import is_scalar
 from smchain.base.labels import listing
 from smchain.base.notes import Note
 from smchain.errors import SmchainError
-from smchain.inference.estimators.regression.portable import portable_environment
+from smchain.inference.estimators.regression.formula import Formula
 from smchain.trajectories.core import Trajectories
 
 
@@ -25,7 +23,8 @@ class DesignMatrix:
     The columns are centred and divided by `scales`, so that the covariates' units do not matter to the solver.
     """
 
-    def __init__(self, formula: str, paths: Trajectories, environment: patsy.EvalEnvironment | None) -> None:
+    def __init__(self, formula: str, paths: Trajectories, program: Mapping[str, object] | None = None) -> None:
+        """`program` holds the caller's names. Without it, the formula must be one that a file may hold."""
         if not isinstance(formula, str) or formula.partition("~")[0].strip() not in ("", formula.strip()):
             raise SmchainError(
                 f'formula must be text with nothing left of "~", such as "model + load", not {formula!r}.'
@@ -33,12 +32,11 @@ class DesignMatrix:
         if paths.covariates is None:
             raise SmchainError("The log has no covariates. Name their columns with read_log(..., covariates=[...]).")
         self._covariates = paths.covariates
-        if environment is None:
-            environment = portable_environment(formula, list(paths.covariates))
-        matrix = self._matrix(formula, environment)
-        self._info = matrix.design_info
-        self._used = [name for name in self._covariates if any(_mentions(f, name) for f in self._info.factor_infos)]
-        if "Intercept" not in self._info.column_names:
+        named = self._evaluated(formula, program)
+        matrix, factors = named.to_numpy(), self._formula.factors
+        self._used = [name for name in self._covariates if any(name in factor.covariates for factor in factors)]
+        self.borrowed = {name: value for factor in factors for name, value in factor.borrowed.items()}
+        if "Intercept" not in named.columns[:1]:
             raise SmchainError(
                 'The baseline hazard is the intercept, so it cannot be removed. Leave out "0 +" or "- 1".'
             )
@@ -49,26 +47,26 @@ class DesignMatrix:
                 f"{paths.units[int(lacking.argmax())]!r}, and leaving them out would bias the fit. Give every unit's "
                 "covariates in a roster, or select the units first."
             )
-        self.terms, values = self._info.column_names[1:], np.asarray(matrix)[:, 1:]
+        self.terms, values = list(named.columns[1:]), matrix[:, 1:]
         self._centres, self.scales = values.mean(axis=0), values.std(axis=0)
         self._check_rank(values)
         self.patterns, of_unit = np.unique((values - self._centres) / self.scales, axis=0, return_inverse=True)
         self.of_unit = of_unit.ravel()
 
-    def equals(self, other: DesignMatrix) -> bool:
-        mine, theirs = ((each.patterns[each.of_unit], each.scales) for each in (self, other))
-        return all(map(np.array_equal, mine, theirs))
-
-    def _matrix(self, formula: str, environment: patsy.EvalEnvironment) -> patsy.DesignMatrix:
+    def _evaluated(self, formula: str, program: Mapping[str, object] | None) -> pd.DataFrame:
         table = self._covariates.reset_index(drop=True)
         data = pd.DataFrame({name: _plain(column) for name, column in table.items()}, index=table.index)
         try:
-            with np.errstate(all="ignore"):
-                return patsy.dmatrix(formula, data, environment, _KeepRows())
-        except (patsy.PatsyError, SyntaxError) as error:
+            self._formula = Formula(formula, list(table), program)
+            for factor in self._formula.factors:
+                factor.check_uses_the_log(len(table))
+            return self._formula.matrix(data)
+        except SmchainError:
+            raise
+        except Exception as error:  # The formula is the user's code, so it can raise anything.
             raise SmchainError(
-                f"The formula {formula!r} cannot be evaluated: {getattr(error, 'message', error)}. The covariates "
-                f'are {listing(self._covariates.columns)}; write Q("a name") for one that is not a plain word.'
+                f"The formula {formula!r} cannot be evaluated: {_cause(error)}. The covariates are "
+                f'{listing(table.columns)}; write Q("a name") for one that is not a plain word.'
             ) from None
 
     def _check_rank(self, values: np.ndarray) -> None:
@@ -81,9 +79,10 @@ class DesignMatrix:
                 <= index
             ):
                 raise SmchainError(f"The term {term!r} follows from {listing(self.terms[:index])}. Leave one out.")
-        for factor, info in self._info.factor_infos.items():
-            if info.type == "categorical" and len(info.categories) < 2:
-                raise SmchainError(f"{factor.name()!r} is the same for every unit, so its effect cannot be estimated.")
+        for index, levels in self._formula.levels.items():
+            if len(levels.labels) < 2:
+                name = self._formula.factors[index].name
+                raise SmchainError(f"{name!r} is the same for every unit, so its effect cannot be estimated.")
 
     def row(self, values: Mapping[Any, Any]) -> np.ndarray:
         """The design row for one unit's covariates."""
@@ -97,13 +96,12 @@ class DesignMatrix:
                 raise SmchainError(f"{name!r} must be one {'number' if numeric else 'value'}, not {values[name]!r}.")
         data = pd.DataFrame({name: _plain(pd.Series([values[name]])) for name in self._used}, index=[0])
         try:
-            with np.errstate(all="ignore"):
-                (matrix,) = patsy.build_design_matrices([self._info], data, NA_action="raise")
-        except patsy.PatsyError as error:
-            raise SmchainError(f"The covariates {dict(values)!r} do not suit the formula: {error.message}.") from None
+            matrix = self._formula.matrix(data).to_numpy()
+        except Exception as error:
+            raise SmchainError(f"The covariates {dict(values)!r} do not suit the formula: {_cause(error)}.") from None
         if not np.isfinite(matrix).all():
             raise SmchainError(f"The formula has no finite value for {dict(values)!r}.")
-        return (np.asarray(matrix)[0, 1:] - self._centres) / self.scales
+        return (matrix[0, 1:] - self._centres) / self.scales
 
     def outside(self, values: Mapping[Any, Any]) -> Iterator[Note]:
         """A warning for each value that lies beyond those of the log."""
@@ -119,15 +117,12 @@ class DesignMatrix:
                 )
 
 
-class _KeepRows(patsy.NAAction):
-    """Leaves rows with a missing value in place, so that the error can name a unit."""
-
-    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
-        return [np.maximum(value, 0) if value.dtype.kind == "i" and value.ndim == 1 else value for value in values]
+def _cause(error: Exception) -> str:
+    return str(error).partition("\n")[0].rstrip(".")
 
 
 def _plain(column: pd.Series) -> pd.Series | np.ndarray:
-    """Without pandas' own types of text and of missing value, which patsy does not know."""
+    """Without pandas' own types of text and of missing value, which NumPy's functions do not know."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         # A level that no unit has, as after selecting units, would be a column of zeros.
         return column.cat.remove_unused_categories()
@@ -136,13 +131,3 @@ def _plain(column: pd.Series) -> pd.Series | np.ndarray:
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
     return pd.Series(column.to_numpy(object, na_value=None), dtype=object)
-
-
-def _mentions(factor: patsy.EvalFactor, name: Hashable) -> bool:
-    """Whether a factor's code uses a covariate, by its name or through Q("name")."""
-    for node in ast.walk(ast.parse(factor.code.strip(), mode="eval")):
-        if isinstance(node, ast.Name) and node.id == name:
-            return True
-        if isinstance(node, ast.Call) and ast.unparse(node) == f"Q({name!r})":
-            return True
-    return False

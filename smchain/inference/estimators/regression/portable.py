@@ -9,32 +9,21 @@ from __future__ import annotations
 import ast
 from collections.abc import Collection, Hashable
 
-import numpy as np
-import patsy
-
 from smchain.errors import SmchainError
+from smchain.inference.estimators.regression.factors import CODINGS, STATEFUL
 
 _NUMPY = ("log", "log2", "log10", "log1p", "exp", "sqrt", "square", "abs", "minimum", "maximum", "clip", "where")
-_CONTRASTS = ("Treatment", "Sum", "Diff", "Helmert", "Poly")
-_FUNCTIONS = ("C", "I", "center", "standardize", "scale", "bs", "cr", "cc", *_CONTRASTS, *(f"np.{f}" for f in _NUMPY))
+_FUNCTIONS = ("C", "I", *STATEFUL, *CODINGS, *(f"np.{name}" for name in _NUMPY))
 
 
-def portable_environment(formula: str, covariates: Collection[Hashable]) -> patsy.EvalEnvironment:
-    """What a formula is evaluated in when it does not come from the user's program. Any other formula is refused."""
-    try:
-        terms = patsy.ModelDesc.from_formula(formula)
-        factors = [factor for term in (*terms.lhs_termlist, *terms.rhs_termlist) for factor in term.factors]
-        codes = [ast.parse(factor.code.strip(), mode="eval").body for factor in factors]
-    except (patsy.PatsyError, SyntaxError):
-        raise SmchainError(f"{formula!r} is not a formula.") from None
-    for code in codes:
-        if not _is_portable(code, covariates):
-            raise SmchainError(
-                f"A regression is saved or refitted only if its formula needs nothing from your program, and "
-                f"{ast.unparse(code)!r} does. Give it a column of its own, or use only covariates, numbers, "
-                f"arithmetic, Q, {', '.join(_FUNCTIONS)}."
-            )
-    return patsy.EvalEnvironment([{"np": np}])
+def check_portable(code: ast.expr, covariates: Collection[Hashable]) -> None:
+    """Refuse a factor that needs the user's program, or could do more than compute a column."""
+    if not _is_portable(code, covariates):
+        raise SmchainError(
+            f"A regression is saved or refitted only if its formula needs nothing from your program, and "
+            f"{ast.unparse(code)!r} does. Give it a column of its own, or use only covariates, numbers, "
+            f"arithmetic, Q, {', '.join(_FUNCTIONS)}."
+        )
 
 
 def _is_portable(node: ast.expr, covariates: Collection[Hashable]) -> bool:
@@ -43,7 +32,7 @@ def _is_portable(node: ast.expr, covariates: Collection[Hashable]) -> bool:
         case ast.Constant():
             return True
         case ast.Name(id=name):
-            return name in covariates or name in _CONTRASTS
+            return name in covariates or name in CODINGS
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)], keywords=[]):
             return name in covariates
         case ast.Call() if ast.unparse(node.func) in _FUNCTIONS:
