@@ -14,16 +14,20 @@ from .inference.checks.results import Checks as Checks
 from .inference.estimate import Estimate as Estimate
 from .inference.fits.base import BaseFit as BaseFit
 from .inference.fits.difference import Difference as Difference
+from .inference.fits.inspections.base import InspectedFit as InspectedFit
+from .inference.fits.inspections.chain import InspectedChainFit as InspectedChainFit
+from .inference.fits.inspections.chain import TurnbullFit as TurnbullFit
+from .inference.fits.inspections.process import InspectedProcessFit as InspectedProcessFit
 from .inference.fits.markov_chain import MarkovChainFit as MarkovChainFit
 from .inference.fits.markov_chain import fit_markov_chain as fit_markov_chain
 from .inference.fits.markov_process import MarkovProcessFit as MarkovProcessFit
-from .inference.fits.markov_process import fit_markov_process as fit_markov_process
 from .inference.fits.parametric import ParametricFit as ParametricFit
 from .inference.fits.regression import HazardRegression as HazardRegression
 from .inference.fits.regression import RegressionFit as RegressionFit
 from .inference.fits.regression import fit_regression as fit_regression
 from .inference.fits.semi_markov import Fit as Fit
 from .inference.fitting import fit as fit
+from .inference.fitting import fit_markov_process as fit_markov_process
 from .inference.forecasting.forecast import Forecast as Forecast
 from .laws.base import SojournLaw as SojournLaw
 from .laws.discretised import Discretised as Discretised
@@ -78,5 +82,7 @@ from .systems.trees.gates import Not as Not
 from .systems.trees.gates import Or as Or
 from .systems.trees.gates import Xor as Xor
 from .trajectories.core import Trajectories as Trajectories
+from .trajectories.inspections import Inspections as Inspections
+from .trajectories.schedule import Schedule as Schedule
 
 __version__: str

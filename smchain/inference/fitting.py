@@ -1,18 +1,27 @@
-"""`smchain.fit`."""
+"""`smchain.fit` and `smchain.fit_markov_process`, which choose the fit that suits a log."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import overload
 
+from smchain.base.phrases import option
 from smchain.base.types import Start, States
-from smchain.errors import SmchainError
+from smchain.errors import SmchainError, SmchainWarning
 from smchain.inference.counts import Counts
+from smchain.inference.estimators.inspections.solution import Choices, Problem
+from smchain.inference.fits.inspections.chain import NEEDS_A_SHAPE, InspectedChainFit, TurnbullFit
+from smchain.inference.fits.inspections.parts import inspected_parts
+from smchain.inference.fits.inspections.process import InspectedProcessFit
+from smchain.inference.fits.markov_process import MarkovProcessFit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.parts import Ages, FitParts
 from smchain.inference.settings import Families, Settings
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.inspections import Inspections
+from smchain.trajectories.misclassification import Misclassified, Pairs
 
 
 @overload
@@ -30,6 +39,10 @@ def fit(
     criterion: str = ...,
     cluster: bool = ...,
     read: Mapping[str, object] | None = ...,
+    allowed: Pairs | None = ...,
+    misclassified: Misclassified | None = ...,
+    first_visit: str = ...,
+    formula: str | None = ...,
 ) -> ParametricFit: ...
 
 
@@ -48,6 +61,10 @@ def fit(
     criterion: str = ...,
     cluster: bool = ...,
     read: Mapping[str, object] | None = ...,
+    allowed: Pairs | None = ...,
+    misclassified: Misclassified | None = ...,
+    first_visit: str = ...,
+    formula: str | None = ...,
 ) -> Fit: ...
 
 
@@ -65,6 +82,10 @@ def fit(
     criterion: str = "aic",
     cluster: bool = False,
     read: Mapping[str, object] | None = None,
+    allowed: Pairs | None = None,
+    misclassified: Misclassified | None = None,
+    first_visit: str = "right",
+    formula: str | None = None,
 ) -> Fit:
     """Estimate a semi-Markov chain from trajectories.
 
@@ -86,9 +107,15 @@ def fit(
         criterion: How "auto" chooses, "aic" or "bic".
         cluster: Whether every measure's interval allows, by default, for units that differ from one another.
         read: For a Dask DataFrame, the options of `read_log`.
+        allowed: For inspections, the `(from, to)` jumps that can happen. By default, the fewest that explain them.
+        misclassified: For inspections, the `(true, seen)` errors whose chances are estimated. Or a mapping from such
+            pairs to chances that are known, with None for those to estimate.
+        first_visit: "right" if each unit's first state is seen without error, or "misread" if it is seen as any other.
+        formula: For inspections, the covariates that change the laws and the next states, as in "model + load".
 
     Returns:
         A `Fit`, which answers every measure with an `Estimate`. With a `family` it is a `ParametricFit`.
+        For inspections it is an `InspectedChainFit`, or for lives with no `family` a `TurnbullFit`.
 
     >>> import smchain as smc
     >>> log = smc.Trajectories.from_sequences(list("uuuduuuuuduu"), down="d")
@@ -106,6 +133,9 @@ def fit(
         criterion=criterion,
         cluster=cluster,
     )
+    choices = _choices(paths, Choices(allowed, misclassified, first_visit, formula))
+    if isinstance(paths, Inspections) and read is None:
+        return _fit_inspections(inspected_parts(paths, settings, first_age), choices)
     if not isinstance(paths, Trajectories):
         from smchain.inference import dask_fit
 
@@ -116,6 +146,72 @@ def fit(
         raise SmchainError("read= is for a Dask DataFrame. These trajectories have been read already.")
     parts = FitParts.of(paths, settings, first_age)
     return fit_counts(parts.counts, parts.settings, parts.paths)
+
+
+def fit_markov_process(
+    paths: Trajectories,
+    down: States | None = None,
+    *,
+    initial: Start | None = None,
+    absorbing: States | None = None,
+    allowed: Pairs | None = None,
+    misclassified: Misclassified | None = None,
+    first_visit: str = "right",
+    formula: str | None = None,
+) -> MarkovProcessFit:
+    """Estimate constant rates by maximum likelihood: the jumps from i to j over the time spent in i.
+
+    This assumes exponential sojourns, which `smchain.fit` does not. Unfinished sojourns and those of unknown age
+    count in full. For inspections, the likelihood is that of the states seen, whatever happened between visits.
+
+    Args:
+        paths: The log, as `read_log` returns it.
+        down: The failed states, by default those that the log names.
+        initial: The state or law that measures start from, by default the units' first states.
+        absorbing: States known never to be left.
+        allowed: For inspections, the `(from, to)` jumps that can happen. By default, the fewest that explain them.
+        misclassified: For inspections, the `(true, seen)` errors whose chances are estimated. Or a mapping from such
+            pairs to chances that are known, with None for those to estimate.
+        first_visit: "right" if each unit's first state is seen without error, or "misread" if it is seen as any other.
+        formula: For inspections, the covariates that change the rates, as in "model + load".
+
+    Returns:
+        A `MarkovProcessFit`, with its `rates()`. It answers the measures of a process with an `Estimate`.
+        For inspections it is an `InspectedProcessFit`.
+
+    >>> import smchain as smc
+    >>> fit = smc.fit_markov_process(smc.Trajectories.from_sequences(list("uuudduuuuuddu"), down="d"))
+    >>> round(fit.mttf().estimate, 9)
+    4.0
+    """
+    settings = Settings(down=down, initial=initial, absorbing=absorbing)
+    choices = _choices(paths, Choices(allowed, misclassified, first_visit, formula))
+    if isinstance(paths, Inspections):
+        fit: MarkovProcessFit = InspectedProcessFit(Problem(inspected_parts(paths, settings), choices).process())
+    else:
+        fit = MarkovProcessFit(FitParts.of(paths, settings, caller="fit_markov_process"))
+    for doubt in fit.warnings:
+        if doubt not in paths.warnings:
+            warnings.warn(doubt, SmchainWarning, stacklevel=2)
+    return fit
+
+
+def _choices(paths: Trajectories, choices: Choices) -> Choices:
+    """Refuse for a log of exact times what only inspections take."""
+    if not isinstance(paths, Inspections) and choices != Choices():
+        raise SmchainError(
+            f"allowed, misclassified and formula are for states seen at visits. Read such a log with "
+            f"{option('layout', 'inspections')}. For covariates in a log of exact times, use smchain.fit_regression."
+        )
+    return choices
+
+
+def _fit_inspections(parts: FitParts, choices: Choices) -> Fit:
+    if parts.settings.family is not None:
+        return InspectedChainFit(Problem(parts, choices).chain())
+    if choices != Choices():
+        raise SmchainError(NEEDS_A_SHAPE)
+    return TurnbullFit(parts)
 
 
 def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = None) -> Fit:

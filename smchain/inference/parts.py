@@ -13,12 +13,13 @@ import pandas as pd
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.states import StateSpace
 from smchain.base.types import Length
-from smchain.errors import SmchainError
+from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.settings import Settings
 from smchain.trajectories.core import Repairs, Trajectories
+from smchain.trajectories.inspections import NO_JUMP_TIMES, Inspections
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 # One length of time for all units, or one by unit. A Mapping's keys are invariant, hence Any.
@@ -40,6 +41,11 @@ class FitParts:
             raise SmchainError(
                 f"{caller} takes Trajectories, not {type(paths).__name__}. Make them with read_log, "
                 "Trajectories.from_sequences or Trajectories.from_sojourns."
+            )
+        if isinstance(paths, Inspections):
+            raise UndefinedError(
+                NO_JUMP_TIMES.format(subject=caller) + " smchain.fit and smchain.fit_markov_process allow for that, "
+                "and take covariates with formula=."
             )
         if not len(paths.arrays):
             raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")

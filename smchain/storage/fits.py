@@ -6,7 +6,7 @@ all that the first could, down to resampling its units.
 Version 2 adds "kind", the name under which `smchain` exports the fit's class, and that class's "own_settings". A fit
 that needs neither is written as version 1, which every release opens. Version 0.1.0 ignores the clock's "rounded", so
 a fit that depends on it is written as version 2. Version 3 adds the log's "weights" and "repairs", and is written
-only for a log that has weights or no repair times.
+only for a log that has weights or no repair times. A fit of inspections holds "visits" in place of "sojourns".
 """
 
 from __future__ import annotations
@@ -30,12 +30,15 @@ from smchain.base.notes import from_sentences, sentences, warning_sentences
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.inspections.base import VisitsFit
+from smchain.inference.fits.inspections.parts import apparent_counts
 from smchain.inference.fitting import fit_counts
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.storage.json_values import from_plain, to_plain
 from smchain.storage.writing import write_atomically
 from smchain.trajectories.core import MOST_UNITS, Repairs, Trajectories
+from smchain.trajectories.inspections import Inspections, Visits
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 FORMAT, VERSION = "smchain-fit", 3
@@ -106,7 +109,7 @@ def _waits(rows: Sojourns) -> np.ndarray:
 
 
 def _log_document(paths: Trajectories) -> dict[str, Any]:
-    rows, covariates = paths.arrays, paths.covariates
+    covariates = paths.covariates
     return {
         "units": to_plain(paths.units if isinstance(paths.units, range) else tuple(paths.units)),
         "log_down": to_plain(paths.down),
@@ -114,11 +117,25 @@ def _log_document(paths: Trajectories) -> dict[str, Any]:
         **({} if paths.repairs == "timed" else {"repairs": paths.repairs}),
         **({} if paths.weights is None else {"weights": paths.weights.tolist()}),
         "covariates": None if covariates is None else [_column_document(*item) for item in covariates.items()],
-        "sojourns": {
-            "per_unit": np.bincount(rows.unit, minlength=len(paths.units)).tolist(),
-            **{name: getattr(rows, name).tolist() for name in _SHARED_COLUMNS},
-            "wait": _waits(rows).tolist(),
-        },
+        **({"visits": _visits_document(paths)} if isinstance(paths, Inspections) else _sojourns_document(paths)),
+    }
+
+
+def _sojourns_document(paths: Trajectories) -> dict[str, Any]:
+    rows = paths.arrays
+    columns = {name: getattr(rows, name).tolist() for name in _SHARED_COLUMNS}
+    per_unit = np.bincount(rows.unit, minlength=len(paths.units)).tolist()
+    return {"sojourns": {"per_unit": per_unit, **columns, "wait": _waits(rows).tolist()}}
+
+
+def _visits_document(log: Inspections) -> dict[str, Any]:
+    return {
+        "per_unit": np.bincount(log.records.unit).tolist(),
+        "time": log.records.time.tolist(),
+        "seen": log.records.seen.tolist(),
+        "age": np.nan_to_num(log.ages, nan=UNKNOWN_AGE).tolist(),
+        "exact": to_plain(log.exact),
+        "sets": to_plain(log.sets),
     }
 
 
@@ -178,15 +195,34 @@ def _contents(document: Mapping[str, Any]) -> FitParts:
         _require(first_states.any(), "'first_states' counts no unit")
         return FitParts(Counts(states, clock, *columns, count, first_states), settings, None)  # type: ignore[call-arg]
     units = from_plain(document["units"])
-    rows = _sojourns(document["sojourns"], len(states), len(units))
     down, covariates = check_down(from_plain(document["log_down"]), states), _covariates(document["covariates"], units)
-    paths = Trajectories(rows, states, units, clock, down, covariates=covariates, note_records=settings.log_notes)
     repairs, understood = document.get("repairs", "timed"), document.get("understood", "")
     _require(repairs in get_args(Repairs), f"'repairs' is {repairs!r}")
     _require(isinstance(understood, str), "'understood' must be a sentence")
     weights = _integers(document, "weights", 1, MOST_UNITS, len(units)) if "weights" in document else None
-    paths = dataclasses.replace(paths, weights=weights, repairs=repairs, understood=understood)
+    shared: dict[str, Any] = {"covariates": covariates, "note_records": settings.log_notes, "weights": weights}
+    shared |= {"repairs": repairs, "understood": understood}
+    if "visits" in document:
+        _require(issubclass(_fit_class(document.get("kind")) or BaseFit, VisitsFit), "its kind does not fit visits")
+        records, own = _visits(document["visits"], states, len(units))
+        log = Inspections(records, states, units, clock, down, **own, **shared)
+        return FitParts(apparent_counts(log), settings, log)
+    paths = Trajectories(_sojourns(document["sojourns"], len(states), len(units)), states, units, clock, down, **shared)
     return FitParts(Counts.of(paths), settings, paths)
+
+
+def _visits(table: Mapping[str, Any], states: tuple[Any, ...], units: int) -> tuple[Visits, dict[str, Any]]:
+    """The visits, and the keywords that only `Inspections` has."""
+    exact, sets = from_plain(table["exact"]), from_plain(table["sets"])
+    _require(all(sets) and all(state in states for state in sum(sets, exact)), "'exact' or 'sets' names no state")
+    seen = _integers(table, "seen", 0, len(states) + len(sets) - 1)
+    per_unit = _integers(table, "per_unit", 1, len(seen), units)
+    time, ages = (np.array(table[name], dtype=float) for name in ("time", "age"))
+    _require(time.shape == seen.shape == (per_unit.sum(),), "'per_unit', 'time' and 'seen' do not agree in length")
+    _require(ages.shape == (units,) and np.isfinite(ages).all(), "'age' must hold a number for each unit")
+    records = Visits(np.repeat(np.arange(units), per_unit), time, seen)
+    _require(np.isfinite(time).all() and (records.gaps > 0).all(), "the visits are not in the order of time")
+    return records, {"exact": exact, "sets": sets, "ages": np.where(ages < 0, np.nan, ages)}
 
 
 def _clock(table: Mapping[str, Any], settings: Settings) -> Clock:

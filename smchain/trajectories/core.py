@@ -7,7 +7,7 @@ import functools
 import pkgutil
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -291,14 +291,20 @@ class Trajectories:
         Returns:
             Those units in their present order, with the same states and clock.
         """
+        return self._subset(self.codes_of(units))
+
+    def codes_of(self, units: Hashable | Iterable[Hashable] | None) -> np.ndarray:
+        """The positions in `units` of those that `select` would take, or of all for None."""
+        if units is None:
+            return np.arange(len(self.units))
         chosen = several(units, self.units)
         if len(chosen) == len(self.units) and all(isinstance(item, bool) for item in chosen):
-            return self._subset(np.flatnonzero(chosen))
+            return np.flatnonzero(chosen)
         codes = {label: code for code, label in enumerate(self.units)}
         for label in chosen:
             if label not in codes or isinstance(label, bool):
                 raise SmchainError(f"Unknown unit {label!r}. The units are {listing(self.units)}.")
-        return self._subset(np.unique([codes[label] for label in chosen]))
+        return np.unique([codes[label] for label in chosen])
 
     def groupby(self, column: Hashable) -> dict[Hashable, Trajectories]:
         """The units split by one column of `covariates`.
@@ -326,19 +332,22 @@ class Trajectories:
         if not len(codes):
             raise SmchainError("No unit was selected.")
         arrays = self.arrays.take(np.isin(self.arrays.unit, codes))
+        arrays = dataclasses.replace(arrays, unit=np.searchsorted(codes, arrays.unit))
+        return dataclasses.replace(self, arrays=arrays, **self._of_units(codes))
+
+    def _of_units(self, codes: np.ndarray) -> dict[str, Any]:
+        """The attributes that describe units, for some of them."""
         note = Note(
             "units_selected",
             "{selected} of {units} units were selected; earlier notes describe them all.",
             counts={"selected": len(codes), "units": len(self.units)},
         )
-        return dataclasses.replace(
-            self,
-            arrays=dataclasses.replace(arrays, unit=np.searchsorted(codes, arrays.unit)),
-            units=tuple(self.units[code] for code in codes.tolist()),
-            covariates=None if self.covariates is None else self.covariates.iloc[codes],
-            weights=None if self.weights is None else self.weights[codes],
-            note_records=(*self.note_records, note) if self.note_records else (),
-        )
+        return {
+            "units": tuple(self.units[code] for code in codes.tolist()),
+            "covariates": None if self.covariates is None else self.covariates.iloc[codes],
+            "weights": None if self.weights is None else self.weights[codes],
+            "note_records": (*self.note_records, note) if self.note_records else (),
+        }
 
     def plot(self, ax: Axes | None = None, *, units: Iterable[Hashable] | None = None, max_units: int = 50) -> Axes:
         """Draw the fleet's timeline, one bar a unit. Unobserved time is blank.

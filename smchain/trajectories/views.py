@@ -144,6 +144,12 @@ def describe(paths: Trajectories) -> str:
         f"({censored:,} censored), step {length_text(paths.clock.step)}",
         f"  states: {listing(paths.states)}" + (f"; down: {listing(paths.down)}" if paths.down else ""),
     ]
+    return "\n".join([*lines, *remark_lines(paths)])
+
+
+def remark_lines(paths: Trajectories) -> list[str]:
+    """How a log was understood, and its notes."""
+    lines = []
     if paths.understood:
         lines.append(textwrap.fill(paths.understood, 100, initial_indent="  ", subsequent_indent="  "))
     for note in paths.note_records:
@@ -154,4 +160,4 @@ def describe(paths: Trajectories) -> str:
             lines.append(
                 textwrap.fill(str(note), 100, initial_indent=mark, subsequent_indent="    ", break_on_hyphens=False)
             )
-    return "\n".join(lines)
+    return lines

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -15,19 +14,17 @@ from scipy import special
 from smchain.base.clock import is_scalar
 from smchain.base.notes import Note
 from smchain.base.states import listing
-from smchain.base.types import Start, States
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import SmchainError, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
 from smchain.inference.fits.base import MaximisedLikelihood
 from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
-from smchain.inference.settings import Settings
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout
-from smchain.trajectories.core import Trajectories
 
+EXPONENTIAL = Note("exponential", "Every sojourn is assumed to be exponential.")
 # Without start=, these are answered from every state.
 _BY_START = (
     "transition_function",
@@ -54,36 +51,6 @@ _COMPLEMENTS = {
 }
 
 
-def fit_markov_process(
-    paths: Trajectories, down: States | None = None, *, initial: Start | None = None, absorbing: States | None = None
-) -> MarkovProcessFit:
-    """Estimate constant rates by maximum likelihood: the jumps from i to j over the time spent in i.
-
-    This assumes exponential sojourns, which `smchain.fit` does not. Unfinished sojourns and those of unknown age
-    count in full.
-
-    Args:
-        paths: The log, as `read_log` returns it.
-        down: The failed states, by default those that the log names.
-        initial: The state or law that measures start from, by default the units' first states.
-        absorbing: States known never to be left.
-
-    Returns:
-        A `MarkovProcessFit`, with its `rates()`. It answers the measures of a process with an `Estimate`.
-
-    >>> import smchain as smc
-    >>> fit = smc.fit_markov_process(smc.Trajectories.from_sequences(list("uuudduuuuuddu"), down="d"))
-    >>> round(fit.mttf().estimate, 9)
-    4.0
-    """
-    settings = Settings(down=down, initial=initial, absorbing=absorbing)
-    fit = MarkovProcessFit(FitParts.of(paths, settings, caller="fit_markov_process"))
-    for doubt in fit.warnings:
-        if doubt not in paths.warnings:
-            warnings.warn(doubt, SmchainWarning, stacklevel=2)
-    return fit
-
-
 class MarkovProcessFit(MarkovFit):
     """What `fit_markov_process` returns. Its measures are those of `model`, each as an `Estimate`.
 
@@ -105,6 +72,7 @@ class MarkovProcessFit(MarkovFit):
         if not self._time.any():
             raise SmchainError("There is nothing to fit: the trajectories cover no time.")
         self._absorbing = parts.settings.absorbing_mask(parts.space, counts)
+        self._unwatched = (self._time == 0) & ~self._absorbing
         self._stuck = ~self._absorbing & ~self._jumps.any(axis=1)
         # A state entered as observation ends has been watched for part of a step.
         self._exposure = np.maximum(self._time, self.clock.step_number / 2)[:, None]
@@ -130,7 +98,7 @@ class MarkovProcessFit(MarkovFit):
         return MaximisedLikelihood(value, int(np.count_nonzero(self._jumps)), sojourns)
 
     def _own_notes(self) -> Iterator[Note]:
-        yield Note("exponential", "Every sojourn is assumed to be exponential.")
+        yield EXPONENTIAL
         space, counts = self.parts.space, self.parts.counts
         entered = self._jumps.any(axis=0) | (self._time > 0)
         if stuck := space.chosen(self._stuck & entered):
@@ -184,7 +152,7 @@ class MarkovProcessFit(MarkovFit):
     def _value(self, question: Question) -> tuple[Layout, np.ndarray]:
         name, start, times = question.name, question.options.get("start"), question.arguments.get("times")
         starts = (start is None and name in _BY_START) or self.coded.start_law(start) > 0
-        if unwatched := self.parts.space.chosen(starts & (self._time == 0) & ~self._absorbing):
+        if unwatched := self.parts.space.chosen(starts & self._unwatched):
             raise UndefinedError(f"Nothing can be estimated from {unwatched[0]!r}: the log spends no time there.")
         answer = self._in_numbers(question).put_to(self.model)
         words = name.upper() if name in ("mttf", "mttr", "mtbf") else name.replace("_", " ")
@@ -198,23 +166,27 @@ class MarkovProcessFit(MarkovFit):
         name, quantity, question = question.name, layout.quantity, self._in_numbers(question)
         times = np.reshape(question.arguments.get("times", np.inf), (-1, 1))
 
-        def measure(jumps: np.ndarray, which: str = name) -> np.ndarray:
-            return np.reshape(np.asarray(replace(question, name=which).put_to(self._process(jumps))), layout.shape)
+        def measure(process: MarkovProcess, which: str = name) -> np.ndarray:
+            return np.reshape(np.asarray(replace(question, name=which).put_to(process)), layout.shape)
 
-        se = standard_errors(measure, self._jumps, self._jumps > 0, value)
+        se = self._errors(measure, value)
         if name in _COMPLEMENTS and value.max() > 0.999:
             opposite = functools.partial(measure, which=_COMPLEMENTS[name])
-            se = np.where(value > 0.999, standard_errors(opposite, self._jumps, self._jumps > 0, value), se)
+            se = np.where(value > 0.999, self._errors(opposite, value), se)
         # A reward may have either sign, so it has no logarithm.
         method = "wald" if quantity == "reward" else method
         ceiling = times if name == "expected_time_in" else None
         estimate = from_standard_errors(layout, value, se, level, method, ceiling=ceiling)
         room = np.minimum(value, 1 - value) if quantity == "probability" else np.abs(value)
         flat = (se <= 1e-9 * room) & ((times > 0) | (quantity == "rate"))
-        return stretched(estimate, self._with_unseen_jumps(question, measure, flat, level))
+        return stretched(estimate, self._other_answers(question, measure, flat, level))
 
-    def _with_unseen_jumps(
-        self, question: Question, measure: Callable[[np.ndarray], np.ndarray], flat: np.ndarray, level: float
+    def _errors(self, measure: Callable[[MarkovProcess], np.ndarray], value: np.ndarray) -> np.ndarray:
+        """The standard errors of `value`, the measure of the fitted process."""
+        return standard_errors(lambda jumps: measure(self._process(jumps)), self._jumps, self._jumps > 0, value)
+
+    def _other_answers(
+        self, question: Question, measure: Callable[[MarkovProcess], np.ndarray], flat: np.ndarray, level: float
     ) -> Iterator[np.ndarray]:
         """The measure in each model that adds one unseen jump, at the upper limit of its rate.
 
@@ -225,7 +197,7 @@ class MarkovProcessFit(MarkovFit):
         for source, target in np.argwhere(unseen & (self._stuck | flat.any())[:, None]):
             jumps = self._jumps.copy()
             jumps[source, target] = intervals.unseen_events(level)
-            if not self._can_compare(question, self._process(jumps)):
+            if not self._can_compare(question, process := self._process(jumps)):
                 continue
             with contextlib.suppress(UndefinedError):
-                yield np.where(flat | self._stuck[source], measure(jumps), np.nan)
+                yield np.where(flat | self._stuck[source], measure(process), np.nan)

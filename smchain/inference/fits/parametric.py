@@ -15,7 +15,7 @@ from smchain.errors import UndefinedError
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.estimators.parametric.block import BlockLikelihood
 from smchain.inference.estimators.parametric.estimator import Parametric, asked_families
-from smchain.inference.estimators.shared_laws import law_name
+from smchain.inference.estimators.shared_laws import law_name, seen_edges
 from smchain.inference.fits.base import MaximisedLikelihood
 from smchain.inference.fits.notes import tail_warnings
 from smchain.inference.fits.parametric_notes import family_notes
@@ -42,7 +42,7 @@ class ParametricFit(Fit):
 
     def _estimate(self, data: FitParts, absorbing: np.ndarray) -> Parametric:
         settings, usable = data.settings, data.settings.usable(data.counts)
-        asked = asked_families(settings.family or {}, usable, data.space, settings.dependence)
+        asked = asked_families(settings.family or {}, *seen_edges(usable), data.space, settings.dependence)
         return Parametric(usable, absorbing, asked, settings.dependence, settings.criterion)
 
     def _estimator_notes(self) -> Iterator[Note]:

@@ -12,14 +12,19 @@ from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE
 from smchain.inference.settings import Families
 
 
-def family_notes(estimator: Parametric, asked: Families | None, states: Sequence[Hashable]) -> Iterator[Note]:
-    if chosen := [f"{law.family.name} for {law.name}" for law in estimator.laws if law.candidates]:
+def choice_notes(laws: Sequence[FittedLaw], criterion: str, judge: str = "checks") -> Iterator[Note]:
+    """What "auto" chose, and where to `judge` the choice."""
+    if chosen := [f"{law.family.name} for {law.name}" for law in laws if law.candidates]:
         yield Note(
             "families_chosen",
             "Chosen by {criterion}: {families}. The intervals take these families as given, and the best of them may "
-            "still fit badly: see the checks.",
-            values={"criterion": estimator.criterion.upper(), "families": ", ".join(chosen)},
+            "still fit badly: see the {judge}.",
+            values={"criterion": criterion.upper(), "families": ", ".join(chosen), "judge": judge},
         )
+
+
+def family_notes(estimator: Parametric, asked: Families | None, states: Sequence[Hashable]) -> Iterator[Note]:
+    yield from choice_notes(estimator.laws, estimator.criterion)
     if isinstance(asked, Mapping):
         seen = {*states, *((states[source], states[target]) for source, target in estimator.families)}
         for key in asked:

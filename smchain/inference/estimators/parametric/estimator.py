@@ -93,20 +93,31 @@ class Parametric(LikelihoodEstimator):
         return Kernel(self._size, self.sources, self.targets, probabilities, [laws[edge] for edge in sorted(laws)])
 
     def slopes(self, answer: Answer) -> np.ndarray:
-        gradient, maxima, p = answer.gradient, self.maxima, self.kernel.probabilities
+        maxima = self.maxima
         slopes = np.zeros((len(answer.value), len(maxima.theta)))
         for fitted, edges, own in zip(self.blocks, self.block_edges, maxima.slices, strict=True):
-            if len(fitted.block.contrasts) and gradient.touches(edges):
-                means = np.array([gradient.mean(edge, QuickResidual(self.kernel.laws[edge], 0)) for edge in edges])
-                # Only differences within a state matter, and taking them first keeps a constant from leaving noise.
-                means -= means[np.searchsorted(self.sources[edges], self.sources[edges])]
+            if len(fitted.block.contrasts) and answer.gradient.touches(edges):
                 odds = slice(own.start, own.start + len(fitted.block.contrasts))
-                slopes[:, odds] = (means.T * p[edges]) @ fitted.block.probability_slopes(maxima.theta[own])
+                of_log = fitted.block.probability_slopes(maxima.theta[own])
+                slopes[:, odds] = odds_slopes(answer, self.kernel, edges, of_log)
         for law in self.laws:
             for index in np.flatnonzero(np.diag(maxima.covariance)[law.own]).tolist():
-                derivative: Any = _Derivative(law.family, maxima.theta[law.own], index)
-                slopes[:, law.own.start + index] = sum(p[edge] * gradient.mean(edge, derivative) for edge in law.edges)
+                slopes[:, law.own.start + index] = law_slopes(answer, self.kernel, law, maxima.theta[law.own], index)
         return slopes
+
+
+def odds_slopes(answer: Answer, kernel: Kernel, edges: np.ndarray, of_log: np.ndarray) -> np.ndarray:
+    """`[output, contrast]`: a measure's derivatives in the log odds, from those `[edge, contrast]` of ln p."""
+    means = np.array([answer.gradient.mean(edge, QuickResidual(kernel.laws[edge], 0)) for edge in edges])
+    # Only differences within a state matter, and taking them first keeps a constant from leaving noise.
+    means -= means[np.searchsorted(kernel.sources[edges], kernel.sources[edges])]
+    return (means.T * kernel.probabilities[edges]) @ of_log
+
+
+def law_slopes(answer: Answer, kernel: Kernel, law: FittedLaw, theta: np.ndarray, index: int) -> np.ndarray:
+    """A measure's derivative in one of the parameters `theta` of a law."""
+    derivative: Any = _Derivative(law.family, theta, index)
+    return np.sum([kernel.probabilities[edge] * answer.gradient.mean(edge, derivative) for edge in law.edges], axis=0)
 
 
 class _Derivative:
@@ -148,9 +159,10 @@ def _blocks(sources: np.ndarray, law: np.ndarray, dependence: str) -> list[np.nd
     return [np.flatnonzero(group == each) for each in np.unique(group)]
 
 
-def asked_families(family: Families, counts: Counts, space: StateSpace, dependence: str) -> dict[Pair, str]:
-    """The user's `family` for each transition in the counts. A pair's entry overrides that of a state."""
-    sources, targets = seen_edges(counts)
+def asked_families(
+    family: Families, sources: np.ndarray, targets: np.ndarray, space: StateSpace, dependence: str
+) -> dict[Pair, str]:
+    """The user's `family` for each transition. A pair's entry overrides that of a state."""
     law, pairs = law_numbers(sources, targets, dependence), list(zip(sources.tolist(), targets.tolist(), strict=True))
     if not isinstance(family, Mapping):
         return dict.fromkeys(pairs, family)

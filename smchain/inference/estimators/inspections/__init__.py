@@ -1,0 +1,1 @@
+"""Estimators for states that are seen only at visits."""

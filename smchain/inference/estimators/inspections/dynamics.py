@@ -1,0 +1,223 @@
+"""How the true state moves between visits: at constant rates, or by sojourn laws."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from smchain.base.arguments import check_table_size
+from smchain.inference.estimators.inspections.histories import Histories
+from smchain.inference.estimators.parametric.families import Family
+from smchain.laws.families import Geometric
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.numerics import hidden_markov, hidden_semi_markov
+from smchain.numerics.hidden_semi_markov import LATER, OF_KNOWN_AGE, OF_UNKNOWN_AGE
+
+_LARGEST_ODDS = 15.0
+
+
+class Passes(NamedTuple):
+    """What the forward and backward passes find."""
+
+    chance: np.ndarray  # by visit: its likelihood given the earlier ones, and 0 from an impossible one on
+    smoothed: np.ndarray  # [visit, state]: the law of the true state, given all the history's visits
+    scores: np.ndarray  # [history, parameter]
+
+
+class Endings(NamedTuple):
+    """The sojourns that may be in progress at each history's last visit, and the chance of each."""
+
+    history: np.ndarray
+    state: np.ndarray
+    age: np.ndarray
+    known: np.ndarray  # whether that is the age, or only the least that it can be
+    chance: np.ndarray
+
+
+class Dynamics(ABC):
+    """The jumps from `sources` to `targets`, which are sorted. `own` holds the parameters, a row for each pattern."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    whole: np.ndarray
+    shifted: np.ndarray  # the parameters that covariates add to
+
+    def __init__(self, allowed: np.ndarray) -> None:
+        self.size = len(allowed)
+        self.sources, self.targets = (np.ascontiguousarray(ends) for ends in np.nonzero(allowed))
+
+    @abstractmethod
+    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+        """Both passes, for the weights `emission[visit, state]`."""
+
+    @abstractmethod
+    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+        """Where each history stands at its last visit."""
+
+    @abstractmethod
+    def kernel(self, own: np.ndarray, step: float) -> Kernel:
+        """The chain with one pattern's parameters, on steps of this length."""
+
+
+class Rates(Dynamics):
+    """A Markov process. The parameters are the logarithms of the rates."""
+
+    def __init__(self, allowed: np.ndarray, histories: Histories) -> None:
+        super().__init__(allowed)
+        gaps, edges = histories.gaps.length, len(self.sources)
+        watched = histories.weight @ histories.time[histories.bounds[1:] - 1]
+        # From a millionth of a jump in the whole log, to a million in a short gap.
+        self.lower = np.full(edges, math.log(1e-6 / watched))
+        self.upper = np.full(edges, math.log(1e6 / np.quantile(gaps[gaps > 0], 0.05)))
+        self.whole, self.shifted = np.zeros(edges, dtype=bool), np.arange(edges)
+
+    def generator(self, own: np.ndarray) -> np.ndarray:
+        """`[from, to]`: the rates. One at its lower limit is 0."""
+        rates = np.zeros((self.size, self.size))
+        rates[self.sources, self.targets] = np.exp(own) * (own > self.lower + 1)
+        return rates
+
+    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+        rates, gaps, nothing = np.exp(own), histories.gaps, np.zeros((0, 0))
+        edges = rates, self.sources, self.targets
+        layout = *edges, histories.timed, gaps.pattern, gaps.length, gaps.uses, gaps.visits
+        matrices = hidden_markov.exponentials(*layout, nothing, nothing, nothing)
+        chance, smoothed, left, right, slopes = hidden_markov.forward_backward(
+            histories.bounds, histories.pattern, gaps.of_visit, histories.entering, emission, matrices, *edges
+        )
+        hidden_markov.exponentials(*layout, left, right, slopes)
+        return Passes(chance, smoothed, histories.totals @ slopes)
+
+    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+        last = self.passes(own, histories, emission).smoothed[histories.bounds[1:] - 1]
+        history, state = np.nonzero(last)
+        return Endings(history, state, 0 * state, np.ones(len(state), dtype=bool), last[history, state])
+
+    def kernel(self, own: np.ndarray, step: float) -> Kernel:
+        rates = np.exp(own)
+        leaving = np.bincount(self.sources, rates)[self.sources]
+        laws = [Geometric(-math.expm1(-rate * step)) for rate in leaving]
+        return Kernel(self.size, self.sources, self.targets, rates / leaving, laws)
+
+
+class Laws(Dynamics):
+    """A semi-Markov chain whose edge e has the law `law[e]`. `means` are rough mean lengths of the laws, in steps.
+
+    The parameters are the log odds of each edge against its state's first, and then each law's working parameters.
+
+    Where time runs on between steps (`rounded`), a law is that of a length rounded to the nearest step. A visit at
+    step k would then see half a step ahead, so the first sojourn is lengthened by that half, which puts it right for
+    every later jump too.
+    """
+
+    def __init__(
+        self, allowed: np.ndarray, law: np.ndarray, families: Sequence[Family], means: np.ndarray, rounded: bool
+    ) -> None:
+        super().__init__(allowed)
+        self.law, self.families, self.means, self.rounded = law, tuple(families), means, rounded
+        self.first_edge = np.searchsorted(self.sources, self.sources)
+        self.contrasts = np.flatnonzero(self.first_edge != np.arange(len(law)))
+        self._siblings = self.sources[:, None] == self.sources
+        ends = len(self.contrasts) + np.cumsum([0] + [len(family.working) for family in families])
+        self.slices = [slice(*ends[index : index + 2]) for index in range(len(families))]
+        bounds = [(-_LARGEST_ODDS, _LARGEST_ODDS)] * len(self.contrasts)
+        self.whole = np.zeros(ends[-1], dtype=bool)
+        for family, own, mean in zip(families, self.slices, means, strict=True):
+            bounds += family.bounds(mean)
+            self.whole[own] = family.whole
+        self.lower, self.upper = np.array(bounds, dtype=float).T
+        self.shifted = np.append(np.arange(len(self.contrasts)), ends[:-1])
+
+    def start(self, probabilities: np.ndarray, longest: int) -> np.ndarray:
+        """Parameters to climb from. A law with an end begins with one that no history can outlast."""
+        odds = np.log(probabilities / probabilities[self.first_edge])[self.contrasts]
+        theta = np.concatenate(
+            [odds, *(each.start(mean) for each, mean in zip(self.families, self.means, strict=True))]
+        )
+        return np.where(self.whole, np.maximum(theta, longest + 1), theta)
+
+    def probabilities(self, own: np.ndarray) -> np.ndarray:
+        """`[..., edge]`: p."""
+        odds = np.ones((*own.shape[:-1], len(self.sources)))
+        odds[..., self.contrasts] = np.exp(own[..., : len(self.contrasts)])
+        return odds / (odds @ self._siblings)
+
+    def probability_slopes(self, own: np.ndarray) -> np.ndarray:
+        """`[edge, contrast]`: the derivative of ln p."""
+        return (np.eye(len(self.sources)) - self._siblings * self.probabilities(own))[:, self.contrasts]
+
+    def kernel(self, own: np.ndarray, step: float) -> Kernel:
+        laws = [family.law(step, *own[place]) for family, place in zip(self.families, self.slices, strict=True)]
+        return Kernel(self.size, self.sources, self.targets, self.probabilities(own), [laws[at] for at in self.law])
+
+    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+        chance, smoothed, by_edge = self._run(own, histories, emission, np.zeros((0, 0)))
+        scores, p = np.zeros((len(histories), own.shape[1])), self.probabilities(own)[histories.pattern]
+        of_odds = by_edge[:, :, 0] - p * (by_edge[:, :, 0] @ self._siblings)
+        scores[:, : len(self.contrasts)] = of_odds[:, self.contrasts]
+        for edge, law in enumerate(self.law):
+            place = self.slices[law]
+            scores[:, place] += by_edge[:, edge, 1 : 1 + place.stop - place.start]
+        return Passes(chance, smoothed, scores)
+
+    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+        last = histories.time[histories.bounds[1:] - 1]
+        ends = np.cumsum(last + 1)
+        check_table_size(ends[-1] * self.size, "Forecast fewer units at a time, with units=.")
+        table = np.zeros((ends[-1], self.size))
+        self._run(own, histories, emission, table)
+        row, state = np.nonzero(table > 1e-12)
+        history = np.searchsorted(ends, row, side="right")
+        age = ends[history] - 1 - row
+        earlier = np.where(age == last[history], histories.age[history], 0)
+        return Endings(history, state, age + np.maximum(earlier, 0), earlier >= 0, table[row, state])
+
+    def _run(
+        self, own: np.ndarray, histories: Histories, emission: np.ndarray, ending: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        length = int((histories.time[histories.bounds[1:] - 1] + np.maximum(histories.age, 0)).max()) + 2
+        kinds = 3 if histories.age.min() < 0 else 2
+        remedy = "Use a longer step, or covariates with fewer distinct values."
+        check_table_size(6 * len(own) * kinds * len(self.law) * length, remedy)
+        by_law = [
+            self._tables(family, own[:, place], length, kinds)
+            for family, place in zip(self.families, self.slices, strict=True)
+        ]
+        tables = np.stack([by_law[law] for law in self.law], axis=3) * self.probabilities(own)[:, None, :, None, None]
+        lasting = np.ones((len(own), kinds, self.size, length))
+        lasting[:, :, np.unique(self.sources)] = np.add.reduceat(
+            tables[1, :, :, :, 0], np.unique(self.first_edge), axis=2
+        )
+        visits = histories.time, histories.entering, emission, histories.timed
+        laws = self.sources, self.targets, *np.ascontiguousarray(tables), lasting
+        return hidden_semi_markov.forward_backward(
+            histories.bounds, histories.pattern, histories.age, *visits, *laws, ending
+        )
+
+    @np.errstate(all="ignore")
+    def _tables(self, family: Family, own: np.ndarray, length: int, kinds: int) -> np.ndarray:
+        """`[mass or tail, pattern, kind of sojourn, layer, length]`: one law and its derivatives."""
+        size = own.shape[1]
+        nudges = family.nudges(own[0]) / 30
+        moves = np.diag(nudges) * (not family.whole)
+        points = own[:, None] + np.vstack([np.zeros(size), moves, -moves])
+        form, lengths = family.form(*points.reshape(-1, size).T[:, :, None]), np.arange(length, dtype=float)
+        values = np.zeros((2, kinds, len(own) * (1 + 2 * size), length))
+        for kind, early in ((LATER, 0.0), (OF_KNOWN_AGE, 0.5 * self.rounded)):
+            logs = np.maximum(form.sf(np.maximum(lengths - early, 0)), -1e4)
+            values[1, kind] = np.exp(logs)
+            values[0, kind, :, 1:] = values[1, kind, :, :-1] * np.abs(np.expm1(np.diff(logs)))
+        if kinds > OF_UNKNOWN_AGE:  # the stationary residual law, which the recursion divides by the mean
+            values[0, OF_UNKNOWN_AGE, :, 1:] = values[1, LATER, :, :-1]
+            values[1, OF_UNKNOWN_AGE] = np.exp(form.overshoot(lengths))
+        values = np.where(values > 1e-140, values, 0.0).reshape(2, kinds, len(own), -1, length).swapaxes(1, 2)
+        tables = np.zeros((2, len(own), kinds, 3, length))
+        tables[..., 0, :] = values[..., 0, :]
+        tables[..., 1 : 1 + size, :] = (values[..., 1 : 1 + size, :] - values[..., 1 + size :, :]) / (
+            2 * nudges[:, None]
+        )
+        return tables

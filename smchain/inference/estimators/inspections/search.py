@@ -1,0 +1,102 @@
+"""The highest peak of a likelihood of inspections, and what the visits leave open around it."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from smchain.inference.estimators.inspections.likelihood import VisitLikelihood
+from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
+
+# A parameter is weak if its error, on the scale of logarithms, is above the first. Above the second it is tested.
+_WEAK, _SUSPECT = 1.0, 0.2
+_INSIDE = 1.92  # the fall of the log-likelihood that bounds a 95 % interval
+_MOST_PROFILE_STEPS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Peak(Maximum):
+    """A maximum of a `VisitLikelihood`. `others` are where the climbs from other starts ended.
+
+    Sparse visits leave plateaus, which the curvature at the top does not show. A parameter on one counts as
+    irregular, so that its intervals come from the profile likelihood.
+    """
+
+    objective: VisitLikelihood
+    others: tuple[Maximum, ...] = ()
+
+    @functools.cached_property
+    def irregular(self) -> np.ndarray:  # type: ignore[override]
+        objective, errors = self.objective, np.sqrt(np.diag(self.covariance))
+        weak = super().irregular | (errors > _WEAK)
+        for index in np.flatnonzero(~weak & (errors > _SUSPECT)):
+            # Three standard errors away, a parabola has fallen by 4.5.
+            move = 3 * self.covariance[index] / errors[index]
+            ends = (np.clip(self.theta + sign * move, objective.lower, objective.upper) for sign in (-1, 1))
+            weak[index] = any(objective.value(end) > self.value - _INSIDE for end in ends)
+        return weak
+
+    def rivals(self, level: float) -> list[np.ndarray]:
+        """The other peaks that fit about as well as this one, though its curvature says that they should not."""
+        regular, least = ~self.irregular, self.value + math.log1p(-level)
+        reach = 3 * np.sqrt(np.diag(self.covariance))[regular]
+        good = (other.theta for other in self.others if other.value > least)
+        return [theta for theta in good if (abs(theta - self.theta)[regular] > reach).any()]
+
+    def alternatives(self, level: float) -> list[np.ndarray]:
+        """Parameters that the visits allow and the covariance does not account for."""
+        ends = [end for index in np.flatnonzero(self.irregular).tolist() for end in self.profile_ends(index, level)]
+        return ends + self.rivals(level)
+
+    def _profile_end(self, index: int, sign: int, least: float) -> np.ndarray:
+        """Climbs are dear here, so the end is found roughly, on the scale on which a parabola's fall is linear."""
+        if self.objective.whole[index]:
+            return super()._profile_end(index, sign, least)
+        objective, top = self.objective.roughly(), self.theta
+        held, wanted = objective.whole | (np.arange(len(top)) == index), math.sqrt(self.value - least)
+        limit = (objective.lower if sign < 0 else objective.upper)[index]
+        inside, near, near_fall, far, far_fall = top, 0.0, 0.0, math.inf, math.inf
+        distance = min(2 * math.sqrt(self.covariance[index, index]) or 2.0, 2.0)
+        for _ in range(_MOST_PROFILE_STEPS):
+            if inside[index] == limit:
+                break
+            trial, distance = inside.copy(), min(distance, abs(limit - top[index]))
+            trial[index] = limit if distance == abs(limit - top[index]) else top[index] + sign * distance
+            # Along a ridge the other parameters must move too, and the last move or the covariance shows how.
+            ridge = inside - top if near else sign * self.covariance[index]
+            ahead = inside + ridge * (distance - near) / (abs(ridge[index]) or np.inf)
+            ahead = np.where(held, trial, np.clip(ahead, objective.lower, objective.upper))
+            best = maximise(objective, max(trial, ahead, key=objective.value), held)
+            fall = math.sqrt(max(self.value - best.value, 0.0))
+            if abs(fall - wanted) < 0.04 * wanted:
+                return best.theta
+            if fall < wanted:
+                inside, near, near_fall = best.theta, distance, fall
+            else:
+                far, far_fall = distance, fall
+            if far == math.inf:
+                distance *= min(max(wanted / max(fall, 1e-9), 1.3), 4.0)
+            else:
+                distance = near + (far - near) * min(max((wanted - near_fall) / (far_fall - near_fall), 0.25), 0.75)
+        return inside
+
+
+def highest(likelihood: VisitLikelihood, starts: Iterable[np.ndarray]) -> Peak:
+    """Climb roughly from each start, and to the top from the best end."""
+    rough = likelihood.roughly()
+    best, *others = sorted((maximise(rough, start) for start in starts), key=lambda end: -end.value)
+    top = maximise(likelihood, best.theta)
+    if not top.converged:  # A climb that has lost its sense of the curvature does better afresh.
+        top = maximise(likelihood, top.theta)
+    return Peak(likelihood, top.theta, top.value, top.converged, others=tuple(others))
+
+
+def scattered(likelihood: VisitLikelihood, start: np.ndarray, count: int) -> list[np.ndarray]:
+    """`start`, and so many others about it. They come in opposite pairs, and are the same at every call."""
+    moves = np.random.default_rng(0).choice([-0.7, 0.7], ((count + 1) // 2, len(start))) * ~likelihood.whole
+    moves[:, likelihood.effects] /= 5
+    return [start, *(start + sign * move for move in moves for sign in (1, -1))][: count + 1]
