@@ -27,6 +27,7 @@ def random_kernel(seed, states=4, longest=4, absorbing=()):
     return q
 
 
+COSTS = {0: 0.5, 3: 3.0, (0, 2): 4.0, (1, 3): 9.0, (2, 0): 1.0}
 TIMES = [0, 1, 2, 5, 9]
 # Every measure with its arguments, for states 0 to 3.
 MEASURES = {
@@ -79,6 +80,9 @@ MEASURES = {
     "expected_jumps": (TIMES, [0, 3], [1, 2]),
     "expected_time_in": (TIMES, [1, 2]),
     "expected_reward": (TIMES, {0: 2.0, 1: 0.5, 3: -3.0}),
+    "expected_cost": (TIMES, COSTS),
+    "cost_rate": (COSTS,),
+    "discounted_cost": (COSTS, 0.07),
 }
 
 

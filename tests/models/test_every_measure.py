@@ -28,7 +28,7 @@ OVER_TIME = {
     *("reliability", "unreliability", "availability", "unavailability", "maintainability", "failure_rate"),
     *("mean_residual_life", "life_quantile", "state_probabilities", "probability_in", "transition_function"),
     *("renewal_function", "expected_visits", "expected_jumps", "expected_failures", "expected_time_in"),
-    "expected_reward",
+    *("expected_reward", "expected_cost"),
 }
 
 
@@ -95,6 +95,7 @@ def ask(subject, name):
     first, second = getattr(model, "states", (0, 1))[:2]
     values = {
         **{"times": [1, 3], "fractions": [0.1, 0.5], "over": 1, "rewards": {first: 2.0}},
+        **{"costs": {first: 2.0, (first, second): 5.0}, "discount_rate": 0.1},
         **{"state": first, "states": [first], "source": first, "target": second},
     }
     method = getattr(subject, name)

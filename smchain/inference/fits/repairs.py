@@ -15,7 +15,7 @@ _OF_REPAIRS = {
     "steady_state_unavailability",
     "stationary_distribution",
 }
-_OF_RENEWALS = {"mtbf", "mean_up_time", "failure_frequency"}
+_OF_RENEWALS = {"mtbf", "mean_up_time", "failure_frequency", "cost_rate"}
 # These follow a unit past its first failure, where the kernel of such a log ends.
 _PAST_A_FAILURE = {
     "state_probabilities",
@@ -40,6 +40,6 @@ def why_not(name: str, repairs: Repairs, renews: bool) -> str:
         return f"The log holds lifetimes, with no repair, so there is no {title}." if lacking else ""
     if name in _OF_REPAIRS | _PAST_A_FAILURE:
         return f"The log has no repair times, so there is no {title}."
-    if not renews and name in _OF_RENEWALS | {"expected_failures"}:
+    if not renews and name in _OF_RENEWALS | {"expected_failures", "expected_cost", "discounted_cost"}:
         return f'With no repair times, this fit has no {title}. smchain.fit has, also with family="geometric".'
     return ""

@@ -93,6 +93,10 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
     def _answer(self, query: Query, **options: Any) -> Estimate:
         return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))
 
+    @property
+    def _renewed_at_once(self) -> np.ndarray | None:
+        return self._failed if self.parts.repairs == "instant" else None
+
     def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
         if self.parts.repairs != "instant":
             return super()._per_failure(name, states, options)

@@ -14,6 +14,7 @@ from smchain.base.arguments import check_kind, check_table_size
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
 from smchain.errors import LimitError, UndefinedError
+from smchain.models.costs import CostTable
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.measures import KernelMeasures
@@ -123,6 +124,9 @@ class MatrixMeasures(KernelMeasures):
 
     def _solve_expected_reward(self, times: Times, rewards: ByState, **options: Any) -> Any:
         return self._total("expected reward", "reward", self._space.values(rewards, "rewards"), times, options)
+
+    def _solve_expected_cost(self, times: Times, costs: CostTable, **options: Any) -> Any:
+        return self._total("expected cost", "count", self._step_costs(costs).flow(self._matrix), times, options)
 
     def _start(self, options: dict[str, Any]) -> np.ndarray:
         """The law to start from. A Markov chain has no memory, so `age` is checked and changes nothing."""

@@ -22,6 +22,8 @@ _ARGUMENTS = {
     "source": "The state left, or several.",
     "target": "The state entered, or several.",
     "rewards": "What a unit of time (a day, with timestamps) earns in each state. A state left out earns nothing.",
+    "costs": "By state, the cost of a unit of time there (a day, with timestamps). By `(from, to)`, that of a jump.",
+    "discount_rate": "A continuous rate per unit of time. With timestamps that is a day, so 4 % a year is 0.04 / 365.",
 }
 _WRAPPERS = {
     "Estimate": "An Estimate, whose `estimate`, `se`, `lower` and `upper` each have this form:",

@@ -10,7 +10,9 @@ from typing import Generic, TypeAlias, TypeVar, Unpack
 
 import pandas as pd
 
+from smchain.base.arguments import positive_number
 from smchain.base.types import ByState, Duration, State, States, Times
+from smchain.models.costs import CostTable
 from smchain.models.measures.dispatch import Dispatcher
 from smchain.models.measures.keywords import CHAIN_KEYWORDS, PROCESS_KEYWORDS, MeasureKeywords
 from smchain.models.measures.question import measure
@@ -265,6 +267,31 @@ class Measures(Dispatcher, Generic[Number, Span, Column, Matrix, Table, Curve, S
             8826
         """
         return self._dispatch("expected_reward", options, times=times, rewards=rewards)
+
+    # Costs
+
+    @measure("expected cost", "count", _CURVE)
+    def expected_cost(self, times: Times, costs: CostTable, **options: Unpack[MeasureKeywords]) -> Curve:
+        """The mean cost between 0 and each time."""
+        return self._dispatch("expected_cost", options, times=times, costs=costs)
+
+    @measure("cost rate", "rate", _NUMBER)
+    def cost_rate(self, costs: CostTable, **options: Unpack[MeasureKeywords]) -> Number:
+        """The long-run cost per unit of time (per day with timestamps).
+
+        Example:
+            >>> import smchain as smc
+            >>> model = smc.MarkovProcess({("up", "down"): 0.01, ("down", "up"): 0.5}, down="down")
+            >>> round(model.cost_rate({"down": 50, ("up", "down"): 920}), 6)
+            10.0
+        """
+        return self._dispatch("cost_rate", options, costs=costs)
+
+    @measure("discounted cost", "count", _NUMBER)
+    def discounted_cost(self, costs: CostTable, discount_rate: float, **options: Unpack[MeasureKeywords]) -> Number:
+        """The mean present value of all costs to come. A cost at time t counts exp(−discount_rate × t) times."""
+        rate = positive_number(discount_rate, "discount_rate")
+        return self._dispatch("discounted_cost", options, costs=costs, discount_rate=rate)
 
     # One sojourn
 

@@ -19,6 +19,7 @@ from smchain.base.clock import is_scalar
 from smchain.base.states import CodedStates
 from smchain.base.types import Start, States, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
 from smchain.models.measures.question import WHOLE_STEPS_ONLY, warn_caller
@@ -217,6 +218,19 @@ class BoundedProcess(MeasuresOf[Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
         self, times: Times, rewards: Mapping[Any, float], *, start: Start | None = None
     ) -> Bounds:
         return self._stays("expected reward", times, self._model.coded.space.values(rewards, "rewards"), start, None)
+
+    def _solve_expected_cost(self, times: Times, costs: CostTable, *, start: Start | None = None) -> Bounds:
+        coded = self._model.coded
+        read = Costs.read(coded.space, costs)
+        paying = np.unique(read.per_jump.nonzero()[0])
+
+        def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
+            total = process.stays(_column(read.per_time))
+            for state in paying.tolist():
+                total = total + process.jumps(_column(coded.only(state)), read.per_jump[[state]].toarray().T)
+            return total, 0.0
+
+        return self._reached("expected cost", times, self._bracket(times, coded.start_law(start), job, 0.0))
 
     def renewal_solution(
         self, times: Times, g: Mapping[Any, Any], minus: Mapping[Any, Any] | None = None, *, start: Start | None = None

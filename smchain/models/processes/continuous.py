@@ -11,15 +11,19 @@ import pandas as pd
 from scipy import sparse
 
 from smchain.base.arguments import positive_number, random_generator, whole_number
+from smchain.base.clock import Clock
 from smchain.base.states import StateSpace
-from smchain.base.types import Seed, Start, States, Times
+from smchain.base.types import Duration, Seed, Start, States, Times
 from smchain.errors import LimitError, UndefinedError
+from smchain.models.costs import Costs, CostTable, Edges
 from smchain.models.labelled import Classified, Restartable
 from smchain.models.measures.interface import Curve, Curves, Measures, PlainCurves, PlainTable
 from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bounds import BoundedProcess, Roundable
 from smchain.models.processes.bracket import Precision
 from smchain.models.processes.paths import simulate_paths
+from smchain.models.replacement.policy import ExactPolicy, Replaceable, exact_policy
+from smchain.models.replacement.terms import Terms
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import divide_rows
 from smchain.numerics.rounding import Rounded, round_step
@@ -30,7 +34,10 @@ if TYPE_CHECKING:
 
 
 class ContinuousModel(
-    Classified, Restartable, Measures[float, float, pd.Series, PlainCurves, PlainTable, Curve, Curve, Curves]
+    Classified,
+    Restartable,
+    Replaceable[float, Duration | pd.Series],
+    Measures[float, float, pd.Series, PlainCurves, PlainTable, Curve, Curve, Curves],
 ):
     """A model in continuous time, known here by its jumps and mean holding times alone."""
 
@@ -140,6 +147,22 @@ class ContinuousModel(
 
     def _solve_mtbf(self, *, start: Start | None = None) -> float:
         return self._per_failure(start, "mean time between failures", up=True, down=True)
+
+    def _solve_cost_rate(self, costs: CostTable, *, start: Start | None = None) -> float:
+        return float(self._long_run_law(start) @ Costs.read(self._space, costs).flow(self._long_run_rates()))
+
+    def _solve_discounted_cost(self, costs: CostTable, discount_rate: float, *, start: Start | None = None) -> float:
+        return float(self._law(start) @ self._edges().discounted(Costs.read(self._space, costs), discount_rate)[0])
+
+    def _policy(self, terms: Terms, level: float) -> ExactPolicy:
+        return exact_policy(self._edges(), self.coded, Clock(unit="time units"), terms)
+
+    def _edges(self) -> Edges:
+        def survival(ages: np.ndarray) -> np.ndarray:
+            return self._sojourn_tail(ages, "sf").T
+
+        jumps, holding = self._embedded().tocoo(), self._solve_mean_holding_times().to_numpy()
+        return Edges(len(self._space), jumps.row, jumps.col, jumps.data, survival, holding, whole=False)
 
     def bounds(
         self, step: float | None = None, *, width: float | None = None, relative_width: float | None = None

@@ -21,6 +21,7 @@ from smchain.base.states import StateSpace
 from smchain.base.types import Start, State, States, Times
 from smchain.errors import LimitError, ModelError, UndefinedError
 from smchain.laws.lifetimes.lifetime import area_beyond
+from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import PlainCurve, PlainCurves
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
 from smchain.models.measures.question import warn_caller
@@ -30,7 +31,7 @@ from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.processes.lumping import Lumping, Partition, lump_rates
 from smchain.models.semi_markov.quantiles import read_fractions
 from smchain.numerics.elimination import mean_time_to
-from smchain.numerics.m_matrix import off_diagonal
+from smchain.numerics.m_matrix import Elimination, off_diagonal
 from smchain.numerics.rounding import Rounded, RoundedMarkov
 from smchain.numerics.transient import transient
 
@@ -240,6 +241,14 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
     def _solve_expected_reward(self, times: Times, rewards: Mapping[Any, float], *, start: Start | None = None) -> Any:
         values = self._space.values(rewards, "rewards")
         return over_time(times, self._accumulated(times, values, start), "expected reward")
+
+    def _solve_expected_cost(self, times: Times, costs: CostTable, *, start: Start | None = None) -> Any:
+        flow = Costs.read(self._space, costs).flow(self._weights)
+        return over_time(times, self._accumulated(times, flow, start), "expected cost")
+
+    def _solve_discounted_cost(self, costs: CostTable, discount_rate: float, *, start: Start | None = None) -> float:
+        system = Elimination(self._weights, np.full(len(self._space), discount_rate))
+        return float(self._law(start) @ system.solve(Costs.read(self._space, costs).flow(self._weights)))
 
     def _rounded(self, step: float, fast: bool, laws: np.ndarray, counts: np.ndarray, stop: np.ndarray) -> Rounded:
         rates = off_diagonal(sparse.diags(1.0 * ~stop) @ self._weights) if stop.any() else self._weights

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.errors import UndefinedError
+from smchain.models.semi_markov.cost_measures import Discounted
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import NEVER, Answer, Gradient, Lagged, Window
 from smchain.numerics import elimination
@@ -112,7 +113,9 @@ def _spread_by_summing(kernel: Kernel, gradient: Gradient, state: int, rows: np.
     return np.concatenate(spreads)
 
 
-def _last_change(term: Lagged | Window) -> int:
+def _last_change(term: Lagged | Window | Discounted) -> int:
+    if isinstance(term, Discounted):  # Beyond this, no sojourn is left or nothing has any present value.
+        return int(min(term.grid.knots[-1], 30 / term.rate)) + term.shift
     if isinstance(term, Lagged):
         return int(term.steps.max()) + term.shift
     return int(max(np.max(term.after), np.max(np.where(term.until == NEVER, 0, term.until)))) + term.shift

@@ -11,8 +11,10 @@ import pandas as pd
 from smchain.base.arguments import check_kind
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
+from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Quantity
+from smchain.models.semi_markov import cost_measures
 from smchain.models.semi_markov import long_run_measures as long_run
 from smchain.models.semi_markov import sojourn_measures as sojourn
 from smchain.models.semi_markov import transient_measures as transient
@@ -210,6 +212,30 @@ class KernelMeasures(QueryBuilder):
     def _solve_expected_reward(self, times: Times, rewards: ByState, **options: Any) -> Any:
         rates = self._space.values(rewards, "rewards")
         return self._over_time("expected reward", "reward", transient.reward, times, options, rates)
+
+    @property
+    def _renewed_at_once(self) -> np.ndarray | None:
+        """The down states, if a unit that enters one is as new again in no time."""
+        return None
+
+    def _step_costs(self, costs: CostTable) -> Costs:
+        return Costs.read(self._space, costs).per_step(self.clock.step_number)
+
+    def _solve_expected_cost(self, times: Times, costs: CostTable, **options: Any) -> Any:
+        given = self._step_costs(costs), self._renewed_at_once
+        return self._over_time("expected cost", "count", cost_measures.over_horizon, times, options, *given)
+
+    def _solve_cost_rate(self, costs: CostTable, **options: Any) -> Any:
+        given = self._step_costs(costs), self._renewed_at_once
+        return self._single(
+            "cost rate", "rate", lambda kernel, law: cost_measures.in_the_long_run(kernel, law, *given), options
+        )
+
+    def _solve_discounted_cost(self, costs: CostTable, discount_rate: float, **options: Any) -> Any:
+        given = self._step_costs(costs), discount_rate * self.clock.step_number, self._renewed_at_once
+        return self._single(
+            "discounted cost", "count", lambda kernel, law: cost_measures.discounted(kernel, law, *given), options
+        )
 
     def _solve_state_probabilities(self, times: Times, **options: Any) -> Any:
         steps = self._steps(times)

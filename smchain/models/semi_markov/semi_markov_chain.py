@@ -29,6 +29,7 @@ from smchain.models.semi_markov.asymptotic import asymptotic_variance
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.likelihood import loglikelihood
 from smchain.models.semi_markov.measures import KernelMeasures
+from smchain.models.semi_markov.replaceable import ReplaceableChain
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import Sojourns
@@ -41,7 +42,7 @@ Transitions = Mapping[tuple[Hashable, Hashable], tuple[float, Any]]
 MEASURE_NAMES = tuple(name for name, measure in MEASURES.items() if measure.quantity and name != "life_quantile")
 
 
-class SemiMarkovChain(KernelMeasures, Restartable, ChainMeasures):
+class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasures):
     """A chain in discrete time whose sojourns follow any laws.
 
     `transitions` maps `(from, to)` to `(probability, law)`. A law counts steps; a frozen continuous

@@ -188,8 +188,12 @@ def entries(kernel: Kernel, law: np.ndarray, steps: np.ndarray, states: np.ndarr
 
 def jumps(kernel: Kernel, law: np.ndarray, steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> Answer:
     """The mean number of jumps from the mask `source` to the mask `target` up to each step."""
+    return edge_total(kernel, law, steps, 1.0 * (source[kernel.origin[kernel.sources]] & target[kernel.targets]))
+
+
+def edge_total(kernel: Kernel, law: np.ndarray, steps: np.ndarray, counted: np.ndarray) -> Answer:
+    """The mean total up to each step, when each jump adds its edge's entry of `counted`."""
     walk = _free(kernel, law, steps)
-    counted = 1.0 * (source[kernel.origin[kernel.sources]] & target[kernel.targets])
     values = walk.solve(("jumps", counted.tobytes()), lambda length: walk.flow("cdf", counted, length))
     return walk.answer(values, lambda edges, entered: counted[edges, None] * entered)
 

@@ -1,0 +1,1 @@
+"""When to renew a unit before it fails."""
