@@ -84,7 +84,7 @@ class Heading:
 class Paragraph:
     """Sentences, each of which begins a line."""
 
-    def __init__(self, *lines: str, style: Literal["plain", "strong", "small"] = "plain") -> None:
+    def __init__(self, *lines: str, style: Literal["plain", "strong", "small", "lead"] = "plain") -> None:
         self.lines, self.style = [line for line in lines if line], style
 
     def text(self) -> str:
@@ -92,6 +92,8 @@ class Paragraph:
 
     def html(self) -> str:
         content = "<br>".join(map(escaped, self.lines))
+        if self.style == "lead":
+            return _tag("p", content, "lead")
         return _tag("p", content if self.style == "plain" else _tag(self.style, content))
 
 

@@ -5,22 +5,29 @@ from __future__ import annotations
 from smchain.present.findings import Findings
 from smchain.present.sections.base import Options, Section
 from smchain.present.sections.checks import ChecksSection
-from smchain.present.sections.description import DescriptionSection
+from smchain.present.sections.description import DescriptionSection, LogSection
+from smchain.present.sections.diagnosis import DiagnosisSection
 from smchain.present.sections.forecast import ForecastSection
 from smchain.present.sections.headlines import HeadlinesSection
 from smchain.present.sections.laws import LawsSection
 from smchain.present.sections.markov import MarkovSection
+from smchain.present.sections.observed import ModesSection, ObservedSection, WhenAndWhereSection
 from smchain.present.sections.over_time import OverTimeSection
 from smchain.present.sections.regression import RegressionSection
 from smchain.present.sections.states import StatesSection
 
 # The report sets its warnings between these two.
 OPENING: tuple[type[Section], ...] = (
+    LogSection,
+    ObservedSection,
     DescriptionSection,
     HeadlinesSection,
+    DiagnosisSection,
 )
 BODY: tuple[type[Section], ...] = (
     OverTimeSection,
+    ModesSection,
+    WhenAndWhereSection,
     ForecastSection,
     StatesSection,
     LawsSection,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import astuple, replace
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.clock import DAY, Clock
+from smchain.base.durations import seconds_in
 from smchain.base.types import Times
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
@@ -20,10 +21,13 @@ from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.markov_chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_interval_options
+from smchain.inference.observed.cumulative import MeanCumulative
+from smchain.inference.observed.history import NO_DOWN_STATE
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.models.semi_markov.sojourn_measures import next_state
+from smchain.present.text.estimates import ANNUAL_RATE
 from smchain.storage.laws import located
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
@@ -33,11 +37,9 @@ HEADLINES = {
     "mtbf": "MTBF",
     "steady_state_availability": "Steady-state availability",
 }
+_LIVES = {"b10_life": ("B10 life", 0.1), "median_life": ("Median life", 0.5)}
 CURVES = ("reliability", "availability", "expected_failures")
-_NO_DOWN_STATE = (
-    "No state is down, so there is no reliability or availability. Name the failed states with down= (--down)."
-)
-_RUNS_OF_STATES = "Above order 1, mean sojourns and long-run shares are by runs of states. Ask the fit for them."
+_RUNS_OF_STATES = "Above order 1, mean stays and long-run shares are by runs of states. Ask the fit for them."
 MOST_STATES = 30  # in a table for people
 LINEAR_STEPS = 30  # the longest sojourn for which sojourn laws are drawn on a linear axis
 _CURVE_POINTS = 200
@@ -104,10 +106,26 @@ def _entry(estimate: Estimate, label: int) -> Estimate:
     return replace(estimate, layout=replace(estimate.layout, labels=None), numbers=numbers)
 
 
+def _if_defined(work: Callable[[], _Result]) -> _Result | None:
+    try:
+        return work()
+    except UndefinedError:
+        return None
+
+
+def compared_headlines(groups: Iterable[Findings]) -> dict[str, str]:
+    """The titles of the three headline figures, at most, in which groups are set side by side."""
+    titles = {name: title for findings in groups for name, title in findings.headline_titles.items()}
+    if len(titles) > 3:
+        del titles["mtbf" if "mtbf" in titles else "mttf"]
+    return titles
+
+
 class Findings:
     """A fit's headline figures, its states, and its curves at the times `at`, which are numbers (see `Clock`).
 
-    What the log cannot estimate is None, and `reasons` says why.
+    What the log cannot estimate is None, and `reasons` says why. What a log with no repair times lacks altogether is
+    None too, with its reason in `absent`, and is not shown. `observed` is None if the log has no figures of its own.
     """
 
     def __init__(self, fit: BaseFit, at: np.ndarray | None, level: float, horizon: float | None = None) -> None:
@@ -118,7 +136,12 @@ class Findings:
         if not len(self.at):
             raise SmchainError("at is empty. Give one time or several, or leave it out.")
         self.reasons: dict[str, str] = {}
+        self.absent: dict[str, str] = {}
+        self.observed = _if_defined(lambda: fit.observed.at_level(level))
         self.headlines = {name: self._of_failures(name) for name in HEADLINES}
+        self.headline_titles = {name: title for name, title in HEADLINES.items() if name not in self.absent}
+        if self.observed is not None and self.observed.never_repaired:
+            self.headline_titles = {**self._add_lives(), **self._add_failure_rate(), "mttf": HEADLINES["mttf"]}
         self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
         # Each share's interval takes a pass over every transition, so rare states among many go without.
         self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())
@@ -127,7 +150,78 @@ class Findings:
         if isinstance(fit, MarkovChainFit) and fit.order > 1:
             self.reasons["mean_holding_times"] = self.reasons["long-run share"] = _RUNS_OF_STATES
         else:
-            self.mean_sojourns, self.shares = self.ask("mean_holding_times"), self._long_run_shares()
+            self.mean_sojourns = self.ask("mean_holding_times")
+            if fit.parts.repairs == "timed":
+                self.shares = self._long_run_shares()
+
+    def why_not(self, name: str) -> str:
+        """Why a figure is None."""
+        return self.absent.get(name) or self.reasons.get(name, "")
+
+    def _add_lives(self) -> dict[str, str]:
+        for name, (_, fraction) in _LIVES.items():
+            self.headlines[name] = self.noting(name, self.fit.life_quantile, fraction)
+        return {name: title for name, (title, _) in _LIVES.items()}
+
+    def _add_failure_rate(self) -> dict[str, str]:
+        """The log's own, for a year in service if the unit of time is known."""
+        observed = self.observed
+        if observed is None or (rate := _if_defined(lambda: observed.failure_frequency)) is None:
+            return {}
+        if not self.year:
+            self.headlines["failure_frequency"] = rate
+            self.reasons["annual_failure_rate"] = "For an annual failure rate, say what the times count: --time-unit."
+            return {"failure_frequency": "Failure rate"}
+        value, se, lower, upper, *marks = astuple(rate.numbers)
+        numbers = Numbers(value * self.year, se * self.year, lower * self.year, upper * self.year, *marks)
+        self.headlines["annual_failure_rate"] = replace(
+            rate, layout=Layout(ANNUAL_RATE, "count", self.clock), numbers=numbers
+        )
+        return {"annual_failure_rate": "Annual failure rate"}
+
+    @property
+    def year(self) -> float | None:
+        """The length of a year as a number, if the unit of time is known."""
+        length = seconds_in("1 year") / seconds_in(f"1 {self.clock.unit_name}")
+        return None if math.isnan(length) else length
+
+    @functools.cached_property
+    def periods(self) -> pd.DataFrame | None:
+        observed = self.observed
+        return None if observed is None else _if_defined(lambda: observed.by_period)
+
+    @functools.cached_property
+    def worst_units(self) -> pd.DataFrame | None:
+        observed = self.observed
+        return None if observed is None or observed.never_repaired else _if_defined(lambda: observed.worst_units)
+
+    @property
+    def has_availability_by_period(self) -> bool:
+        return self.periods is not None and len(self.periods) > 1 and "availability" in self.periods
+
+    @property
+    def plotted_curves(self) -> tuple[str, ...]:
+        """Availability at each instant is mostly noise, so the log's mean over each period takes its place."""
+        return tuple(name for name in CURVES if name != "availability" or not self.has_availability_by_period)
+
+    def cumulative_failures(self, times: np.ndarray) -> Estimate | None:
+        """The log's own mean cumulative failures, at times that are numbers."""
+        counted = self._cumulative
+        return None if counted is None else counted.at(self.clock.durations(times), self.level)
+
+    @functools.cached_property
+    def cumulative_curve(self) -> Estimate | None:
+        """The same up to the horizon, or as far as any unit was observed."""
+        if (counted := self._cumulative) is None or not counted.oldest:
+            return None
+        return counted.at(
+            self.lengths(np.linspace(0, min(self._last_step, counted.oldest), _CURVE_POINTS + 1)), self.level
+        )
+
+    @functools.cached_property
+    def _cumulative(self) -> MeanCumulative | None:
+        observed = self.observed
+        return None if observed is None else _if_defined(lambda: MeanCumulative(observed.history))
 
     def ask(self, measure: str, *arguments: object, **options: object) -> Estimate | None:
         """What a measure of the fit answers, or None."""
@@ -177,16 +271,22 @@ class Findings:
 
     def _of_failures(self, measure: str, *arguments: object) -> Estimate | None:
         if not self.fit.down:
-            self.reasons[measure] = _NO_DOWN_STATE
+            self.reasons[measure] = NO_DOWN_STATE
             return None
-        return self.ask(measure, *arguments)
+        estimate = self.ask(measure, *arguments)
+        if estimate is None and self.fit.parts.repairs != "timed" and not self.fit.offers(measure):
+            self.absent[measure] = self.reasons.pop(measure)
+        return estimate
+
+    @property
+    def _last_step(self) -> int:
+        last = min(round(self.horizon / self.clock.step_number), _MOST_DEFAULT_STEPS)
+        return max(last, math.ceil(self.steps_asked.max()), 1)
 
     @functools.cached_property
     def curves(self) -> dict[str, Estimate]:
         """The curves from time 0 to the horizon, or to the last of `at` if that is later."""
-        last = min(round(self.horizon / self.clock.step_number), _MOST_DEFAULT_STEPS)
-        last = max(last, math.ceil(self.steps_asked.max()), 1)
-        times = self.lengths(np.linspace(0, last, _CURVE_POINTS + 1))
+        times = self.lengths(np.linspace(0, self._last_step, _CURVE_POINTS + 1))
         return {name: curve for name in CURVES if (curve := self._of_failures(name, times)) is not None}
 
     @functools.cached_property

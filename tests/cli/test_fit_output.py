@@ -55,7 +55,8 @@ def test_the_files_agree_with_the_printed_json_and_the_saved_fit(demo):
 def test_the_page_holds_everything_itself(demo):
     folder, printed = demo
     page, pictures = Page(folder), {path.stem: path.read_bytes() for path in folder.glob("*.png")}
-    assert set(pictures) == {"reliability", "availability", "expected_failures", "sojourns", "diagram", "timeline"}
+    curves = {"reliability", "availability", "expected_failures", "failures_by_period", "sojourns"}
+    assert set(pictures) == {*curves, "diagram", "timeline"}
     embedded = {base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in page.sources}
     assert embedded == set(pictures.values()) and not page.tags & {"script", "link"}
     assert f"{printed['mttf']['estimate']:.0f} days" in page.text

@@ -22,7 +22,7 @@ def ends(estimate):
 
 def test_the_summary_shows_the_fits_own_figures(fit):
     text = str(fit.summary(at=[25], level=0.9))
-    assert f"{fit.sojourns:,} sojourns" in text and "90 % interval" in text
+    assert f"{fit.sojourns:,} stays in a state" in text and "90 % interval" in text
     assert numbers_in(text, "MTTF") == pytest.approx(ends(fit.mttf(level=0.9)), rel=0.005)
     assert numbers_in(text, "25 steps")[:3] == pytest.approx(ends(fit.reliability(25, level=0.9)), abs=0.0005)
     assert all(note in " ".join(text.split()) for note in fit.notes)

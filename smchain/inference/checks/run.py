@@ -9,9 +9,11 @@ import numpy as np
 from smchain.base.labels import listing
 from smchain.errors import SmchainError
 from smchain.inference.checks import dependence, goodness
+from smchain.inference.checks.fleet import FleetDepartures
 from smchain.inference.checks.results import Assumption, Check, Checks, ChiSquare
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.formulas import check_alpha
+from smchain.inference.observed.history import History
 from smchain.inference.parts import FitParts, KernelParts
 
 ASSUMPTIONS = {
@@ -54,8 +56,22 @@ ASSUMPTIONS = {
             "the process changes over calendar time",
             "a state whose sojourns vary",
         ),
+        Assumption("units", "Are the units alike?", "units differ", "several units that are repaired, and no frailty"),
+        Assumption(
+            "mid_life",
+            "Are the units new when first seen?",
+            "the log begins mid-life",
+            "units that are repaired, and taken as new when first seen",
+        ),
+        Assumption(
+            "shocks",
+            "Do units fail one at a time?",
+            "failures strike many units at once",
+            "the failures of at least four units on one calendar",
+        ),
     )
 }
+_OF_THE_FLEET = {"units": FleetDepartures.units, "mid_life": FleetDepartures.mid_life, "shocks": FleetDepartures.shocks}
 _FROM_COUNTS = {"markov": goodness.markov, "next_state": dependence.next_state}
 _FROM_PATHS = {
     "previous_state": dependence.previous_state,
@@ -83,8 +99,10 @@ def run_checks(parts: FitParts, names: Sequence[str], alpha: float) -> Checks:
 def _obstacle(parts: FitParts, name: str) -> str:
     if name == "family" and parts.settings.family is None:
         return 'a parametric fit, such as smchain.fit(log, family="weibull")'
-    if name in _FROM_PATHS and parts.paths is None:
+    if name in {*_FROM_PATHS, *_OF_THE_FLEET} and parts.paths is None:
         return "the order of the sojourns, and this fit holds only their counts. Fit the log again"
+    if name in _OF_THE_FLEET and (not parts.down.any() or parts.repairs == "never"):
+        return "units that fail and are repaired"
     if name == "calendar_time" and parts.repairs == "never":
         return "the dates of the sojourns, and this log holds only lifetimes"
     return ""
@@ -100,6 +118,8 @@ def _run(parts: FitParts, name: str, alpha: float) -> Check:
         estimator = parts.estimator
         findings, whole = goodness.family(counts, estimator.parameters, estimator.kernel_at)
         return assumption.answer(findings, alpha, whole)
+    if name in _OF_THE_FLEET:
+        return assumption.answer({"any up state": _OF_THE_FLEET[name](FleetDepartures(History(parts))).test}, alpha)
     if name in _FROM_COUNTS:
         return assumption.answer({counts.states[state]: _FROM_COUNTS[name](counts, state) for state in left}, alpha)
     paths = parts.log if parts.repairs == "never" else parts.log.expanded()  # A lifetime has no past to weigh.

@@ -10,6 +10,7 @@ import numpy as np
 from smchain.base.clock import Clock
 from smchain.base.labels import listing
 from smchain.inference.counts import Counts
+from smchain.inference.observed.history import time_between
 from smchain.trajectories.sojourns import UNKNOWN_AGE, Sojourns
 
 # The variance that a count needs for the normal approximation. Two equal classes reach it with 12 jumps.
@@ -45,13 +46,7 @@ class StateSojourns:
 
     def exposure(self, edges: np.ndarray) -> np.ndarray:
         """The steps at risk between successive `edges`, which run from 0."""
-
-        def steps_below(ages: np.ndarray) -> np.ndarray:
-            cell = np.searchsorted(edges, ages, side="right") - 1
-            older = np.cumsum(np.bincount(cell, self.count, len(edges))[::-1])[::-1][1:]
-            return older * np.diff(edges) + np.bincount(cell, self.count * (ages - edges[cell]), len(edges))[:-1]
-
-        return np.maximum(steps_below(self.exit) - steps_below(self.entry), 0)
+        return time_between(self.entry, self.exit, self.count, edges)
 
 
 def rows_in(source: Counts | Sojourns, state: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 from abc import ABC, abstractmethod
@@ -21,6 +22,8 @@ from smchain.inference.fits.difference import Difference
 from smchain.inference.fits.repairs import why_not
 from smchain.inference.forecasting.forecast import Forecast, forecast
 from smchain.inference.intervals.options import IntervalOptions
+from smchain.inference.observed.cumulative import MeanCumulative
+from smchain.inference.observed.figures import Observed
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Families
 from smchain.models.labelled import Labelled
@@ -183,8 +186,30 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
             )
         return maximised
 
+    @functools.cached_property
+    def observed(self) -> Observed:
+        """The log's own failures, up and down time, MTBF, MTTR and availability, which assume no model."""
+        return Observed(self.parts)
+
+    def mean_cumulative_failures(self, times: Times, level: float = 0.95) -> Estimate:
+        """The failures of one unit up to each time, counted in the log with no model (Nelson's estimate).
+
+        Args:
+            times: Lengths of time since a unit was first seen, or ages if the log counts time from new.
+            level: The confidence level. The standard error is robust to units that differ.
+
+        Returns:
+            An `Estimate` to set beside `expected_failures`. It is NaN where no unit was observed for so long.
+
+        >>> import smchain as smc
+        >>> log = smc.Trajectories.from_sequences([list("ududu"), list("uuudu")], down="d")
+        >>> smc.fit(log).mean_cumulative_failures(4).estimate
+        1.5
+        """
+        return MeanCumulative(self.observed.history).at(times, level)
+
     def summary(self, at: Times | None = None, level: float = 0.95) -> Summary:
-        """The headline figures, the states and the notes.
+        """The log's own figures, the model's, the states, and a warning if the log contradicts the model.
 
         Args:
             at: The times at which to show reliability and availability. By default they suit the log.
@@ -202,7 +227,8 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
 
         Args:
             names: The checks to run, by default all that the fit allows: "markov", "family", "next_state",
-                "previous_state", "previous_sojourn", "previous_visit" and "calendar_time".
+                "previous_state", "previous_sojourn", "previous_visit", "calendar_time", "units", "mid_life" and
+                "shocks".
             alpha: The p-value under which an assumption is rejected.
 
         Returns:

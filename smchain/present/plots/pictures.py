@@ -14,13 +14,13 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from smchain.errors import UndefinedError
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Picture
-from smchain.present.findings import HEADLINES, LINEAR_STEPS, Findings, state_name
+from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, state_name
 from smchain.present.numbers import level_text, short_text
 from smchain.present.plots.curves import COLOURS, add_legend, plot_estimate
 from smchain.present.plots.diagram import plot_diagram
 from smchain.present.plots.forecast import plot_forecast
 from smchain.present.plots.laws import plot_laws
-from smchain.present.plots.style import DOWN_COLOURS, INK, styled_axes
+from smchain.present.plots.style import DOWN_COLOUR, DOWN_COLOURS, INK, UP_COLOUR, styled_axes
 from smchain.present.plots.timeline import plot_timeline
 from smchain.present.text.estimates import title
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from smchain.trajectories.core import Trajectories
 
 _DOTS_PER_INCH = 170
-_SIZE = (5.2, 3.5)  # inches: at a phone's width, the labels can still be read
+SIZE = (5.2, 3.5)  # inches: at a phone's width, the labels can still be read
 _UP_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#777777")
 _CAPTIONS = {
     "reliability": "The probability of no failure up to each time.",
@@ -47,7 +47,7 @@ def picture(name: str, heading: str, caption: str, ax: Axes) -> Picture:
 
 def new_axes() -> Axes:
     """One of the report's usual size."""
-    return styled_axes(None, _SIZE)
+    return styled_axes(None, SIZE)
 
 
 def _band_caption(measure: str, findings: Findings) -> str:
@@ -62,17 +62,26 @@ def _keep_in_range(ax: Axes, measure: str) -> None:
 
 def curve(findings: Findings, measure: str) -> Picture:
     estimate, ax = findings.curves[measure], new_axes()
-    estimate.plot(ax=ax)
+    caption = _band_caption(measure, findings)
+    if measure == "expected_failures" and (counted := findings.cumulative_curve) is not None:
+        counted.plot(ax=ax, label="log", color=DOWN_COLOUR, drawstyle="steps-post", marker="")
+        estimate.plot(ax=ax, label="model", color=UP_COLOUR)
+        caption = "The failures of one unit up to each time: as counted in the log, and as the model expects."
+    else:
+        estimate.plot(ax=ax)
+    if measure == "expected_failures":
+        ax.set_ylabel("Failures of one unit")
     if measure == "availability" and (limit := findings.headlines["steady_state_availability"]) is not None:
         ax.axhline(float(limit), color=INK, linestyle="--", linewidth=1, label="steady state")
         add_legend(ax)
     _keep_in_range(ax, measure)
-    return picture(measure, title(estimate), _band_caption(measure, findings), ax)
+    return picture(measure, title(estimate), caption, ax)
 
 
 def overlaid_curves(groups: Mapping[Hashable, Findings]) -> Iterator[Picture]:
     """For each measure, the groups' curves on one plot."""
-    for measure in _CAPTIONS:
+    plotted = {measure for findings in groups.values() for measure in findings.plotted_curves}
+    for measure in filter(plotted.__contains__, _CAPTIONS):
         ax = new_axes()
         for (label, findings), colour in zip(groups.items(), COLOURS, strict=False):
             if (estimate := findings.curves.get(measure)) is not None:
@@ -85,18 +94,18 @@ def overlaid_curves(groups: Mapping[Hashable, Findings]) -> Iterator[Picture]:
 
 def rankings(groups: Mapping[Hashable, Findings], by: str, most: int, coloured: bool) -> Iterator[Picture]:
     """Each headline figure that from two to `most` groups have. `coloured` gives them the colours of their curves."""
-    for measure in ("mttf", "mttr", "steady_state_availability"):
+    for measure, heading in compared_headlines(groups.values()).items():
         rows = [
             (label, estimate, COLOURS[place if coloured else 0])
             for place, (label, findings) in enumerate(groups.items())
-            if (estimate := findings.headlines[measure]) is not None
+            if (estimate := findings.headlines.get(measure)) is not None
         ]
         if not 1 < len(rows) <= most:
             continue
-        ax = styled_axes(None, (_SIZE[0], max(1.9, 1.0 + 0.22 * len(rows))))
+        ax = styled_axes(None, (SIZE[0], max(1.9, 1.0 + 0.22 * len(rows))))
         for label, estimate, colour in rows:
             plot_estimate(estimate, ax=ax, label=label, color=colour, figures=False)
-        yield picture(measure, f"{HEADLINES[measure]} by {by}", "", ax)
+        yield picture(measure, f"{heading} by {by}", "", ax)
 
 
 def diagram(findings: Findings) -> Picture:
@@ -114,7 +123,7 @@ def diagram(findings: Findings) -> Picture:
 
 
 def timeline(paths: Trajectories) -> Picture:
-    caption = "The log as it was read. Unobserved time is blank, and a brief sojourn is drawn at least a line wide."
+    caption = "The log as it was read. Unobserved time is blank, and a brief stay is drawn at least a line wide."
     return picture("timeline", "Timeline", caption, plot_timeline(paths, max_units=30))
 
 
@@ -131,7 +140,7 @@ def laws_against_log(findings: Findings) -> list[Picture]:
         except UndefinedError:  # None of its sojourns ended, which the warnings say.
             continue
         name = f"law-{fit.states.index(state) + 1}"
-        drawn.append(picture(name, f"Sojourns in {state}", "A law that fits stays near the log's band.", ax))
+        drawn.append(picture(name, f"Time in {state}", "A law that fits stays near the log's band.", ax))
     return drawn
 
 
@@ -158,7 +167,7 @@ def sojourn_laws(findings: Findings) -> Picture:
     ax.set_ylim(0, 1.02)
     ax.get_legend().remove()  # type: ignore[union-attr]
     ax.figure.legend(loc="outside upper left", ncols=2, frameon=False, fontsize="small")
-    caption = "The probability that a sojourn lasts longer than each time, up to the longest one observed."
+    caption = "The probability that a stay in a state lasts longer than each time, up to the longest one observed."
     if len(states) < len(findings.sojourn_laws):
-        caption += f" Of {len(findings.sojourn_laws)} states, these are the {len(states)} with most sojourns."
-    return picture("sojourns", "Sojourn laws", caption, ax)
+        caption += f" Of {len(findings.sojourn_laws)} states, these are the {len(states)} with most stays."
+    return picture("sojourns", "Time spent in each state", caption, ax)

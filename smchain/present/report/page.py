@@ -25,10 +25,12 @@ from smchain.present.blocks import (
     pictures_in,
 )
 from smchain.present.plots import pictures
+from smchain.present.plots.observed import availability_by_period
 from smchain.present.plots.style import detached_figures
 from smchain.present.report import text
 from smchain.present.report.document import report_json
 from smchain.present.report.fit_report import OVERLAID_UP_TO, FitReport, GroupContents
+from smchain.present.report.overview import overview
 from smchain.present.report.spreadsheets import spreadsheets
 from smchain.present.sections.base import Plots
 from smchain.present.text.notes import note_list, warning_list
@@ -66,12 +68,13 @@ def _page(report: FitReport, blocks: list[Block]) -> str:
 def _drawn(report: FitReport) -> tuple[list[Block], list[str]]:
     """The page's blocks, and notes on its plots. They are drawn without pyplot, so no window is involved."""
     notes: list[str] = []
+    opening = Paragraph(report.groups[0].fit.parts.understood, style="small"), Paragraph(overview(report), style="lead")
     with warnings.catch_warnings(record=True) as caught, detached_figures():
         warnings.simplefilter("always")
         if report.by is None:
-            blocks = [*_group_blocks(report.groups[0], _room(1), report.warnings, None)]
+            blocks = [*opening, *_group_blocks(report.groups[0], _room(1), report.warnings, None)]
         else:
-            blocks = [*_comparison_blocks(report, report.by)]
+            blocks = [*opening, *_comparison_blocks(report, report.by)]
     for warning in caught:
         if "Glyph" not in str(warning.message) and "does not support" not in str(warning.message):
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
@@ -108,8 +111,10 @@ def _group_blocks(group: GroupContents, plots: Plots, doubts: list[str], notes: 
 def _comparison_blocks(report: FitReport, by: str) -> Iterator[Block]:
     plots, findings = _room(len(report.groups)), {group.label: group.findings for group in report.groups}
     is_overlaid = plots == Plots.ALL_BUT_CURVES
-    curves = pictures.overlaid_curves(findings) if is_overlaid else ()
-    yield Paragraph(text.size_text(report))
+    curves = [*pictures.overlaid_curves(findings)] if is_overlaid else []
+    dated = {label: each for label, each in findings.items() if each.has_availability_by_period}
+    if is_overlaid and dated and all(curve.name != "availability" for curve in curves):
+        curves.append(availability_by_period(dated))
     yield warning_list(text.all_warnings(report), _WARNINGS)
     yield Heading("Side by side")
     yield from text.comparison_tables(report)

@@ -15,12 +15,13 @@ from smchain.present.blocks import (
     TextTable,
     as_text,
 )
-from smchain.present.findings import HEADLINES
+from smchain.present.findings import compared_headlines
 from smchain.present.numbers import time_text
 from smchain.present.report.fit_report import FitReport, GroupContents
 from smchain.present.summary import summary_blocks
 from smchain.present.text.estimates import joined, table_footnotes
 from smchain.present.text.notes import note_list, warning_list
+from smchain.present.text.observed import RATIOS, ratio_title, ratios
 
 _IN_FULL_UP_TO = 4  # groups
 _TIMES_ACROSS = 4
@@ -46,7 +47,7 @@ def size_text(report: FitReport) -> str:
 
 def _side_by_side(report: FitReport) -> list[Block]:
     return [
-        Paragraph(size_text(report)),
+        Paragraph(report.groups[0].fit.parts.understood, size_text(report)),
         *comparison_tables(report),
         warning_list(all_warnings(report)),
         note_list(report.notes + _grouped(report, report.own_notes), "Notes"),
@@ -54,21 +55,31 @@ def _side_by_side(report: FitReport) -> list[Block]:
 
 
 def comparison_tables(report: FitReport) -> list[Block]:
-    """The headline figures and then reliability, with a row for each group, and their footnotes."""
+    """The observed figures, the headline ones and reliability, with a row for each group, and their footnotes."""
     places = range(len(report.at))
     across = (places[first : first + _TIMES_ACROSS] for first in places[::_TIMES_ACROSS])
-    tables = [_group_table(report), *(_reliability_table(report, some) for some in across)]
+    tables = [_observed_table(report), _group_table(report), *(_reliability_table(report, some) for some in across)]
     return [*tables, Paragraph(*table_footnotes(report.level, tables), style="small")]
 
 
 def _group_table(report: FitReport) -> TextTable:
-    names, rows = [name for name in HEADLINES if name != "mtbf"], []
-    typical = {name: _median([group.findings.headlines[name] for group in report.groups]) for name in names}
+    names, rows = compared_headlines(group.findings for group in report.groups), []
+    typical = {name: _median([group.findings.headlines.get(name) for group in report.groups]) for name in names}
     for group in report.groups:
         fit, headlines = group.findings.fit, group.findings.headlines
-        figures = (joined(headlines[name], typical=typical[name]) for name in names)
+        figures = (joined(headlines.get(name), typical=typical[name]) for name in names)
         rows.append([str(group.label), f"{fit.units:,}", f"{fit.failures:,}", *figures])
-    return TextTable([str(report.by), "Units", "Failures", *(HEADLINES[name] for name in names)], rows, "lrrlll")
+    return TextTable([str(report.by), "Units", "Failures", *names.values()], rows, "lrr" + "l" * len(names))
+
+
+def _observed_table(report: FitReport) -> TextTable:
+    seen = {group.label: ratios(group.findings.observed) for group in report.groups if group.findings.observed}
+    names = [name for name in RATIOS if any(name in each for each in seen.values())]
+    if not names or (first := report.groups[0].findings.observed) is None:
+        return TextTable([], [], "")
+    typical = {name: _median([each.get(name) for each in seen.values()]) for name in names}
+    rows = [[str(label), *(joined(seen[label].get(name), typical=typical[name]) for name in names)] for label in seen]
+    return TextTable([str(report.by), *(ratio_title(first, name) for name in names)], rows, "l" * (len(names) + 1))
 
 
 def _median(estimates: list[Estimate | None]) -> float | None:

@@ -120,7 +120,7 @@ def figure_record(estimate: Estimate | None, time: int = 0, label: int = 0, reas
     if estimate.layout.quantity == "duration":
         record["extrapolated_share"] = float(estimate.numbers.extrapolated_share[time, label])
     if math.isnan(record["estimate"]):
-        record["note"] = "Undefined: it needs a state in which the log has no usable sojourn."
+        record["note"] = "Undefined: it needs a state in which the log has no usable stay."
     elif record["lower"] == math.inf:
         record["note"] = "Infinite: the event may never happen."
     elif record["estimate"] == math.inf:

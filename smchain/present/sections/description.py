@@ -8,6 +8,7 @@ from smchain.base.phrases import counted, length_text
 from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import (
     Block,
+    Heading,
     Paragraph,
 )
 from smchain.present.numbers import time_text
@@ -17,13 +18,25 @@ COUNTS = ("units", "sojourns", "censored", "failures")
 _MOST_STARTS = 4
 
 
+class LogSection(Section):
+    """How the log was understood, and its size. The report says both in its own opening."""
+
+    def summary(self) -> Iterator[Block]:
+        fit = self.fit
+        size = f"{counted(fit.units, 'unit')}, {counted(fit.failures, 'failure')}"
+        if fit.parts.repairs == "timed":
+            size += f", {counted(fit.sojourns, 'stay')} in a state ({fit.censored:,} not seen to end)"
+        yield Paragraph(fit.parts.understood, f"{size}.")
+
+    def record(self) -> Record:
+        fit = self.fit
+        record = {"time_unit": fit.clock.unit_name, "step": fit.clock.step_number, "estimator": fit.kind}
+        return record | {count: getattr(fit, count) for count in COUNTS} | {"understood": fit.parts.understood}
+
+
 class DescriptionSection(Section):
     def summary(self) -> Iterator[Block]:
         fit = self.fit
-        size = (
-            f"{counted(fit.units, 'unit')}, {counted(fit.sojourns, 'sojourn')} ({fit.censored:,} censored), "
-            f"{counted(fit.failures, 'failure')}."
-        )
         step = length_text(fit.step) if fit.clock.unit is None else time_text(fit.clock, fit.clock.step_number)
         method = f"{fit.kind[:1].upper()}{fit.kind[1:]} fit with a step of {step}"
         if fit.parts.settings.cluster:
@@ -31,15 +44,12 @@ class DescriptionSection(Section):
         unit = "a unit"
         if isinstance(fit, RegressionFit):
             unit += " with the mean covariates" if fit is fit.regression.average else " with the given covariates"
-        yield Paragraph(size, f"{method}. Figures are for {unit} that has just entered {self._starts()}.")
+        start = f"has just entered {self._starts()}" if fit.parts.repairs == "timed" else "is new"
+        yield Paragraph(f"{method}. Its figures are for {unit} that {start}.")
 
     def page(self, plots: Plots) -> Iterator[Block]:
-        return self.summary()
-
-    def record(self) -> Record:
-        fit = self.fit
-        record = {"time_unit": fit.clock.unit_name, "step": fit.clock.step_number, "estimator": fit.kind}
-        return record | {count: getattr(fit, count) for count in COUNTS}
+        yield Heading("What the model says")
+        yield from self.summary()
 
     def _starts(self) -> str:
         shares = sorted(self.fit.initial.items(), key=lambda item: -item[1])

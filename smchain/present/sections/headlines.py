@@ -1,8 +1,7 @@
-"""The mean times and the long-run availability."""
+"""The mean times and the long-run availability, or for units that are never repaired, their lives."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 from smchain.present.blocks import (
@@ -11,11 +10,10 @@ from smchain.present.blocks import (
     Grid,
     TextTable,
 )
-from smchain.present.findings import HEADLINES
 from smchain.present.numbers import level_text
 from smchain.present.sections.base import Plots, Record, Section, Sheet, figure_record
 from smchain.present.text.estimates import (
-    MARK,
+    card,
     cells,
     share_text,
 )
@@ -25,6 +23,10 @@ _MEANINGS = {
     "mttr": "mean time to repair",
     "mtbf": "mean time between failures",
     "steady_state_availability": "long-run share of time up",
+    "b10_life": "age by which one in ten has failed",
+    "median_life": "age by which half have failed",
+    "annual_failure_rate": "failures per year of service, in the log",
+    "failure_frequency": "failures per time in service, in the log",
 }
 
 
@@ -33,10 +35,13 @@ class HeadlinesSection(Section):
         if not self.fit.down:
             return
         rows = [
-            [HEADLINES[name], *(("undefined", "") if estimate is None else cells(estimate)[:2])]
-            for name, estimate in self.findings.headlines.items()
+            [
+                title,
+                *(("undefined", "") if (estimate := self.findings.headlines[name]) is None else cells(estimate)[:2]),
+            ]
+            for name, title in self.findings.headline_titles.items()
         ]
-        yield TextTable(["", "Estimate", f"{level_text(self.findings.level)} interval"], rows, "lll")
+        yield TextTable(["By the model", "Estimate", f"{level_text(self.findings.level)} interval"], rows, "lll")
 
     def footnotes(self) -> Iterator[str]:
         for name in ("mttf", "mttr"):
@@ -54,27 +59,23 @@ class HeadlinesSection(Section):
 
     def page(self, plots: Plots) -> Iterator[Block]:
         if self.fit.down:
-            yield Grid([self._card(name) for name in HEADLINES], columns=4)
+            yield Grid([self._card(name) for name in self.findings.headline_titles], columns=4)
 
     def record(self) -> Record:
         return {
-            name: figure_record(estimate, reason=self.findings.reasons.get(name, ""))
+            name: figure_record(estimate, reason=self.findings.why_not(name))
             for name, estimate in self.findings.headlines.items()
         }
 
     def sheets(self) -> Iterator[Sheet]:
-        rows = ({"measure": name, "time": None, **record} for name, record in self.record().items())
+        records = self.record()
+        rows = (
+            {"measure": name, "time": None, **records[name]} for name in records if name not in self.findings.absent
+        )
         yield "figures", self.with_time_unit(rows)
 
     def _card(self, name: str) -> Card:
-        estimate = self.findings.headlines[name]
+        heading, estimate = self.findings.headline_titles[name], self.findings.headlines[name]
         if estimate is None:
-            return Card(HEADLINES[name], _MEANINGS[name], "undefined", remark=self.findings.reasons[name])
-        text, interval, _ = cells(estimate)
-        number = re.match(r"\D*[\d,.e+ -]*\d|\w+", text)
-        value, remark = number[0] if number else text, ""
-        if " to " in interval:
-            interval = f"{level_text(estimate.level)} interval: " + interval.replace(" ", "\N{NO-BREAK SPACE}")
-        if estimate.extrapolated:
-            remark = f"{MARK} " + (share_text(estimate) or "Partly extrapolated.")
-        return Card(HEADLINES[name], _MEANINGS[name], value, text.removeprefix(value).strip(), interval, remark)
+            return Card(heading, _MEANINGS[name], "undefined", remark=self.findings.reasons[name])
+        return card(heading, _MEANINGS[name], estimate)

@@ -45,11 +45,11 @@ class OverTimeSection(Section):
     def page(self, plots: Plots) -> Iterator[Block]:
         from smchain.present.plots import pictures
 
-        curves = {Plots.ALL: tuple(self.findings.points), Plots.FEW: ("reliability",)}.get(plots, ())
+        curves = {Plots.ALL: self.findings.plotted_curves, Plots.FEW: ("reliability",)}.get(plots, ())
         drawn = [pictures.curve(self.findings, measure) for measure in curves if measure in self.findings.curves]
-        if plots > Plots.NONE and self.findings.sojourn_laws:
+        if plots > Plots.NONE and self.findings.sojourn_laws and self.fit.parts.repairs == "timed":
             drawn.append(pictures.sojourn_laws(self.findings))
-        yield Heading("Over time")
+        yield Heading("What to expect of a unit over time")
         yield from (table := list(self.summary()))
         yield Paragraph(*table_footnotes(self.findings.level, table), style="small")
         yield Grid(drawn)
@@ -58,7 +58,7 @@ class OverTimeSection(Section):
         return {measure: self._points(measure) for measure in self.findings.points}
 
     def sheets(self) -> Iterator[Sheet]:
-        for measure in self.findings.points:
+        for measure in (name for name in self.findings.points if name not in self.findings.absent):
             yield "figures", self.with_time_unit({"measure": measure, **row} for row in self._points(measure))
         for measure, curve in self.findings.curves.items():
             yield measure, self.with_time_unit(curve_records(curve))
@@ -66,5 +66,5 @@ class OverTimeSection(Section):
             yield "sojourns", self.with_time_unit({"state": state, **row} for row in curve_records(curve))
 
     def _points(self, measure: str) -> list[Record]:
-        curve, reason = self.findings.points[measure], self.findings.reasons.get(measure, "")
+        curve, reason = self.findings.points[measure], self.findings.why_not(measure)
         return [{"time": time, **figure_record(curve, row, reason=reason)} for row, time in enumerate(self.findings.at)]

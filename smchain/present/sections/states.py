@@ -21,17 +21,20 @@ from smchain.present.text.estimates import (
     joined,
 )
 
-_RARE = f"Given only for the {MOST_STATES} states with most sojourns. The saved fit's stationary_distribution has all."
+_RARE = f"Given only for the {MOST_STATES} states with most stays. The saved fit's stationary_distribution has all."
 _MOST_TRANSITIONS = 60
 
 
 class StatesSection(Section):
     def summary(self) -> Iterator[Block]:
-        yield self._state_table(observed=False)
+        if self.fit.parts.repairs == "timed":  # Otherwise there is one state to be in, which the headlines describe.
+            yield self._state_table(observed=False)
 
     def page(self, plots: Plots) -> Iterator[Block]:
         from smchain.present.plots import pictures
 
+        if self.fit.parts.repairs != "timed":
+            return
         yield Heading("States")
         yield (table := self._state_table(observed=True))
         if is_marked([table]):
@@ -53,7 +56,7 @@ class StatesSection(Section):
     def _state_table(self, observed: bool) -> TextTable:
         """The main states. `observed` adds their share of the log's time."""
         findings, fit, (sojourns, censored, shares) = self.findings, self.fit, self.findings.state_counts()
-        header = ["State", "Sojourns", "Censored", "Mean sojourn", "Long-run share of time", "Share in the log"]
+        header = ["State", "Stays", "Unfinished", "Mean stay", "Long-run share of time", "Share in the log"]
         rows = [
             [
                 state_name(fit, fit.states[code]),
@@ -85,7 +88,7 @@ class StatesSection(Section):
     def _state_records(self) -> list[Record]:
         findings, fit, reason = self.findings, self.fit, self.findings.reasons.get
         sojourns, censored, observed = findings.state_counts()
-        return [
+        records: list[Record] = [
             {
                 "state": state,
                 "down": state in fit.down,
@@ -98,6 +101,13 @@ class StatesSection(Section):
             }
             for code, state in enumerate(fit.states)
         ]
+        if fit.parts.repairs != "timed":
+            unknown = figure_record(None, reason="The log has no repair times.")
+            for record in records:
+                record |= {"observed_share": None, "long_run_share": unknown}
+                if record["down"]:
+                    record["mean_sojourn"] = unknown
+        return records
 
     def _transition_records(self) -> list[Record]:
         """The jumps that the log shows, and for a semi-Markov fit the probability that each ends its sojourn."""

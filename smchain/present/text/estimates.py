@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from smchain.present.blocks import (
     Block,
+    Card,
     TextTable,
     as_notebook_html,
     as_text,
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
 
 MARK = "*"
-MARK_MEANING = f"{MARK} extrapolated: it depends on sojourn lengths that the log does not reach."
+MARK_MEANING = f"{MARK} extrapolated: it depends on what happens after a longer time in one state than the log shows."
+ANNUAL_RATE = "annual failure rate"
 _MOST_ROWS = 30
 
 
@@ -48,6 +51,8 @@ def value_unit(estimate: Estimate, typical: float) -> tuple[str, float]:
     clock, quantity = estimate.layout.clock, estimate.layout.quantity
     if quantity == "duration":
         return unit_for(clock, typical)
+    if estimate.name == ANNUAL_RATE:
+        return "%", 0.01
     return f"per {clock.unit_name.removesuffix('s')}" if quantity == "rate" else "", 1.0
 
 
@@ -77,6 +82,18 @@ def joined(estimate: Estimate | None, time: int = 0, label: int = 0, typical: fl
         return "undefined"
     text, interval, _ = cells(estimate, time, label, typical)
     return f"{text} ({interval})" if interval and interval != "certain" else text
+
+
+def card(heading: str, meaning: str, estimate: Estimate) -> Card:
+    """One value, for a page to set large."""
+    text, interval, _ = cells(estimate)
+    number = re.match(r"\D*[\d,.e+ -]*\d|\w+", text)
+    value, remark = number[0] if number else text, ""
+    if " to " in interval:
+        interval = f"{level_text(estimate.level)} interval: " + interval.replace(" ", "\N{NO-BREAK SPACE}")
+    if estimate.extrapolated:
+        remark = f"{MARK} " + (share_text(estimate) or "Partly extrapolated.")
+    return Card(heading, meaning, value, text.removeprefix(value).strip(), interval, remark)
 
 
 def is_marked(blocks: Iterable[Block]) -> bool:
@@ -131,7 +148,7 @@ def share_text(estimate: Estimate) -> str:
     if not 0.005 <= share < 1:
         return ""
     amount = "Over 99" if share > 0.99 else f"{100 * share:.0f}"
-    return f"{amount} % of the {estimate.name} accrues beyond the longest sojourns observed."
+    return f"{amount} % of the {estimate.name} accrues beyond the longest times observed."
 
 
 def estimate_text(estimate: Estimate) -> str:

@@ -22,6 +22,8 @@ from smchain.models.semi_markov.sensitivity import Answer, Gradient
 _CHUNK = 250_000
 # A smaller relative effect of the tail is rounding error.
 _NO_EFFECT = 1e-9
+# A tail that holds under this share of a state's sojourns marks a long-run figure only if it moves it by as much.
+_SLIGHT = 0.01
 # An answer belongs to one kernel, and a study asks for several intervals of it.
 _SPREADS = weakref.WeakKeyDictionary[Answer, Spread]()
 _TRIALS = weakref.WeakKeyDictionary[Answer, np.ndarray]()
@@ -70,9 +72,10 @@ class ProductLimit(Estimator):
             if hazards.tail:
                 effects = slopes[1] * hazards.tail.hazards
                 tail_effect -= effects.sum(axis=1)
-                largest = np.maximum(largest, np.abs(effects).max(axis=1))
+                least = np.where(np.isinf(answer.horizon) & (hazards.tail.mass < _SLIGHT), _SLIGHT, _NO_EFFECT)
+                largest = np.maximum(largest, np.abs(effects).max(axis=1) / least)
         variance, room = by_state.sum(axis=0), np.fmin(answer.value - answer.floor, answer.headroom)
-        extrapolated = (largest > _NO_EFFECT * room) & (variance > 0) & (room > 0)
+        extrapolated = (largest > room) & (variance > 0) & (room > 0)
         if np.isfinite(self.unwatched_from).any():
             reached = (answer.visits() > 0) & (answer.horizon >= self.unwatched_from[:, None])
             extrapolated |= (reached & np.isfinite(self.unwatched_from)[:, None]).any(axis=0)

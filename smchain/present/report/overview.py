@@ -1,0 +1,103 @@
+"""The three sentences that open the report: what happened, what to expect, and how far to trust it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from smchain.base.phrases import counted
+from smchain.inference.estimate import Estimate
+from smchain.present.findings import Findings
+from smchain.present.numbers import time_text
+from smchain.present.report.fit_report import FitReport, GroupContents
+from smchain.present.report.text import all_warnings, size_text
+from smchain.present.sections.diagnosis import DiagnosisSection
+from smchain.present.text.estimates import cells
+from smchain.present.text.observed import percent_text, ratios
+
+_TELLING_CHANCE = 0.75  # The reliability that is quoted is the one nearest to this.
+
+
+def overview(report: FitReport) -> str:
+    if report.by is not None:
+        sentences = [size_text(report), _contrast(report), _caution(len(all_warnings(report)))]
+    else:
+        findings = report.groups[0].findings
+        sentences = [_past(findings), _outlook(findings), _trust(report.groups[0])]
+    return " ".join(filter(None, sentences))
+
+
+def _value(estimate: Estimate) -> str:
+    return cells(estimate)[0].removesuffix(" *")
+
+
+def _past(findings: Findings) -> str:
+    fit, observed = findings.fit, findings.observed
+    units = counted(fit.units, "unit")
+    if observed is None:
+        return f"The log follows {units} through {counted(len(fit.states), 'state')}."
+    if not observed.failures:
+        return f"The log shows no failure of its {units}."
+    if observed.never_repaired:
+        return f"Of {units}, {observed.failures:,} failed while under observation."
+    seen, sentence = ratios(observed), f"The log shows {counted(observed.failures, 'failure')} of {units}"
+    if "mtbf" in seen:
+        sentence += f", or one every {_value(seen['mtbf'])}{' for each unit' if fit.units > 1 else ''}"
+    if "availability" in seen:
+        sentence += (
+            f"; {'they were' if fit.units > 1 else 'it was'} up {percent_text(float(seen['availability']))} of the time"
+        )
+    if "mttr" in seen:
+        sentence += f", and a repair took {_value(seen['mttr'])} on average"
+    return f"{sentence}."
+
+
+def _outlook(findings: Findings) -> str:
+    curve, b10 = findings.points["reliability"], findings.headlines.get("b10_life")
+    if b10 is not None and math.isfinite(b10) and not b10.extrapolated:
+        return f"Expect one unit in ten to fail by an age of {_value(b10)} (plausibly {cells(b10)[1]})."
+    if curve is None:
+        return ""
+    value, lower, upper = (part[:, 0] for part in (curve.numbers.estimate, curve.numbers.lower, curve.numbers.upper))
+    usable = np.flatnonzero(~curve.numbers.extrapolated[:, 0] & (lower < upper))
+    if not len(usable):
+        return "It is too short to say how long a unit lasts."
+    row = usable[np.abs(value[usable] - _TELLING_CHANCE).argmin()]
+    chance, least, most = (_rough_percent(part[row]) for part in (value, lower, upper))
+    time = time_text(findings.clock, findings.at[row])
+    odds = f"{chance} (plausibly {least} to {most})"
+    return f"By the model, a fresh unit's chance of lasting {time} without a failure is {odds}."
+
+
+def _rough_percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if 0.05 < share < 0.95 else percent_text(share)
+
+
+def _trust(group: GroupContents) -> str:
+    cause = next((section.cause for section in group.sections if isinstance(section, DiagnosisSection)), None)
+    if cause is None:
+        return _caution(len(group.warnings))
+    finding = cause.finding.partition(":")[0].rstrip(".")
+    return f"{finding}, so treat the model's figures with care: the warning below says what to do."
+
+
+def _caution(warnings: int) -> str:
+    if not warnings:
+        return "The routine checks found no reason to doubt these figures."
+    return f"Read the {'warning' if warnings == 1 else f'{warnings:,} warnings'} below before relying on these figures."
+
+
+def _contrast(report: FitReport) -> str:
+    seen = {
+        group.name: ratios(group.findings.observed) for group in report.groups if group.findings.observed is not None
+    }
+    times = {name: each["mtbf"] for name, each in seen.items() if "mtbf" in each and math.isfinite(each["mtbf"])}
+    if len(times) < 2:
+        return ""
+    worst, *_, best = sorted(times, key=lambda name: float(times[name]))
+    apart = times[worst].numbers.upper.item() < times[best].numbers.lower.item()
+    return (
+        f"The observed time per failure runs from {_value(times[worst])} for {worst} to {_value(times[best])} for "
+        f"{best}{'' if apart else ', though their intervals overlap'}."
+    )
