@@ -30,6 +30,7 @@ class Schedule:
         jitter: Each gap is drawn evenly from `every` times 1 − `jitter` to 1 + `jitter`. It is from 0 to below 1.
         exact: The states whose entry is timed exactly.
         misclassified: A mapping from `(true, seen)` pairs to the chance of that error at a visit.
+        step: For a process in continuous time, the step of a chain fitted to the visits. By default it suits them.
 
     Examples:
         >>> import smchain as smc
@@ -42,6 +43,7 @@ class Schedule:
     jitter: float = 0.0
     exact: States | None = None
     misclassified: Mapping[tuple[Hashable, Hashable], float] | None = None
+    step: float | None = None
 
     def __post_init__(self) -> None:
         if not is_number(self.jitter) or not 0 <= self.jitter < 1:
@@ -79,7 +81,9 @@ class Schedule:
         wrong = (rng.random(len(true))[:, None] > matrix.cumsum(axis=1)[true, :-1]).sum(axis=1)
         records = Visits(unit, steps * clock.step_number, np.where(steps > 0, wrong, true))
         if clock.rounded:
-            clock = replace(clock, step=default_step(records, clock.has_timestamps))
+            clock = replace(clock, step=self.step or default_step(records, clock.has_timestamps))
+        elif self.step is not None:
+            raise SmchainError("A schedule's step is for a process in continuous time. A chain has its own step.")
         notes = [note for note in paths.note_records if note.warns]
         return Inspections(
             records, paths.states, paths.units, clock, paths.down, exact=space.chosen(timed), note_records=notes
