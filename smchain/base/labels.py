@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import check_limit
-from smchain.errors import LogError
+from smchain.errors import LogError, SmchainError
 
 MISSING = -1
 CODE = np.int32  # On a large log, time goes with the memory that is written.
@@ -36,7 +36,17 @@ def several(value: object, among: Sequence[Hashable] = ()) -> list[Any]:
         return []
     if isinstance(value, str) or not isinstance(value, Iterable):
         return [plain(value)]
-    return [value] if isinstance(value, tuple) and value in among else [plain(item) for item in value]
+    items = [value] if isinstance(value, tuple) and value in among else [plain(item) for item in value]
+    if len(among) and is_mask(items, among):
+        raise SmchainError(f"A mask of True and False cannot choose here. List the names, from {listing(among)}.")
+    return items
+
+
+def is_mask(items: Sequence[object], labels: Iterable[Hashable]) -> bool:
+    """Whether `items` say yes or no rather than name `labels`. Python would take True and False for 1 and 0."""
+    if len(items) < 2 or not all(isinstance(item, bool | np.bool_) for item in items):
+        return False
+    return len(items) > 2 or not any(isinstance(label, bool) for label in labels)
 
 
 def natural_order(labels: Sequence[Hashable]) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import SUM_TOLERANCE
-from smchain.base.labels import listing
+from smchain.base.labels import is_mask, listing
 from smchain.base.types import Start
 from smchain.errors import ModelError, SmchainError
 
@@ -46,12 +47,18 @@ class StateSpace:
         return self._codes[label]
 
     def mask(self, labels: Any, argument: str) -> np.ndarray:
-        """One state, several, or None for no state, as a boolean vector."""
+        """One state, several, a Boolean for each, or None for no state, as a boolean vector."""
         chosen = np.zeros(len(self), dtype=bool)
         if labels is None and labels not in self:
             return chosen
         single = labels in self or isinstance(labels, str) or not isinstance(labels, Iterable)
-        for label in [labels] if single else labels:
+        items = [labels] if single else list(labels)
+        if is_mask(items, self.labels):
+            if len(items) != len(self):
+                raise SmchainError(f"{argument} is a mask of {len(items)} values, but there are {len(self)} states.")
+            is_by_label = isinstance(labels, pd.Series) and all(label in self for label in labels.index)
+            items = list(itertools.compress(labels.index if is_by_label else self.labels, items))
+        for label in items:
             chosen[self.code(label, argument)] = True
         return chosen
 

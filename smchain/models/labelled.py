@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.states import CodedStates, StateSpace
-from smchain.base.types import Start, State
+from smchain.base.types import Start, State, States
+from smchain.models.measures.question import warn_caller
 from smchain.numerics import elimination
 
 
@@ -88,6 +89,16 @@ class Classified(Labelled):
 
 class Restartable(Labelled):
     """An exact model, whose start is a free choice."""
+
+    def _set_states(self, space: StateSpace, initial: Start | None, down: States | None) -> None:
+        """Take a constructor's arguments. By default the model starts in its first state."""
+        law = space.law(space.labels[0] if initial is None else initial, "initial")
+        self.coded = CodedStates(space, law, space.mask(down, "down"))
+        if initial is None and self._down[0] and not self._down.all():
+            warn_caller(
+                f"The model starts in {space.labels[0]!r}, which is down, only because that state comes first. Choose "
+                f"the start, as in initial = {space.chosen(~self._down)[0]!r}."
+            )
 
     def with_initial(self, initial: Start) -> Self:
         """A copy of the model that starts from `initial`: a state, or a mapping from states to probabilities."""

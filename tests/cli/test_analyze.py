@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -71,6 +72,53 @@ def test_systems(analyze, tmp_path):
     smc.FaultTree("top", {"top": smc.And("a", "b")}, {"a": 1, "b": 2}).save(tmp_path / "tree.toml")
     result = analyze(tmp_path / "tree.toml", "--json")
     assert result["mttf"] == pytest.approx(7 / 6) and result["minimal_cut_sets"] == [["a", "b"]]
+
+
+def test_cut_sets_are_counted_and_the_first_shown(analyze, tmp_path):
+    groups = [[f"e{row}_{column}" for column in range(11)] for row in range(6)]
+    gate = smc.Or("power", smc.And(*(smc.Or(*group) for group in groups)))
+    leaves = dict.fromkeys(["power", *(name for group in groups for name in group)], 1e-3)
+    smc.FaultTree("t", {"t": gate}, leaves).save(path := tmp_path / "tree.toml")
+    assert re.search(r"10 of 1,771,562\)\W+power\n", analyze(path, "--at", 10))
+    result = analyze(path, "--at", 10, "--json")
+    assert result["minimal_cut_sets"] is None and result["likeliest_cut_sets"][0]["cut_set"] == ["power"]
+    assert analyze(path, "--at", 10, "--max-order", 2, "--json")["minimal_cut_sets"] == [["power"]]
+
+
+def test_constant_probabilities(analyze, tmp_path):
+    gates, leaves = 't = { or = ["=a", "b"] }', '"=a" = { probability = 0.1 }\nb = { probability = 0.1 }'
+    (path := tmp_path / "p.toml").write_text(
+        f'kind="fault_tree"\nversion=1\ntop="t"\n[gates]\n{gates}\n[leaves]\n{leaves}'
+    )
+    result = analyze(path, "--json", "--out", tmp_path / "out")
+    assert (result["probability"], result["importance"][0]["birnbaum"]) == pytest.approx((0.19, 0.9))
+    assert list(pd.read_csv(tmp_path / "out" / "importance.csv").leaf) == ["'=a", "b"]
+    assert analyze(path, "--at", 1, "--json")["unreliability"][0]["value"] == pytest.approx(0.19)
+
+
+def test_repairs_give_availability(analyze):
+    result = analyze(SAVED / "systems" / "fault_tree_v2.toml", "--at", "2d", "--json")
+    down = -0.25 * math.expm1(-0.04 * 48)
+    assert result["unavailability"] == [{"time": 48, "value": pytest.approx(0.9 * (0.2 + 0.6 * down))}]
+
+
+def test_other_formats(analyze, tmp_path, capsys):
+    gates = "".join(f'<define-gate name="{name}"><event name="a"/></define-gate>' for name in "tu")
+    (tmp_path / "t.xml").write_text(f'<opsa-mef>{gates}<define-basic-event name="a"/></opsa-mef>')
+    assert "Only the structure" in analyze(tmp_path / "t.xml", "--top", "u")
+    (tmp_path / "t.dft").write_text('toplevel "t";\n"t" or "a" "b";\n"a" lambda=0.1;\n')
+    assert main(["analyze", str(tmp_path / "t.dft")]) == 2 and "Galileo" in capsys.readouterr().err
+
+
+def test_modelling_mistakes_get_a_note(analyze, tmp_path):
+    leaves = {"a": smc.Leaf(1e-3), "b": smc.Leaf(1e-3)}
+    with pytest.warns(smc.SmchainWarning, match="never required"):
+        smc.BDMP("t", {"t": smc.And("a", "b")}, leaves, triggers=[("t", "b")]).save(tmp_path / "never.toml")
+    assert "The top event 't' cannot occur" in analyze(tmp_path / "never.toml", "--at", 1)
+    jumps = 'transitions = [{from="ko", to="ok", rate=0.1}, {from="ok", to="ko", rate=1e-3}]'
+    (tmp_path / "flipped.toml").write_text(f'kind="markov_process"\nversion=1\ndown=["ko"]\n{jumps}')
+    assert "initial = 'ok'" in analyze(tmp_path / "flipped.toml", "--json")["notes"][0]
+    assert analyze(tmp_path / "flipped.toml", "--start", "ok", "--json")["notes"] == []
 
 
 def test_without_down_states_it_gives_the_law(analyze, tmp_path):

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from smchain.cli.flags import Flag, FlagGroup, Positional
 from smchain.errors import SmchainError
 
+if TYPE_CHECKING:
+    from smchain.storage.loading import SavedSystem
+    from smchain.storage.models import SavedModel
+
+Model = TypeVar("Model", bound="SavedModel | SavedSystem")
+
 FLAGS = FlagGroup(
     None,
-    Positional("model", "MODEL", "a model or system in TOML, or a saved fit"),
+    Positional("model", "MODEL", "a model or system in TOML, a saved fit, or to analyze, an Open-PSA fault tree"),
     Flag("start", "STATE", "start from this state instead of the file's initial"),
 )
 ROUNDING_STEP = Flag("step", "STEP", "for a process in continuous time, round sojourns to this", type=float)
 HORIZON_MEANING = "how long each unit is observed. Write 90d if the step has a unit"
 
 
-def opened(path: str) -> tuple[Any, list[str]]:
+def opened(path: str, top: str | None = None) -> tuple[SavedModel | SavedSystem, list[str]]:
     """The model in a file, with notes on it. A saved fit stands for its fitted model."""
     from smchain.inference.fits.base import BaseFit
     from smchain.storage.loading import load
 
-    loaded = load(path)
+    loaded = load(path, top=top)
     if isinstance(loaded, BaseFit):
         if not hasattr(loaded, "model"):
             raise SmchainError(f"A {loaded.kind} has no single model. Save its given(...).model, and name that file.")
@@ -30,14 +36,15 @@ def opened(path: str) -> tuple[Any, list[str]]:
     return loaded, list(getattr(loaded, "notes", []))
 
 
-def started(model: Any, text: str | None) -> Any:
+def started(model: Model, text: str | None) -> Model:
     """The model, made to start from `--start`."""
     from smchain.base.labels import listing
+    from smchain.models.labelled import Restartable
 
     if text is None:
         return model
-    if not hasattr(model, "states"):
-        raise SmchainError("--start does not apply to a fault tree, whose components all start new.")
+    if not isinstance(model, Restartable):
+        raise SmchainError("--start does not apply to a system here: its components all start new.")
     for state in model.states:
         if str(state) == text:
             return model.with_initial(state)

@@ -54,10 +54,9 @@ class MarkovChain(MatrixMeasures, Restartable, ChainMeasures):
         *,
         step: Length | Clock = 1,
     ) -> None:
-        self._matrix, self._space = stochastic_matrix(matrix, states)
+        self._matrix, space = stochastic_matrix(matrix, states)
         self.clock = step if isinstance(step, Clock) else Clock(step)
-        self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
-        self._down = self._space.mask(down, "down")
+        self._set_states(space, initial, down)
 
     def to_semi_markov(self) -> SemiMarkovChain:
         """The same chain, written with geometric sojourns."""

@@ -45,9 +45,8 @@ class ContinuousModel(
     _holding: np.ndarray  # what turns the weights' "time" into time: ones, or the mean holding times
 
     def _define(self, rates: Any, space: StateSpace, initial: Start | None, down: States | None) -> None:
-        self._weights, self._space, self._holding = rates, space, np.ones(len(space))
-        self._initial = space.law(space.labels[0] if initial is None else initial, "initial")
-        self._down = space.mask(down, "down")
+        self._weights, self._holding = rates, np.ones(len(space))
+        self._set_states(space, initial, down)
 
     def __repr__(self) -> str:
         counts = f"{len(self._space)} states, {self._down.sum()} down, {self._weights.nnz} transitions"

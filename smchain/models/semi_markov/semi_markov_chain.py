@@ -68,8 +68,7 @@ class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasur
         self._space = StateSpace(dict.fromkeys(s for pair in transitions for s in pair) if states is None else states)
         self.clock = step if isinstance(step, Clock) else Clock(step)
         self._kernel = _kernel_of(transitions, self._space, self.clock)
-        self._initial = self._space.law(self.states[0] if initial is None else initial, "initial")
-        self._down = self._space.mask(down, "down")
+        self._set_states(self._space, initial, down)
 
     @classmethod
     def from_kernel(

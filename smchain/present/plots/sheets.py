@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from smchain.errors import SmchainError
 from smchain.present.blocks import printable
 from smchain.present.plots.fonts import AnyScriptFigure
+from smchain.present.plots.importance import plot_importance
 from smchain.present.plots.style import PALETTE, plain, restyle
 from smchain.studies.results import Study
 
@@ -32,6 +33,14 @@ def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: boo
             ax.fill_between(curve.index, *values.T, color=PALETTE[0], alpha=0.2, linewidth=0)
         ax.set_ylabel(plain(printable(name)))
     axes[-1].set_xlabel(plain(f"time ({time_unit})"))
+    return _png(figure, 150)
+
+
+def importance_png(table: pd.DataFrame) -> bytes:
+    """The leaves of a fault tree that rank highest in two measures."""
+    figure = Figure(figsize=(10, 1.0 + 0.28 * min(len(table), 15)), layout="constrained")
+    for measure, ax in zip(("fussell_vesely", "risk_achievement"), figure.subplots(1, 2), strict=True):
+        plot_importance(table, measure, 15, restyle(ax))
     return _png(figure, 150)
 
 

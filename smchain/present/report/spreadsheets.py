@@ -24,7 +24,7 @@ def spreadsheets(report: FitReport) -> dict[str, str]:
                 tables.setdefault(f"{name}.csv", []).extend(named | _flat(record) for record in records)
     if report.comparison is not None:
         tables["checks.csv"].append(check_record(report.comparison))
-    return {name: _csv_text(records) for name, records in tables.items() if records}
+    return {name: csv_text(records) for name, records in tables.items() if records}
 
 
 def _flat(record: Record) -> Record:
@@ -47,7 +47,8 @@ def _cell(value: object) -> str:
     return f"'{text}" if isinstance(value, str | tuple) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 
 
-def _csv_text(records: list[Record]) -> str:
+def csv_text(records: list[Record]) -> str:
+    """One table, in which users' text stays text."""
     columns = list(dict.fromkeys(name for record in records for name in record))
     file = io.StringIO()
     writer = csv.writer(file)

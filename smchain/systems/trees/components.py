@@ -10,7 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from smchain.base.arguments import is_number
+from smchain.base.clock import Clock, is_scalar
 from smchain.base.durations import seconds_in
+from smchain.base.types import Times
 from smchain.errors import ModelError, UndefinedError
 from smchain.inference.estimate import Estimate
 from smchain.inference.fits.base import BaseFit
@@ -166,6 +168,15 @@ class Component:
                 "and a small step."
             )
         return np.asarray(answer, dtype=float)
+
+
+def in_unit(times: Times, unit: str | None) -> Times:
+    """Lengths such as "30d" as numbers of `unit`. Anything else is left as it is."""
+    seconds = seconds_in(f"1 {unit}")
+    if math.isnan(seconds) or np.asarray(times).dtype.kind in "iuf":
+        return times
+    numbers = Clock("1d").numbers(times) * (86400 / seconds)
+    return float(numbers[0]) if is_scalar(times) else numbers
 
 
 def _is_repaired(leaf: object) -> bool:

@@ -14,7 +14,6 @@ import pandas as pd
 
 from smchain.base.arguments import check_kind, is_number, whole_number
 from smchain.base.clock import Clock, is_scalar
-from smchain.base.durations import seconds_in
 from smchain.base.labels import listing
 from smchain.base.types import Length, Times
 from smchain.errors import ModelError, SmchainError, UndefinedError
@@ -26,7 +25,7 @@ from smchain.models.measures.question import MEASURES, Question, warn_caller
 from smchain.models.plain_times import CLOCK, time_numbers
 from smchain.models.query import Layout
 from smchain.models.semi_markov.quantiles import read_fractions
-from smchain.systems.trees.components import BasicEvent, Component, TreeLeaf
+from smchain.systems.trees.components import BasicEvent, Component, TreeLeaf, in_unit
 from smchain.systems.trees.gates import Gate, Not, Xor, named
 from smchain.systems.trees.importance import importance_table
 from smchain.systems.trees.intervals import FittedLeaves, system_numbers
@@ -205,18 +204,10 @@ class FaultTree(
         if name in _FIRST_FAILURE:
             self._warn_of_repairs()
         if "times" in arguments:
-            arguments["times"] = self._in_own_unit(arguments["times"])
+            arguments["times"] = in_unit(arguments["times"], self.time_unit)
         if name in _PROBABILITIES:
             return self._probability_measure(replace(question, arguments=arguments))
         return getattr(self, f"_solve_{name}")(**arguments)
-
-    def _in_own_unit(self, times: Any) -> Any:
-        """Lengths such as "30d" as numbers, if the tree has a unit."""
-        seconds = seconds_in(f"1 {self.time_unit}")
-        if math.isnan(seconds) or np.asarray(times).dtype.kind in "iuf":
-            return times
-        numbers = Clock("1d").numbers(times) * (86400 / seconds)
-        return float(numbers[0]) if is_scalar(times) else numbers
 
     @functools.cached_property
     def _spared_by_repair(self) -> list[str]:
@@ -262,7 +253,7 @@ class FaultTree(
         """`[leaf, (failed, sound)]`, from the arguments of `probability`."""
         if time is not None and not is_scalar(time):
             raise SmchainError("time must be one time. For several, ask for unavailability(times).")
-        times = None if time is None or time == math.inf else CLOCK.numbers(self._in_own_unit(time), "time")
+        times = None if time is None or time == math.inf else CLOCK.numbers(in_unit(time, self.time_unit), "time")
         chances = np.full((len(self.leaves), 2), np.nan)
         given = failed.to_dict() if isinstance(failed, pd.Series) else {} if failed is None else failed
         for name, chance in named(given, "failed").items():
