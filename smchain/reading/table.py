@@ -78,6 +78,10 @@ class LogTable:
         frame = self.frame[mask].reset_index(drop=True)
         return replace(self, frame=frame, lines=self.lines[mask], sources=self.sources[mask], overflow=overflow)
 
+    def days_after_1900(self) -> np.ndarray:
+        """What to add to each row's serial dates to have them count from 1900."""
+        return 1462 * np.isin(self.sources, self.from_1904)
+
     def find(self, name: Hashable) -> Hashable | None:
         """The column of that name, whatever its letter case and spacing."""
         columns = list(self.frame.columns)

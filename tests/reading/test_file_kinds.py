@@ -57,6 +57,18 @@ def test_a_second_header_row_that_outscores_the_first():
     assert history(log)[1] == ("down", 2, "up")
 
 
+def test_serial_days_beside_written_times():
+    text = "start date,start time,end date,end time\n45300,01:45,45301,01:45\n45310,08:00,45310,10:00"
+    log = read(text, step="1h")
+    assert (log.clock.origin, history(log)[1]) == (pd.Timestamp("2024-01-09 01:45"), ("down", 24, "up"))
+
+
+def test_text_pasted_from_a_page():
+    assert history(read(f"```csv\n{CLEAN}```\n", **OPTIONS)) == EXPECTED
+    assert failures(read((SAMPLES / "aligned.txt").read_text().replace(" ", "\xa0", 30))) == 18
+    assert "different units" in warned(read("unit,start,end\nnorth,1,2\nｎｏｒｔｈ.,3,4"))
+
+
 def test_a_first_row_of_words_is_not_a_header():
     with pytest.raises(smc.LogError, match="line 2"):
         read("unit,start,end\na,unknown,unknown\nb,1,2\nb,4,6")

@@ -126,6 +126,11 @@ def test_a_missing_end_before_a_later_outage_is_unknown():
     assert history(log, "b") == [("up", 18, "down"), ("down", 2, None)]
 
 
+def test_a_column_of_ends_that_was_never_filled():
+    log = read("unit,start,end\na,1,\na,5,\nb,7,", layout="outages", start="start", end="end", window=(0, 20))
+    assert log.transition_counts().loc["up", "down"] == 3
+
+
 def test_an_outage_said_to_go_on_stays_open():
     text = (SAMPLES / "unknown_end.csv").read_text().replace("NA", "ongoing")
     assert totals(read(text, unit="site"))[1] > 290 * 24
@@ -160,7 +165,10 @@ def test_groups_with_steps_of_their_own_are_compared():
     assert status == 0 and "groups" in out
     model = smc.SemiMarkovChain({("u", "d"): (1, smc.Geometric(0.02)), ("d", "u"): (1, smc.Geometric(0.2))}, down="d")
     first, second = (model.simulate(3000, seed=seed).sojourns[["state", "next_state", "duration"]] for seed in (1, 2))
-    hourly = [smc.Trajectories.from_sojourns(rows.assign(duration=rows.duration * HOUR), step="1h") for rows in (first, second)]
+    hourly = [
+        smc.Trajectories.from_sojourns(rows.assign(duration=rows.duration * HOUR), step="1h")
+        for rows in (first, second)
+    ]
     finer = smc.Trajectories.from_sojourns(second.assign(duration=second.duration * HOUR), step="10min")
     assert smc.compare_groups(hourly[0], finer).p_value == pytest.approx(smc.compare_groups(hourly).p_value)
 

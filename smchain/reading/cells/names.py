@@ -130,6 +130,10 @@ def read_units(table: LogTable, names: Sequence[Hashable], notes: Notes) -> tupl
     return codes, units
 
 
+def _bare_name(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").rstrip(".").lstrip("0")
+
+
 def _warn_of_twins(name: Hashable, labels: list[Any], notes: Notes) -> None:
     seen: dict[Hashable, Any] = {}
     if blank := [label for label in labels if str(label).lower() in _NO_UNIT]:
@@ -140,7 +144,7 @@ def _warn_of_twins(name: Hashable, labels: list[Any], notes: Notes) -> None:
             names=listing(blank),
         )
     for label in labels:
-        key = label.casefold().removesuffix(".0").lstrip("0") if isinstance(label, str) else label
+        key = _bare_name(label) if isinstance(label, str) else label
         if seen.setdefault(key, label) != label:
             notes.warn(
                 "twin_units",

@@ -25,7 +25,6 @@ from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN, TIME_UNITS, header_words, unit_in_header
 
 _EXCEL_1970 = 25_569  # Excel's number for 1 January 1970
-_DAYS_TO_1904 = 1462
 _UNIX_SECONDS = (6e8, 4.2e9)  # the years 1989 to 2103
 _LARGEST = 9e18  # what a 64-bit integer holds
 _FAR_FUTURE = 7.2e15  # 2198: later dates stand for "not yet"
@@ -67,7 +66,7 @@ class TimeReader:
                 kinds[at] = "date"
             elif self.numbered:
                 if self.numbered[0] == "excel" and table.from_1904:
-                    found[at] = found[at] + _DAYS_TO_1904 * np.isin(table.sources, table.from_1904)
+                    found[at] = found[at] + table.days_after_1900()
                 found[at], kinds[at] = self._numbered(found[at]), "numbered"
         self._settle(table, groups, kinds)
         dated = [at for at, kind in enumerate(kinds) if kind == "date"]
@@ -93,6 +92,9 @@ class TimeReader:
                 return pd.Series(day + fraction)
         ordered = names[::-1] if kinds[1] == "date" != kinds[0] else names
         date, clock = (amounts.as_text(table.frame[name]).str.strip() for name in ordered)
+        if sorted(kinds) == ["clock", "number"]:
+            date, clock = (clock, date) if kinds[0] == "clock" else (date, clock)
+            date = _serial_days_as_text(date, table)
         date = date.str.replace(r"[ T]00:00:00$", "", regex=True)
         clock = clock.str.replace(r"^(1899-12-3\d|1900-01-01|1970-01-01)[ T]", "", regex=True)
         if "number" in kinds and clock.str.fullmatch(r"\d{3,4}|").all():  # 0830 for half past eight
@@ -422,6 +424,14 @@ class TimeReader:
         if not math.isfinite(time):
             raise LogError(f"{option('window')} holds {text!r}, which is not a time that can be used.")
         return time
+
+
+def _serial_days_as_text(cells: pd.Series, table: LogTable) -> pd.Series:
+    """Excel's numbers for days as dates. Other cells stay as they are."""
+    days = pd.to_numeric(cells, errors="coerce").astype(float)
+    days = days.where(days.between(30_000, 60_000) & (days % 1 == 0)) + table.days_after_1900()
+    dates = pd.to_datetime(days - _EXCEL_1970, unit="D").dt.strftime("%Y-%m-%d")
+    return cells.astype(object).where(days.isna(), dates)
 
 
 def _by_pattern(cells: pd.Series, pattern: str) -> pd.Series:

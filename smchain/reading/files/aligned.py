@@ -19,7 +19,7 @@ def aligned_as_tabs(
     data: bytes, rows: Sequence[Sequence[str]], delimiter: str, wanted: Sequence[Hashable]
 ) -> bytes | None:
     """The text with tabs between its columns; None if it is not aligned, or if its first `rows` are well split."""
-    at, head = find_header(rows, wanted), data[:_SAMPLE_BYTES].decode(errors="ignore")
+    at, head = find_header(rows, wanted), data[:_SAMPLE_BYTES].decode(errors="ignore").replace("\xa0", " ")
     if at is None or delimiter == "\t" or "  " not in head:
         return None
     widths = {len([cell for cell in row if cell]) for row in rows[at:] if any(row)}
@@ -30,7 +30,7 @@ def aligned_as_tabs(
     at = find_header(split, wanted)
     if at is None or len(split[at]) < 2 or header_score(split[at], wanted) <= to_beat:
         return None
-    lines = data.decode().split("\n")
+    lines = data.decode().replace("\xa0", " ").split("\n")
     split = [_GAP.split(line.strip()) for line in lines]
     # Counting gaps also suits wide characters. Only positions can place an empty cell.
     body = [position for position in range(at, len(lines)) if len(split[position]) > 1]

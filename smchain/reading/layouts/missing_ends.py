@@ -46,6 +46,8 @@ def _were_repaired(rows: Rows, missing: np.ndarray, context: Context) -> np.ndar
     latest = np.full(rows.unit.max() + 1, -np.inf)
     np.maximum.at(latest, rows.unit, np.where(np.isnan(lengths), -np.inf, rows.start))
     doubtful = latest[unit] > start  # The unit failed again, and was repaired.
+    if len(missing) == len(rows):  # No repair was ever written down, so a second outage is the only sign of one.
+        doubtful[:] = (pd.Series(start).groupby(unit).nunique() > 1).any()
     if len(rows) - len(missing) >= _ENOUGH_REPAIRS:
         doubtful |= context.leaving[unit] - start > _IMPLAUSIBLE * np.nanmax(lengths)
     return written.isin(NOT_KNOWN).to_numpy() | (doubtful & written.isin(NO_VALUE).to_numpy())
