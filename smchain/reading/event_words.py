@@ -1,0 +1,69 @@
+"""The words by which a table says that a unit failed, or did not, and how many units a row stands for."""
+
+from __future__ import annotations
+
+from smchain.reading.vocabulary import BEGIN, FINISH, NEGATION, header_words, meaning, word_set, words
+
+# Said of a unit that had not failed when it was last seen, and of nothing else.
+CENSORED = word_set(
+    "censored suspended suspension suspensions susp survived survivor surviving unfailed zensiert censure censuree "
+    "censurado censurato suspendu suspendido suspenso sospeso 删失 截尾 打切り цензурировано"
+)
+_NOT_FAILED = word_set(
+    "s c right cens censor alive intact survival removed retired withdrawn lost preventive planned scheduled none "
+    "intakt funktioniert lauft vivant funcionando funzionante 正常 运行"
+)
+FAILED = word_set(
+    "f failed fail fails failure failures dead death died event exact broken replacement replaced repair breakdown "
+    "ausgefallen ausfall defekt defaillance defaillant panne fallo falla fallado falha falhou guasto rotto 故障 失效 отказ"
+)
+TRUE, FALSE = word_set("1 true yes y t ja oui si sim x"), word_set("0 false no n f nein non nao")
+
+# Headers
+MARKS_FAILURE = FAILED - {"f", "exact", "repair"} | word_set("e delta observed fustat uncensored")
+MARKS_SURVIVAL = CENSORED | word_set("alive running working operating")
+MARKS_EITHER = word_set("cens censor censoring c")  # 1 is a failure in some books, and a censoring in others
+OUTCOME = word_set("status state outcome result condition indicator flag d")
+MODE = word_set("cause mode reason fault failure defect mechanism")
+COUNT = word_set("count counts quantity qty freq frequency")
+MAYBE_COUNT = word_set("n num number weight weights wt w units cases")
+TIME_UP = word_set(
+    "uptime running runtime run operating operation service tbf ttf between life lifetime lifetimes lifespan survival"
+)
+USAGE = word_set("age cycles km miles mileage kilometers kilometres distance odometer revolutions futime usage")
+LATE_ENTRY = word_set("entry enter entered truncation truncated trunc tl")
+INSTALLED = word_set("installed install installation commissioned commissioning deployed purchased purchase fitted")
+REMOVED = word_set("removed removal replaced retired died")
+
+
+def says_censored(value: object) -> bool:
+    """Whether a cell can only mean that observation stopped with no failure."""
+    return bool(set(words(value)) & CENSORED) or words(value) in (["right"], ["s"], ["c"], ["cens"])
+
+
+def ends_observation(value: object) -> bool:
+    found = set(words(value))
+    is_end = bool(found & (FINISH | {"eoo", "eos", "exit", "retired", "withdrawn"})) and not found & FAILED
+    return says_censored(value) or (is_end and not found & {"fault", "outage", "alarm", "down", "shift"})
+
+
+def begins_observation(value: object) -> bool:
+    found = set(words(value))
+    return bool(found & (BEGIN | INSTALLED | {"entry"})) and meaning(value) != "down"
+
+
+def outcome(value: object) -> bool | None:
+    """Whether a cell says that the unit failed; None if it does not say."""
+    found = set(words(value))
+    if ends_observation(value) or found & _NOT_FAILED or (found & NEGATION and found & FAILED):
+        return False
+    if found & FAILED or meaning(value) == "down":
+        return True
+    return False if meaning(value) == "up" else None
+
+
+def names_time_up(name: object) -> bool:
+    """Whether a header is that of a length of time up, such as Uptime (h) or Time to failure."""
+    found = header_words(name)
+    is_to_failure = bool(found & {"to", "until", "before", "since"} and found & FAILED)
+    return (is_to_failure or bool(found & TIME_UP) or found >= {"up", "time"}) and not found & {"out", "lost", "down"}

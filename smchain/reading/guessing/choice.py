@@ -1,0 +1,87 @@
+"""Choosing how to read a table. A reading is accepted only if no rival fits and no telling column is left over."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from smchain.base.labels import several
+from smchain.errors import LogError
+from smchain.reading.cells.names import key_of
+from smchain.reading.guessing.evidence import Evidence
+from smchain.reading.guessing.missing_roles import check_columns
+from smchain.reading.guessing.questions import Doubt, Reading, Support
+from smchain.reading.guessing.readings.episodes import episode_readings
+from smchain.reading.guessing.readings.failures import failure_readings
+from smchain.reading.guessing.readings.lifetimes import lifetime_readings
+from smchain.reading.guessing.readings.wide import wide_readings
+from smchain.reading.guessing.roles import Guesser
+from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.registry import LAYOUTS
+from smchain.reading.notes import Notes
+from smchain.reading.options import Options
+from smchain.reading.table import LogTable
+
+# Each tests the table against one layout. The layouts that headers alone tell apart are the `Guesser`'s.
+PROPOSERS: list[Callable[[Evidence], Iterable[Reading]]] = [
+    episode_readings,
+    failure_readings,
+    lifetime_readings,
+    wide_readings,
+]
+
+
+def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
+    """Complete `options`, and return the layout that they make. A doubt is raised with the readings that fit."""
+    if options.layout == "outages" and options.columns.keys() & {"start", "end", "duration"} == {"start"}:
+        _take_starts_as_failures(table, options)
+    evidence = Evidence(table, options)
+    readings = [reading for propose in PROPOSERS for reading in propose(evidence)] if options.guess else []
+    readings.sort(key=lambda reading: -reading.support)
+    rivals = [reading for reading in readings if reading.support > Support.POSSIBLE]
+    sure = [reading for reading in rivals if reading.support == Support.SURE]
+    if len(sure) == 1 and (len(rivals) == 1 or "event" in sure[0].keywords):
+        return _adopt(sure[0], evidence, notes)
+    if rivals:
+        question = "This table can be read in more than one way. Which is meant?"
+        raise Doubt(question, [*rivals, *_by_headers(table, options), *readings[len(rivals) :]])
+    try:
+        return Guesser(evidence, notes).complete()
+    except LogError as error:
+        if not readings:
+            raise
+        own = error.readings if isinstance(error, Doubt) else []
+        question = error.question if isinstance(error, Doubt) else str(error)
+        raise Doubt(question, [*own, *readings], untried=str(error)) from None
+
+
+def _take_starts_as_failures(table: LogTable, options: Options) -> None:
+    """Outages with a start, and nothing that could be an end, are failure times."""
+    trial = options.amended({})
+    Guesser(Evidence(table, trial), Notes()).guess_times()
+    if not trial.columns.keys() & {"end", "duration"}:
+        options.layout, options.columns["time"] = "failures", options.columns.pop("start")
+
+
+def _by_headers(table: LogTable, options: Options) -> list[Reading]:
+    """What the headers alone suggest, with enough options to hold against the other readings."""
+    trial = options.amended({})
+    try:
+        layout = Guesser(Evidence(table, trial), Notes()).complete()
+    except LogError:
+        return []
+    named = {} if "time" in trial.columns and "state" in trial.columns else {"layout": [layout.name]}
+    return [Reading({**named, **trial.columns})]
+
+
+def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
+    options = evidence.options
+    guessed = {name: values for name, values in reading.keywords.items() if values and not options.has(name)}
+    options.amend(reading.keywords)
+    notes.guesses |= guessed
+    failing = set(map(key_of, options.event_value))
+    if options.down is not None and not options.columns.keys() & {"cause", "state"}:
+        if failing >= set(map(key_of, several(options.down))):  # `down` named the flag's value, not a state.
+            options.down = None
+    layout = LAYOUTS[str(options.layout)].variant(options)
+    check_columns(layout, evidence, notes)
+    return layout

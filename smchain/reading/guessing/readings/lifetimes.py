@@ -1,0 +1,181 @@
+"""Whether each row is a life: a length of time with a flag, or a length of time up."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from smchain.reading import event_words as said
+from smchain.reading import vocabulary
+from smchain.reading.guessing.event_flags import Flag, best, event_flags, mode_column
+from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
+from smchain.reading.guessing.leftovers import count_support, left_by, state_columns, with_counts, with_role
+from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.vocabulary import time_role
+
+_TIME_DOWN = vocabulary.MENDING - {"up"} | vocabulary.word_set("downtime down outage ttr mttr lost delay")
+_BOUNDS = vocabulary.word_set("lower upper left right")
+
+
+def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
+    if not evidence.allows("lifetimes", {"duration", "event", "entry", "count", "cause"}):
+        return
+    asked = evidence.options.layout == "lifetimes" or "entry" in evidence.given
+    if not asked and _is_of_another_kind(evidence):
+        return
+    flags = best(event_flags(evidence))
+    choices: list[Flag | None] = [*flags]
+    if not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling):
+        choices += [] if "event" in evidence.given else [None]
+    for flag in choices:
+        durations, named = _durations(evidence, flag)
+        for duration in durations:
+            reading = Reading({"layout": ["lifetimes"], "duration": [duration]}, Support.SURE)
+            reading = reading.adding(**(flag.keywords if flag else {}), **mode_column(evidence, flag))
+            if flag is None and flags and "cause" not in reading.keywords:
+                reading = reading.adding(ignore=list(dict.fromkeys(each.column for each in flags)))
+            for each in _with_units(evidence, reading, duration, asked):
+                support = _support(evidence, each, duration, flag)
+                if asked or "event" in evidence.given:
+                    support = Support.SURE if flag is None else max(flag.support, Support.LIKELY)
+                elif not named and not (flag and flag.telling):
+                    support = Support.POSSIBLE
+                for counted in with_counts(evidence, each.adding(support)):
+                    yield from _with_entry(evidence, counted, duration)
+
+
+def _is_of_another_kind(evidence: Evidence) -> bool:
+    """Whether there is a next state, a time down, or an end beside a start that is a date or not an age."""
+    if state_columns(evidence)[1]:
+        return True
+    timed = [name for name in evidence.unused if time_role(name) and evidence.kind(name) != "text"]
+    if any(evidence.cues(name) & _TIME_DOWN and not said.names_time_up(name) for name in timed):
+        return True
+    if sum(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED]) > 1:
+        return not any(said.names_time_up(name) or evidence.cues(name) & said.USAGE for name in evidence.unused)
+    return False
+
+
+def _durations(evidence: Evidence, flag: Flag | None) -> tuple[list[Hashable], bool]:
+    """The columns that could hold the age at the end, and whether their headers say so."""
+    if "duration" in evidence.given:
+        return evidence.options.names("duration"), True
+
+    def rank(name: Hashable) -> int:
+        cues = evidence.cues(name)
+        if cues & (said.LATE_ENTRY | vocabulary.BEGIN | _BOUNDS) or count_support(evidence, name):
+            return -1
+        if said.names_time_up(name):
+            return 3
+        is_calendar = cues & {"year", "month", "date", "day", "week"}
+        is_time = time_role(name) or cues & {*vocabulary.TIME_UNITS, *said.USAGE, "months", "exit"} - {"age"}
+        return 2 if is_time and not is_calendar else 1 if "age" in cues or is_time else 0
+
+    free = [name for name in evidence.unused if flag is None or name != flag.column]
+    ranks = {name: rank(name) for name in free}
+    for level in (3, 2, 1, 0):
+        found = [name for name in free if ranks[name] == level][:MOST_TRIED]
+        found = [name for name in found if evidence.is_measure(name) and set(evidence.values(name)) - {"0", "1"}]
+        if found:
+            return found[:4], level > 0
+    return [], False
+
+
+def _with_units(evidence: Evidence, reading: Reading, duration: Hashable, asked: bool) -> Iterator[Reading]:
+    """A name that comes back is a unit with several runs, or else a kind of part."""
+    if "unit" in evidence.given:
+        yield reading.adding(unit=evidence.options.names("unit"))
+        return
+    names = [name for name in evidence.unit_names() if name in left_by(evidence, reading)]
+    are_runs = bool(evidence.cues(duration) & {"between", "tbf", "uptime", "since"})
+    if unique := [name for name in names if not evidence.repeats([name])]:
+        yield reading.adding(unit=unique[:1])
+    elif names:
+        is_dated = any(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED])
+        yield from with_role(reading, "unit", names, sure=len(names) == 1 and (are_runs or is_dated))
+    else:
+        others = [name for name in left_by(evidence, reading)[:MOST_TRIED] if evidence.could_be_unit(name)]
+        others = [name for name in others if evidence.kind(name) == "text" and evidence.repeats([name])]
+        if are_runs and not asked:
+            yield from with_role(reading.adding(unit=[]), "unit", others, sure=False)
+        elif "event" in reading.keywords and not asked:
+            closing = [name for name in others if _is_censored_once_each(evidence, reading, name)]
+            yield from with_role(reading, "unit", closing, sure=False)
+        else:
+            yield reading
+
+
+def _is_censored_once_each(evidence: Evidence, reading: Reading, name: Hashable) -> bool:
+    flag = Flag(reading.keywords["event"][0], tuple(map(str, reading.keywords["event_value"])), Support.SURE)
+    censored = np.bincount(evidence.unit_codes([name]), ~flag.failed(evidence))
+    return bool(censored.max() == 1 and censored.mean() > 0.5)
+
+
+def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Flag | None) -> Support:
+    """Whether the rows look like lives, rather than like the states of a unit over time."""
+    if time_role(duration) == "end" and any(time_role(name) == "start" for name in left_by(evidence, reading)):
+        is_age = "age" in evidence.cues(duration)
+        return min(flag.support, Support.SURE) if flag and is_age else Support.POSSIBLE
+    named = [name for name in evidence.unit_names() if evidence.repeats([name])]
+    units = list(reading.keywords.get("unit", named[:1]))
+    is_one_each = bool(units) and evidence.size > 1 and not evidence.repeats(units)
+    earlier, later = evidence.successive(units, None)
+    rises = np.diff(evidence.numbers(duration)[np.stack([earlier, later])], axis=0)[0]
+    is_ordered = bool(len(rises) and ((rises > 0).all() or (rises < 0).all()))
+    if flag is None:
+        has_states = any(len(evidence.values(name)) > 1 for name in state_columns(evidence)[0])
+        if not said.names_time_up(duration) or has_states:
+            return Support.POSSIBLE
+        return Support.LIKELY if units and is_ordered else Support.SURE
+    failed, support = flag.failed(evidence), flag.support
+    if not flag.telling and _pile_up_last(evidence.numbers(duration), failed):
+        support = min(support, Support.LIKELY)
+    if is_one_each or any(map(said.says_censored, evidence.values(flag.column))):
+        return support
+    alternates = bool(len(later)) and bool((failed[earlier] != failed[later]).all())
+    if units:
+        at_most_once = np.bincount(evidence.unit_codes(units), ~failed).max() <= 1
+        is_runs = at_most_once and (flag.telling or (failed[earlier] & failed[later]).any())
+        return min(support, Support.LIKELY) if is_runs or (flag.telling and not is_ordered) else Support.POSSIBLE
+    is_regular = is_ordered and len(rises) > 1 and np.mean(rises == np.median(rises)) > 0.8
+    if is_regular or (not flag.telling and (alternates or {"up", "down"} & set(evidence.values(flag.column)))):
+        return Support.POSSIBLE
+    if flag.telling:
+        return min(support, Support.LIKELY) if is_ordered and alternates else support
+    free = left_by(evidence, reading)[:MOST_TRIED]
+    if any(evidence.kind(name) == "date" for name in free):
+        return Support.POSSIBLE
+    is_time = not (said.names_time_up(duration) or evidence.cues(duration) & said.USAGE)
+    groups = [name for name in free if evidence.could_be_unit(name) and len(evidence.values(name)) <= evidence.size / 2]
+    has_histories = any(not evidence.repeats([name, duration]) for name in groups)
+    if is_time and (is_ordered or has_histories or time_role(duration) == "duration"):
+        return min(support, Support.LIKELY)
+    return support
+
+
+def _pile_up_last(ages: np.ndarray, failed: np.ndarray) -> bool:
+    """A test that stops at a set age leaves its survivors there, so failures that pile up there are suspect."""
+    last = ages == np.nanmax(ages, initial=0)
+    return bool(last.sum() > 1 and failed[last].all() and not failed.all())
+
+
+def _with_entry(evidence: Evidence, reading: Reading, duration: Hashable) -> Iterator[Reading]:
+    """An age at entry is never past the end. Under another header, it must come near the end to be suspected."""
+    free = [] if "entry" in evidence.given else left_by(evidence, reading)[:MOST_TRIED]
+    free = [name for name in free if evidence.kind(name) == evidence.kind(duration)]
+    named = [name for name in free if evidence.cues(name) & (said.LATE_ENTRY | vocabulary.BEGIN)]
+    if named := [name for name in named if evidence.is_measure(name)]:
+        fits = len(named) == 1 and evidence.is_later(named[0], duration)
+        yield from with_role(reading, "entry", named, sure=fits)
+        return
+    ends = evidence.numbers(duration)
+    suspects = [
+        name
+        for name in free
+        if evidence.is_measure(name)
+        and evidence.is_later(name, duration)
+        and np.nanmin(evidence.numbers(name)) >= 0
+        and np.nanmax(evidence.numbers(name)) > max(np.nanmin(ends), np.nanmedian(ends) / 4)
+    ]
+    yield from with_role(reading, "entry", suspects, sure=False)

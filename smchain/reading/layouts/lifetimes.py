@@ -1,0 +1,75 @@
+"""Lifetimes: each row is one unit, or several alike, until it failed or was last seen working."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from smchain.base.labels import CODE, MISSING
+from smchain.reading.cells.times import TimeReader
+from smchain.reading.layouts.interface import Histories
+from smchain.reading.layouts.no_repairs import NoRepairLayout, failure_marks, row_units
+from smchain.reading.layouts.outages import up_code
+from smchain.reading.layouts.row_times import read_durations
+from smchain.reading.layouts.spells import Context, Rows, Spells, follows, order_by_unit
+from smchain.reading.notes import Notes
+from smchain.reading.options import Options
+from smchain.reading.table import LogTable
+from smchain.trajectories.core import Repairs
+from smchain.trajectories.sojourns import CENSORED
+
+
+class LifetimeLayout(NoRepairLayout):
+    """A row runs from the age at entry to the age at the end. A unit's rows, if it has several, follow in order."""
+
+    name = "lifetimes"
+    needs = frozenset({"duration"})
+    may_have = frozenset({"event", "entry", "count", "cause"})
+    has_calendar = False
+
+    def default_window(self, options: Options) -> tuple[float, float] | None:
+        return 0.0, math.inf
+
+    def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
+        return super().read_units(table, options, notes) if "unit" in options.columns else row_units(table)
+
+    def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
+        options, end = reader.options, read_durations(table, reader, needed=True)
+        if "entry" not in options.columns:
+            return np.zeros(len(table)), end
+        entry, cited = reader.lengths(table, options.columns["entry"][0]), options.names("unit", "entry", "duration")
+        reader.notes.tally("entry_missing", np.isnan(entry).sum(), "Rows with no age at entry, observed from new")
+        table.reject(np.flatnonzero(entry < 0), "the age at entry is negative", cited, reader.notes)
+        remedy = "The duration is the age at the end, not the time since entry."
+        table.reject(np.flatnonzero(entry > end), "the unit enters after its end", cited, reader.notes, remedy)
+        return np.nan_to_num(entry), end
+
+    def histories(self, rows: Rows, context: Context) -> Histories:
+        rows = rows.take(order_by_unit(rows.unit))
+        again, lengths = follows(rows.unit), rows.end - rows.start
+        end = pd.Series(lengths).groupby(rows.unit, sort=False).cumsum().to_numpy(copy=True) if again.any() else lengths
+        start = np.where(again, np.roll(end, 1), 0.0)
+        up = np.full(len(rows), up_code(context.states), dtype=CODE)
+        next_state = np.where(rows.state == MISSING, CENSORED, rows.state)
+        spells = Spells(rows.unit, up, start, end, next_state, rows.start.copy())
+        grid = _decimal_grid(np.append(rows.start, rows.end)) if context.axis.kind == "numbers" else None
+        return Histories(spells, period=grid, repairs="instant" if again.any() else "never")
+
+    def sentence(self, options: Options, repairs: Repairs) -> str:
+        what = "the life of one unit" if repairs == "never" else "one run of a unit, with no repair time"
+        if "count" in options.columns:
+            what = f"the life of as many units as {options.columns['count'][0]!r} says"
+        late = "".join(f", observed from the age in {name!r}" for name in options.names("entry"))
+        return f"Each row is {what}{late}" + failure_marks(options, "all end in a failure")
+
+
+def _decimal_grid(ages: np.ndarray) -> float | None:
+    """The last decimal place of ages written with a few. On that grid, failures and censorings keep their order."""
+    for places in range(4):
+        scaled = ages * 10**places
+        if np.abs(scaled - np.rint(scaled)).max(initial=0) < 1e-6:
+            return 1 / 10**places if places else None
+    return None
