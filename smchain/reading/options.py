@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -18,7 +19,7 @@ from smchain.errors import LogError
 
 DATE_FORMATS = ("day-first", "month-first", "year-first", "excel", "unix", "elapsed", "numbers")
 TIMES = ("time", "start", "end")
-COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age")
+COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age", "event", "count")
 
 
 class ArrowTable(Protocol):
@@ -44,6 +45,10 @@ class _SharedKeywords(TypedDict, total=False):
     duration: Hashable | None
     next_state: Hashable | None
     cause: Hashable | None
+    event: Hashable | None
+    event_value: States | None
+    count: Hashable | None
+    ignore: Columns | None
     opens: States | None
     closes: States | None
     layout: str | None
@@ -124,6 +129,8 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     roster_sheet: str | None = None
+    event_value: Any = None
+    ignore: Any = None
     roster_age: Hashable | None = None  # `age`, once it is found to be a column of the roster
     by: Hashable | None = None
     guess: bool = True  # whether down states may be guessed and spellings of a state merged
@@ -131,11 +138,14 @@ class Options:
     @classmethod
     def from_keywords(cls, **keywords: Any) -> Options:
         named = {role: keywords.pop(role, None) for role in COLUMN_OPTIONS}
+        if keywords.get("roster") is None:
+            named["entry"] = keywords.pop("entry", None)
         return cls({role: several(names) for role, names in named.items() if names is not None}, **keywords)
 
     def __post_init__(self) -> None:
         self.opens, self.closes = several(self.opens), several(self.closes)
         self.covariates = several(self.covariates)
+        self.event_value, self.ignore = several(self.event_value), several(self.ignore)
         self.rename, self.where = _mapping(self.rename, "rename"), _conditions(_mapping(self.where, "where"))
         self.roster_unit = several(self.roster_unit)
         check_option("span", self.span, ("window", "own"))
@@ -164,6 +174,32 @@ class Options:
     def names(self, *roles: str) -> list[Hashable]:
         """The columns that play any of these roles."""
         return [name for role in roles for name in self.columns.get(role, [])]
+
+    def unused(self, names: Iterable[Hashable]) -> list[Hashable]:
+        """Those of some columns that no option names."""
+        taken = {*self.names(*self.columns), *self.covariates, *self.where, *self.ignore, self.by}
+        return [name for name in names if name not in taken]
+
+    def has(self, name: str) -> bool:
+        """Whether this option was given. More columns can always be ignored."""
+        return name in self.columns or (name != "ignore" and getattr(self, name, None) not in (None, [], {}))
+
+    def amend(self, keywords: Mapping[str, Sequence[Any]]) -> None:
+        """Take further options, each with a list of values."""
+        for name, values in keywords.items():
+            if name in (*COLUMN_OPTIONS, "entry"):
+                self.columns[name] = list(values)
+            elif name == "ignore":
+                self.ignore = [*self.ignore, *values]
+            else:
+                setattr(self, name, values[0] if name == "layout" else list(values))
+
+    def amended(self, keywords: Mapping[str, Sequence[Any]]) -> Options:
+        """A copy with further options, which can be completed without changing these."""
+        other = copy.copy(self)
+        other.columns = dict(self.columns)
+        other.amend(keywords)
+        return other
 
 
 def _check_fleet_size(size: Any) -> None:

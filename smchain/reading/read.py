@@ -10,9 +10,9 @@ import pandas as pd
 from smchain.base.labels import listing
 from smchain.base.types import Length, Moment, State, States
 from smchain.errors import LogError
+from smchain.reading.advice import parse_or_ask
 from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.groups import assemble_groups
-from smchain.reading.assembly.parse import parse_log
 from smchain.reading.options import Columns, Frame, GroupKeywords, Options, Source
 from smchain.trajectories.core import Trajectories
 
@@ -28,6 +28,10 @@ def read_log(
     duration: Hashable | None = None,
     next_state: Hashable | None = None,
     cause: Hashable | None = None,
+    event: Hashable | None = None,
+    event_value: States | None = None,
+    count: Hashable | None = None,
+    ignore: Columns | None = None,
     opens: States | None = None,
     closes: States | None = None,
     layout: str | None = None,
@@ -59,8 +63,8 @@ def read_log(
 ) -> Trajectories:
     """Read a log of failures or states into Trajectories.
 
-    The columns that are named decide the layout. Those left out are guessed from their headers, and a
-    doubt raises a `LogError` that names the option to add. The result's `notes` say what was guessed,
+    The columns that are named decide the layout. Those left out are guessed from the headers and
+    the rows, and a doubt raises a `LogError` with the options of each reading. The result's `notes` say what was guessed,
     merged, rounded or assumed.
 
     Args:
@@ -71,9 +75,13 @@ def read_log(
         start, end, duration: The columns of an outage list; with `state`, of state intervals. Like
             `time`, a start or an end may be a list of two columns: a date and a time of day.
         next_state: With `state` and `duration`, the column of a table of sojourns; empty if censored.
-        cause: The column that gives each outage a down state of its own.
+        cause: The column that gives each outage or failure a down state of its own: its failure mode.
+        event, event_value: The column that says whether a row ends in a failure, and the values that say so.
+        count: The column with the number of like units that a row stands for.
+        ignore: Columns that play no part, and about which nothing is asked.
         opens, closes: The values of the `state` column that open and close an outage.
-        layout: `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events` or `sojourns`.
+        layout: `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events`, `sojourns`, `lifetimes`,
+            `episodes`, `failures` or `wide`.
         down: The down states.
         states: Every state, in order, visited or not.
         rename: A mapping from states to new names. States with one name merge; None is unobserved time.
@@ -83,6 +91,7 @@ def read_log(
         roster: A table or file with a row for each unit, or a list of units.
         roster_unit: The roster's column of units, if neither its name nor its values show which it is.
         entry, exit: The roster's columns of the times at which each unit's observation began and ended.
+            With no roster, `entry` is the column of a table of lifetimes with the age at which it began.
         age: The column, of the roster or of a table of sojourns or intervals, with the time already spent
             in the state when observation began. An empty cell is an unknown age.
         covariates: Columns of the log to keep, which must be constant within a unit.
@@ -130,7 +139,7 @@ def read_sojourn_table(
         raise LogError("The log is empty: the table of sojourns has no rows.")
     if lacking := [name for name in ("state", "next_state", "duration") if name not in frame]:
         raise LogError(f"The table of sojourns lacks {listing(lacking)}. Its columns are {listing(frame)}.")
-    roles = [name for name in ("unit", "state", "next_state", "duration", "start", "age") if name in frame]
+    roles = [name for name in ("unit", "state", "next_state", "duration", "start", "age", "count") if name in frame]
     columns: dict[str, list[Hashable]] = {"unit": []} | {name: [name] for name in roles}
     if step is None and "start" not in frame and frame["duration"].dtype.kind in "iu":
         step = 1
@@ -139,7 +148,7 @@ def read_sojourn_table(
 
 
 def _read(source: Source, options: Options) -> Trajectories:
-    log = parse_log(source, options)
+    log = parse_or_ask(source, options)
     return assemble_trajectories(log, log.members(), options.fleet_size)
 
 
@@ -164,5 +173,5 @@ def read_groups(source: Source, by: Hashable, **options: Unpack[GroupKeywords]) 
         >>> {maker: log.units for maker, log in groups.items()}
         {'X': (1, 3), 'Y': (2,)}
     """
-    log = parse_log(source, Options.from_keywords(by=by, **options))
+    log = parse_or_ask(source, Options.from_keywords(by=by, **options))
     return assemble_groups(log, log.members())

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,18 +25,19 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.assembly.roster import Fleet, add_covariates, lists_labels, load_roster, read_roster
 from smchain.reading.assembly.selection import covered_time, select_rows
+from smchain.reading.assembly.unit_counts import read_counts
 from smchain.reading.cells.axis import Axis
-from smchain.reading.cells.names import StateFinder, key_of, read_units, rename_states
+from smchain.reading.cells.names import StateFinder, key_of, rename_states
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.files.tables import load_table
+from smchain.reading.guessing.choice import choose_layout
 from smchain.reading.guessing.down_states import guess_down
 from smchain.reading.guessing.embedded_options import apply_embedded_options
-from smchain.reading.guessing.roles import Guesser
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.layouts.severity import causes_that_are_down
-from smchain.reading.layouts.spells import Rows
+from smchain.reading.layouts.spells import Context, Rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options, Source, check_option
 from smchain.reading.table import LogTable, header_key
@@ -74,19 +76,32 @@ class Log:
         return np.flatnonzero(seen)
 
 
+class Loaded(NamedTuple):
+    """A log and its roster as tables, which can be parsed in more than one way."""
+
+    table: LogTable
+    roster: LogTable | None
+    notes: Notes
+
+
 def parse_log(source: Source, options: Options) -> Log:
     """Load the source, settle its layout and columns, and read its cells. `options` is completed on the way."""
-    check_option("layout", options.layout, tuple(LAYOUTS))
-    notes = Notes()
-    whole, roster = _load(source, options, notes)
+    return parse_loaded(load_log(source, options), options)
+
+
+def parse_loaded(loaded: Loaded, options: Options) -> Log:
+    """See `parse_log`. `loaded` is left as it is."""
+    whole, notes = replace(loaded.table), loaded.notes.copy()
+    roster = None if loaded.roster is None else replace(loaded.roster)
     table = select_rows(whole, options, notes)
-    layout = Guesser(table, options, notes).complete()
+    layout = choose_layout(table, options, notes)
+    table = layout.reshaped(table, options, notes)
     if lists_labels(options.roster):  # Its columns are those of the units, known only now.
         roster = load_roster(options, notes)
     table.skip = options.on_error == "skip" if options.guess else None
     remedy = "Is there a delimiter inside a cell that has no quotes?"
     table.reject(table.overflow, "the row has more cells than the header", table.frame.columns[:3], notes, remedy)
-    unit, units = read_units(table, options.names("unit"), notes)
+    unit, units = layout.read_units(table, options, notes)
     table.reject(np.flatnonzero(unit == MISSING), "the unit is missing", options.names("unit", *TIMES), notes)
     reader = TimeReader(options, notes)
     start, end = layout.read_times(table, unit, reader)
@@ -106,6 +121,9 @@ def parse_log(source: Source, options: Options) -> Log:
         strangers = np.flatnonzero((listed == MISSING) & ~left_out)
         table.reject(strangers, "the unit is not in the roster", options.names("unit"), notes)
         unit = listed
+    if "count" in options.columns:
+        fleet.weights = read_counts(table, unit, len(fleet.units), options, notes)
+        unit = np.where(fleet.weights[unit] > 0, unit, MISSING)
     # In a table without times, a skipped row must stay as a hole, or its neighbours would seem to touch.
     if not layout.rows_have_times(options):
         state, end = np.where(table.rejected, MISSING, state), np.nan_to_num(end).clip(min=0)
@@ -114,6 +132,8 @@ def parse_log(source: Source, options: Options) -> Log:
     rows = Rows(unit, state, start, end, np.arange(len(table), dtype=CODE), mark, age).take(wanted & (unit != MISSING))
     if len(table) and table.rejected.all():
         raise LogError(f"Every row of the log was skipped. {' '.join(warning_sentences(notes.records))}")
+    context = Context(table, options, reader.axis, notes, list(states), None, down, fleet.exit)
+    layout.own_dates(rows, fleet.entry, fleet.exit, context)
     add_covariates(fleet, table, unit, rows.row, options)
     step, max_gap = (reader.axis.positive_length(getattr(options, name), name) for name in ("step", "max_gap"))
     if step is not None and not 0 < step < math.inf:
@@ -126,9 +146,11 @@ def parse_log(source: Source, options: Options) -> Log:
     return log
 
 
-def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, LogTable | None]:
+def load_log(source: Source, options: Options) -> Loaded:
     """The log and the roster. The options now spell columns as the tables do."""
-    timed = {header_key(name) for name in options.names(*TIMES, "duration", "age")}
+    check_option("layout", options.layout, tuple(LAYOUTS))
+    notes = Notes()
+    timed = {header_key(name) for name in options.names(*TIMES, "duration", "age", "entry")}
     wanted = [*options.names(*options.columns), *options.where, *options.covariates]
     labelled = {header_key(name) for name in [*wanted, options.by]} - timed
 
@@ -156,6 +178,9 @@ def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, Log
 
     if "age" in options.columns and in_roster(options.columns["age"][0]):
         options.roster_age = options.columns.pop("age")[0]
+    if options.entry is not None and not in_roster(options.entry) and table.find(options.entry) is not None:
+        options.columns["entry"], options.entry = [options.entry], None
+    options.ignore = [table.require(name, "ignore") for name in options.ignore]
     for role, names in options.columns.items():
         names[:] = [table.require(name, role) for name in names]
     options.covariates = [table.require(name, "covariates") for name in options.covariates if not in_roster(name)]
@@ -167,7 +192,7 @@ def _load(source: Source, options: Options, notes: Notes) -> tuple[LogTable, Log
         name if table.find(name) is None and in_roster(name) else table.require(name, "where"): condition
         for name, condition in options.where.items()
     }
-    return table, roster
+    return Loaded(table, roster, notes)
 
 
 def _states(
@@ -175,7 +200,7 @@ def _states(
 ) -> tuple[np.ndarray, np.ndarray | None, tuple[Hashable, ...], tuple[Hashable, ...], np.ndarray]:
     """Each row's state and mark, the states, the down ones, and which rows are of use."""
     written = layout.read_states(table, options, notes)
-    found, outages = written.labels, layout.lists_outages
+    found, outages = written.labels, layout.lists_outages or not layout.has_repair_times
     renamed = rename_states(found, options.rename, notes) if options.rename else found
     declared = StateFinder(several(options.states), exact=not options.guess)
     renamed = [None if label is None else declared.find(label) for label in renamed]
@@ -210,4 +235,17 @@ def _states(
         down = causes_that_are_down(down, notes)
     else:
         down = guess_down(states, notes) if options.guess else []
+    if not layout.has_repair_times and len(down) < len(states) - 1 and down:
+        state, states = _only_modes(check_down(down, states), state, states, notes)
     return state, mark, states, check_down(down, states), wanted
+
+
+def _only_modes(
+    down: tuple[Hashable, ...], state: np.ndarray, states: tuple[Hashable, ...], notes: Notes
+) -> tuple[np.ndarray, tuple[Hashable, ...]]:
+    """With no repair times a mode is down or nothing, so a row with any other mode ends in no failure."""
+    kept = tuple(label for label in states if label in down or key_of(label) == UP_STATE)
+    chosen = recode(state, [kept.index(label) if label in kept else MISSING for label in states])
+    others = np.count_nonzero((chosen == MISSING) & (state != MISSING))
+    notes.tally("other_modes", others, "Rows with a mode that is not down, which count as no failure")
+    return chosen, kept

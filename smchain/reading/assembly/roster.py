@@ -32,6 +32,7 @@ class Fleet:
     exit: np.ndarray
     age: np.ndarray | None
     covariates: dict[Hashable, np.ndarray]  # arrays of objects, None where missing
+    weights: np.ndarray | None = None
 
     def covariate_table(self, chosen: np.ndarray, labels: Sequence[Hashable]) -> pd.DataFrame | None:
         """The covariates of the units `chosen`, and empty rows for any further `labels`."""

@@ -15,6 +15,7 @@ from smchain.reading.guessing.readings.failures import failure_readings
 from smchain.reading.guessing.readings.lifetimes import lifetime_readings
 from smchain.reading.guessing.readings.wide import wide_readings
 from smchain.reading.guessing.roles import Guesser
+from smchain.reading.guessing.units import question_places
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
@@ -78,6 +79,8 @@ def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
     guessed = {name: values for name, values in reading.keywords.items() if values and not options.has(name)}
     options.amend(reading.keywords)
     notes.guesses |= guessed
+    if len(units := guessed.get("unit", ())) == 1 and options.layout == "failures":
+        question_places(evidence, units[0])
     failing = set(map(key_of, options.event_value))
     if options.down is not None and not options.columns.keys() & {"cause", "state"}:
         if failing >= set(map(key_of, several(options.down))):  # `down` named the flag's value, not a state.

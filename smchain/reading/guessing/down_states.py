@@ -4,10 +4,53 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from smchain.base.labels import listing
+from smchain.base.labels import listing, several
 from smchain.base.phrases import pasteable
+from smchain.reading.event_words import FALSE, TRUE
+from smchain.reading.guessing.evidence import Evidence, spelling
 from smchain.reading.notes import Notes
-from smchain.reading.vocabulary import meaning, words
+from smchain.reading.vocabulary import BEGIN, header_words, meaning, words
+
+_STARTING = BEGIN | {"startup", "boot", "booted", "init", "initialized", "initialised", "installed", "commissioned"}
+
+
+def is_switch(evidence: Evidence, name: Hashable) -> bool:
+    """Whether a column holds yes and no under a header such as Up or Failed."""
+    if _switch_meaning(name) is None or evidence.size < 3:
+        return False
+    values = set(evidence.values(name))
+    return bool(values) and values <= TRUE | FALSE
+
+
+def _switch_meaning(name: Hashable) -> str | None:
+    if header_words(name) & {"time", "date", "start", "end", "at"}:
+        return None
+    return meaning(name) if meaning(name) in ("up", "down") else None
+
+
+def guess_from_state_column(evidence: Evidence, notes: Notes) -> None:
+    """What the column of states adds to their names: the sense of a yes, and rows that only say "started"."""
+    options = evidence.options
+    if "state" not in options.columns or options.opens or options.rename or options.states is not None:
+        return
+    name = options.columns["state"][0]
+    if options.down is None and is_switch(evidence, name):
+        failing = FALSE if _switch_meaning(name) == "up" else TRUE
+        down = [text for text in map(spelling, evidence.table.frame[name].unique()) if text in failing]
+        if down:
+            options.down = notes.guesses["down"] = list(dict.fromkeys(down))
+    values = evidence.values(name)
+    up, starts = [v for v in values if meaning(v) == "up"], [v for v in values if v in _STARTING]
+    if (
+        "time" in options.columns
+        and len(up) == len(starts) == 1
+        and starts[0] not in map(spelling, several(options.down))
+    ):
+        # A state that only opens histories is the start of time up. Elsewhere it may be a phase of its own.
+        later = evidence.successive(options.names("unit"), options.columns["time"][0])[1]
+        if starts[0] not in evidence.texts(name)[later]:
+            options.rename = {starts[0]: up[0]}
+            notes.guesses["rename"] = [f"{starts[0]}={up[0]}"]
 
 
 def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:

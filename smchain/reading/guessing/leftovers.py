@@ -9,7 +9,9 @@ import numpy as np
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
-from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.guessing.questions import Doubt, Reading, Support
+from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.notes import Notes
 
 _COUNTED = vocabulary.word_set("of units unit items failures failed in group state parts no")
 
@@ -22,7 +24,9 @@ def left_by(evidence: Evidence, reading: Reading) -> list[Hashable]:
 def count_support(evidence: Evidence, name: Hashable) -> Support | None:
     """How plainly a column's header and cells say that it counts the units of a row."""
     cues = evidence.cues(name)
-    counting = cues & said.COUNT or (cues & {"number", "no", "num", "n"} and cues & {"units", "items", "failures", "in"})
+    counting = cues & said.COUNT or (
+        cues & {"number", "no", "num", "n"} and cues & {"units", "items", "failures", "in"}
+    )
     if not (counting or cues & said.MAYBE_COUNT) or not cues <= said.COUNT | said.MAYBE_COUNT | _COUNTED:
         return None
     if not _holds_counts(evidence, name) or vocabulary.is_unit_name(name):
@@ -65,6 +69,54 @@ def with_role(reading: Reading, role: str, candidates: Sequence[Hashable], sure:
     else:
         yield from (reading.adding(Support.LIKELY, **{role: [name]}) for name in candidates)
         yield reading.adding(Support.LIKELY, ignore=candidates)
+
+
+def guess_count(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
+    """Take a column of counts where the layout has a use for one. In a list of outages it can only be a doubt."""
+    options = evidence.options
+    if "count" in options.columns or not ("count" in layout.may_have or layout.lists_outages):
+        return
+    for name in evidence.unused:
+        if not (support := count_support(evidence, name)):
+            continue
+        if "count" in layout.may_have and not evidence.varies_within(options.names("unit"), name):
+            if support < Support.SURE:
+                readings = Reading({"count": [name]}), Reading({"ignore": [name]})
+                raise Doubt(f"Does {name!r} count the units that a row stands for?", readings)
+            options.columns["count"] = [name]
+            return
+        if support == Support.SURE:
+            if layout.lists_outages and not evidence.given:
+                question = f"{name!r} looks like a count, but a row can only be one outage. If it is one, ignore it."
+                raise Doubt(question, [Reading({"ignore": [name]})])
+            notes.warn("count_unread", "{column!r} looks like a count, but each row was counted once.", column=name)
+
+
+def guess_age(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
+    """A column called age is the time already spent in a state only if the rows bear that out."""
+    options = evidence.options
+    names = [name for name in evidence.unused if vocabulary.words(name) in (["age"], ["entry", "age"])]
+    if "age" not in layout.may_have or "age" in options.columns or not names:
+        return
+    name = names[0]
+    is_fresh = ~(evidence.numbers(name) > 0)
+    later = evidence.successive(options.names("unit"), None)[1]
+    if len(later):  # A sojourn that follows a jump has no age yet.
+        fits = is_fresh[later].any()
+    else:
+        fits = is_fresh.mean() > 0.2 or (len(evidence.values(name)) == 1 and "duration" not in evidence.given)
+    if fits or "entry" in evidence.cues(name):
+        options.columns["age"] = [name]
+    elif not len(later) and "state" not in evidence.given:
+        readings = Reading({"age": [name]}), Reading({"ignore": [name]})
+        raise Doubt(f"Is {name!r} the time already spent in the state when observation began?", readings)
+    else:
+        notes.add(
+            "age_unread",
+            "{column!r} was not read. If it is the time already spent in the first state, name it with {--age}.",
+            warns=not len(later),
+            column=name,
+        )
 
 
 def state_columns(evidence: Evidence) -> tuple[list[Hashable], list[Hashable], list[Hashable]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -10,6 +10,8 @@ from smchain.base.labels import listing
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
 from smchain.reading.cells.kinds import column_kind, is_bare, sample
+from smchain.reading.guessing.evidence import Evidence
+from smchain.reading.guessing.questions import Reading, ask_for_column
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
@@ -19,38 +21,41 @@ from smchain.reading.vocabulary import UP, header_words, time_role
 _RUNNING = {"run", "running", "runtime", "uptime", "operating"}
 _CHOICES = """Name the columns of one of these layouts, with --unit for a fleet:
   one outage a row:             --start, and --end or --duration
-  failures with no repair time: --start, and --layout outages
+  failures with no repair time: --layout failures and --time
+  lifetimes:                    --layout lifetimes, --duration, --event and --event-value
+  stretches with an event flag: --layout episodes, --start, --end, --event and --event-value
   state changes or snapshots:   --time and --state
   opening and closing events:   --time, --state, --opens and --closes
   state intervals:              --state, --start, and --end or --duration
   a table of sojourns:          --state, --next-state and --duration
+  a column a time or a unit:    --layout wide, and --unit or --time
   one state a step:             --state"""
 
 
-def ask_for_column(role: str, candidates: Sequence[Hashable], more: str = "") -> LogError:
-    choices = " or ".join(pasteable(role, name) for name in candidates[:8])
-    return LogError(f"Which column is the {role.replace('_', ' ')}? Give {choices} ({role}= in Python).{more}")
-
-
-def check_columns(layout: LogLayout, table: LogTable, options: Options, unused: list[Hashable], notes: Notes) -> None:
+def check_columns(layout: LogLayout, evidence: Evidence, notes: Notes) -> None:
     """Refuse columns that do not make the layout, or that leave out one that would change the reading."""
+    table, options, unused = evidence.table, evidence.options, evidence.unused
     roles = set(options.columns) - {"unit"}
     if not layout.is_complete(options):
         raise LogError(_how_to_name(table, options, unused))
     extra = roles - layout.needs - layout.may_have
     if extra or roles >= {"start", "end", "duration"}:
         role = min(extra, default="duration")
+        if role == "entry":
+            raise LogError(f"{option('entry')} and {option('exit')} name columns of {option('roster')}.")
         raise LogError(f"{option(role)} does not go with the other columns, which make a log of {layout.name}.")
     if bool(options.opens) != (layout.name == "events"):
         raise LogError(f"A log of events, and no other, takes {option('opens')} and {option('closes')}.")
+    if bool(options.event_value) != ("event" in roles):
+        raise LogError(f"{option('event')} needs {option('event_value')}, its values that mean a failure.")
     if options.layout is None:
         _question_layout(layout, table, options, unused)
     for name in unused:
-        if header_words(name) & {"censored", "censoring", "censor", "suspended", "suspension"}:
+        if "event" not in roles and header_words(name) & {"censored", "censoring", "censor", "suspended", "suspension"}:
             notes.warn(
                 "censoring_unread",
                 "{column!r} was not read. A row is censored if its {--next-state} or its {--end} is empty, or if "
-                "nothing follows it.",
+                "nothing follows it. For lifetimes, name the column with {--event}.",
                 column=name,
             )
     stops = any("stop" in header_words(name) for name in options.names("end"))
@@ -61,10 +66,11 @@ def check_columns(layout: LogLayout, table: LogTable, options: Options, unused: 
             "swapped.",
             columns=listing(runs),
         )
-    clocks = [name for name in unused if column_kind(table.frame[name]) == "clock" and time_role(name) != "duration"]
     alone = [names[0] for role in TIMES if len(names := options.names(role)) == 1]
     for name in alone:
-        if clocks and column_kind(table.frame[name]) == "date" and is_bare(table.frame[name]):
+        if evidence.kind(name) != "date" or not is_bare(table.frame[name]):
+            continue
+        if clocks := [each for each in unused if evidence.kind(each) == "clock" and time_role(each) != "duration"]:
             notes.warn(
                 "clock_unread",
                 "{clocks} was not read. If it is the time of day of {column!r}, name both columns: repeat the option, "
@@ -76,8 +82,8 @@ def check_columns(layout: LogLayout, table: LogTable, options: Options, unused: 
 
 def _question_layout(layout: LogLayout, table: LogTable, options: Options, unused: list[Hashable]) -> None:
     if layout.name == "sequence" and (timed := [name for name in unused if _may_be_time(name, table.frame[name])]):
-        more = f" Or name a {option('duration')}; if each row is a step, give {option('layout', 'sequence')}."
-        raise ask_for_column("time", timed, more)
+        lengths = (Reading({"duration": [name]}) for name in timed[:2])
+        raise ask_for_column("time", timed[:3], *lengths, Reading({"layout": ["sequence"]}))
     starts = options.names("start")
     if layout.name == "outages" and any(header_words(name) & UP - {"production", "active"} for name in starts):
         raise LogError(
@@ -89,8 +95,8 @@ def _question_layout(layout: LogLayout, table: LogTable, options: Options, unuse
     one_row_each = units and 1 < len(table) < 100_000 and not table.frame[units].duplicated().any()
     if one_row_each and layout.name in ("changes", "sojourns") and "next_state" not in options.columns:
         raise LogError(
-            "Each unit has a single row, so no change of state shows. If the rows are lifetimes, write them as "
-            "a table of sojourns: state (up), next_state (failed, or empty if censored) and duration."
+            "Each unit has a single row, so no change of state shows. If the rows are lifetimes, give "
+            f"{option('layout', 'lifetimes')}, with {option('duration')} and {option('event')}."
         )
 
 
@@ -110,7 +116,7 @@ def _how_to_name(table: LogTable, options: Options, unused: list[Hashable]) -> s
     for name in unused:
         if time_role(name) and column_kind(table.frame[name]) == "text":
             example = sample(table.frame[name])[0]
-            if any(map(str.isdigit, example)):
+            if sum(map(str.isdigit, example)) >= 4:
                 lines.append(f"{name!r} holds {example[:60]!r}. If that is a date, give a pattern with --date-format.")
     if table.from_file and any(str(name).replace(".", "").isdigit() for name in table.frame.columns):
         lines.append("The first row looks like data: add a header row that names the columns.")

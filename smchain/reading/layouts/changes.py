@@ -15,6 +15,7 @@ from smchain.reading.layouts.time_points import TimePointLayout, TimePoints
 
 class ChangeLayout(TimePointLayout):
     name = "changes"
+    row_is = "a change to the state in {state}, which holds until the unit's next row"
 
     def from_points(self, points: TimePoints, context: Context) -> Histories:
         # The log runs on to the window's end, unless units sign off by repeating their state.

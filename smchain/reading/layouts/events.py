@@ -28,6 +28,7 @@ from smchain.reading.table import LogTable
 
 class EventLayout(OutageLayout):
     name = "events"
+    row_is = "an event that opens or closes an outage, as {state} says"
     needs = frozenset({"time", "state"})
     may_have = frozenset({"cause"})
     rows_per_event = 2

@@ -31,7 +31,9 @@ class FailureLayout(NoRepairLayout):
         written, mark = super().read_states(table, options, notes), np.full(len(table), _FAILURE, dtype=np.int8)
         if "event" in options.columns:
             codes, labels = read_names(table, options.columns["event"][0])
-            marks = [_END if ends_observation(at) else _BEGINNING if begins_observation(at) else _OTHER for at in labels]
+            marks = [
+                _END if ends_observation(at) else _BEGINNING if begins_observation(at) else _OTHER for at in labels
+            ]
             mark = np.where(written.codes == MISSING, np.array([*marks, _OTHER])[codes], mark)
         return written._replace(mark=mark)
 

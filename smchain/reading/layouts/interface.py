@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from smchain.reading.cells.names import read_states
+from smchain.reading.cells.names import read_states, read_units
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.row_times import read_row_times
 from smchain.reading.layouts.spells import (
@@ -22,6 +22,9 @@ from smchain.reading.layouts.spells import (
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
+from smchain.trajectories.core import Repairs
+
+_SPAN_WORDS = {"start": "from", "end": "to", "duration": "lasting"}
 
 
 class StateCodes(NamedTuple):
@@ -39,6 +42,7 @@ class Histories(NamedTuple):
     spells: Spells
     snapshots: bool = False  # whether states were sampled, so that a first one began at an unknown time
     period: float | None = None  # the time between snapshots, if it is regular
+    repairs: Repairs = "timed"
 
 
 class LogLayout(ABC):
@@ -50,7 +54,31 @@ class LogLayout(ABC):
     lists_outages: ClassVar[bool] = False  # whether a unit is up whenever no row says otherwise
     has_calendar: ClassVar[bool] = True  # whether all units share one window of time, rather than count their own
     takes_max_gap: ClassVar[bool] = True
+    has_repair_times: ClassVar[bool] = True  # if not, a row's state is its failure mode, or MISSING
     rows_per_event: ClassVar[int] = 1
+    row_is: ClassVar[str] = ""  # for `sentence`, with a role in braces for its columns
+
+    def variant(self, options: Options) -> LogLayout:
+        """The layout of this name that suits these columns."""
+        return self
+
+    def sentence(self, options: Options, repairs: Repairs) -> str:
+        """How the table was understood, for the top of a summary."""
+        columns = {role: " and ".join(map(repr, names)) for role, names in options.columns.items()}
+        span = ", ".join(f"{word} {columns[role]}" for role, word in _SPAN_WORDS.items() if role in columns)
+        counted = "".join(f", for as many units as {name!r} says" for name in options.names("count"))
+        return f"Each row is {self.row_is.format(span=span, **columns)}{counted}." if self.row_is else ""
+
+    def reshaped(self, table: LogTable, options: Options, notes: Notes) -> LogTable:
+        """The table with one row for each thing that it tells, and `options` with that table's columns."""
+        return table
+
+    def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
+        """Each row's unit, and the labels of the units."""
+        return read_units(table, options.names("unit"), notes)
+
+    def own_dates(self, rows: Rows, entry: np.ndarray, leaving: np.ndarray, context: Context) -> None:  # noqa: B027
+        """Set, in place, when each unit's observation began and ended, if the rows say so."""
 
     def is_complete(self, options: Options) -> bool:
         """Whether the columns are enough for this layout."""

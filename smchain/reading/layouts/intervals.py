@@ -29,8 +29,9 @@ _ROUNDED_TO = [seconds * 1e6 for seconds in (86_400, 8640, 3600, 864, 360, 60, 3
 
 class IntervalLayout(LogLayout):
     name = "intervals"
+    row_is = "a stretch of time in the state in {state}, {span}"
     needs = frozenset({"start", "state"})
-    may_have = frozenset({"end", "duration", "age"})
+    may_have = frozenset({"end", "duration", "age", "count"})
 
     def is_complete(self, options: Options) -> bool:
         return super().is_complete(options) and names_a_span(options)

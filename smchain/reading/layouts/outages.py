@@ -39,14 +39,14 @@ class OutageLayout(LogLayout):
     """Another layout whose rows make outages overrides `outages`."""
 
     name = "outages"
+    row_is = "an outage, {span}; a unit is up at all other times"
     needs: ClassVar[frozenset[str]] = frozenset()
     may_have = frozenset({"start", "end", "duration", "cause"})
     lists_outages = True
     takes_max_gap = False
 
     def is_complete(self, options: Options) -> bool:
-        """Starts alone, which are failures with no repair time, are enough only if the layout is asked for."""
-        return names_a_span(options) or (options.layout == self.name and "start" in options.columns)
+        return names_a_span(options)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         start, end = super().read_times(table, unit, reader)

@@ -17,6 +17,7 @@ from smchain.reading.table import LogTable
 
 class SequenceLayout(SnapshotLayout):
     name = "sequence"
+    row_is = "one step in the state in {state}"
     needs = frozenset({"state"})
     has_calendar = False
 

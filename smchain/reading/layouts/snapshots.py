@@ -17,6 +17,7 @@ GAP_IN_HEARTBEATS = 10  # the same where changes are logged as they happen, so t
 
 class SnapshotLayout(TimePointLayout):
     name = "snapshots"
+    row_is = "the state in {state} as seen at the time in {time}"
 
     def default_max_gap(self, points: TimePoints, context: Context) -> float | None:
         """The longest gap across which a state is taken to hold, where none is given."""

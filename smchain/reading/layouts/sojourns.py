@@ -34,8 +34,9 @@ _CENSORED_WORDS = NO_VALUE | {"censored"}
 
 class SojournLayout(LogLayout):
     name = "sojourns"
+    row_is = "one stay in the state in {state}, {span}"
     needs = frozenset({"state", "duration"})
-    may_have = frozenset({"next_state", "start", "age"})
+    may_have = frozenset({"next_state", "start", "age", "count"})
     has_calendar = False
     takes_max_gap = False
 
@@ -62,7 +63,7 @@ class SojournLayout(LogLayout):
         return None if written.mark is None else recode(written.mark, new_codes)
 
     def histories(self, rows: Rows, context: Context) -> Histories:
-        return Histories(_spells(rows, context))
+        return Histories(sojourn_spells(rows, context))
 
 
 def _next_states(
@@ -86,7 +87,7 @@ def _next_states(
     return recode(codes, [MISSING if label in censoring else found.index(label) for label in labels]), found
 
 
-def _spells(rows: Rows, context: Context) -> Spells:
+def sojourn_spells(rows: Rows, context: Context) -> Spells:
     """One row a sojourn, in order. `rows.mark` is the next state; with no start column, `end` is the duration."""
     timed = "start" in context.options.columns
     rows = in_order(rows, context) if timed else rows.take(order_by_unit(rows.unit))

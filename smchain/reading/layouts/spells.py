@@ -83,7 +83,7 @@ class Context:
         return self.table.cite(row, self._cited())
 
     def _cited(self) -> list[Hashable]:
-        return self.options.names("unit", "time", "start", "end", "duration", "state", "next_state")
+        return self.options.names("unit", "time", "start", "end", "duration", "state", "next_state", "event")
 
 
 def follows(values: np.ndarray) -> np.ndarray:

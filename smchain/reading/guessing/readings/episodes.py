@@ -62,7 +62,9 @@ def _units(evidence: Evidence, taken: list[Hashable]) -> list[list[Hashable]]:
 def _touching(evidence: Evidence, units: list[Hashable], span: Span) -> float:
     """The share of a unit's later rows that begin where the one before ends; NaN if there are none."""
     earlier, later = evidence.successive(units, span[0])
-    return float(np.mean(evidence.numbers(span[1])[earlier] == evidence.numbers(span[0])[later])) if len(later) else np.nan
+    return (
+        float(np.mean(evidence.numbers(span[1])[earlier] == evidence.numbers(span[0])[later])) if len(later) else np.nan
+    )
 
 
 def _transitions(evidence: Evidence, sources: list[Hashable], targets: list[Hashable]) -> Iterator[Reading]:
@@ -87,7 +89,9 @@ def _transitions(evidence: Evidence, sources: list[Hashable], targets: list[Hash
 def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     asked = evidence.options.layout == "episodes" or "event" in evidence.given
     flags = event_flags(evidence)
-    is_installed = any(evidence.cues(name) & said.INSTALLED for name in [*evidence.unused, *evidence.options.names("start")])
+    is_installed = any(
+        evidence.cues(name) & said.INSTALLED for name in [*evidence.unused, *evidence.options.names("start")]
+    )
     if not (flags or asked or is_installed):
         return
     readings = []
@@ -97,8 +101,7 @@ def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
             own = [flag for flag in flags if flag.column not in (*span, *units)]
             readings += _of_span(evidence.of_whole_units(units), units, span, own, asked)
     top = max((reading.support for reading in readings), default=None)
-    readings = [reading for reading in readings if reading.support == top]
-    yield from readings
+    yield from (reading for reading in readings if reading.support == top)
 
 
 def _of_span(evidence: Evidence, units: list[Hashable], span: Span, flags: list[Flag], asked: bool) -> list[Reading]:
@@ -130,7 +133,9 @@ def _of_span(evidence: Evidence, units: list[Hashable], span: Span, flags: list[
         flags = []
     if not flags and (asked or is_life):
         is_failure = asked or cues[1] & vocabulary.FAILING
-        return [Reading({**reading.keywords, **mode_column(evidence, None)}, Support.SURE if is_failure else Support.LIKELY)]
+        return [
+            Reading({**reading.keywords, **mode_column(evidence, None)}, Support.SURE if is_failure else Support.LIKELY)
+        ]
     return [
         Reading({**reading.keywords, **flag.keywords, **mode_column(evidence, flag)}, flag.support) for flag in flags
     ]
@@ -145,7 +150,9 @@ def _judged(evidence: Evidence, units: list[Hashable], start: Hashable, flag: Fl
     closes, repeats = failed[earlier].all(), (texts[earlier] == texts[later]).any()
     is_worded = bool({"up", "down"} & set(evidence.values(flag.column)))
     if closes and not is_worded and (repeats or flag.telling) and evidence.varies_within(units, flag.column):
-        return replace(flag, support=Support.SURE if len(earlier) > 2 or flag.support == Support.SURE else Support.LIKELY)
+        return replace(
+            flag, support=Support.SURE if len(earlier) > 2 or flag.support == Support.SURE else Support.LIKELY
+        )
     if flag.telling and repeats:  # A flag that is 1 only at a unit's end may well mean censoring.
         return replace(flag, support=min(flag.support, Support.LIKELY if not failed[earlier].any() else Support.SURE))
     is_coded = all(value in said.TRUE | said.FALSE for value in evidence.values(flag.column))

@@ -81,7 +81,9 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], 
             found.append(Flag(flag.column, flag.failing, Support.SURE, True, flag.modes))
         elif closes and closing.mean() > 0.5 and len(closing) < evidence.size and not (failed & opening).any():
             failures = np.bincount(unit, failed)
-            is_worded = any(map(said.ends_observation, evidence.values(flag.column)))
+            is_worded = any(
+                said.ends_observation(v) and not said.says_censored(v) for v in evidence.values(flag.column)
+            )
             is_clear = is_worded or asked or (failures.max() > 1 and np.count_nonzero(failures) > 3)
             is_rival = flag.telling or failures.max() > 1
             support = Support.SURE if is_clear else Support.LIKELY if is_rival else Support.POSSIBLE
@@ -139,7 +141,11 @@ def _is_remark(evidence: Evidence, units: list[Hashable], name: Hashable) -> boo
         return True
     if evidence.kind(name) == "number":
         is_label = bool(cues & (vocabulary.IDENTIFIER | vocabulary.NOT_TIME | {"priority", "severity"}))
-        return is_label or evidence.is_row_number(name) or (evidence.repeats(units) and not evidence.varies_within(units, name))
+        return (
+            is_label
+            or evidence.is_row_number(name)
+            or (evidence.repeats(units) and not evidence.varies_within(units, name))
+        )
     if evidence.kind(name) != "text":
         return False
     is_free_text = len(values) > min(_MOST_STATES, 0.8 * evidence.size) and bool(units)

@@ -22,7 +22,9 @@ def wide_readings(evidence: Evidence) -> Iterator[Reading]:
     run = time_headers(free)
     in_run = set(run if len(run) > 1 else ())
     others = [name for name in free if name not in in_run]
-    if not asked and any(time_role(name) in ("end", "duration") or evidence.cues(name) & vocabulary.STATE for name in others):
+    if not asked and any(
+        time_role(name) in ("end", "duration") or evidence.cues(name) & vocabulary.STATE for name in others
+    ):
         return
     times = evidence.named("time", [name for name in others[:3] if _is_time(evidence, name)])
     if times and not evidence.options.names("unit") and (asked or not evidence.repeats(times)):
@@ -37,7 +39,9 @@ def wide_readings(evidence: Evidence) -> Iterator[Reading]:
     elif asked or (len(run) > 2 and len(_sharing_states(evidence, run)) == len(run)):
         labels = others if len(run) > 1 else others[:1]
         named = [name for name in evidence.unit_names() if name in labels]
-        units = evidence.options.columns.get("unit", named[:1] or [name for name in labels[:1] if not evidence.repeats([name])])
+        units = evidence.options.columns.get(
+            "unit", named[:1] or [name for name in labels[:1] if not evidence.repeats([name])]
+        )
         if asked or not (units and evidence.repeats(units)):
             yield from _with_down(evidence, Reading({"layout": ["wide"], "unit": units}, Support.SURE), run)
 
