@@ -15,7 +15,8 @@ _NOT_FAILED = word_set(
 )
 FAILED = word_set(
     "f failed fail fails failure failures dead death died event exact broken replacement replaced repair breakdown "
-    "ausgefallen ausfall defekt defaillance defaillant panne fallo falla fallado falha falhou guasto rotto 故障 失效 отказ"
+    "ausgefallen ausfall defekt defaillance defaillant panne fallo falla fallado falha falhou guasto rotto "
+    "故障 失效 отказ"
 )
 TRUE, FALSE = word_set("1 true yes y t ja oui si sim x"), word_set("0 false no n f nein non nao")
 

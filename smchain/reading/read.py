@@ -64,8 +64,8 @@ def read_log(
     """Read a log of failures or states into Trajectories.
 
     The columns that are named decide the layout. Those left out are guessed from the headers and
-    the rows, and a doubt raises a `LogError` with the options of each reading. The result's `notes` say what was guessed,
-    merged, rounded or assumed.
+    the rows, and a doubt raises a `LogError` with the options of each reading. The result's `notes` say what was
+    guessed, merged, rounded or assumed.
 
     Args:
         source: A table of pandas, Polars or Arrow, a path, an open file, `"-"` for standard input, or a list of

@@ -86,7 +86,9 @@ TIME_UNITS = {word: name for name, text in _UNIT_NAMES.items() for word in text.
 def words(text: object) -> list[str]:
     """The lower-case words of a header or a state, split at punctuation and at camelCase."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", str(text)) if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)", " ", bare).casefold())
+    return re.findall(
+        r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", bare).casefold()
+    )
 
 
 @functools.lru_cache(maxsize=1 << 15, typed=True)

@@ -234,7 +234,7 @@ def _states(
         down = [label for label in states if key_of(label) != UP_STATE]
         down = causes_that_are_down(down, notes)
     else:
-        down = guess_down(states, notes) if options.guess else []
+        down = guess_down(states, notes, must_have=layout.name in ("wide", "episodes")) if options.guess else []
     if not layout.has_repair_times and len(down) < len(states) - 1 and down:
         state, states = _only_modes(check_down(down, states), state, states, notes)
     return state, mark, states, check_down(down, states), wanted

@@ -51,7 +51,7 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
         if not readings:
             raise
         own = error.readings if isinstance(error, Doubt) else []
-        question = error.question if isinstance(error, Doubt) else str(error)
+        question = error.question if isinstance(error, Doubt) else str(error).splitlines()[0]
         raise Doubt(question, [*own, *readings], untried=str(error)) from None
 
 
@@ -82,9 +82,9 @@ def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
     if len(units := guessed.get("unit", ())) == 1 and options.layout == "failures":
         question_places(evidence, units[0])
     failing = set(map(key_of, options.event_value))
-    if options.down is not None and not options.columns.keys() & {"cause", "state"}:
-        if failing >= set(map(key_of, several(options.down))):  # `down` named the flag's value, not a state.
-            options.down = None
+    down = set(map(key_of, several(options.down)))
+    if down and down <= failing and not options.columns.keys() & {"cause", "state"}:
+        options.down = None  # It named the flag's value, not a state.
     layout = LAYOUTS[str(options.layout)].variant(options)
     check_columns(layout, evidence, notes)
     return layout

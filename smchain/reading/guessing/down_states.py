@@ -11,6 +11,7 @@ from smchain.reading.guessing.evidence import Evidence, spelling
 from smchain.reading.notes import Notes
 from smchain.reading.vocabulary import BEGIN, header_words, meaning, words
 
+_MOST_OFFERED = 12
 _STARTING = BEGIN | {"startup", "boot", "booted", "init", "initialized", "initialised", "installed", "commissioned"}
 
 
@@ -53,8 +54,11 @@ def guess_from_state_column(evidence: Evidence, notes: Notes) -> None:
             notes.guesses["rename"] = [f"{starts[0]}={up[0]}"]
 
 
-def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
-    """The states whose names say that they are down; none if that leaves a doubt."""
+def guess_down(states: Sequence[Hashable], notes: Notes, must_have: bool) -> list[Hashable]:
+    """The states whose names say that they are down; none if that leaves a doubt.
+
+    With no such name, it is a question only if the log `must_have` a down state.
+    """
     meanings = {state: meaning(state) for state in states}
     down = [state for state in states if meanings[state] == "down"]
     doubtful = [state for state in states if meanings[state] == "doubtful"]
@@ -69,12 +73,19 @@ def guess_down(states: Sequence[Hashable], notes: Notes) -> list[Hashable]:
             flags=pasteable("down", *dict.fromkeys(down + doubtful)),
         )
         return []
+    unnamed = [state for state in states if meanings[state] is None]
+    if unnamed and not down and len(states) > 1 and (must_have or "state" in notes.guesses):
+        notes.warn(
+            "down_unclear" if must_have else "down_unnamed",
+            "Which states are down? No name says so. Name each with {--down}: {flags}.",
+            flags=" or ".join(pasteable("down", state) for state in unnamed[:_MOST_OFFERED]),
+        )
     if down:
         notes.guesses["down"] = down
-        if unclear := [state for state in states if meanings[state] is None]:
+        if unnamed:
             notes.warn(
                 "up_assumed",
                 "Counted as up, though their names do not say so: {states}. {--down} settles it.",
-                states=listing(unclear),
+                states=listing(unnamed),
             )
     return down

@@ -124,6 +124,8 @@ class Evidence:
             return False
         if self.kind(name) not in ("text", "number") or len(self.values(name)) < 2:
             return False
+        if self.kind(name) == "number" and (cues & {*vocabulary.TIME_UNITS} or (self.numbers(name) % 1 > 0).any()):
+            return False
         is_unique = len(self.values(name)) == self.size and not self.repeats([name])
         return not is_unique or self.kind(name) == "text" or cues == {"id"}
 

@@ -106,7 +106,7 @@ def _may_be_time(name: Hashable, cells: pd.Series) -> bool:
     if kind != "number":
         return kind != "empty" and (kind != "text" or time_role(name) is not None)
     values = pd.to_numeric(cells.iloc[:1000].astype(object), errors="coerce")
-    return not (values.diff().iloc[1:] == 1).all()
+    return not (values.diff().iloc[1:] == 1).all() and not (len(values) > 10 and values.nunique() <= 2)
 
 
 def _how_to_name(table: LogTable, options: Options, unused: list[Hashable]) -> str:

@@ -23,7 +23,7 @@ from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES
-from smchain.reading.vocabulary import header_words, is_unit_name, meaning, time_role, words
+from smchain.reading.vocabulary import header_words, is_unit_name, meaning, time_role, unit_in_header, words
 
 
 class Guesser:
@@ -105,13 +105,15 @@ class Guesser:
         usable = [name for name in self.evidence.unused if self.kind(name) != "text" and not is_unit_name(name)]
         usable = [name for name in usable if not is_switch(self.evidence, name)]
         dated = any(self.kind(name) == "date" for name in [*usable, *self.options.names("start")])
+        has_states = "state" in self.given or any(state_columns(self.evidence))
         for name in usable:
             role, kind, cues = time_role(name), self.kind(name), header_words(name)
             if cues & (vocabulary.IDENTIFIER | vocabulary.STATE | {"count", "cost"}) and not cues & vocabulary.TIME:
                 continue
-            if kind != "date" and names_time_up(name) and (dated or role == "duration") and "state" not in self.given:
-                if not any(state_columns(self.evidence)):  # It would be taken for the length of an outage.
-                    continue
+            if kind != "date" and names_time_up(name) and (dated or role == "duration") and not has_states:
+                continue  # It would be taken for the length of an outage.
+            if dated and has_states and kind == "number" and role == "time" and not unit_in_header(name):
+                continue  # Such as a cycle time, beside the time of each snapshot.
             if role == "duration" and kind == "date":  # "Downtime" may be when it went down
                 role = "start"
             elif dated and kind in ("number", "length") and "date" not in cues:

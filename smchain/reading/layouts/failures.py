@@ -10,7 +10,7 @@ from smchain.reading.event_words import begins_observation, ends_observation
 from smchain.reading.layouts.interface import Histories, StateCodes
 from smchain.reading.layouts.no_repairs import NoRepairLayout, failure_marks
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.layouts.spells import Context, Rows, Spells, follows, precedes, repeats, sort_rows
+from smchain.reading.layouts.spells import Context, Rows, Spells, extent, follows, precedes, repeats, sort_rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
@@ -58,12 +58,12 @@ class FailureLayout(NoRepairLayout):
             unended = len(np.unique(rows.unit[np.isnan(last[rows.unit])]))
             context.notes.tally("units_without_end", unended, "Units with no closing row, observed to the window's end")
         np.fmin(leaving, last, out=leaving)
-        if context.axis.kind == "numbers" and context.options.window[0] is None and len(rows):
-            # Numbers that begin near 0 are ages, or meter readings; years are not.
-            if rows.start.min() >= 0 and (ends.any() or rows.start.min() <= rows.start.max() / 2):
-                if context.options.span != "own" and np.isnan(entry).any():
-                    entry[np.isnan(entry)] = 0
-                    context.notes.add("observed_from_zero", "Units were taken as new, and observed, from time 0.")
+        is_open = context.options.window[0] is None and context.options.span != "own" and np.isnan(entry).any()
+        first, latest = extent(rows)
+        # Numbers that begin near 0 are ages, or meter readings; years are not.
+        if is_open and context.axis.kind == "numbers" and first >= 0 and (ends.any() or first <= latest / 2):
+            entry[np.isnan(entry)] = 0
+            context.notes.add("observed_from_zero", "Units were taken as new, and observed, from time 0.")
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         failures = _one_at_a_time(sort_rows(rows.take(rows.state != MISSING), lambda tied: ()), context)

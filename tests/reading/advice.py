@@ -1,0 +1,30 @@
+"""Following the reader's messages mechanically, as a user who pastes what they offer."""
+
+import argparse
+import re
+import shlex
+
+from smchain.cli.options.log import FLAGS, read_from_arguments
+
+_PARSER = argparse.ArgumentParser()
+for _group in FLAGS:
+    _group.add_to(_PARSER)
+
+
+def read_with(path, flags=""):
+    return read_from_arguments(_PARSER.parse_args([str(path), *shlex.split(flags)]))
+
+
+def offers(message):
+    """The flags of each reading that a message sets out, with the line under them."""
+    return dict(re.findall(r"^  (--.*)\n {6}(.*)$", str(message), re.MULTILINE))
+
+
+def failures(log):
+    jumps = log.transition_counts()
+    down = jumps.index.isin(log.down)
+    return int(jumps.to_numpy()[~down][:, down].sum())
+
+
+def observed_time(log):
+    return log.arrays.duration @ log.sojourn_weights * log.clock.step_number
