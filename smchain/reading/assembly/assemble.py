@@ -16,7 +16,9 @@ from smchain.reading.assembly.earlier_time import date_first_spells
 from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
+from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import up_code
+from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.layouts.spells import Context, Spells, extent, follows, joined, precedes
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED
@@ -28,7 +30,7 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
     first, last = _window(log, members)
     entry, leaving = np.fmax(log.fleet.entry, first), np.fmin(log.fleet.exit, last)
     context = Context(log.table, log.options, axis, notes, list(log.states), log.max_gap, log.down, leaving)
-    spells, snapshots, period = log.layout.histories(dataclasses.replace(log.rows), context)
+    spells, snapshots, period, repairs = log.layout.histories(dataclasses.replace(log.rows), context)
     undated = np.isnan(log.fleet.entry) & math.isnan(log.window[0])
     if log.layout.has_calendar:
         _apply_span(own_spans(spells, log), entry, leaving, undated, log)
@@ -68,7 +70,23 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
         log.down,
         covariates=log.fleet.covariate_table(named, units),
         note_records=notes.all(),
+        weights=_weights(log, named, len(units)),
+        repairs=repairs,
+        understood=_layout_found(log).sentence(log.options, repairs),
     )
+
+
+def _weights(log: Log, named: np.ndarray, units: int) -> np.ndarray | None:
+    weights = log.fleet.weights
+    if weights is None or (weights[named] == 1).all():
+        return None
+    return np.pad(weights[named], (0, units - len(named)), constant_values=1)
+
+
+def _layout_found(log: Log) -> LogLayout:
+    """Changes are told from snapshots only once their rows are in order."""
+    (name,) = log.notes.guesses.get("layout", [log.layout.name])
+    return log.layout if name == log.layout.name else LAYOUTS[str(name)]
 
 
 def _apply_span(spans: Spans, entry: np.ndarray, leaving: np.ndarray, undated: np.ndarray, log: Log) -> None:
@@ -159,7 +177,8 @@ def _up_state(log: Log) -> int:
 
 def _count_unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> int:
     if fleet_size is None:
-        if log.lists_outages and log.options.roster is None and log.options.names("unit"):
+        all_signed_off = len(members) and not np.isnan(log.fleet.exit[members]).any()
+        if log.lists_outages and log.options.roster is None and log.options.names("unit") and not all_signed_off:
             whose = f"the {counted(len(members), 'unit')}" if log.options.by is None else "each group's units"
             log.notes.warn(
                 "fleet_assumed",
@@ -168,12 +187,14 @@ def _count_unlisted(log: Log, members: np.ndarray, fleet_size: int | None) -> in
                 units=whose,
             )
         return 0
+    if log.fleet.weights is not None or ("unit" not in log.options.columns and fleet_size != len(members)):
+        raise LogError(f"This table counts its own units, so it takes no {option('fleet_size')}.")
     if fleet_size < len(members):
         raise LogError(
             f"{option('fleet_size')} is {fleet_size:,}, but there are {len(members):,} different units: "
             f"{listing(log.fleet.units[code] for code in members)}."
         )
-    if fleet_size > 1 and len(log.rows) and not log.options.names("unit"):
+    if fleet_size > len(members) and len(log.rows) and not log.options.names("unit"):
         raise LogError(f"{option('fleet_size')} needs {option('unit')}, the column that tells the units apart.")
     unlisted = int(fleet_size) - len(members)
     finding = f"The fleet has {unlisted:,} units with no rows, which take some 300 bytes each"

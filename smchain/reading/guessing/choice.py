@@ -51,7 +51,7 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
         if not readings:
             raise
         own = error.readings if isinstance(error, Doubt) else []
-        question = error.question if isinstance(error, Doubt) else str(error).splitlines()[0]
+        question = "How is this table to be read?" if own else str(error).splitlines()[0]
         raise Doubt(question, [*own, *readings], untried=str(error)) from None
 
 

@@ -126,6 +126,8 @@ class Evidence:
             return False
         if self.kind(name) == "number" and (cues & {*vocabulary.TIME_UNITS} or (self.numbers(name) % 1 > 0).any()):
             return False
+        if self.size > 10 and set(self.values(name)) <= {"0", "1"}:
+            return False
         is_unique = len(self.values(name)) == self.size and not self.repeats([name])
         return not is_unique or self.kind(name) == "text" or cues == {"id"}
 

@@ -66,7 +66,10 @@ class FailureLayout(NoRepairLayout):
             context.notes.add("observed_from_zero", "Units were taken as new, and observed, from time 0.")
 
     def histories(self, rows: Rows, context: Context) -> Histories:
-        failures = _one_at_a_time(sort_rows(rows.take(rows.state != MISSING), lambda tied: ()), context)
+        failures = sort_rows(rows.take(rows.state != MISSING), lambda tied: ())
+        if "event" in context.options.columns:
+            _part_ties(failures, rows.start, context)
+        failures = _one_at_a_time(failures, context)
         units = np.flatnonzero(np.bincount(rows.unit)).astype(CODE)
         places = np.searchsorted(failures.unit, units, side="right")
         unit, end = np.insert(failures.unit, places, units), np.insert(failures.start, places, np.inf)
@@ -89,6 +92,24 @@ def _close_histories(rows: Rows, chosen: np.ndarray, units: int) -> bool:
     closed = np.bincount(rows.unit[chosen], minlength=units)
     is_last = (rows.start[chosen] == latest[rows.unit[chosen]]).all()
     return bool(is_last and closed.max() == 1 and closed.sum() > np.isfinite(latest).sum() / 2)
+
+
+def _part_ties(failures: Rows, times: np.ndarray, context: Context) -> None:
+    """A table that marks its failures means each to count, so those at one time are moved apart if there is room."""
+    if not (later := repeats(failures)).any() or len(distinct := np.unique(times)) < 2:
+        return
+    tick, tie = np.diff(distinct).min(), np.cumsum(~later) - 1
+    ends = np.flatnonzero(np.roll(~later, -1))
+    moved = failures.start - tick * (ends[tie] - np.arange(len(failures)))
+    before = np.where(follows(failures.unit), np.roll(failures.start, 1), min(distinct[0], 0))
+    has_room = (moved > before)[~later][tie]
+    failures.start = np.where(has_room, moved, failures.start)
+    context.notes.tally(
+        "failures_parted",
+        np.count_nonzero(later & has_room),
+        "Failures at the same time as another of their unit, moved {tick} earlier so that each counts",
+        tick=context.axis.length_text(tick),
+    )
 
 
 def _one_at_a_time(rows: Rows, context: Context) -> Rows:

@@ -65,7 +65,7 @@ class LogLayout(ABC):
     def sentence(self, options: Options, repairs: Repairs) -> str:
         """How the table was understood, for the top of a summary."""
         columns = {role: " and ".join(map(repr, names)) for role, names in options.columns.items()}
-        span = ", ".join(f"{word} {columns[role]}" for role, word in _SPAN_WORDS.items() if role in columns)
+        span = " ".join(f"{word} {columns[role]}" for role, word in _SPAN_WORDS.items() if role in columns)
         counted = "".join(f", for as many units as {name!r} says" for name in options.names("count"))
         return f"Each row is {self.row_is.format(span=span, **columns)}{counted}." if self.row_is else ""
 

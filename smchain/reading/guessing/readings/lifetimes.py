@@ -41,13 +41,24 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
                     support = Support.SURE if flag is None else max(flag.support, Support.LIKELY)
                 elif not named and not (flag and flag.telling):
                     support = Support.POSSIBLE
+                if support == Support.POSSIBLE and _leaves_too_much(evidence, each, named):
+                    continue
                 for counted in with_counts(evidence, each.adding(support)):
                     yield from _with_entry(evidence, counted, duration)
 
 
+def _leaves_too_much(evidence: Evidence, reading: Reading, named: bool) -> bool:
+    """Whether a reading with little support is not even worth offering."""
+    free = left_by(evidence, reading)[:MOST_TRIED]
+    if "event" in reading.keywords:
+        return bool(set(free) & set(state_columns(evidence)[0]))
+    others = [name for name in free if evidence.is_measure(name) and not count_support(evidence, name)]
+    return bool(state_columns(evidence)[0] or (others and not named) or any(map(time_role, others)))
+
+
 def _is_of_another_kind(evidence: Evidence) -> bool:
     """Whether there is a next state, a time down, or an end beside a start that is a date or not an age."""
-    if state_columns(evidence)[1]:
+    if state_columns(evidence)[1] or any(evidence.cues(name) & {"lower", "upper"} for name in evidence.unused):
         return True
     timed = [name for name in evidence.unused if time_role(name) and evidence.kind(name) != "text"]
     if any(evidence.cues(name) & _TIME_DOWN and not said.names_time_up(name) for name in timed):
