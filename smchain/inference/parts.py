@@ -56,7 +56,8 @@ class FitParts:
             if not np.array_equal(space.mask(down, "down"), space.mask(paths.down, "down")):
                 raise SmchainError("This log has no repair times. Choose its failure modes with down= in read_log.")
             absorbing = list(space.chosen(space.mask(absorbing, "absorbing") | space.mask(down, "down")))
-        settings = replace(settings, down=down, absorbing=absorbing, log_notes=paths.note_records)
+        notes = tuple(note for note in paths.note_records if settings.down is None or note.kind != "down_unnamed")
+        settings = replace(settings, down=down, absorbing=absorbing, log_notes=notes)
         if settings.first_sojourn == "ongoing" or first_age is not None:
             paths = with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
         return FitParts(Counts.of(paths), settings, paths)

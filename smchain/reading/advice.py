@@ -22,15 +22,21 @@ def parse_or_ask(source: Source, options: Options) -> Log:
     try:
         return parse_loaded(loaded, options.amended({}))
     except Doubt as doubt:
-        lines = dict(itertools.islice(_tried(loaded, options, doubt.readings, _MOST_DOUBTS), _MOST_SHOWN))
+        refusals: dict[str, str] = {}
+        lines = dict(itertools.islice(_tried(loaded, options, doubt.readings, _MOST_DOUBTS, refusals), _MOST_SHOWN))
+        # The likeliest reading may fail over one bad row, and must not then vanish behind the others.
+        likeliest = doubt.readings[0].flags
+        refused = [f"With {likeliest} it cannot be read: {refusals[likeliest]}"] if likeliest in refusals else []
         if not lines:
-            raise LogError(str(doubt)) from None
+            raise LogError("\n".join([str(doubt), *refused])) from None
         head = f"{doubt.question} Add the options of the right reading (in Python, the keywords of the same names):"
         choices = (f"  {flags}\n      {found}" for flags, found in lines.items())
-        raise LogError("\n".join([head, *choices])) from None
+        raise LogError("\n".join([head, *choices, *refused])) from None
 
 
-def _tried(loaded: Loaded, options: Options, readings: list[Reading], doubts: int) -> Iterator[tuple[str, str]]:
+def _tried(
+    loaded: Loaded, options: Options, readings: list[Reading], doubts: int, refusals: dict[str, str]
+) -> Iterator[tuple[str, str]]:
     """The flags and the findings of each reading that works. One that raises a further doubt gives way to its own."""
     for reading in readings[:_MOST_TRIED]:
         try:
@@ -40,9 +46,9 @@ def _tried(loaded: Loaded, options: Options, readings: list[Reading], doubts: in
         except Doubt as doubt:
             if doubts > 1:
                 fuller = [reading.adding(**each.keywords) for each in doubt.readings[:_MOST_SHOWN]]
-                yield from _tried(loaded, options, [each for each in fuller if each != reading], doubts - 1)
-        except SmchainError:
-            continue
+                yield from _tried(loaded, options, [each for each in fuller if each != reading], doubts - 1, refusals)
+        except SmchainError as error:
+            refusals[reading.flags] = str(error)
         else:
             news = {name: values for name, values in reading.keywords.items() if not options.has(name)}
             yield Reading(news or reading.keywords).flags, _findings(paths)

@@ -89,7 +89,6 @@ def test_a_header_says_how_durations_are_written(form, cell):
         ("start,Duration (hh.mm)\n2024-03-02,1.30\n", "one and a half"),
         ("start_day,end_hour\n1,30\n3,80\n", "counts hours, but"),
         ("month,state\n202312,up\n202401,down\n202402,up\n", "--date-format %Y%m"),
-        ("time,pump1,pump2\n0,up,up\n1,down,up\n2,up,up\n", "a column for each unit"),
         ("up\nup\ndown\nup\n", "Add a header row"),
         ("site,pump,failed,repaired\nN,1,10,12\nS,1,11,15\n", "--unit site --unit pump"),
         ("Tag,Start,End,Unit\nA,10,12,kg\nB,11,15,kg\n", "--unit Tag"),

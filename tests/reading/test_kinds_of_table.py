@@ -182,7 +182,7 @@ def test_rivals_are_set_side_by_side_and_each_can_be_pasted(tmp_path, text, coun
     assert {line.split(".")[0] for line in offers(asked.value).values()} >= counts
     for flags, line in offers(asked.value).items():
         log = read_with(path, flags)
-        assert line.startswith(f"{log.unit_count} units") and line.endswith(log.understood)
+        assert line.startswith(f"{log.unit_count} unit") and line.endswith(log.understood)
 
 
 @pytest.mark.parametrize(

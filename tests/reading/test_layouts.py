@@ -84,8 +84,8 @@ def test_one_down_state_a_cause():
 
 def test_failures_with_no_repair_time():
     log = read("start\n3\n7", layout="outages", window=(0, 10), step=1)
-    assert history(log)[:3] == [(UP, 3, DOWN), (DOWN, 1, UP), (UP, 4, DOWN)]
-    assert "its mean is just the step" in warned(log)
+    assert history(log)[:3] == [(UP, 3, "failed"), (UP, 4, "failed"), (UP, 3, None)]
+    assert log.repairs == "instant"
 
 
 def events(text, **options):

@@ -33,7 +33,7 @@ PROPOSERS: list[Callable[[Evidence], Iterable[Reading]]] = [
 
 def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
     """Complete `options`, and return the layout that they make. A doubt is raised with the readings that fit."""
-    if options.layout == "outages" and options.columns.keys() & {"start", "end", "duration"} == {"start"}:
+    if options.layout == "outages" and not options.columns.keys() & {"end", "duration"}:
         _take_starts_as_failures(table, options)
     evidence = Evidence(table, options)
     readings = [reading for propose in PROPOSERS for reading in propose(evidence)] if options.guess else []
@@ -44,7 +44,8 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
         return _adopt(sure[0], evidence, notes)
     if rivals:
         question = "This table can be read in more than one way. Which is meant?"
-        raise Doubt(question, [*rivals, *_by_headers(table, options), *readings[len(rivals) :]])
+        offered = [*rivals, *_by_headers(table, options)]
+        raise Doubt(question, offered if len(offered) > 1 else readings)
     try:
         return Guesser(evidence, notes).complete()
     except LogError as error:
@@ -59,8 +60,9 @@ def _take_starts_as_failures(table: LogTable, options: Options) -> None:
     """Outages with a start, and nothing that could be an end, are failure times."""
     trial = options.amended({})
     Guesser(Evidence(table, trial), Notes()).guess_times()
-    if not trial.columns.keys() & {"end", "duration"}:
-        options.layout, options.columns["time"] = "failures", options.columns.pop("start")
+    if trial.columns.keys() & {"start", "end", "duration"} == {"start"}:
+        options.columns.pop("start", None)
+        options.layout, options.columns["time"] = "failures", trial.columns["start"]
 
 
 def _by_headers(table: LogTable, options: Options) -> list[Reading]:

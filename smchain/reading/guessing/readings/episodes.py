@@ -18,7 +18,7 @@ from smchain.reading.vocabulary import time_role
 
 Span = tuple[Hashable, Hashable]
 _MOST_TIMES = 8
-_TOUCHING = 0.8
+_TOUCHING = 2 / 3
 
 
 def episode_readings(evidence: Evidence) -> Iterator[Reading]:

@@ -12,7 +12,7 @@ from smchain.reading.guessing.event_flags import Flag, best, event_flags, mode_c
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.leftovers import count_support, left_by, state_columns, with_counts, with_role
 from smchain.reading.guessing.questions import Reading, Support
-from smchain.reading.vocabulary import time_role
+from smchain.reading.vocabulary import meaning, time_role
 
 _TIME_DOWN = vocabulary.MENDING - {"up"} | vocabulary.word_set("downtime down outage ttr mttr lost delay")
 _BOUNDS = vocabulary.word_set("lower upper left right")
@@ -24,7 +24,7 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
     asked = evidence.options.layout == "lifetimes" or "entry" in evidence.given
     if not asked and _is_of_another_kind(evidence):
         return
-    flags = best(event_flags(evidence))
+    flags = best([flag for flag in event_flags(evidence) if flag.support or not _names_time(evidence, flag.column)])
     choices: list[Flag | None] = [*flags]
     if not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling):
         choices += [] if "event" in evidence.given else [None]
@@ -33,18 +33,25 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
         for duration in durations:
             reading = Reading({"layout": ["lifetimes"], "duration": [duration]}, Support.SURE)
             reading = reading.adding(**(flag.keywords if flag else {}), **mode_column(evidence, flag))
-            if flag is None and flags and "cause" not in reading.keywords:
+            is_open = bool(flags) and flags[0].column not in reading.keywords.get("cause", ())
+            if flag is None and is_open:
                 reading = reading.adding(ignore=list(dict.fromkeys(each.column for each in flags)))
             for each in _with_units(evidence, reading, duration, asked):
                 support = _support(evidence, each, duration, flag)
                 if asked or "event" in evidence.given:
                     support = Support.SURE if flag is None else max(flag.support, Support.LIKELY)
+                elif flag is None and is_open:
+                    support = min(support, Support.LIKELY)
                 elif not named and not (flag and flag.telling):
                     support = Support.POSSIBLE
                 if support == Support.POSSIBLE and _leaves_too_much(evidence, each, named):
                     continue
                 for counted in with_counts(evidence, each.adding(support)):
                     yield from _with_entry(evidence, counted, duration)
+
+
+def _names_time(evidence: Evidence, name: Hashable) -> bool:
+    return evidence.kind(name) == "number" and bool(time_role(name) or evidence.cues(name) & {*vocabulary.TIME_UNITS})
 
 
 def _leaves_too_much(evidence: Evidence, reading: Reading, named: bool) -> bool:
@@ -128,6 +135,10 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
     if time_role(duration) == "end" and any(time_role(name) == "start" for name in left_by(evidence, reading)):
         is_age = "age" in evidence.cues(duration)
         return min(flag.support, Support.SURE) if flag and is_age else Support.POSSIBLE
+    free = left_by(evidence, reading)[:MOST_TRIED]
+    states = [name for name in state_columns(evidence)[0] if name in free and len(evidence.values(name)) > 1]
+    if any(meaning(value) for name in states for value in evidence.values(name)):
+        return Support.POSSIBLE
     named = [name for name in evidence.unit_names() if evidence.repeats([name])]
     units = list(reading.keywords.get("unit", named[:1]))
     is_one_each = bool(units) and evidence.size > 1 and not evidence.repeats(units)
@@ -135,8 +146,7 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
     rises = np.diff(evidence.numbers(duration)[np.stack([earlier, later])], axis=0)[0]
     is_ordered = bool(len(rises) and ((rises > 0).all() or (rises < 0).all()))
     if flag is None:
-        has_states = any(len(evidence.values(name)) > 1 for name in state_columns(evidence)[0])
-        if not said.names_time_up(duration) or has_states:
+        if not said.names_time_up(duration) or states or {"start", "end"} <= set(map(time_role, free)):
             return Support.POSSIBLE
         return Support.LIKELY if units and is_ordered else Support.SURE
     failed, support = flag.failed(evidence), flag.support
@@ -154,8 +164,8 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
         return Support.POSSIBLE
     if flag.telling:
         return min(support, Support.LIKELY) if is_ordered and alternates else support
-    free = left_by(evidence, reading)[:MOST_TRIED]
-    if any(evidence.kind(name) == "date" for name in free):
+    has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
+    if has_other_states or any(evidence.kind(name) == "date" for name in free):
         return Support.POSSIBLE
     is_time = not (said.names_time_up(duration) or evidence.cues(duration) & said.USAGE)
     groups = [name for name in free if evidence.could_be_unit(name) and len(evidence.values(name)) <= evidence.size / 2]
