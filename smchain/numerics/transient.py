@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-290
 # A jump whose probability underflows is lost at every step. Over this many, that stays under 1e-150.
 _MOST_UNDERFLOWING_JUMPS = 1e150
 _SEARCH_SECONDS, _MOST_SECONDS = 30, 600
-_WORTH_COMPILING = 5000  # rates in a model
+_SECONDS_BEFORE_COMPILING = 0.2  # A shorter march would spend more on loading the compiled step than it saves.
 _FEW_VALUES = 16  # Among more, such as a whole law, some are tiny.
 _BLOCK_CELLS = 4e5  # in the powers that are kept at once, so that they stay in the cache
 
@@ -114,10 +114,9 @@ class _Uniformized:
         is_dense = size < 100 or forward.nnz > size**2 / 5
         self.forward = forward.toarray() if is_dense else forward
         self.cost = 2e-10 * size**2 if is_dense else 1e-9 * (forward.nnz + 4 * size)
-        self.arrays: tuple[np.ndarray, ...] = ()
-        if not is_dense and forward.nnz > _WORTH_COMPILING:
-            # Unsigned indices spare a test for negative ones.
-            self.arrays = forward.indptr.astype(np.uint64), forward.indices.astype(np.uint32), forward.data
+        self.spent = 0.0  # by `cost`, not by the clock, so that results repeat
+        # Unsigned indices spare the compiled step a test for negative ones.
+        self.arrays = forward.indptr.astype(np.uint64), forward.indices.astype(np.uint32), forward.data
 
     def seconds_a_jump(self, laws: int) -> float:
         return 6e-6 + self.cost * laws
@@ -127,16 +126,21 @@ class _Uniformized:
 
     def powers(self, laws: np.ndarray) -> Iterator[np.ndarray]:
         """Blocks [jump, law, state] of laws·Uⁿ from n = 0. Each overwrites the one before, and starts at its end."""
-        forward = self.forward
-        block = np.empty((2 ** int(np.clip(math.log2(_BLOCK_CELLS / laws.size), 0, 5)) + 1, *laws.shape))
-        block[-1] = laws
+        forward, is_dense = self.forward, isinstance(self.forward, np.ndarray)
+        jumps = 2 ** min(max(int(math.log2(_BLOCK_CELLS / laws.size)), 0), 5)
+        block = np.empty((jumps + 1, *laws.shape))
+        block[-1], steps = laws, list(itertools.pairwise(block))
         while True:
             block[0] = block[-1]
-            if self.arrays:
+            self.spent += jumps * self.seconds_a_jump(len(laws))
+            if self.spent > _SECONDS_BEFORE_COMPILING and not is_dense:
                 _fill_powers(*self.arrays, block)
             else:
-                for before, after in itertools.pairwise(block):
-                    after[:] = (forward @ before.T).T
+                for before, after in steps:
+                    if is_dense:
+                        np.dot(before, forward.T, out=after)
+                    else:
+                        after[:] = (forward @ before.T).T
                 after[np.abs(after) < 1e-305] = 0.0  # Denormal numbers are slow, and never decay to zero.
             yield block
 
