@@ -18,8 +18,10 @@ from smchain.base.types import Duration, Length, Seed, Times
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference.fits.notes import FEW_FAILURES
 from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.settings import Families
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.studies.replication import Experiment, StudyDesign, read_estimators, read_methods
+from smchain.studies.inspected import inspecting_estimators
+from smchain.studies.replication import Experiment, StudyDesign, read_methods
 from smchain.studies.run import read_designs, run_replications
 from smchain.studies.targets import (
     MeasuresAsked,
@@ -31,6 +33,8 @@ from smchain.studies.targets import (
     read_targets,
     simulable,
 )
+from smchain.trajectories.inspections import Inspections
+from smchain.trajectories.schedule import VisitsAsked, as_schedule
 
 # Past this many sojourns a replication, the square-root law takes over from simulation.
 MOST_SOJOURNS = 50_000
@@ -76,6 +80,8 @@ def plan(
     relative_width: float | None = None,
     horizon: Length | None = None,
     units: int | None = None,
+    visits: VisitsAsked | None = None,
+    family: Families | None = None,
     level: float = 0.95,
     assurance: float = 0.5,
     replications: int = 200,
@@ -92,6 +98,8 @@ def plan(
         measure, times: As in `study`. With several values, the width holds for them all at once.
         width, relative_width: Upper minus lower bound, in the measure's units or as a share of its value.
         horizon, units: Give one, and the other is found. With neither, it is the horizon for one unit.
+        visits: The time between inspections, or a `Schedule`, if states will be seen only at visits.
+        family: That of the planned fit, as in `fit`. By default it is the pilot's, or none.
         assurance: The chance that the interval is at least that narrow.
         level: That of the interval.
         replications: How many logs to simulate for each size that is tried.
@@ -118,8 +126,12 @@ def plan(
     model = simulable(pilot.model if pilot else model)
     targets, clock = read_targets(model, measure, times), clock_of(model)
     wanted = np.concatenate([_wanted_widths(target, width, relative_width) for target in targets])
-    estimators = read_estimators(model, None, _pilot_options(pilot) if pilot else {})
-    experiment = Experiment(model, targets, estimators, read_methods("auto", level), whole_seed(seed))
+    if pilot and visits is None and isinstance(pilot.parts.paths, Inspections):
+        raise SmchainError("The pilot is of inspections. Say how often the units will be seen, with visits=.")
+    options = (_pilot_options(pilot) if pilot else {}) | ({} if family is None else {"family": family})
+    schedule, seed = None if visits is None else as_schedule(visits), whole_seed(seed)
+    estimators = inspecting_estimators(model, schedule, None, options, seed)
+    experiment = Experiment(model, targets, estimators, read_methods("auto", level), seed)
     given = read_designs(model, clock.step if horizon is None else horizon, 1 if units is None else units)[0]
     tick = clock.step_number if isinstance(model, SemiMarkovChain) else _time_scale(model, targets) / 1e4
 
@@ -145,6 +157,7 @@ def plan(
     length = clock.index([clock.durations(found.horizon)]).tolist()[0]
     goal = f"{width} wide" if relative_width is None else f"{100 * relative_width:g} % of the value wide"
     span = length_text(length) if clock.has_timestamps else f"{length:,.10g} {clock.unit_name}"
+    span += "" if schedule is None else f", with visits {schedule}"
     notes = [
         f"Observe {counted(found.units, 'unit')} for {span}, and expect about {trial.failures:,.0f} failures.",
         f"The {100 * level:g} % interval of {', '.join(target.title for target in targets)} is then at most {goal}, "

@@ -21,6 +21,7 @@ from smchain.errors import LimitError, SmchainError
 from smchain.models.measures.question import warn_caller
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.storage.checkpoint import Checkpoint, SavedReplication
+from smchain.studies.inspected import Schedules, inspecting_estimators
 from smchain.studies.replication import (
     Estimators,
     Experiment,
@@ -29,7 +30,6 @@ from smchain.studies.replication import (
     Replication,
     StudyDesign,
     Task,
-    read_estimators,
     read_methods,
 )
 from smchain.studies.results import Study
@@ -54,6 +54,7 @@ def study(
     method: Methods = "auto",
     level: float = 0.95,
     step: float | None = None,
+    visits: Schedules | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -75,6 +76,8 @@ def study(
         method: An interval method, a list of them, or a mapping from names to the options of a fit's measures.
         level: That of the intervals.
         step: For a process in continuous time, the step to which simulated sojourns are rounded.
+        visits: The time between inspections or a `Schedule`, or a list or mapping of several to compare. All see
+            the same histories, and each is named in the column `estimator`. A chain's fit then needs a `family`.
         workers: The number of processes, or -1 for one a core. None follows `joblib.parallel_config`.
         progress: Whether to show a bar. By default only a long run does.
         checkpoint: A folder that keeps finished replications, so that the same call resumes.
@@ -98,11 +101,12 @@ def study(
     if measures is None:
         measures = "mttf" if times is None else "reliability"
     designs, targets = read_designs(model, horizon, units), read_targets(model, measures, times)
-    estimators, methods = read_estimators(model, estimator, dict(fit_options)), read_methods(method, level)
     folder = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and folder and folder.saved:
         seed = folder.saved["seed"]
-    experiment = Experiment(model, targets, estimators, methods, whole_seed(seed), step)
+    seed, methods = whole_seed(seed), read_methods(method, level)
+    estimators = inspecting_estimators(model, visits, estimator, dict(fit_options), seed)
+    experiment = Experiment(model, targets, estimators, methods, seed, step)
     if (size := len(designs) * replications * math.prod(experiment.shape)) > MOST_NUMBERS:
         raise LimitError(
             f"This study would keep {size:,} numbers, and the limit is {MOST_NUMBERS:,}. Ask for fewer times, or "

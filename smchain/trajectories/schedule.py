@@ -84,9 +84,17 @@ class Schedule:
             clock = replace(clock, step=self.step or default_step(records, clock.has_timestamps))
         elif self.step is not None:
             raise SmchainError("A schedule's step is for a process in continuous time. A chain has its own step.")
+        ages = rows.entry_age[rows.is_first] * paths.clock.step_number
         notes = [note for note in paths.note_records if note.warns]
         return Inspections(
-            records, paths.states, paths.units, clock, paths.down, exact=space.chosen(timed), note_records=notes
+            records,
+            paths.states,
+            paths.units,
+            clock,
+            paths.down,
+            exact=space.chosen(timed),
+            ages=np.where(ages < 0, np.nan, ages),
+            note_records=notes,
         )
 
     def _visits(self, paths: Trajectories, ends: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -28,6 +28,7 @@ from smchain.numerics import elimination
 from smchain.numerics.m_matrix import divide_rows
 from smchain.numerics.rounding import Rounded, round_step
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.schedule import VisitsAsked, seen_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,6 +191,7 @@ class ContinuousModel(
         *,
         step: float | None = None,
         start: Start | None = None,
+        visits: VisitsAsked | None = None,
     ) -> Trajectories:
         """The histories of `units` independent systems over [0, `horizon`].
 
@@ -202,6 +204,7 @@ class ContinuousModel(
             seed: A whole number or a NumPy generator, for a repeatable result.
             start: A state, or a mapping from states to probabilities, in place of `initial`.
             step: The length to which sojourns are rounded.
+            visits: The time between inspections, or a `Schedule`. The result is then `Inspections`.
 
         Returns:
             Trajectories, which `smchain.fit` takes.
@@ -211,7 +214,8 @@ class ContinuousModel(
             step = round_step(min(self._solve_mean_holding_times().min(), horizon) / 100)
         rng, law = random_generator(seed), self._law(start)
         units, step = whole_number(units, "units"), positive_number(step, "step")
-        return simulate_paths(self.coded, self._embedded(), self._durations, law, horizon, units, step, rng)
+        paths = simulate_paths(self.coded, self._embedded(), self._durations, law, horizon, units, step, rng)
+        return seen_at(visits, paths, rng)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states and the transitions, with their rates (Markov) or probabilities (semi-Markov)."""

@@ -32,6 +32,7 @@ from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.models.semi_markov.replaceable import ReplaceableChain
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.schedule import VisitsAsked, seen_at
 from smchain.trajectories.sojourns import Sojourns
 
 if TYPE_CHECKING:
@@ -145,7 +146,14 @@ class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasur
         return loglikelihood(self._kernel, self._space, self.clock, paths)
 
     def simulate(
-        self, horizon: Length, units: int = 1, seed: Seed = None, *, start: Start | None = None, age: Length = 0
+        self,
+        horizon: Length,
+        units: int = 1,
+        seed: Seed = None,
+        *,
+        start: Start | None = None,
+        age: Length = 0,
+        visits: VisitsAsked | None = None,
     ) -> Trajectories:
         """Independent paths observed at times 0 to `horizon`, where the last sojourn of each is censored.
 
@@ -155,6 +163,7 @@ class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasur
             seed: A whole number or a NumPy generator, for a repeatable result.
             start: A state, or a mapping from states to probabilities, in place of `initial`.
             age: The time already spent in the first state.
+            visits: The time between inspections, or a `Schedule`. The result is then `Inspections`.
 
         Returns:
             Trajectories, which `smchain.fit` takes.
@@ -163,13 +172,14 @@ class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasur
         steps = self._one_length(horizon, "horizon")
         if units > MOST_SOJOURNS or steps > 2**53:
             raise LimitError(f"A simulation holds at most {MOST_SOJOURNS:,} units and 2**53 steps. Ask for fewer.")
+        rng = random_generator(seed)
         try:
             sojourns = _simulate_sojourns(
-                self._kernel, self._law(start), self._one_length(age, "age"), steps, units, random_generator(seed)
+                self._kernel, self._law(start), self._one_length(age, "age"), steps, units, rng
             )
         except ImpossibleAge as error:
             raise self._impossible_age(error, age) from None
-        return Trajectories(sojourns, self.states, range(units), self.clock, self.down)
+        return seen_at(visits, Trajectories(sojourns, self.states, range(units), self.clock, self.down), rng)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each transition."""

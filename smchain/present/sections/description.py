@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from smchain.base.phrases import counted, length_text
+from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import (
     Block,
@@ -24,14 +25,19 @@ class LogSection(Section):
     def summary(self) -> Iterator[Block]:
         fit = self.fit
         size = f"{counted(fit.units, 'unit')}, {counted(fit.failures, 'failure')}"
-        if fit.parts.repairs == "timed":
+        if isinstance(fit, VisitsFit):
+            size += f" found, {counted(fit.visits, 'visit')}"
+        elif fit.parts.repairs == "timed":
             size += f", {counted(fit.sojourns, 'stay')} in a state ({fit.censored:,} not seen to end)"
         yield Paragraph(fit.parts.understood, f"{size}.")
 
     def record(self) -> Record:
         fit = self.fit
         record = {"time_unit": fit.clock.unit_name, "step": fit.clock.step_number, "estimator": fit.kind}
-        return record | {count: getattr(fit, count) for count in COUNTS} | {"understood": fit.parts.understood}
+        counts = {count: getattr(fit, count) for count in COUNTS}
+        if isinstance(fit, VisitsFit):
+            counts |= {"sojourns": None, "censored": None, "visits": fit.visits}
+        return record | counts | {"understood": fit.parts.understood}
 
 
 class DescriptionSection(Section):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import (
     Block,
@@ -12,9 +13,9 @@ from smchain.present.blocks import (
     Paragraph,
     TextTable,
 )
-from smchain.present.findings import MOST_STATES, state_name
+from smchain.present.findings import MOST_STATES, Findings, state_name
 from smchain.present.numbers import number_text
-from smchain.present.sections.base import Plots, Record, Section, Sheet, figure_record
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record
 from smchain.present.text.estimates import (
     MARK_MEANING,
     is_marked,
@@ -26,6 +27,10 @@ _MOST_TRANSITIONS = 60
 
 
 class StatesSection(Section):
+    @classmethod
+    def applies(cls, findings: Findings, options: Options) -> bool:
+        return not isinstance(findings.fit, VisitsFit)  # Visits show neither stays nor jumps.
+
     def summary(self) -> Iterator[Block]:
         if self.fit.parts.repairs == "timed":  # Otherwise there is one state to be in, which the headlines describe.
             yield self._state_table(observed=False)

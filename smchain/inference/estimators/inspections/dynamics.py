@@ -45,6 +45,7 @@ class Dynamics(ABC):
     upper: np.ndarray
     whole: np.ndarray
     shifted: np.ndarray  # the parameters that covariates add to
+    paces: np.ndarray  # those that set how fast time runs
 
     def __init__(self, allowed: np.ndarray) -> None:
         self.size = len(allowed)
@@ -73,7 +74,7 @@ class Rates(Dynamics):
         # From a millionth of a jump in the whole log, to a million in a short gap.
         self.lower = np.full(edges, math.log(1e-6 / watched))
         self.upper = np.full(edges, math.log(1e6 / np.quantile(gaps[gaps > 0], 0.05)))
-        self.whole, self.shifted = np.zeros(edges, dtype=bool), np.arange(edges)
+        self.whole, self.shifted, self.paces = np.zeros(edges, dtype=bool), np.arange(edges), np.arange(edges)
 
     def generator(self, own: np.ndarray) -> np.ndarray:
         """`[from, to]`: the rates. One at its lower limit is 0."""
@@ -131,6 +132,7 @@ class Laws(Dynamics):
             self.whole[own] = family.whole
         self.lower, self.upper = np.array(bounds, dtype=float).T
         self.shifted = np.append(np.arange(len(self.contrasts)), ends[:-1])
+        self.paces = ends[:-1][~self.whole[ends[:-1]]]
 
     def start(self, probabilities: np.ndarray, longest: int) -> np.ndarray:
         """Parameters to climb from. A law with an end begins with one that no history can outlast."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from smchain.inference.estimators.inspections.likelihood import VisitLikelihood
 from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
@@ -15,12 +17,14 @@ from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
 # A parameter is weak if its error, on the scale of logarithms, is above the first. Above the second it is tested.
 _WEAK, _SUSPECT = 1.0, 0.2
 _INSIDE = 1.92  # the fall of the log-likelihood that bounds a 95 % interval
+_PACES = (8.0, 4.0, 3.0, 2.0, 1.0)  # moves of their logarithms, the farthest first
 _MOST_PROFILE_STEPS = 14
 
 
 @dataclass(frozen=True, eq=False)
 class Peak(Maximum):
-    """A maximum of a `VisitLikelihood`. `others` are where the climbs from other starts ended.
+    """A maximum of a `VisitLikelihood`. `others` are where the climbs from other starts ended, and `plain`
+    is the first start, whose laws have no memory.
 
     Sparse visits leave plateaus, which the curvature at the top does not show. A parameter on one counts as
     irregular, so that its intervals come from the profile likelihood.
@@ -28,6 +32,7 @@ class Peak(Maximum):
 
     objective: VisitLikelihood
     others: tuple[Maximum, ...] = ()
+    plain: np.ndarray | None = None
 
     @functools.cached_property
     def irregular(self) -> np.ndarray:  # type: ignore[override]
@@ -50,7 +55,23 @@ class Peak(Maximum):
     def alternatives(self, level: float) -> list[np.ndarray]:
         """Parameters that the visits allow and the covariance does not account for."""
         ends = [end for index in np.flatnonzero(self.irregular).tolist() for end in self.profile_ends(index, level)]
-        return ends + self.rivals(level)
+        return ends + self._other_paces(level) + self.rivals(level)
+
+    def _other_paces(self, level: float) -> list[np.ndarray]:
+        """The fastest and slowest clocks that still fit, from the peak and from the plain start.
+
+        Visits far apart show only the long-run shares, which every pace gives. A shape can fit their noise a little
+        better, and no one parameter's profile leads from there to that plateau.
+        """
+        objective, weak = self.objective, np.count_nonzero(self.irregular & ~self.objective.whole)
+        if not weak or self.plain is None:
+            return []
+        least, found = self.value - special.chdtri(weak, 1 - level) / 2, []
+        pace = np.isin(np.arange(len(self.theta)), objective.dynamics.paces)
+        for origin, sign in itertools.product((self.theta, self.plain), (-1, 1)):
+            moved = (np.clip(origin + sign * far * pace, objective.lower, objective.upper) for far in _PACES)
+            found += itertools.islice((theta for theta in moved if objective.value(theta) > least), 1)
+        return found
 
     def _profile_end(self, index: int, sign: int, least: float) -> np.ndarray:
         """Climbs are dear here, so the end is found roughly, on the scale on which a parabola's fall is linear."""
@@ -85,14 +106,14 @@ class Peak(Maximum):
         return inside
 
 
-def highest(likelihood: VisitLikelihood, starts: Iterable[np.ndarray]) -> Peak:
+def highest(likelihood: VisitLikelihood, starts: Sequence[np.ndarray]) -> Peak:
     """Climb roughly from each start, and to the top from the best end."""
     rough = likelihood.roughly()
     best, *others = sorted((maximise(rough, start) for start in starts), key=lambda end: -end.value)
     top = maximise(likelihood, best.theta)
     if not top.converged:  # A climb that has lost its sense of the curvature does better afresh.
         top = maximise(likelihood, top.theta)
-    return Peak(likelihood, top.theta, top.value, top.converged, others=tuple(others))
+    return Peak(likelihood, top.theta, top.value, top.converged, others=tuple(others), plain=starts[0])
 
 
 def scattered(likelihood: VisitLikelihood, start: np.ndarray, count: int) -> list[np.ndarray]:
