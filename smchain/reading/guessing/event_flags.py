@@ -109,6 +109,8 @@ def _words(name: Hashable, cues: set[str], written: dict[str, str], has_blanks: 
     failing, unknown = (tuple(text for text in outcomes if outcomes[text] is each) for each in (True, None))
     lasting = [text for text in outcomes if outcomes[text] is False]
     telling = any(map(said.ends_observation, lasting)) and bool(failing or not {*written} & {"s", "c", "right"})
+    if not telling and len(failing) > 1 and "repair" in written:  # A repair that follows a failure is a state.
+        return
     if cues & said.MODE and not cues & said.OUTCOME and (lasting or has_blanks) and (failing or unknown):
         support = Support.SURE if telling or not failing else Support.LIKELY
         yield Flag(name, failing + unknown, support if lasting else Support.LIKELY, telling, len(failing + unknown) > 1)

@@ -110,7 +110,8 @@ class Evidence:
         free = [*self.unused, *([self.options.by] if self.options.by in self.table.frame else [])]
         named = [name for name in free if is_unit_name(name) and not self.holds_measures(name)]
         named = [name for name in named if name != self.options.by] or named
-        return named or [name for name in free if "id" in self.cues(name) and self.cues(name) <= vocabulary.IDENTIFIER]
+        labels = [name for name in free if self.cues(name) & {"id", "tag"}]
+        return named or [name for name in labels if self.cues(name) <= vocabulary.IDENTIFIER]
 
     def holds_measures(self, name: Hashable) -> bool:
         """Whether a column called Unit gives a unit of measure. Single letters but h may name machines."""

@@ -143,14 +143,17 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
     units = list(reading.keywords.get("unit", named[:1]))
     is_one_each = bool(units) and evidence.size > 1 and not evidence.repeats(units)
     earlier, later = evidence.successive(units, None)
-    rises = np.diff(evidence.numbers(duration)[np.stack([earlier, later])], axis=0)[0]
-    is_ordered = bool(len(rises) and ((rises > 0).all() or (rises < 0).all()))
+    is_ordered = _is_ordered(evidence, units, duration)
     if flag is None:
         if not said.names_time_up(duration) or states or {"start", "end"} <= set(map(time_role, free)):
             return Support.POSSIBLE
         return Support.LIKELY if units and is_ordered else Support.SURE
     failed, support = flag.failed(evidence), flag.support
     if not flag.telling and _pile_up_last(evidence.numbers(duration), failed):
+        support = min(support, Support.LIKELY)
+    is_time = not (said.names_time_up(duration) or evidence.cues(duration) & said.USAGE)
+    is_dated = any(evidence.kind(name) == "date" for name in free)
+    if is_time and is_dated and not flag.telling:  # A date and a length may as well be an outage.
         support = min(support, Support.LIKELY)
     if is_one_each or any(map(said.says_censored, evidence.values(flag.column))):
         return support
@@ -159,20 +162,30 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
         at_most_once = np.bincount(evidence.unit_codes(units), ~failed).max() <= 1
         is_runs = at_most_once and (flag.telling or (failed[earlier] & failed[later]).any())
         return min(support, Support.LIKELY) if is_runs or (flag.telling and not is_ordered) else Support.POSSIBLE
+    rises = np.diff(evidence.numbers(duration))
     is_regular = is_ordered and len(rises) > 1 and np.mean(rises == np.median(rises)) > 0.8
     if is_regular or (not flag.telling and (alternates or {"up", "down"} & set(evidence.values(flag.column)))):
         return Support.POSSIBLE
-    if flag.telling:
-        return min(support, Support.LIKELY) if is_ordered and alternates else support
-    has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
-    if has_other_states or any(evidence.kind(name) == "date" for name in free):
-        return Support.POSSIBLE
-    is_time = not (said.names_time_up(duration) or evidence.cues(duration) & said.USAGE)
     groups = [name for name in free if evidence.could_be_unit(name) and len(evidence.values(name)) <= evidence.size / 2]
-    has_histories = any(not evidence.repeats([name, duration]) for name in groups)
-    if is_time and (is_ordered or has_histories or time_role(duration) == "duration"):
+    histories = [name for name in groups if not evidence.repeats([name, duration])]
+    if flag.telling:
+        # Units under a header that is not known, each seen at the same times or in time order.
+        is_shared = len(evidence.values(duration)) <= evidence.size / 2
+        has_histories = any(is_shared or _is_ordered(evidence, [name], duration) for name in histories)
+        return min(support, Support.LIKELY) if (is_ordered and alternates) or has_histories else support
+    has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
+    if has_other_states or is_dated:
+        return Support.POSSIBLE
+    if is_time and (is_ordered or histories or time_role(duration) == "duration"):
         return min(support, Support.LIKELY)
     return support
+
+
+def _is_ordered(evidence: Evidence, units: list[Hashable], name: Hashable) -> bool:
+    """Whether a column only rises, or only falls, down the rows of each unit."""
+    earlier, later = evidence.successive(units, None)
+    rises = evidence.numbers(name)[later] - evidence.numbers(name)[earlier]
+    return bool(len(rises) and ((rises > 0).all() or (rises < 0).all()))
 
 
 def _pile_up_last(ages: np.ndarray, failed: np.ndarray) -> bool:
