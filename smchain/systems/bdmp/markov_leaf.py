@@ -33,7 +33,7 @@ class MarkovLeaf:
         on_release: The same, when it goes back to standby.
 
     >>> rates = {("good", "worn"): 0.01, ("worn", "broken"): 0.04}
-    >>> pump = smc.MarkovLeaf(rates, standby={("worn", "good"): 0.5}, down=["broken"])
+    >>> pump = smc.MarkovLeaf(rates, down=["broken"])
     >>> round(smc.BDMP("pump", {}, {"pump": pump}).mttf())
     125
     """
