@@ -35,14 +35,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".txt", ".log", ""):
         raise SmchainError(f"The log is written as CSV, so name it .csv, not {Path(arguments.out).suffix}.")
-    model, _ = model_file.opened(arguments.model)
-    model = model.to_process() if hasattr(model, "to_process") else model
-    if not hasattr(model, "simulate"):
-        raise SmchainError('A fault tree has no states to log. Write the system as kind = "bdmp".')
+    model, _ = model_file.opened_with_states(arguments.model)
     in_steps = hasattr(model, "clock")
     if in_steps and arguments.step is not None:
         raise SmchainError("--step is for processes in continuous time. A chain's step is in its file.")
-    clock = model.clock if in_steps else CLOCK
+    clock = getattr(model, "clock", CLOCK)
     length = clock.numbers(arguments.horizon, "--horizon").item()
     if length > 1e15:
         raise SmchainError("--horizon must be at most 1e15, so that the log's times keep their digits.")

@@ -41,8 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
     from smchain.present.text.study import study_text
     from smchain.studies.run import study
 
-    model, notes = model_file.opened(arguments.model)
-    model = model.to_process() if hasattr(model, "to_process") else model
+    model, notes = model_file.opened_with_states(arguments.model)
     folder = output_folder(arguments.out) if arguments.out else None
     for note in notes:
         print(note, file=sys.stderr)

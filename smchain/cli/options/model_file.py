@@ -36,6 +36,17 @@ def opened(path: str, top: str | None = None) -> tuple[SavedModel | SavedSystem,
     return loaded, list(getattr(loaded, "notes", []))
 
 
+def opened_with_states(path: str) -> tuple[SavedModel, list[str]]:
+    """The same for a command that needs states. A BDMP stands for its Markov process."""
+    from smchain.systems.bdmp.model import BDMP
+    from smchain.systems.trees.fault_tree import FaultTree
+
+    model, notes = opened(path)
+    if isinstance(model, FaultTree):
+        raise SmchainError('A fault tree has no states to log. Write the system as kind = "bdmp".')
+    return model.to_process() if isinstance(model, BDMP) else model, notes
+
+
 def started(model: Model, text: str | None) -> Model:
     """The model, made to start from `--start`."""
     from smchain.base.labels import listing

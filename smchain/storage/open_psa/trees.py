@@ -19,10 +19,10 @@ _REFERENCES = ("event", "gate", "basic-event", "house-event")
 
 def read_open_psa(content: bytes, top: str | None) -> FaultTree:
     """The tree under the gate `top`, or under the only gate that feeds no other."""
-    return _Reader(Document(content)).tree(top)
+    return _TreeBuilder(Document(content)).tree(top)
 
 
-class _Reader:
+class _TreeBuilder:
     def __init__(self, document: Document) -> None:
         self._events, self._expressions = document.events, Expressions(document.parameters)
         self._groups = {member: group for group in document.groups for member in group.part("members").children}
@@ -96,7 +96,9 @@ class _Reader:
             )
         inputs = [self._formula(argument) for argument in formula.arguments(*counts)]
         if tag in ("and", "or", "nand", "nor"):
-            gate = (And if tag.endswith("and") else Or)(*dict.fromkeys(inputs))  # A repeated input changes nothing.
+            gate: Gate = (And if tag.endswith("and") else Or)(
+                *dict.fromkeys(inputs)
+            )  # A repeated input changes nothing.
             return Not(gate) if tag.startswith("n") else gate
         if tag in ("not", "null"):
             return Not(inputs[0]) if tag == "not" else inputs[0]

@@ -130,6 +130,8 @@ class Component:
             if times is None:
                 return np.array([[self._ask(f"steady_state_{name}availability") for name in ("un", "")]])
             return np.column_stack([self._ask(f"{name}availability", times) for name in ("un", "")])
+        if times is None and self._lifetime.mean < math.inf:
+            return np.array([[1.0, 0.0]])
         return self.lifetime(np.array([1e300 / max(self._scale, 1)]) if times is None else times)
 
     def failure_frequency(self) -> float:
@@ -161,6 +163,8 @@ class Component:
     def _ask(self, measure: str, times: np.ndarray | None = None) -> np.ndarray:
         answer = getattr(self._lifetime.source, measure)(*self._own(times))
         if isinstance(answer, Estimate):
+            if not self.fit:
+                raise UndefinedError(f"The subsystem {self.name!r} holds a fit. Put its gates in this tree instead.")
             answer = answer.estimate
         elif hasattr(answer, "lower"):
             raise UndefinedError(

@@ -30,7 +30,7 @@ class CutSets:
     """
 
     def __init__(self, diagram: DecisionDiagram) -> None:
-        found = np.zeros(2 * len(diagram.nodes), np.int32)
+        found = np.tile(np.array([_NO_SET, _EMPTY_SET], np.int32), len(diagram.nodes))
         capacity, used = 1 << (4 * len(diagram.nodes)).bit_length(), 0
         while not used:
             table = np.zeros((min(capacity, MAX_ROWS), 4), np.int32)

@@ -36,13 +36,13 @@ class DecisionDiagram:
         self.leaf_count = logic.leaf_count
         size = logic.leaf_count + 1
         edges = {event: 2 * event for event in range(size)}  # of the leaves, and of the modules that are built
-        blocks, levels = [np.zeros((size, 3), np.int32)], {}
-        allowed = MAX_WORK
+        blocks, allowed = [np.zeros((size, 3), np.int32)], MAX_WORK
+        levels: dict[int, int] = {}
         for module in circuit.modules:
             build = _built(circuit, module, edges, allowed)
             allowed -= build.work
             tests = np.array([edges[event] >> 1 for event in build.order], np.int32)
-            levels |= {test: level for level, test in enumerate(tests.tolist())}
+            levels.update((test, level) for level, test in enumerate(tests.tolist()))
             block, root = build.finished()
             block[:, 0] = tests[block[:, 0]]
             for side in (1, 2):

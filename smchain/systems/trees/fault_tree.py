@@ -191,6 +191,8 @@ class FaultTree(
             return "with a fit as a leaf, only probabilities have intervals. For a plain value, use the fit's .model."
         if name in _CYCLES and not self.is_repaired:
             return "no leaf is repaired. Give leaves a repair rate, as in BasicEvent(rate=1e-3, repair_rate=0.1)."
+        if name in _CYCLES and sum(len(codes) for each, codes in self._components.items() if each.step) > 1:
+            return "leaves that move in whole steps can fail at the same instant. Use models in continuous time."
         return None
 
     def _evaluate(self, question: Question) -> Any:

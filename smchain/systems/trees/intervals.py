@@ -67,8 +67,7 @@ def system_numbers(diagram: DecisionDiagram, leaves: np.ndarray, fitted: Sequenc
             shares = _unit(shares + _unit(effects(speeds), even), even)
     extrapolated = np.any([each.failed.extrapolated for each in fitted], axis=0)
     value, lower, upper = found[0], np.min(found, axis=0), np.max(found, axis=0)
-    columns = (numbers[:, None] for numbers in (value, se, lower, upper))
-    return Numbers(*columns, extrapolated, np.zeros(extrapolated.shape))
+    return Numbers(value[:, None], se[:, None], lower[:, None], upper[:, None], extrapolated, np.zeros((len(se), 1)))
 
 
 def _unit(vectors: np.ndarray, otherwise: np.ndarray) -> np.ndarray:

@@ -148,23 +148,22 @@ def minimal_sets(nodes: np.ndarray, count: int, levels: np.ndarray, found: np.nd
     """Put in `found[edge]` the least sets of tests that make each even edge true, as a row of `table`.
 
     That is a zero-suppressed diagram, whose rows are (tested node, the sets without it, the sets with it, next in
-    bucket). Row 0 holds no set and row 1 the empty one, which is all that an odd edge needs. `levels` orders the
-    tested nodes. Returns the rows used, or 0 if the table is too small for the work.
+    bucket). Row 0 holds no set and row 1 the empty one, which `found` must hold for each odd edge. `levels`
+    orders the tested nodes. Returns the rows used, or 0 if the table is too small for the work.
     """
     buckets = np.zeros(len(table), np.int32)
     cache = np.zeros((min(len(table), 1 << 22), 3), np.int32)
-    stack = np.empty((levels.max() + 3, 4), np.int64)
+    stack = np.empty((count + 3, 4), np.int64)
     used, work = 2, 0
 
     def mixed(a: int, b: int, c: int) -> int:
         key = a * 12582917 + b * 4256249 + c * 741457
         return key ^ (key >> 19)
 
-    found[0], found[1::2] = 0, 1
     for node in range(count + 1, len(nodes)):
         # Each frame finds the sets of f that hold no set of g. The first frame makes the node's own row.
-        f, g = np.int64(found[nodes[node, 2]]), np.int64(found[nodes[node, 1]])
-        stack[0, 2], stack[0, 3] = 2, g
+        stack[0, 0], stack[0, 2], stack[0, 3] = found[nodes[node, 2]], 2, found[nodes[node, 1]]
+        f, g = stack[0, 0], stack[0, 3]
         top, result = 1, -1
         while top:
             if result < 0:

@@ -12,6 +12,8 @@ import smchain as smc
 from smchain import And, AtLeast, BasicEvent, FaultTree, House, Not, Or, Xor
 from smchain.systems.trees import decision_diagram
 
+CHAIN = smc.MarkovChain([[0.9, 0.1], [0.5, 0.5]], down=1)
+
 
 @st.composite
 def any_trees(draw):
@@ -138,6 +140,11 @@ def test_repairable_leaves_agree_with_the_markov_process():
     assert tree.probability(time=math.inf) == pytest.approx(process.steady_state_unavailability())
 
 
+def test_in_the_long_run_a_lifetime_has_ended_and_a_probability_stays():
+    leaves = {"worn": smc.PhaseType([1], [[-1e-3]]), "weak": BasicEvent(0.25), "sound": 0}
+    assert FaultTree("t", {"t": Or(And("worn", "weak"), "sound")}, leaves).steady_state_unavailability() == 0.25
+
+
 def test_ignored_repairs_are_warned_of_unless_they_come_too_late():
     unit = smc.MarkovProcess({("ok", "ko"): 1e-3, ("ko", "ok"): 0.1}, down=["ko"])
     with pytest.warns(smc.SmchainWarning, match="ignores the repairs of 'a', 'b'"):
@@ -162,6 +169,7 @@ def test_a_unit_of_time_converts_leaves_and_times():
         (lambda: FaultTree("a", {}, {"a": 1}).mtbf(), "no leaf is repaired"),
         (lambda: FaultTree("a", {}, {"a": 1}).reliability(1, level=0.9), "no leaf of this tree is a fit"),
         (lambda: FaultTree("a", {}, {"a": BasicEvent(0)}).importance(), "birnbaum"),
+        (lambda: FaultTree("t", {"t": Or("a", "b")}, dict.fromkeys("ab", CHAIN)).mtbf(), "at the same instant"),
         (lambda: BasicEvent(1.5), "between 0 and 1"),
         (lambda: BasicEvent(rate=-1), "not negative"),
         (lambda: House("yes"), "true or false"),

@@ -58,3 +58,5 @@ def test_a_dated_fit_needs_the_unit_of_the_tree():
     assert tree.probability(time="30d") == pytest.approx(tree.unavailability(720).estimate)
     with pytest.raises(smc.UndefinedError, match=r"\.model"):
         tree.mttf()
+    with pytest.raises(smc.UndefinedError, match="holds a fit"):
+        FaultTree("part", {}, {"part": tree}).availability(1)
