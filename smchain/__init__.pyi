@@ -28,6 +28,7 @@ from .inference.fits.regression import fit_regression as fit_regression
 from .inference.fits.semi_markov import Fit as Fit
 from .inference.fitting import fit as fit
 from .inference.fitting import fit_markov_process as fit_markov_process
+from .inference.forecasting.backtest import Backtest as Backtest
 from .inference.forecasting.forecast import Forecast as Forecast
 from .laws.base import SojournLaw as SojournLaw
 from .laws.discretised import Discretised as Discretised
@@ -53,6 +54,7 @@ from .models.processes.markov_process import CombinedProcess as CombinedProcess
 from .models.processes.markov_process import LumpedProcess as LumpedProcess
 from .models.processes.markov_process import MarkovProcess as MarkovProcess
 from .models.processes.semi_markov_process import SemiMarkovProcess as SemiMarkovProcess
+from .models.replacement.policy import ReplacementPolicy as ReplacementPolicy
 from .models.semi_markov.kernel import Kernel as Kernel
 from .models.semi_markov.semi_markov_chain import SemiMarkovChain as SemiMarkovChain
 from .present.summary import Summary as Summary

@@ -14,6 +14,7 @@ from smchain.present.sections.markov import MarkovSection
 from smchain.present.sections.observed import ModesSection, ObservedSection, WhenAndWhereSection
 from smchain.present.sections.over_time import OverTimeSection
 from smchain.present.sections.regression import RegressionSection
+from smchain.present.sections.replacement import ReplacementSection
 from smchain.present.sections.states import StatesSection
 
 # The report sets its warnings between these two.
@@ -29,6 +30,7 @@ BODY: tuple[type[Section], ...] = (
     ModesSection,
     WhenAndWhereSection,
     ForecastSection,
+    ReplacementSection,
     StatesSection,
     LawsSection,
     MarkovSection,

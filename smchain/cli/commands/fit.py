@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
 from smchain.cli.options import estimator, log
+from smchain.errors import SmchainError
 from smchain.storage.writing import output_folder, write_folder
 
 if TYPE_CHECKING:
@@ -29,9 +30,26 @@ _FURTHER = FlagGroup(
     "further results",
     Flag("check", None, "test the model's assumptions, and whether groups differ"),
     Flag("forecast", "TIME", "forecast each unit and the fleet this far past the log's end"),
+    Flag(
+        "rate",
+        None,
+        "whether the forecast lets the fleet's rate drift (default) or not",
+        choices=("drifting", "constant"),
+    ),
+)
+_REPLACEMENT = FlagGroup(
+    "when to replace",
+    Flag("preventive_cost", "COST", "the cost of a planned renewal", type=float),
+    Flag("failure_cost", "COST", "the whole cost of a failure", type=float),
+    Flag("downtime_cost", "COST", "the cost of a unit of time down (a day, with timestamps)", type=float),
+    Flag("discount_rate", "RATE", "the discount rate per unit of time (a day, with timestamps)", type=float),
+    Flag("preventive_duration", "TIME", "how long a planned renewal keeps a unit down"),
+    Flag("failure_duration", "TIME", "how long a failure does, if the log has no repair times"),
+    Flag("objective", None, "what the ages are chosen for (default: cost)", choices=("cost", "availability")),
+    Flag("renew_to", "STATE", "the state of a renewed unit"),
 )
 # The values of these flags are the `options` of every section of the results.
-_FOR_SECTIONS = (_FURTHER,)
+_FOR_SECTIONS = (_FURTHER, _REPLACEMENT)
 FLAGS = (_OUTPUT, *_FOR_SECTIONS, *log.FLAGS, estimator.FLAGS)
 
 
@@ -42,6 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
     from smchain.present.report.text import report_text
 
     check_interval_options(arguments.level, "auto")
+    if arguments.rate is not None and arguments.forecast is None:
+        raise SmchainError("--rate only applies with --forecast.")
     folder = None if arguments.out is None else output_folder(arguments.out)
     fitter = estimator.Fitter(arguments)
     if arguments.by is None:

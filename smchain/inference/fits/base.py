@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, Unpack
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.notes import Note, sentences, warning_sentences
 from smchain.base.states import CodedStates
@@ -20,18 +21,27 @@ from smchain.inference.checks.run import run_checks
 from smchain.inference.estimate import Estimate
 from smchain.inference.fits.difference import Difference
 from smchain.inference.fits.repairs import why_not
-from smchain.inference.forecasting.forecast import Forecast, forecast
+from smchain.inference.forecasting.backtest import Backtest, backtest
+from smchain.inference.forecasting.forecast import RATES, Forecast, forecast
+from smchain.inference.formulas import check_interval_options
 from smchain.inference.intervals.options import IntervalOptions
 from smchain.inference.observed.cumulative import MeanCumulative
 from smchain.inference.observed.figures import Observed
 from smchain.inference.parts import FitParts, KernelParts
-from smchain.inference.settings import Families
+from smchain.inference.replacement import fitted_policy
+from smchain.inference.settings import Families, check_choice
 from smchain.models.labelled import Labelled
 from smchain.models.measures.interface import MeasuresOf
+from smchain.models.replacement.policy import Replaceable, ReplacementPolicy
+from smchain.models.replacement.terms import Terms
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
     from smchain.present.summary import Summary
+
+# A forecast of a longer log does not replay its past unasked, as printing it would be slow.
+_MOST_SOJOURNS_REPLAYED = 100_000
+_USE_A_KERNEL = 'smchain.fit does, and with family="geometric" its hazards are constant too.'
 
 
 class MaximisedLikelihood(NamedTuple):
@@ -54,7 +64,7 @@ class _NoLikelihood(UndefinedError, AttributeError):
     """It is an AttributeError too, so that `hasattr(fit, "aic")` says whether there is one."""
 
 
-class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
+class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], ABC):
     """Any fit. It answers the measures of a model with an `Estimate`, and says what it assumed.
 
     A new kind of fit is one subclass, exported from `smchain`. It defines `kind`, `from_parts` and how it answers
@@ -247,6 +257,7 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
         horizon: Length,
         *,
         level: float = 0.95,
+        rate: str = "drifting",
         units: Iterable[Hashable] | None = None,
         paths: Trajectories | None = None,
         **options: Unpack[IntervalOptions],
@@ -256,6 +267,8 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
         Args:
             horizon: How far to look ahead, such as "30d".
             level: The level of the confidence and prediction intervals.
+            rate: "drifting" allows for a fleet rate that moves, for bursts, and for each unit's own record.
+                "constant" takes the fitted model as it stands.
             units: The units in service. By default all are listed, and the totals are of those observed to the
                 log's end.
             paths: A log to take the units from, in place of the fitted one.
@@ -269,13 +282,50 @@ class BaseFit(Labelled, MeasuresOf[Estimate], ABC):
         >>> len(forecast.units), list(forecast.fleet.index)
         (20, ['failures', 'failing units', 'downtime'])
         """
+        parts = self._forecast_parts()
+        is_replayed = parts.paths is not None and parts.sojourns <= _MOST_SOJOURNS_REPLAYED
+        replay = functools.partial(self.backtest, horizon, level=level, rate=rate) if is_replayed else None
+        return forecast(
+            parts, horizon, level=level, rate=rate, units=units, paths=paths, options=options, replay=replay
+        )
+
+    def backtest(self, horizon: Length, *, level: float = 0.95, rate: str = "drifting", origins: int = 8) -> Backtest:
+        """Fit the log afresh up to each of some past origins, and set each forecast beside what then happened.
+
+        Args:
+            horizon: How far each forecast looks ahead, such as "30d".
+            level: The level of the prediction intervals.
+            rate: "drifting" or "constant", as for `forecast`.
+            origins: The most origins to replay. They are evenly spaced, and their horizons do not overlap.
+
+        Returns:
+            A `Backtest`, with its `table`, its `coverage` and a `plot`.
+
+        >>> import smchain as smc
+        >>> fit = smc.fit(smc.datasets.three_state().simulate(100, units=20, seed=1))
+        >>> len(fit.backtest(10, origins=3).table.loc["failures"])
+        3
+        """
+        check_interval_options(level, "auto")
+        check_choice("rate", rate, RATES)
+
+        def replay(past: Trajectories, units: list[Hashable]) -> pd.DataFrame:
+            return self.refit(past).forecast(horizon, level=level, rate=rate, units=units).fleet
+
+        return backtest(self._forecast_parts(), replay, horizon, level, origins)
+
+    def _forecast_parts(self) -> KernelParts:
         parts = self._fleet_parts()
         if not isinstance(parts, KernelParts):
-            raise UndefinedError(
-                f"A {self.kind} fit makes no forecast. smchain.fit does, and with "
-                'family="geometric" its hazards are constant too.'
-            )
-        return forecast(parts, self.coded, horizon, level, units, paths, options)
+            raise UndefinedError(f"A {self.kind} fit makes no forecast. {_USE_A_KERNEL}")
+        if not parts.down.any():
+            raise SmchainError("A forecast needs to know which states are down. Name them with down=[...].")
+        return parts
+
+    def _policy(self, terms: Terms, level: float) -> ReplacementPolicy[Estimate, Estimate]:
+        if not isinstance(self.parts, KernelParts):
+            raise UndefinedError(f"A {self.kind} fit gives no replacement policy. {_USE_A_KERNEL}")
+        return fitted_policy(self.parts, self.coded, terms, level)
 
     def _fleet_parts(self) -> FitParts:
         """The parts, for what takes one model to stand for every unit of the log."""

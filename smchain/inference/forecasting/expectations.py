@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from smchain.laws.base import SojournLaw
+from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Term
@@ -166,6 +167,13 @@ class Expectation:
         fresh = functools.partial(transient.jumps, kernel, source=~down, target=down)
         counted = 1.0 * (~down[kernel.sources] & down[kernel.targets])
         return cls(kernel, horizon, counted, np.zeros(kernel.size), fresh, np.inf)
+
+    @classmethod
+    def renewals(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Expectation:
+        """The number of failures where repairs take no time."""
+        fresh = functools.partial(renewed.expected_failures, kernel, down=down)
+        counted = 1.0 * down[kernel.targets]
+        return cls(renewed.renewed(kernel, down), horizon, counted, np.zeros(kernel.size), fresh, np.inf)
 
     @classmethod
     def downtime(cls, kernel: Kernel, down: np.ndarray, horizon: int) -> Expectation:

@@ -14,7 +14,7 @@ from smchain.errors import SmchainError
 from smchain.inference.estimators.inspections.solution import Solution
 from smchain.inference.forecasting.expectations import Expectation, Starts
 from smchain.inference.forecasting.forecast import Forecast
-from smchain.inference.forecasting.prediction import amount_limits, count_limits
+from smchain.inference.forecasting.prediction import Cases, amount_limits, count_limits
 from smchain.models.semi_markov.query_builder import one_length
 
 _STEPS_OF_A_PROCESS = 1000  # in the horizon
@@ -81,9 +81,11 @@ def forecast_inspected(
     means = outlook.moments(theta)
     spread = np.maximum(outlook.moments(theta, squares=True) - means**2, 0) @ weight
     rows: dict[str, list[float]] = {}
+    laws: dict[str, Cases | None] = {}
     for index, (name, scale) in enumerate(zip(_TOTALS, (1, size, max(size * outlook.steps - lost, 1)), strict=True)):
         mean, error, least, most = (scale * each[len(chosen) + index] for each in (value, se, lower, upper))
         variance = spread[index] + error**2
+        laws[name] = Cases.single(mean, variance)
         if name == "downtime":
             mean, least, most = mean + lost, least + lost, most + lost
             low, high = amount_limits(mean, variance, level, lost, size * outlook.steps)
@@ -126,4 +128,4 @@ def forecast_inspected(
         notes.insert(1, Note("already_down", template, values={"expected": unnoticed}))
     table = table.sort_values("probability", ascending=False, kind="stable")
     length = log.clock.durations(log.clock.numbers(horizon)[0])
-    return Forecast(length, level, table, fleet.assign(extrapolated=False), tuple(notes), log.clock)
+    return Forecast(length, level, table, fleet.assign(extrapolated=False), tuple(notes), log.clock, laws["failures"])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 
@@ -38,3 +40,61 @@ def amount_limits(mean: float, variance: float, level: float, least: float, most
     size, share = room / variance - 1, (mean - least) / (most - least)
     low, high = special.betaincinv(size * share, size * (1 - share), np.array([1 - level, 1 + level]) / 2)
     return math.floor(least + low * (most - least)), math.ceil(least + high * (most - least))
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """A mixture: with each of some `chances`, a total has such a mean and such a variance."""
+
+    chances: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+
+    @classmethod
+    def of(cls, *groups: tuple[ArrayLike, ArrayLike, ArrayLike]) -> Cases:
+        """From groups of chances, means and variances, each broadcast together."""
+        chances, means, variances = np.hstack([np.reshape(np.broadcast_arrays(*group), (3, -1)) for group in groups])
+        kept = chances > 1e-7
+        return cls(chances[kept] / chances[kept].sum(), np.maximum(means[kept], 1e-12), variances[kept])
+
+    @classmethod
+    def single(cls, mean: float, variance: float) -> Cases | None:
+        """One case, or None if the variance makes no law."""
+        return cls.of((1.0, mean, variance)) if 0 < variance < math.inf else None
+
+    @property
+    def mean(self) -> float:
+        return float(self.chances @ self.means)
+
+    @property
+    def variance(self) -> float:
+        return float(self.chances @ (self.variances + (self.means - self.mean) ** 2))
+
+    def count_quantile(self, share: float) -> float:
+        """The least count that is not exceeded with this chance, each case being binomial or negative binomial."""
+        means, ratio = self.means, np.maximum(self.variances / self.means, 1e-9)
+        ratio = np.where(np.abs(ratio - 1) < 1e-6, 1 + 1e-6, ratio)
+        size, is_wide = means / np.abs(ratio - 1), ratio > 1
+        size = np.where(is_wide, size, np.ceil(size - 1e-9).clip(min=1))
+        miss = np.where(is_wide, 1 / ratio, np.maximum(1 - means / size, 0))
+        low, high = -1, math.ceil(self._bound(share))
+        while high - low > 1:
+            count = (low + high) // 2
+            first = np.where(is_wide, size, size - count)
+            within = np.where(first > 0, special.betainc(np.maximum(first, 1e-300), count + 1, miss), 1)
+            low, high = (low, count) if self.chances @ within >= share else (count, high)
+        return float(high)
+
+    def amount_quantile(self, share: float) -> float:
+        """The amount that is not exceeded with this chance, each case being a gamma law."""
+        scales = np.maximum(self.variances / self.means, 1e-9 * self.means)
+        low, high = 0.0, self._bound(share)
+        for _ in range(30):
+            amount = (low + high) / 2
+            is_enough = self.chances @ special.gammainc(self.means / scales, amount / scales) >= share
+            low, high = (low, amount) if is_enough else (amount, high)
+        return low
+
+    def _bound(self, share: float) -> float:
+        """Cantelli's bound on the quantile."""
+        return self.mean + math.sqrt(self.variance * share / (1 - share))

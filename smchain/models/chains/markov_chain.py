@@ -25,6 +25,7 @@ from smchain.models.measures.interface import ChainMeasures
 from smchain.models.processes.lumping import Partition, lump_rates
 from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.replaceable import ReplaceableChain
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.numerics import elimination, stepping
 from smchain.numerics.m_matrix import off_diagonal
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class MarkovChain(MatrixMeasures, Restartable, ChainMeasures):
+class MarkovChain(MatrixMeasures, ReplaceableChain, Restartable, ChainMeasures):
     """A chain whose next state depends only on its present one.
 
     `matrix[i, j]` is the probability of going from i to j in one step: an array, a sparse matrix, a labelled

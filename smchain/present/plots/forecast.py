@@ -1,4 +1,4 @@
-"""The plot of a forecast: each unit's chance of failing against its age."""
+"""The plots of a forecast: each unit's chance of failing against its age, and the record of past forecasts."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.inference.settings import check_choice
 from smchain.present.numbers import level_text, unit_for
 from smchain.present.plots.style import PALETTE, legend_text, plain, styled_axes
 from smchain.present.text.forecast import horizon_text
@@ -13,6 +14,7 @@ from smchain.present.text.forecast import horizon_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from smchain.inference.forecasting.backtest import Backtest
     from smchain.inference.forecasting.forecast import Forecast
 
 _MARKERS = "os^Dv<>P"
@@ -46,5 +48,30 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
         plain(f"Chance of failing within {horizon_text(forecast)}\nwith {level_text(forecast.level)} interval")
     )
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
+    return ax
+
+
+def plot_backtest(backtest: Backtest, total: str, ax: Axes | None) -> Axes:
+    from matplotlib.dates import ConciseDateFormatter
+
+    check_choice("total", total, tuple(backtest.table.index.unique("total")))
+    ax, table = styled_axes(ax), backtest.table.loc[total]
+    unit, size = unit_for(backtest.clock, table["observed"].max()) if total == "downtime" else ("", 1.0)
+    origins, held, values = table.index, table["covered"].to_numpy(), table.drop(columns="covered") / size
+    ends = values["prediction_lower"], values["prediction_upper"]
+    ax.vlines(origins, *ends, color=PALETTE[0], alpha=0.3, linewidth=8, label=f"{level_text(backtest.level)} interval")
+    ax.plot(origins, values["expected"], "_", color=PALETTE[0], markersize=10, label="expected")
+    ax.plot(origins[held], values["observed"][held], "o", color="black", markersize=5, label="observed")
+    if not held.all():
+        ax.plot(origins[~held], values["observed"][~held], "X", color=PALETTE[1], markersize=8, label="missed")
+    if origins.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        ax.set_xlabel("Origin of the forecast")
+    else:
+        ax.set_xlabel(plain(f"Origin of the forecast ({backtest.clock.unit_name})"))
+    name = f"{total.capitalize()} ({unit})" if unit else total.capitalize()
+    ax.set_ylabel(plain(f"{name} in the next {horizon_text(backtest)}"))
+    ax.set_ylim(bottom=0)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
     return ax

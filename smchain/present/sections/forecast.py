@@ -8,6 +8,7 @@ from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
 from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.forecasting.forecast import Forecast
 from smchain.present.blocks import (
     Block,
     Bullets,
@@ -27,7 +28,15 @@ from smchain.present.sections.base import (
 from smchain.present.text.estimates import (
     MARK_MEANING,
 )
-from smchain.present.text.forecast import fleet_table, forecast_blocks, forecast_title, units_table
+from smchain.present.text.forecast import (
+    fleet_table,
+    forecast_blocks,
+    forecast_title,
+    record_text,
+    spares_at_level,
+    spares_text,
+    units_table,
+)
 
 
 class ForecastSection(Section):
@@ -43,7 +52,8 @@ class ForecastSection(Section):
         horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]
         if horizon < clock.step_number * (1 - 1e-9):
             raise SmchainError(f"--forecast must be at least one step, which is {length_text(clock.step)}.")
-        self._forecast = findings.noting("forecast", self.fit.forecast, clock.durations(horizon))
+        rate = {"rate": options["rate"]} if "rate" in options else {}
+        self._forecast = findings.noting("forecast", self.fit.forecast, clock.durations(horizon), **rate)
 
     def details(self, group: str) -> Iterator[Block]:
         if self._forecast is not None:
@@ -57,12 +67,18 @@ class ForecastSection(Section):
         units = units_table(forecast)
         yield Heading(forecast_title(forecast))
         yield fleet_table(forecast)
+        yield Paragraph(record_text(forecast.backtest), spares_text(forecast))
         yield Paragraph(f"The units most likely to fail ({len(units.rows)} of {len(forecast.units):,}):")
         yield units
         if forecast.units["extrapolated"].any():
             yield Paragraph(MARK_MEANING, style="small")
         if plots > Plots.FEW:
-            yield Grid([pictures.risk_by_age(forecast)])
+            drawn = [pictures.risk_by_age(forecast)]
+            if forecast.backtest is not None:
+                caption = "The same forecast from past origins, each fitted to the log up to then, and what happened."
+                ax = forecast.backtest.plot(pictures.new_axes())
+                drawn.append(pictures.picture("backtest", "Past forecasts", caption, ax))
+            yield Grid(drawn)
         yield Bullets(forecast.notes)
 
     def record(self) -> Record:
@@ -72,6 +88,8 @@ class ForecastSection(Section):
             "horizon": self.fit.clock.numbers(forecast.horizon)[0],
             "fleet": forecast.fleet.to_dict("index"),
             "units": frame_records(forecast.units.reset_index()),
+            "spares": spares_at_level(forecast),
+            "backtest": _backtest_records(forecast),
             "notes": list(forecast.notes),
         }
         return {"forecast": record}
@@ -81,3 +99,12 @@ class ForecastSection(Section):
             fleet = forecast.fleet.rename_axis("quantity").reset_index()
             yield "forecast", self.with_time_unit(frame_records(forecast.units.reset_index()))
             yield "forecast_fleet", self.with_time_unit(frame_records(fleet))
+            if records := _backtest_records(forecast):
+                yield "backtest", self.with_time_unit(records)
+
+
+def _backtest_records(forecast: Forecast) -> list[Record]:
+    if forecast.backtest is None:
+        return []
+    table = forecast.backtest.table.reset_index().rename(columns={"total": "quantity"})
+    return frame_records(table.astype({"origin": str}) if forecast.clock.has_timestamps else table)

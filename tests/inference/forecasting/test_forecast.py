@@ -51,7 +51,7 @@ def starts_of(table):
 
 
 def test_each_unit_agrees_with_the_measures_at_its_age(fit):
-    table = fit.forecast(25).units
+    table = fit.forecast(25, rate="constant").units
     assert set(table["state"]) == {"new", "worn", "down"}
     assert table["probability"].is_monotonic_decreasing
     for row in starts_of(table):
@@ -66,7 +66,7 @@ def test_each_unit_agrees_with_the_measures_at_its_age(fit):
 
 def test_a_long_horizon_keeps_the_standard_errors_within_one_percent():
     fit = smc.fit(wearing(100).simulate(4500, units=60, seed=2))
-    table = fit.forecast(2500).units
+    table = fit.forecast(2500, rate="constant").units
     for row in starts_of(table[table["state"] != "down"]):
         direct = fit.unreliability(2500, start=row.state, age=row.age)
         assert row.probability == pytest.approx(direct.estimate, rel=1e-9)
@@ -75,7 +75,7 @@ def test_a_long_horizon_keeps_the_standard_errors_within_one_percent():
 
 @pytest.mark.parametrize("total", ["failures", "downtime"])
 def test_the_error_of_a_total_is_that_of_the_sum_of_the_units(fit, total):
-    result = fit.forecast(25, units=range(12))
+    result = fit.forecast(25, rate="constant", units=range(12))
     down, steps = np.array([state == "down" for state in fit.states]), np.array([25])
 
     def measure(kernel, law):
@@ -115,7 +115,7 @@ def test_means_and_variances_agree_with_simulation(state, age):
 
 
 def test_an_unknown_age_is_the_stationary_mixture_of_known_ones(fit):
-    row = fit.forecast(15, paths=log_of((0, "worn", None, 7, None), states=fit.states))
+    row = fit.forecast(15, rate="constant", paths=log_of((0, "worn", None, 7, None), states=fit.states))
     down, steps, worn = np.array([s == "down" for s in fit.states]), np.array([15]), fit.states.index("worn")
     ages = np.arange(7, 400)
 
@@ -139,10 +139,10 @@ def test_an_unknown_age_is_the_stationary_mixture_of_known_ones(fit):
     assert row.fleet.loc["failing units", "se"] == pytest.approx(direct.se, rel=1e-4)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 12))
-def test_the_tables_are_coherent_on_any_chain(seed, horizon):
+@given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from(["drifting", "constant"]))
+def test_the_tables_are_coherent_on_any_chain(seed, horizon, rate):
     model = smc.SemiMarkovChain.from_kernel(random_kernel(seed), down=[2, 3])
-    result = smc.fit(model.simulate(12, units=6, seed=seed)).forecast(horizon)
+    result = smc.fit(model.simulate(12, units=9, seed=seed)).forecast(horizon, rate=rate)
     units, fleet = result.units[result.units["counted"]], result.fleet
     assert (np.diff([0 * units.age, units.lower, units.probability, units.upper, 0 * units.age + 1], axis=0) >= 0).all()
     assert (units["expected_failures"] >= units["probability"] - 1e-9).all()
@@ -157,13 +157,15 @@ def test_the_tables_are_coherent_on_any_chain(seed, horizon):
 def test_no_failure_in_the_window_gives_the_binomial_bound_of_those_at_risk():
     rows = [(unit, "up", "down", 2) for unit in range(80)] + [(unit, "up", "down", 50) for unit in range(80, 100)]
     fit = smc.fit(log_of(*rows), absorbing="down")
-    row = fit.forecast(5, paths=log_of((0, "up", None, 10), states=fit.states)).units.iloc[0]
+    row = fit.forecast(5, rate="constant", paths=log_of((0, "up", None, 10), states=fit.states)).units.iloc[0]
     assert (row["probability"], row["lower"]) == (0, 0)
     assert row["upper"] == pytest.approx(1 - 0.025 ** (1 / 20))
 
 
 def test_a_log_with_no_failure_bounds_the_forecast():
-    result = smc.fit(log_of(*[(unit, "up", None, 100) for unit in range(10)], states=["up", "down"])).forecast(100)
+    result = smc.fit(log_of(*[(unit, "up", None, 100) for unit in range(10)], states=["up", "down"])).forecast(
+        100, rate="constant"
+    )
     assert result.fleet.loc["failures", "expected"] == 0
     assert result.fleet.loc["failures", "upper"] == pytest.approx(3.689, abs=1e-3)
     assert result.fleet.loc["failures", "prediction_upper"] >= 4
@@ -173,13 +175,13 @@ def test_a_log_with_no_failure_bounds_the_forecast():
 
 def test_a_unit_older_than_every_failure_is_marked():
     rows = [(unit, "up", "down", 10 + unit) for unit in range(20)] + [("old", "up", None, 100)]
-    row = smc.fit(log_of(*rows), absorbing="down").forecast(10).units.loc["old"]
+    row = smc.fit(log_of(*rows), absorbing="down").forecast(10, rate="constant").units.loc["old"]
     assert row["extrapolated"] and row["lower"] < row["probability"] < row["upper"] < 1
 
 
 def test_absorbed_units_add_certain_downtime():
     model = smc.SemiMarkovChain({("up", "down"): (1, smc.Geometric(0.02))}, down=["down"])
-    result = smc.fit(model.simulate(40, units=100, seed=4), absorbing="down").forecast(10)
+    result = smc.fit(model.simulate(40, units=100, seed=4), absorbing="down").forecast(10, rate="constant")
     dead = result.units[result.units["state"] == "down"]
     assert (dead[["probability", "upper", "expected_failures"]] == 0).all(axis=None)
     assert (dead["expected_downtime"] == 10).all() and (dead["remark"] == "absorbed").all()
@@ -188,7 +190,7 @@ def test_absorbed_units_add_certain_downtime():
 
 def test_a_record_that_ends_on_absorption_has_not_left():
     rows = [(unit, "up", "down", 10 * unit) for unit in range(1, 9)] + [(0, "up", None, 100)]
-    assert smc.fit(log_of(*rows), absorbing="down").forecast(10).units["counted"].all()
+    assert smc.fit(log_of(*rows), absorbing="down").forecast(10, rate="constant").units["counted"].all()
 
 
 def test_units_that_left_are_listed_but_not_counted(paths):
@@ -196,10 +198,10 @@ def test_units_that_left_are_listed_but_not_counted(paths):
         [paths.sojourns, pd.DataFrame([{"unit": -1, "state": "new", "duration": 9, "start": 0, "age": 0}])]
     )
     log = smc.Trajectories.from_sojourns(table, down=["down"])
-    result = smc.fit(log).forecast(10)
+    result = smc.fit(log).forecast(10, rate="constant")
     assert result.units.index[~result.units["counted"]].tolist() == [-1]
     assert result.units.loc[-1, "remark"] == "left early" and "1 unit." in " ".join(result.notes)
-    everyone = smc.fit(log).forecast(10, units=log.units).fleet.loc["failing units", "expected"]
+    everyone = smc.fit(log).forecast(10, rate="constant", units=log.units).fleet.loc["failing units", "expected"]
     assert everyone == pytest.approx(result.fleet.loc["failing units", "expected"] + result.units["probability"][-1])
 
 
@@ -207,25 +209,28 @@ def test_drift_from_rounding_does_not_pass_for_leaving():
     outages = [("flapping", day + 0.2, day + 0.3) for day in range(0, 60, 3)] + [("calm", 30, 34)]
     frame = pd.DataFrame(outages, columns=["unit", "start", "end"])
     log = smc.read_log(frame, unit="unit", start="start", end="end", window=(0, 100), step=1, fleet_size=5)
-    assert smc.fit(log).forecast(10).units["counted"].all()
+    assert smc.fit(log).forecast(10, rate="constant").units["counted"].all()
 
 
 def test_an_age_that_the_fit_rules_out_has_no_estimate():
     fit = smc.fit(log_of(*[(unit, "up", "down", 5 + unit) for unit in range(9)]), absorbing="down")
     others = log_of(("old", "up", None, 3, 40), ("young", "up", None, 3, 0), states=fit.states)
-    result = fit.forecast(4, paths=others)
+    result = fit.forecast(4, rate="constant", paths=others)
     assert result.units.loc["old", ["probability", "lower", "upper", "expected_failures"]].isna().all()
     assert result.units.loc["old", "remark"] == "no estimate"
     assert result.fleet.loc["failures", "expected"] == pytest.approx(3 / 9)
     with pytest.raises(smc.UndefinedError, match="no sojourn as old"):
-        fit.forecast(4, paths=others, units="old")
+        fit.forecast(4, rate="constant", paths=others, units="old")
 
 
 def test_clustered_errors_widen_the_totals_of_units_that_differ():
     fleets = (wearing(scale).simulate(300, units=20, seed=5).sojourns for scale in (0.3, 3))
     table = pd.concat(rows.assign(unit=rows["unit"].astype(int) + 20 * number) for number, rows in enumerate(fleets))
     fit = smc.fit(smc.Trajectories.from_sojourns(table, down="down"))
-    assert fit.forecast(20, cluster=True).fleet["se"]["failures"] > 1.5 * fit.forecast(20).fleet["se"]["failures"]
+    assert (
+        fit.forecast(20, rate="constant", cluster=True).fleet["se"]["failures"]
+        > 1.5 * fit.forecast(20, rate="constant").fleet["se"]["failures"]
+    )
 
 
 def test_lengths_are_in_the_units_of_the_log(paths):
@@ -250,6 +255,7 @@ def test_prediction_limits_are_those_of_known_laws():
         (0.5, {}, "at least one step"),
         ([1, 2], {}, "one length of time"),
         (5, {"level": 95}, "level"),
+        (5, {"rate": "rising"}, "rate must be"),
         (5, {"age": 3}, "no age="),
         (5, {"units": ["nobody"]}, "Unknown unit"),
         (5, {"paths": "log.csv"}, "must be Trajectories"),

@@ -240,7 +240,7 @@ class InspectedFit(VisitsFit):
         return table.assign(true=self.parts.space.index()[states[rows]], probability=chances[histories.owner[rows]])
 
     def forecast(  # type: ignore[override]
-        self, horizon: Length, *, level: float = 0.95, units: Iterable[Hashable] | None = None
+        self, horizon: Length, *, level: float = 0.95, rate: str = "constant", units: Iterable[Hashable] | None = None
     ) -> Forecast:
         """Each unit's chance of failing before a next visit `horizon` after its last, and the fleet's totals.
 
@@ -249,12 +249,15 @@ class InspectedFit(VisitsFit):
         Args:
             horizon: The time from a unit's last visit to its next, such as "365d".
             level: The level of the confidence and prediction intervals.
+            rate: Only "constant", as visits do not date failures well enough to show a drifting rate.
             units: The units in service, by default all.
 
         Returns:
             A `Forecast`. Its `units` also have `already_down`, the chance of having been down at the last visit.
         """
         check_interval_options(level, "auto")
+        if rate != "constant":
+            raise UndefinedError('Visits do not date failures well enough to show a drift, so rate must be "constant".')
         return forecast_inspected(self._solution, self.coded.failed, horizon, level, units)
 
     def prevalence(self, bins: int = 12) -> pd.DataFrame:

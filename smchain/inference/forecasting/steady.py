@@ -1,0 +1,120 @@
+"""The forecast if the fitted model holds: units are alike, fail independently, and the calendar plays no part."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smchain.inference.estimate import Numbers
+from smchain.inference.forecasting.expectations import Expectation, Starts
+from smchain.inference.forecasting.prediction import Cases, amount_limits, count_limits
+from smchain.inference.intervals.estimation import estimate_of
+from smchain.inference.intervals.options import Request
+from smchain.inference.parts import KernelParts
+from smchain.models.query import Layout, Query
+from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.sensitivity import Answer
+
+FAILURES, FAILING, DOWNTIME = "failures", "failing units", "downtime"
+
+
+class Total(NamedTuple):
+    """A fleet's total, in steps if it is a time. `variance` is that of the error of predicting it, by its `law`."""
+
+    expected: float
+    se: float
+    lower: float
+    upper: float
+    prediction_lower: float
+    prediction_upper: float
+    extrapolated: bool
+    variance: float
+    law: Cases | None
+
+
+class SteadyForecast:
+    """What the fit expects of some units over `horizon` steps. Units in the same place are worked out once."""
+
+    def __init__(self, parts: KernelParts, starts: Starts, horizon: int, request: Request) -> None:
+        self.parts, self.horizon, self._request = parts, horizon, request
+        distinct, position = np.unique(np.c_[starts.state, starts.age, starts.known], axis=0, return_inverse=True)
+        self._starts, self._position = Starts(distinct[:, 0], distinct[:, 1], distinct[:, 2] > 0), position.ravel()
+        self._outcomes: dict[str, Callable[[Kernel, np.ndarray, int], Expectation]] = {
+            FAILURES: Expectation.renewals if parts.repairs == "instant" else Expectation.failures,
+            FAILING: Expectation.failing,
+        }
+        if parts.repairs == "timed":
+            self._outcomes[DOWNTIME] = Expectation.downtime
+        self._fitted = functools.cache(lambda name: self._outcomes[name](parts.estimator.kernel, parts.down, horizon))
+        self._means = functools.cache(lambda name: self._fitted(name).answer(self._starts, len(parts.space)).value)
+        self._variances = functools.cache(lambda name: self._fitted(name).variances(self._starts, self._means(name)))
+
+    @property
+    def has_downtime(self) -> bool:
+        return DOWNTIME in self._outcomes
+
+    def means(self, name: str) -> np.ndarray:
+        """Each unit's mean outcome, which is NaN where the fit has no sojourn as old."""
+        return self._means(name)[self._position]
+
+    def variances(self, name: str) -> np.ndarray:
+        """The variance of each unit's outcome, by chance alone."""
+        if name == FAILING:
+            return self.means(name) * (1 - self.means(name))
+        return self._variances(name)[self._position]
+
+    def probabilities(self, listed: np.ndarray) -> Numbers:
+        """The chance of failing of each unit in the mask `listed`, with its confidence interval."""
+        needed, position = np.unique(self._position[listed], return_inverse=True)
+        numbers = self._estimate("probability of failing", FAILING, self._starts.take(needed))
+        return Numbers(*(part[position, 0] for part in vars(numbers).values()))
+
+    def lost(self, weights: np.ndarray) -> float:
+        """The downtime that is certain, of so many of each unit."""
+        is_lost = (self.parts.estimator.declared & self.parts.down)[self._starts.state[self._position]]
+        return float(self.horizon) * float(weights[is_lost].sum())
+
+    def totals(self, weights: np.ndarray) -> dict[str, Total]:
+        """Those of so many of each unit. They share one estimate, so its error is that of their sum, as a whole."""
+        size, used, level = float(weights.sum()), weights > 0, self._request.level
+        by_start, lost = np.bincount(self._position, weights), self.lost(weights)
+        starts, shares = self._starts.take(by_start > 0), by_start[by_start > 0] / size
+        totals: dict[str, Total] = {}
+        for name in self._outcomes:
+            total = self._estimate(f"fleet's {name}", name, starts, shares, lost / size if name == DOWNTIME else 0.0)
+            mean, se, lower, upper = (
+                size * part.item() for part in (total.estimate, total.se, total.lower, total.upper)
+            )
+            variance = self.variances(name)[used] @ weights[used] + se**2
+            if name == DOWNTIME:
+                low, high = amount_limits(mean, variance, level, lost, size * self.horizon)
+                # A smooth law misses the chance that nothing fails at all.
+                low = low if totals[FAILURES].prediction_lower else lost
+            else:
+                low, high = count_limits(mean, variance, level, size if name == FAILING else np.inf)
+            # Where the log shows no spread, the confidence interval allows for what was never seen.
+            low, high = min(low, np.rint(max(lower, 0))), max(high, np.rint(upper))
+            law = Cases.single(mean, variance)
+            totals[name] = Total(mean, se, lower, upper, low, high, total.extrapolated.item(), variance, law)
+        return totals
+
+    def _estimate(
+        self, title: str, name: str, starts: Starts, shares: np.ndarray | None = None, floor: float = 0.0
+    ) -> Numbers:
+        """Each start's outcome in steps, or their mean with weights `shares`."""
+        parts = self.parts
+
+        def evaluate(kernel: Kernel) -> list[Answer]:
+            is_fitted = kernel is parts.estimator.kernel
+            outcome = self._fitted(name) if is_fitted else self._outcomes[name](kernel, parts.down, self.horizon)
+            answer = outcome.answer(starts, kernel.size, shares)
+            return [replace(answer, value=np.maximum(answer.value, floor), floor=floor)]
+
+        outputs = pd.RangeIndex(len(starts.age)) if shares is None else None
+        layout = Layout(title, "probability" if shares is None else "count", parts.clock, outputs)
+        return estimate_of(parts, Query(layout, evaluate), self._request).numbers
