@@ -60,7 +60,7 @@ def test_a_log_with_no_failure_gives_bounds():
     assert "No failure" in fit.warnings[0]
     with pytest.raises(smc.UndefinedError, match="no down state"):
         fit.mttr()
-    with pytest.raises(smc.UndefinedError, match="no usable sojourn in 'down'"):
+    with pytest.raises(smc.UndefinedError, match="no usable stay in 'down'"):
         fit.mttr(start="down")
     with pytest.warns(smc.SmchainWarning, match="'down'"):
         assert np.isnan(fit.mean_holding_times().estimate["down"])

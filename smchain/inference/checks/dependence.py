@@ -50,7 +50,7 @@ def next_state(counts: Counts, state: int) -> ChiSquare:
     table = independence_table(spells, classes).pooled(ordered=True, least=_LEAST_IN_TABLE)
     if table is None:
         return ChiSquare() if classes.any() else INAPPLICABLE
-    return table.finding(counts.states, state, lambda members: f"among sojourns of {words(members)}")
+    return table.finding(counts.states, state, lambda members: f"among stays of {words(members)}")
 
 
 def _following_a_jump(rows: Sojourns, state: int) -> np.ndarray:
@@ -74,7 +74,7 @@ def previous_state(paths: Trajectories, state: int) -> ChiSquare:
 
 def previous_sojourn(paths: Trajectories, state: int) -> ChiSquare:
     own = _following_a_jump(paths.arrays, state)
-    return _after(paths, state, own, own - 1, "after a sojourn of {}")
+    return _after(paths, state, own, own - 1, "after a stay of {}")
 
 
 def previous_visit(paths: Trajectories, state: int) -> ChiSquare:

@@ -14,6 +14,7 @@ from smchain.inference.parts import KernelParts
 _ALPHA = 0.004  # for each of the causes
 # The least `size` that matters. 0.02 is a rate that changes by a third half-way.
 _LEAST_SIZE = {"units": 0.1, "mid_life": 0.02, "drift": 0.02, "shocks": 0.2, "law": 0.05}
+_CLOSE = 0.8  # of the best gain
 
 
 class Cause(NamedTuple):
@@ -33,11 +34,17 @@ def diagnose(history: History, *, is_markov: bool = False, has_covariates: bool 
     found = {name: test for name, test in tests.items() if test.p_value < _ALPHA and test.size >= _LEAST_SIZE[name]}
     if not found:
         return None
-    # The other tests assume no law, and their options are those of the semi-Markov fit.
-    name = "law" if is_markov and "law" in found else max(found, key=lambda each: found[each].gain)
+    best = max(test.gain for test in found.values())
+    close = sorted(
+        (name for name in found if found[name].gain >= min(_CLOSE * best, best)), key=lambda name: -found[name].gain
+    )
+    # Units that differ mimic the other causes, and so win a close call.
+    name = "law" if is_markov and "law" in found else "units" if "units" in close else close[0]
     finding, remedy = _wording(name, found[name], history, is_markov)
     if is_markov and name in ("units", "mid_life"):
         remedy += " That needs the semi-Markov model, smchain.fit (no --model)."
+    if not is_markov and name != "mid_life" and "mid_life" in close:
+        remedy += ' A log that begins mid-life would look much the same: see first_sojourn="ongoing".'
     return Cause(name, finding, remedy)
 
 
@@ -65,15 +72,15 @@ def _wording(name: str, found: Departure, history: History, is_markov: bool) -> 
     if name == "units":
         return (
             f"Units differ: {seen}.",
-            "The model takes them to be alike. Allow for that with frailty=True (--frailty).",
+            "The model takes units to be alike. Allow for that with frailty=True (--frailty).",
         )
     if name == "mid_life":
         return f"The log seems to begin mid-life: {seen}.", (
-            'The model takes them to be new when first seen. If they were not, use first_sojourn="ongoing" '
+            'The model takes units to be new when first seen. If they were not, use first_sojourn="ongoing" '
             "(--first-sojourn ongoing)."
         )
     if name == "drift":
-        window = f"{found.since} {moment_text(history.clock, history.end.max())}"
+        window = f"{found.since} {moment_text(history.clock, history.last_step)}"
         return f"The failure rate changes over time: {seen}.", (
             f"The model averages over the whole log. For the fleet as it is now, read the log with --window {window} "
             "(window=)."

@@ -161,7 +161,7 @@ class FleetDepartures:
         statistic = max(2 * (fitted.likelihood - self._plain.likelihood), 0)
         shape = 1 / max(fitted.variance, _VARIANCES[0])
         tenth = special.gammaincinv(shape, 0.9) / shape
-        words = f"at equal ages, one unit in ten fails over {tenth:.1f} times as often as the average"
+        words = f"one unit in ten fails over {tenth:.1f} times as often as the average"
         # A variance cannot be negative, which halves the p-value.
         test = ChiSquare(_as_chi_square(special.log_ndtr(-math.sqrt(statistic))) if statistic else 0.0, 1, words)
         return Departure(test, fitted.variance, statistic - 2)
@@ -204,7 +204,7 @@ class FleetDepartures:
         rates = [(count + 0.5) / np.maximum(exposure, 1e-300) for count, exposure in (before, after)]
         cut = int(np.argmax(before[0] * np.log(rates[0]) + after[0] * np.log(rates[1])))
         since = moment_text(clock, edges[cut + 1])
-        words = f"since {_when(since)}, units fail {_times(rates[1][cut] / rates[0][cut])} as often as before"
+        words = f"since {_when(since)}, units fail {_times(rates[1][cut] / rates[0][cut])} as often as before, for the same time since a repair"
         return self._ratio_test(fitted, len(np.unique(pieces.period)) - 1, words, since)
 
     def shocks(self) -> Departure:

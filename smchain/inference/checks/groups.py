@@ -20,7 +20,7 @@ from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import Sojourns
 
 Group = Trajectories | HasParts
-GROUPS = Assumption("groups", "Do the groups behave alike?", "the groups differ", "a state whose sojourns vary")
+GROUPS = Assumption("groups", "Do the groups behave alike?", "the groups differ", "a state whose stays vary")
 # With fewer units in a group, their spread cannot be told.
 _LEAST_UNITS = 10
 _MOST_GROUPS = 100

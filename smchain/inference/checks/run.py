@@ -23,38 +23,38 @@ ASSUMPTIONS = {
             "markov",
             "Would a Markov chain do?",
             "the chance of leaving a state changes with the time spent there",
-            "sojourns of more than one step",
+            "stays of more than one step",
         ),
-        Assumption("family", "Do the fitted laws fit?", "the fitted laws miss the data", "a state whose sojourns vary"),
+        Assumption("family", "Do the fitted laws fit?", "the fitted laws miss the data", "a state whose stays vary"),
         Assumption(
             "next_state",
-            "Is a sojourn's length unrelated to the next state?",
-            "the length of a sojourn depends on the next state",
-            "a state that is left for two different states, after sojourns that vary",
+            "Is a stay's length unrelated to the next state?",
+            "the length of a stay depends on the next state",
+            "a state that is left for two different states, after stays that vary",
         ),
         Assumption(
             "previous_state",
             "Is the previous state forgotten?",
             "the process remembers the previous state",
-            "a state that is entered from two different states, and whose sojourns vary",
+            "a state that is entered from two different states, and whose stays vary",
         ),
         Assumption(
             "previous_sojourn",
-            "Is the length of the previous sojourn forgotten?",
-            "the process remembers the length of the previous sojourn",
-            "two sojourns in a row that both vary",
+            "Is the length of the previous stay forgotten?",
+            "the process remembers the length of the previous stay",
+            "two stays in a row that both vary",
         ),
         Assumption(
             "previous_visit",
             "Is the last visit to the same state forgotten?",
             "the process remembers its last visit to a state, or units differ",
-            "a state that a unit visits twice, and whose sojourns vary",
+            "a state that a unit visits twice, and whose stays vary",
         ),
         Assumption(
             "calendar_time",
             "Is the process stable over calendar time?",
             "the process changes over calendar time",
-            "a state whose sojourns vary",
+            "a state whose stays vary",
         ),
         Assumption("units", "Are the units alike?", "units differ", "several units that are repaired, and no frailty"),
         Assumption(
@@ -100,11 +100,11 @@ def _obstacle(parts: FitParts, name: str) -> str:
     if name == "family" and parts.settings.family is None:
         return 'a parametric fit, such as smchain.fit(log, family="weibull")'
     if name in {*_FROM_PATHS, *_OF_THE_FLEET} and parts.paths is None:
-        return "the order of the sojourns, and this fit holds only their counts. Fit the log again"
+        return "the order of the stays, and this fit holds only their counts. Fit the log again"
     if name in _OF_THE_FLEET and (not parts.down.any() or parts.repairs == "never"):
         return "units that fail and are repaired"
     if name == "calendar_time" and parts.repairs == "never":
-        return "the dates of the sojourns, and this log holds only lifetimes"
+        return "the dates of the stays, and this log holds only lifetimes"
     return ""
 
 

@@ -24,7 +24,7 @@ from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout
 
-EXPONENTIAL = Note("exponential", "Every sojourn is assumed to be exponential.")
+EXPONENTIAL = Note("exponential", "Every stay is assumed to be exponential.")
 # Without start=, these are answered from every state.
 _BY_START = (
     "transition_function",
@@ -113,7 +113,7 @@ class MarkovProcessFit(MarkovFit):
         if coarse := space.chosen(shortest > 5 + self._jumps.sum(axis=1) / 2):
             yield Note(
                 "coarse_step",
-                "Most sojourns in {states} last one step, so the rates out may be too low. Read the log with a "
+                "Most stays in {states} last one step, so the rates out may be too low. Read the log with a "
                 "shorter step.",
                 warns=True,
                 values={"states": listing(coarse)},

@@ -34,29 +34,29 @@ def assumption_notes(parts: KernelParts) -> Iterator[Note]:
         yield Note(
             "first_sojourn_new",
             "Each {unit} is taken to enter its first state when its observation starts. If the log begins "
-            'mid-sojourn, use first_sojourn="ongoing" (--first-sojourn ongoing).',
+            'mid-life, use first_sojourn="ongoing" (--first-sojourn ongoing).',
             values={"unit": "unit of no known age" if aged else "unit"},
         )
     if aged:
         yield Note(
             "known_age",
-            "Sojourns of known age when first seen, counted only from that age on: {sojourns}.",
+            "Stays of known age when first seen, counted only from that age on: {sojourns}.",
             counts={"sojourns": aged},
         )
     if unknown:
         use = "set aside" if settings.family is None else "taken to be met at random in a stationary process"
         yield Note(
             "unknown_first_age",
-            "Sojourns of unknown age when first seen, {use}: {sojourns}.",
+            "Stays of unknown age when first seen, {use}: {sojourns}.",
             counts={"sojourns": unknown},
             values={"use": use},
         )
     if settings.censoring == "drop":
-        yield Note("censored_dropped", "Censored sojourns dropped: {sojourns}.", counts={"sojourns": parts.censored})
+        yield Note("censored_dropped", "Unfinished stays dropped: {sojourns}.", counts={"sojourns": parts.censored})
     if settings.dependence in _DEPENDS_ON:
         yield Note(
             "dependence",
-            "The length of a sojourn is taken to depend on {what}.",
+            "The length of a stay is taken to depend on {what}.",
             values={"what": _DEPENDS_ON[settings.dependence]},
         )
     if settings.cluster:
@@ -66,7 +66,7 @@ def assumption_notes(parts: KernelParts) -> Iterator[Note]:
     if parts.estimator.unseen.any():
         yield Note(
             "unseen_states",
-            "The log has no usable sojourn in {states}.",
+            "The log has no usable stay in {states}.",
             values={"states": listing(parts.space.chosen(parts.estimator.unseen))},
         )
 
@@ -99,7 +99,7 @@ def data_warnings(parts: KernelParts) -> Iterator[Note]:
     if parts.settings.censoring == "drop" and parts.censored > _NOTABLE * parts.sojourns:
         yield Note(
             "dropping_biases",
-            "Dropping the censored sojourns ({percent:.0f} % of all) makes sojourns look shorter than they are. The "
+            "Dropping the unfinished stays ({percent:.0f} % of all) makes stays look shorter than they are. The "
             "default estimator uses them.",
             warns=True,
             details={"percent": 100 * parts.censored / parts.sojourns},
@@ -120,7 +120,7 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
     if tail := hazards.tail:
         yield Note(
             "extrapolation",
-            "Extrapolation: an estimated {percent:.3g} % of the sojourns in {state} outlast the longest one observed "
+            "Extrapolation: an estimated {percent:.3g} % of the stays in {state} outlast the longest one observed "
             "({longest}). They are continued at the constant rate of the oldest {ended:.0f} that ended, and figures "
             "that depend on this are marked.",
             warns=bool(tail.mass > _NOTABLE),
@@ -134,7 +134,7 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
     if hazards.first_entry:
         yield Note(
             "late_entry",
-            "No sojourn in {state} was under observation at an age under {age}, so the figures and their intervals "
+            "No stay in {state} was under observation at an age under {age}, so the figures and their intervals "
             "are for a unit that reached that age.",
             warns=hazards.first_entry > _NOTABLE * hazards.oldest,
             values={"state": state},
@@ -143,7 +143,7 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
     if np.isfinite(age := hazards.first_unwatched_age(hazards.first_entry)):
         yield Note(
             "unwatched_age",
-            "No sojourn in {state} was under observation at an age of {age}. The estimates assume that none ends at "
+            "No stay in {state} was under observation at an age of {age}. The estimates assume that none ends at "
             "such ages, so they hold only for units that are already older.",
             warns=True,
             values={"state": state},
@@ -154,7 +154,7 @@ def hazard_notes(hazards: StateHazards, state: str, clock: Clock) -> Iterator[No
     if alone > max(_NOTABLE, 3 / max(hazards.sojourns, 1)):
         yield Note(
             "alone_at_risk",
-            "The end of the law of {state} ({percent:.0f} % of its sojourns) rests on one sojourn that ended with no "
+            "The end of the law of {state} ({percent:.0f} % of its stays) rests on one stay that ended with no "
             "other at risk. Means and late figures may be too low, and intervals too narrow.",
             warns=True,
             values={"state": state},
@@ -173,8 +173,8 @@ def tail_warnings(parts: KernelParts, assumption: str) -> Iterator[Note]:
         if mass > _NOTABLE or share > _NOTABLE_IN_A_MEAN:
             yield Note(
                 "extrapolation",
-                "Extrapolation: by the fitted laws, {percent:.3g} % of the sojourns in {state!r} outlast the longest "
-                "one observed ({longest}), and {of_mean:.0f} % of the mean sojourn accrues after that. This rests on "
+                "Extrapolation: by the fitted laws, {percent:.3g} % of the stays in {state!r} outlast the longest "
+                "one observed ({longest}), and {of_mean:.0f} % of the mean stay accrues after that. This rests on "
                 "{assumption}, and figures that depend on it are marked.",
                 warns=True,
                 values={"state": parts.space.labels[state], "assumption": assumption},

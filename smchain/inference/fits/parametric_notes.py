@@ -45,7 +45,7 @@ def family_notes(estimator: Parametric, asked: Families | None, states: Sequence
 
 def _law_notes(law: FittedLaw, irregular: np.ndarray) -> Iterator[Note]:
     def few_sojourns(kind: str, ending: str, **values: object) -> Note:
-        template = "The law of {law} rests on {completed:completed sojourn}" + ending
+        template = "The law of {law} rests on {completed:completed stay}" + ending
         return Note(kind, template, warns=True, counts={"completed": law.completed}, values={"law": law.name, **values})
 
     if law.asked == "auto" and not law.candidates:
@@ -64,9 +64,9 @@ def _law_notes(law: FittedLaw, irregular: np.ndarray) -> Iterator[Note]:
             values={"law": law.name},
         )
     elif irregular.any():
-        cause = "its sojourns hardly vary in length, or too few have ended"
+        cause = "its stays hardly vary in length, or too few have ended"
         if not irregular.all():
-            cause = "its sojourns vary no more than a Poisson law's, or far more than this family allows"
+            cause = "its stays vary no more than a Poisson law's, or far more than this family allows"
         yield Note(
             "law_on_boundary",
             "The {family} law of {law} sits on a boundary of its family: {cause}. Its intervals come from the profile "

@@ -58,7 +58,7 @@ def clusters_for(parts: KernelParts, request: Request) -> Clusters | None:
         cluster = parts.units >= FEW_UNITS
         if not cluster:
             message = (
-                f"With only {parts.units} units the bootstrap resamples sojourns, which takes the units to be alike. "
+                f"With only {parts.units} units the bootstrap resamples stays, which takes the units to be alike. "
                 "Give cluster=True to resample the units, or cluster=False to agree."
             )
             warnings.warn(message, SmchainWarning, stacklevel=2)
@@ -106,7 +106,7 @@ def _rests_on_no_data(parts: KernelParts, name: str, answers: Sequence[Answer]) 
     needed = np.stack([answer.visits() > 0 for answer in answers], axis=2) & unseen[:, None, None]
     blank = needed.any(axis=0)
     if blank.any():
-        cause = f"the log has no usable sojourn in {listing(parts.space.chosen(needed.any(axis=(1, 2))))}"
+        cause = f"the log has no usable stay in {listing(parts.space.chosen(needed.any(axis=(1, 2))))}"
         if blank.any(axis=0).all():
             raise UndefinedError(f"The {name} cannot be estimated: {cause}.")
         warnings.warn(f"Part of the {name} is NaN: {cause}.", SmchainWarning, stacklevel=2)

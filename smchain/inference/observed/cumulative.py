@@ -56,7 +56,7 @@ class MeanCumulative:
         value, se, lower, upper = (self._first_failures if history.never_repaired else self._nelson)(reached, level)
         asked, place = np.unique(steps, return_inverse=True)
         with np.errstate(divide="ignore"):  # Where nothing failed yet, the Poisson bound.
-            unseen = unseen_events(level) / self._watched(asked)[place] * (steps > 0)
+            unseen = np.where(steps > 0, unseen_events(level) / self._watched(asked)[place], 0)
         upper = np.where(value > 0, upper, -np.expm1(-unseen) if history.never_repaired else unseen)
         known = (steps <= self.oldest) | (history.never_repaired & (value == 1))
         value, se, lower, upper = (np.where(known, each, np.nan)[:, None] for each in (value, se, lower, upper))

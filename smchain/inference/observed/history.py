@@ -100,6 +100,12 @@ class History:
         return (is_dated or not self.never_repaired) and self.end.max() > self.start.min()
 
     @property
+    def last_step(self) -> int:
+        """When observation ended. Rounding scatters the units' ends around a common one, which their median finds."""
+        ends = self.end[np.roll(self.rows.is_first, -1)]
+        return int(np.median(ends[ends >= ends.max() - 0.02 * (ends.max() - self.start.min())]))
+
+    @property
     def untimed_repairs(self) -> float:
         """The failures after which a unit is next seen up, with nothing known of the time in between."""
         unseen = self.is_down & (self.rows.duration == 0) & (self.rows.next_state == CENSORED)

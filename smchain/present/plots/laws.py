@@ -38,12 +38,12 @@ def plot_laws(parts: FitParts, state: Hashable | None, ax: Axes | np.ndarray | N
     if state is not None:
         code = parts.space.code(state, "state")
         if code not in left:
-            raise UndefinedError(f"No sojourn of known age in {state!r} is seen to end, so there is no law to draw.")
+            raise UndefinedError(f"No stay of known age in {state!r} is seen to end, so there is no law to draw.")
         if isinstance(ax, np.ndarray):
             raise SmchainError("With state=, ax must be one Axes.")
         return _plot_law(parts, observed, code, styled_axes(ax))
     if not left:
-        raise UndefinedError("No sojourn of known age is seen to end, so there is no law to draw.")
+        raise UndefinedError("No stay of known age is seen to end, so there is no law to draw.")
     axes = _panels(len(left)) if ax is None else np.asarray(ax, dtype=object).ravel()
     if len(axes) != len(left):
         raise SmchainError(f"ax must hold {len(left)} Axes, one a state, not {len(axes)}. Or name one state=.")

@@ -40,7 +40,7 @@ def plot_timeline(
     """
     max_units = whole_number(max_units, "max_units")
     if not len(paths.arrays):
-        raise SmchainError("There is nothing to draw: the trajectories hold no sojourn.")
+        raise SmchainError("There is nothing to draw: the trajectories hold no stay.")
     fleet = len(paths.units)
     if units is None:
         codes = np.linspace(0, fleet - 1, min(fleet, max_units)).round().astype(int)
@@ -52,7 +52,7 @@ def plot_timeline(
     if len(codes) < fleet:
         remarks.append(f"{len(codes):,} of {fleet:,} units" + (", spread evenly" if units is None else ""))
     if len(bars) > _MOST_BARS:
-        remarks.append(f"the first {_MOST_BARS:,} of their {len(bars):,} sojourns")
+        remarks.append(f"the first {_MOST_BARS:,} of their {len(bars):,} stays")
         bars = bars.take(np.argsort(bars.start, kind="stable")[:_MOST_BARS])
 
     ax = styled_axes(ax, (8.0, 1.7 + min(0.3 * len(codes), 1.2 + 0.1 * len(codes), 7.0)))

@@ -23,7 +23,9 @@ from smchain.present.text.estimates import (
 
 class OverTimeSection(Section):
     def summary(self) -> Iterator[Block]:
-        curves = [curve for curve in self.findings.points.values() if curve is not None]
+        # A unit that is never repaired is expected to fail with the chance that reliability already gives.
+        shown = ["reliability"] if self.fit.parts.repairs == "never" else self.findings.points
+        curves = [curve for name in shown if (curve := self.findings.points[name]) is not None]
         if not curves:
             return
         rows = [

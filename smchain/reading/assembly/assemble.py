@@ -265,7 +265,7 @@ def _cut_to_window(
     late = inside & (spells.end > last)
     outside = ~inside & np.isfinite(spells.start)
     if is_outage is None:
-        log.notes.tally("sojourns_outside_window", outside.sum(), "Sojourns outside the window, left out")
+        log.notes.tally("sojourns_outside_window", outside.sum(), "Stays outside the window, left out")
     else:
         dates = "" if log.options.roster is None else " or the roster's dates"
         log.notes.tally(
@@ -297,10 +297,10 @@ def _note_what_is_unseen(log: Log, spells: Spells, firsts: np.ndarray, entry: np
         "holes",
         holes.sum(),
         "Holes of unobserved time",
-        "The sojourn before each is censored, and no jump is counted across it.",
+        "The stay before each counts as unfinished, and no jump is counted across it.",
     )
-    notes.tally("unknown_age", np.isnan(spells.age).sum(), "Sojourns of unknown age, whose beginning was not seen")
-    notes.tally("known_age", (spells.age > 0).sum(), "Sojourns already under way when first observed, with a known age")
+    notes.tally("unknown_age", np.isnan(spells.age).sum(), "Stays of unknown age, whose beginning was not seen")
+    notes.tally("known_age", (spells.age > 0).sum(), "Stays already under way when first observed, with a known age")
     if log.lists_outages or snapshots or "time" not in log.options.columns:
         return
     begin_down = np.isin(spells.state[firsts], [log.states.index(label) for label in log.down])

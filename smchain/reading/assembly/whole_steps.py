@@ -111,7 +111,7 @@ def round_spells(
     """
     longest = _longest(spells, lengths)
     if longest / step > limit("SOJOURN_STEPS"):
-        finding = f"At a step of {axis.length_text(step)} the longest sojourn lasts {longest / step:,.0f} steps"
+        finding = f"At a step of {axis.length_text(step)} the longest stay lasts {longest / step:,.0f} steps"
         coarser = axis.length_text(choose_step(spells, lengths, axis, None))
         check_limit(
             "SOJOURN_STEPS", longest / step, finding, f"Give a longer {option('step')}, such as {coarser}, or none."
@@ -129,7 +129,7 @@ def round_spells(
         for total, each in zip(totals, (lengths[block], steps), strict=True):
             total += np.bincount(bins, each, len(states) + 1)[:-1]
         duration[block] = steps
-    notes.tally("instant_sojourns", instant, "Sojourns of no length, counted as one step")
+    notes.tally("instant_sojourns", instant, "Stays of no length, counted as one step")
     if moved:
         _note_rounding(totals[0], totals[1] * step, step, states, axis, notes)
     # Starts add up the rounded durations, so that sojourns that touch still do; a hole keeps a step at least.
@@ -161,7 +161,7 @@ def _note_rounding(
     if len(shifts) > len(largest):
         moved += " and the others by less"
     details = {"step": axis.length_text(step), "shifts": moved}
-    effect = "to steps of {step} moved the mean completed sojourn of {shifts}."
+    effect = "to steps of {step} moved the mean completed stay of {shifts}."
     if max(map(abs, shifts.values()), default=0) > COARSE_SHIFT:
         notes.warn("coarse_step", "Coarse step: rounding " + effect + " Give a shorter {--step}.", details=details)
     elif shifts:
@@ -169,6 +169,6 @@ def _note_rounding(
     for code in np.flatnonzero((true == 0) & (rounded > 0)).tolist():
         notes.warn(
             "step_is_mean",
-            "Coarse step: no sojourn in {state!r} has a length, so its mean is just the step.",
+            "Coarse step: no stay in {state!r} has a length, so its mean is just the step.",
             state=states[code],
         )

@@ -39,7 +39,7 @@ def test_the_next_state_check_is_pearsons_test_with_fixed_margins():
     paths = sojourns("a", np.repeat(["b", "c"] * 3, table.ravel()), np.repeat([1, 2, 3], table.sum(axis=1)))
     check = one_check(paths, "next_state")
     assert check.statistic == pytest.approx(stats.chi2_contingency(table).statistic * 121 / 122)
-    assert "among sojourns of up to 1 step, the log has 30 jumps from 'a' to 'b' against 22 expected" in check.sentence
+    assert "among stays of up to 1 step, the log has 30 jumps from 'a' to 'b' against 22 expected" in check.sentence
 
 
 def test_a_geometric_family_is_the_markov_check():

@@ -64,25 +64,15 @@ def test_mean_cumulative_failures_match_a_plain_sum(texts):
 
 # From R's survival 3.5-3: survfit(Surv(start, stop, event) ~ 1, id = unit), its cumhaz and robust std.chaz.
 def test_valve_seats_against_r(field_data):
-    table = pd.read_csv(field_data / "valve_seats.csv").set_axis(["unit", "end", "event"], axis=1)
-    table = table.assign(unit=table["unit"].factorize()[0], failed=table["event"] != "End")
-    table = table.sort_values(["unit", "end", "failed"], ascending=[True, True, False])
-    # In tenths of a day, so that two replacements on one day can follow one another.
-    table["end"] = 10 * table["end"] - table.duplicated(["unit", "end", "failed"], keep="last")
-    table["start"] = table.groupby("unit")["end"].shift(fill_value=0)
-    fit = smc.fit(gaps(table[["unit", "start", "end", "failed"]].to_numpy(dtype=int)))
-    curve = fit.mean_cumulative_failures([1000, 3000, 5000, 6500, 7000])
+    fit = smc.fit(smc.read_log(field_data / "valve_seats.csv"))
+    curve = fit.mean_cumulative_failures([100, 300, 500, 650, 700])
     mean = [0.146341463414634, 0.463414634146342, 0.808536585365854, 1.32046529133481, 1.54268751355703]
     error = [0.0551993371072554, 0.109607275665324, 0.149254940609431, 0.228505154950117, 0.311656074750563]
     assert [*curve.estimate, *curve.se] == pytest.approx(mean + error, abs=1e-9)
 
 
 def test_cgd_against_r(field_data):
-    table = pd.read_csv(field_data / "cgd.csv")
-    table["id"] = table["id"].factorize()[0]
-    curve = smc.fit(gaps(table[["id", "tstart", "tstop", "status"]].to_numpy())).mean_cumulative_failures(
-        [100, 200, 300]
-    )
+    curve = smc.fit(smc.read_log(field_data / "cgd.csv")).mean_cumulative_failures([100, 200, 300])
     assert list(curve.estimate) == pytest.approx([0.140749007936508, 0.285331751183295, 0.581337885640155], abs=1e-9)
     assert list(curve.se) == pytest.approx([0.0362182230059542, 0.055929268652977, 0.0954516620595596], abs=1e-9)
 

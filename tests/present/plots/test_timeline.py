@@ -48,5 +48,5 @@ def test_a_large_fleet_says_what_it_leaves_out():
 def test_a_very_long_path_is_cut_and_says_so():
     path = three_state().simulate(60_000, seed=0)
     ax = path.plot()
-    assert f"first 20,000 of their {len(path.sojourns):,} sojourns" in ax.get_title("left")
+    assert f"first 20,000 of their {len(path.sojourns):,} stays" in ax.get_title("left")
     assert ax.get_xlim()[1] == np.cumsum(path.sojourns["duration"])[19_999]

@@ -65,7 +65,7 @@ def test_a_negative_binomial_that_varies_too_little_becomes_poisson():
 @pytest.mark.parametrize("family", ["weibull", "negative_binomial", "lognormal", "auto"])
 def test_a_transition_seen_once_gets_no_shape(family):
     fit = fitted(family, [40], [25])
-    assert fit.families == {("u", "d"): "geometric"} and warns(fit, "1 completed sojourn")
+    assert fit.families == {("u", "d"): "geometric"} and warns(fit, "1 completed stay")
     assert fit.mttf().estimate == pytest.approx(65)
 
 
