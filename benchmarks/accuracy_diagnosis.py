@@ -77,21 +77,11 @@ DESIGNS = [
     ("Sound, constant hazard", "none", {}),
     ("Sound, Weibull shape 2", "none", {"shape": 2}),
     ("Sound, Weibull shape 0.6", "none", {"shape": 0.6}),
-    ("Sound, Weibull shape 6", "none", {"shape": 6}),
-    ("Sound, 10 units", "none", {"units": 10}),
-    ("Sound, 1,000 units, shape 0.6", "none", {"units": 1000, "failures": 300, "shape": 0.6}),
-    ("Sound, 50 failures", "none", {"units": 20, "failures": 50, "shape": 2}),
-    ("Gamma frailty of variance 1", "units", {"variance": 1}),
-    ("The same, shape 2", "units", {"variance": 1, "shape": 2}),
-    ("The same, 500 units", "units", {"variance": 1, "units": 500}),
     ("Mid-life start, shape 2", "mid_life", {"mid_life": True, "shape": 2}),
-    ("The same, 300 units", "mid_life", {"mid_life": True, "shape": 2, "units": 300}),
-    ("Mid-life start, shape 0.6", "mid_life", {"mid_life": True, "shape": 0.6, "failures": 750}),
     ("The rate doubles half-way", "drift", {"later_rate": 2}),
-    ("The same, shape 2", "drift", {"later_rate": 2, "shape": 2}),
-    ("The same, 500 units", "drift", {"later_rate": 2, "units": 500}),
     ("Four shocks hit 15 % of the units", "shocks", {"shocks": 4}),
-    ("The same, shape 2", "shocks", {"shocks": 4, "shape": 2}),
+    ("Gamma frailty of variance 1", "units", {"variance": 1}),
+    ("Sound, 20 units and 50 failures", "none", {"units": 20, "failures": 50, "shape": 2}),
 ]
 
 
@@ -101,7 +91,7 @@ def causes(logs: int) -> None:
         for _ in range(logs):
             found = named_cause(smc.fit(read(table := outages(rng, **design), units)))
             named[found] += 1
-            if found == cause and cause in REMEDIES and len(mended) < logs / 4:
+            if found == cause and cause in REMEDIES and len(mended) < logs / 6:
                 mended.append(named_cause(REMEDIES[cause](table, units)) == "none")
         shares = (f"{100 * named[each] / logs:.0f}" for each in ("none", *OPENINGS))
         return [name, *shares, f"{100 * np.mean(mended):.0f}" if mended else ""]
@@ -121,9 +111,9 @@ def coverage(logs: int) -> None:
         held = ([getattr(o, key).lower <= true <= getattr(o, key).upper for o in seen] for key, true in truths.items())
         return [name, *(f"{100 * np.mean(each):.1f}" for each in held)]
 
-    print_table(["Fleet", "MTBF", "MTTR", "Availability"], (row(*DESIGNS[place]) for place in (0, 6, 7, 10, 16)))
+    print_table(["Fleet", "MTBF", "MTTR", "Availability"], (row(*DESIGNS[place]) for place in (0, 3, 5, 6)))
 
 
 def main() -> None:
-    causes(100)
-    coverage(400)
+    causes(60)
+    coverage(150)

@@ -204,7 +204,8 @@ class FleetDepartures:
         rates = [(count + 0.5) / np.maximum(exposure, 1e-300) for count, exposure in (before, after)]
         cut = int(np.argmax(before[0] * np.log(rates[0]) + after[0] * np.log(rates[1])))
         since = moment_text(clock, edges[cut + 1])
-        words = f"since {_when(since)}, units fail {_times(rates[1][cut] / rates[0][cut])} as often as before, for the same time since a repair"
+        change = _times(rates[1][cut] / rates[0][cut])
+        words = f"since {_when(since)}, units fail {change} as often as before, for the same time since a repair"
         return self._ratio_test(fitted, len(np.unique(pieces.period)) - 1, words, since)
 
     def shocks(self) -> Departure:
