@@ -30,6 +30,7 @@ from .inference.fitting import fit as fit
 from .inference.fitting import fit_markov_process as fit_markov_process
 from .inference.forecasting.backtest import Backtest as Backtest
 from .inference.forecasting.forecast import Forecast as Forecast
+from .inference.observed.figures import Observed as Observed
 from .laws.base import SojournLaw as SojournLaw
 from .laws.discretised import Discretised as Discretised
 from .laws.families import DiscreteWeibull as DiscreteWeibull
