@@ -9,6 +9,7 @@ from smchain.present.sections.description import DescriptionSection, LogSection
 from smchain.present.sections.diagnosis import DiagnosisSection
 from smchain.present.sections.forecast import ForecastSection
 from smchain.present.sections.headlines import HeadlinesSection
+from smchain.present.sections.inspections import InspectionsSection
 from smchain.present.sections.laws import LawsSection
 from smchain.present.sections.markov import MarkovSection
 from smchain.present.sections.observed import ModesSection, ObservedSection, WhenAndWhereSection
@@ -34,6 +35,7 @@ BODY: tuple[type[Section], ...] = (
     StatesSection,
     LawsSection,
     MarkovSection,
+    InspectionsSection,
     RegressionSection,
     ChecksSection,
 )

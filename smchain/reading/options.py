@@ -19,7 +19,21 @@ from smchain.errors import LogError
 
 DATE_FORMATS = ("day-first", "month-first", "year-first", "excel", "unix", "elapsed", "numbers")
 TIMES = ("time", "start", "end")
-COLUMN_OPTIONS = ("unit", "time", "state", "start", "end", "duration", "next_state", "cause", "age", "event", "count")
+COLUMN_OPTIONS = (
+    "unit",
+    "time",
+    "state",
+    "start",
+    "end",
+    "duration",
+    "next_state",
+    "cause",
+    "age",
+    "event",
+    "count",
+    "lower",
+    "upper",
+)
 
 
 class ArrowTable(Protocol):
@@ -48,6 +62,11 @@ class _SharedKeywords(TypedDict, total=False):
     event: Hashable | None
     event_value: States | None
     count: Hashable | None
+    lower: Hashable | None
+    upper: Hashable | None
+    exact: States | None
+    sets: Mapping[Any, States] | None
+    thresholds: Sequence[float] | float | None
     ignore: Columns | None
     opens: States | None
     closes: States | None
@@ -130,6 +149,9 @@ class Options:
     sheet: str | None = None
     roster_sheet: str | None = None
     event_value: Any = None
+    exact: Any = None
+    sets: Any = None
+    thresholds: Any = None
     ignore: Any = None
     roster_age: Hashable | None = None  # `age`, once it is found to be a column of the roster
     by: Hashable | None = None
@@ -147,6 +169,7 @@ class Options:
         self.covariates = several(self.covariates)
         self.event_value, self.ignore = several(self.event_value), several(self.ignore)
         self.rename, self.where = _mapping(self.rename, "rename"), _conditions(_mapping(self.where, "where"))
+        self._settle_visits()
         self.roster_unit = several(self.roster_unit)
         check_option("span", self.span, ("window", "own"))
         check_option("missing_end", self.missing_end, ("open", "unknown"))
@@ -170,6 +193,20 @@ class Options:
         sizes = self.fleet_size.values() if by_group else [self.fleet_size]
         for size in sizes:
             _check_fleet_size(size)
+
+    def _settle_visits(self) -> None:
+        """The options that only one layout has choose it."""
+        self.exact, self.thresholds, self.sets = (
+            several(self.exact),
+            several(self.thresholds),
+            _mapping(self.sets, "sets"),
+        )
+        layouts = {name: "inspections" for name in ("exact", "sets", "thresholds") if getattr(self, name)}
+        layouts |= {name: "lifetimes" for name in ("lower", "upper") if name in self.columns}
+        for name, layout in layouts.items():
+            if self.layout not in (None, layout):
+                raise LogError(f"{option(name)} goes with {option('layout', layout)}, not with a log of {self.layout}.")
+            self.layout = layout
 
     def names(self, *roles: str) -> list[Hashable]:
         """The columns that play any of these roles."""

@@ -34,6 +34,11 @@ def read_log(
     ignore: Columns | None = None,
     opens: States | None = None,
     closes: States | None = None,
+    lower: Hashable | None = None,
+    upper: Hashable | None = None,
+    exact: States | None = None,
+    sets: Mapping[Any, States] | None = None,
+    thresholds: Sequence[float] | float | None = None,
     layout: str | None = None,
     down: States | None = None,
     states: Iterable[State] | None = None,
@@ -80,7 +85,12 @@ def read_log(
         count: The column with the number of like units that a row stands for.
         ignore: Columns that play no part, and about which nothing is asked.
         opens, closes: The values of the `state` column that open and close an outage.
-        layout: `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events`, `sojourns`, `lifetimes`,
+        lower, upper: The columns of the ages between which each life ends. An empty `upper` is a survivor.
+        exact: In inspections, the states whose entry is timed exactly.
+        sets: In inspections, a mapping from values of the `state` column to the states that each may stand for.
+        thresholds: In inspections, rising numbers that cut a column of scores into `states`, from the lowest.
+        layout: `inspections` (states seen only at visits, which make `Inspections`),
+            `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events`, `sojourns`, `lifetimes`,
             `episodes`, `failures` or `wide`.
         down: The down states.
         states: Every state, in order, visited or not.

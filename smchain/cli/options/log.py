@@ -31,7 +31,8 @@ _KEYWORDS = (
         Flag(
             "layout",
             "NAME",
-            "outages, events, changes, snapshots, intervals, sojourns, sequence, lifetimes, episodes, failures or wide",
+            "outages, events, changes, snapshots, inspections, intervals, sojourns, sequence, lifetimes, episodes, "
+            "failures or wide",
         ),
     ),
     FlagGroup(
@@ -41,6 +42,14 @@ _KEYWORDS = (
         Repeatable("closes", "VALUE", "value that closes one"),
         Repeatable("rename", "OLD=NEW", "rename or merge a state; OLD= makes it unobserved time (repeatable)"),
         Repeatable("states", "STATE", "list every state in order, visited or not (repeatable)"),
+    ),
+    FlagGroup(
+        "inspections and lives between two ages",
+        Repeatable("exact", "STATE", "a state whose entry is timed exactly (repeatable)"),
+        Repeatable("sets", "VALUE=STATE", "a value that stands for one of several states; repeat for each of them"),
+        Repeatable("thresholds", "SCORE", "cut a column of scores into states here (repeatable, rising)"),
+        Flag("lower", "COLUMN", "the age at which a unit was last seen up"),
+        Flag("upper", "COLUMN", "the age at which it was first seen failed; empty for a survivor"),
     ),
     FlagGroup(
         "fleet and time",
@@ -113,6 +122,9 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
         for column, value in pairs_of(keywords["where"], "--where", "COLUMN=VALUE"):
             conditions.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
         keywords["where"] = conditions
+    if "sets" in keywords:
+        members = pairs_of(keywords["sets"], "--sets", "VALUE=STATE")
+        keywords["sets"] = {value: [state for each, state in members if each == value] for value, _ in members}
     if "rename" in keywords:
         keywords["rename"] = dict(pairs_of(keywords["rename"], "--rename", "OLD=NEW"))
     if sizes := keywords.get("fleet_size"):

@@ -30,6 +30,7 @@ from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.numerics import elimination, stepping
 from smchain.numerics.m_matrix import off_diagonal
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.schedule import VisitsAsked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -218,7 +219,13 @@ class MarkovChain(MatrixMeasures, ReplaceableChain, Restartable, ChainMeasures):
         return self._semi_markov.loglikelihood(paths)
 
     def simulate(
-        self, horizon: Length, units: int = 1, seed: Seed = None, *, start: Start | None = None
+        self,
+        horizon: Length,
+        units: int = 1,
+        seed: Seed = None,
+        *,
+        start: Start | None = None,
+        visits: VisitsAsked | None = None,
     ) -> Trajectories:
         """Independent paths observed at times 0 to `horizon`. The cost follows the jumps, not the steps.
 
@@ -227,11 +234,12 @@ class MarkovChain(MatrixMeasures, ReplaceableChain, Restartable, ChainMeasures):
             units: How many units to simulate.
             seed: A whole number or a NumPy generator, for a repeatable result.
             start: A state, or a mapping from states to probabilities, in place of `initial`.
+            visits: The time between inspections, or a `Schedule`. The result is then `Inspections`.
 
         Returns:
             Trajectories, which `smchain.fit` takes.
         """
-        return self._semi_markov.simulate(horizon, units, seed, start=start)
+        return self._semi_markov.simulate(horizon, units, seed, start=start, visits=visits)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each step."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
+from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.forecasting.forecast import Forecast
@@ -46,7 +47,7 @@ class ForecastSection(Section):
 
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
-        if not isinstance(self.fit, Fit) or isinstance(self.fit, RegressionFit):
+        if not isinstance(self.fit, Fit | VisitsFit) or isinstance(self.fit, RegressionFit):
             raise SmchainError(f"--forecast cannot be used with a {self.fit.kind}. Leave out --model or --formula.")
         clock = self.fit.clock
         horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]

@@ -15,7 +15,9 @@ from smchain.errors import LogError
 from smchain.reading.assembly.earlier_time import date_first_spells
 from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
+from smchain.reading.assembly.visits import assemble_inspections
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
+from smchain.reading.layouts.inspections import VisitLayout
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.layouts.registry import LAYOUTS
@@ -26,6 +28,8 @@ from smchain.trajectories.sojourns import CENSORED
 
 def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None) -> Trajectories:
     """The histories of the units `members`, which own `log.rows`, and of others up to `fleet_size`."""
+    if isinstance(log.layout, VisitLayout):
+        return assemble_inspections(log, log.layout, members, fleet_size)
     notes, axis = log.notes, log.axis
     first, last = _window(log, members)
     entry, leaving = np.fmax(log.fleet.entry, first), np.fmin(log.fleet.exit, last)

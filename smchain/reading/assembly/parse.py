@@ -150,7 +150,7 @@ def load_log(source: Source, options: Options) -> Loaded:
     """The log and the roster. The options now spell columns as the tables do."""
     check_option("layout", options.layout, tuple(LAYOUTS))
     notes = Notes()
-    timed = {header_key(name) for name in options.names(*TIMES, "duration", "age", "entry")}
+    timed = {header_key(name) for name in options.names(*TIMES, "duration", "age", "entry", "lower", "upper")}
     wanted = [*options.names(*options.columns), *options.where, *options.covariates]
     labelled = {header_key(name) for name in [*wanted, options.by]} - timed
 

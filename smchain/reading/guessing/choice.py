@@ -12,6 +12,7 @@ from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.guessing.readings.episodes import episode_readings
 from smchain.reading.guessing.readings.failures import failure_readings
+from smchain.reading.guessing.readings.interval_lives import interval_life_readings
 from smchain.reading.guessing.readings.lifetimes import lifetime_readings
 from smchain.reading.guessing.readings.wide import wide_readings
 from smchain.reading.guessing.roles import Guesser
@@ -27,6 +28,7 @@ PROPOSERS: list[Callable[[Evidence], Iterable[Reading]]] = [
     episode_readings,
     failure_readings,
     lifetime_readings,
+    interval_life_readings,
     wide_readings,
 ]
 

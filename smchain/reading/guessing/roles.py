@@ -87,7 +87,7 @@ class Guesser:
         ends = [role for role in ("end", "duration") if role in columns] or [
             role for role in ("end", "duration") if found[role]
         ]
-        if self.options.opens or layout in ("changes", "snapshots", "events"):
+        if self.options.opens or layout in ("changes", "snapshots", "inspections", "events"):
             ends = []
         if not ends:
             if "start" not in columns:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.reading.layouts.interface import Histories
-from smchain.reading.layouts.snapshots import SnapshotLayout
+from smchain.reading.layouts.snapshots import SnapshotLayout, warn_of_visits
 from smchain.reading.layouts.spells import (
     Context,
     precedes,
 )
 from smchain.reading.layouts.time_points import TimePointLayout, TimePoints
+
+_MANY_REPEATS = 0.1  # of the rows, for a log of changes
 
 
 class ChangeLayout(TimePointLayout):
@@ -31,6 +33,9 @@ class ChangesOrSnapshots(ChangeLayout):
     def from_points(self, points: TimePoints, context: Context) -> Histories:
         layout = SnapshotLayout() if context.max_gap is not None or _often_repeats(points) else ChangeLayout()
         context.notes.guesses["layout"] = [layout.name]
+        inner = points.same_unit & precedes(points.rows.unit)
+        if isinstance(layout, ChangeLayout) and points.unchanged[inner].sum() > _MANY_REPEATS * inner.sum():
+            warn_of_visits(points, context)
         return layout.from_points(points, context)
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories
+from smchain.reading.layouts.interface import Histories, LogLayout
+from smchain.reading.layouts.interval_lives import IntervalLifeLayout
 from smchain.reading.layouts.no_repairs import NoRepairLayout, failure_marks, row_units
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.layouts.row_times import read_durations
@@ -29,6 +30,9 @@ class LifetimeLayout(NoRepairLayout):
     needs = frozenset({"duration"})
     may_have = frozenset({"event", "entry", "count", "cause"})
     has_calendar = False
+
+    def variant(self, options: Options) -> LogLayout:
+        return IntervalLifeLayout() if options.names("lower", "upper") else self
 
     def default_window(self, options: Options) -> tuple[float, float] | None:
         return 0.0, math.inf

@@ -6,6 +6,7 @@ from smchain.reading.layouts.changes import ChangeLayout
 from smchain.reading.layouts.episodes import EpisodeLayout
 from smchain.reading.layouts.events import EventLayout
 from smchain.reading.layouts.failures import FailureLayout
+from smchain.reading.layouts.inspections import InspectionLayout
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.intervals import IntervalLayout
 from smchain.reading.layouts.lifetimes import LifetimeLayout
@@ -21,6 +22,7 @@ LAYOUTS: dict[str, LogLayout] = {
         SequenceLayout(),
         ChangeLayout(),
         SnapshotLayout(),
+        InspectionLayout(),
         IntervalLayout(),
         OutageLayout(),
         EventLayout(),

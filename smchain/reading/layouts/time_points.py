@@ -65,7 +65,7 @@ class TimePointLayout(LogLayout):
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         rows.mark = rows.state if rows.mark is None else rows.mark
-        rows = _one_state_at_a_time(sort_rows(rows, lambda tied: (tied.state,)), context)
+        rows = one_state_at_a_time(sort_rows(rows, lambda tied: (tied.state,)), context)
         assert rows.mark is not None
         same_unit = follows(rows.unit)
         gaps = np.diff(rows.start, prepend=rows.start[:1])
@@ -77,7 +77,7 @@ class TimePointLayout(LogLayout):
         """The histories, by what this layout takes to happen between two rows."""
 
 
-def _one_state_at_a_time(rows: Rows, context: Context) -> Rows:
+def one_state_at_a_time(rows: Rows, context: Context) -> Rows:
     written, repeated = rows, repeats(rows, rows.state)
     context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
     rows = rows.take(~repeated)

@@ -44,6 +44,16 @@ class VisitsFit(BaseFit):
         assert isinstance(self.parts.paths, Inspections)
         return self.parts.paths
 
+    @property
+    def visits(self) -> int:
+        """The number of visits, first ones included."""
+        return int(self.inspections.unit_weights[self.inspections.records.unit].sum())
+
+    @property
+    def observed(self) -> NoReturn:  # type: ignore[override]
+        """Visits have no figures of their own."""
+        raise UndefinedError(NO_JUMP_TIMES.format(subject="the log's own figures") + " See the fit's measures.")
+
     def refit(self, paths: Trajectories) -> Self:
         return self.from_parts(inspected_parts(paths, self.parts.settings), **self.own_settings)
 
