@@ -161,9 +161,14 @@ def _characters(cells: pd.Series) -> np.ndarray:
 def split_dates(cells: pd.Series, offsets: Mapping[str, float] = USUAL_OFFSETS) -> DateCells:
     """Take a column of text apart. `offsets` gives the minutes east of UTC for the names of zones."""
     size = len(cells)
-    flags = [np.zeros(size, dtype=bool) for _ in range(3)]
+    open_order, short_year, missing = np.zeros((3, size), dtype=bool)
     found = DateCells(
-        np.zeros((3, size), dtype=np.int16), np.full(size, np.nan), np.full(size, np.nan, np.float32), *flags
+        np.zeros((3, size), dtype=np.int16),
+        np.full(size, np.nan),
+        np.full(size, np.nan, np.float32),
+        open_order,
+        short_year,
+        missing,
     )
     for first in range(0, size, _BLOCK):
         characters = _characters(cells.iloc[first : first + _BLOCK])

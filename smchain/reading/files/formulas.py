@@ -53,7 +53,8 @@ def cells_without_value(data: bytes, title: str) -> list[Valueless]:
     xml = _sheet_xml(data, title)
     if not _ERROR_OR_FORMULA.search(xml):
         return []
-    found, zeros, worked = [], [], False
+    found: list[tuple[str, str | None]] = []
+    zeros, worked = [], False
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if row.tag.rpartition("}")[2] != "row":
             continue

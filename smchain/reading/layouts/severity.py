@@ -35,7 +35,9 @@ def worst_at_each_moment(rows: Rows, context: Context, merge: Callable[[Rows, Co
     """
     grades = [(state in context.down, severity(state)) for state in context.states]
     rank = np.array([sorted(set(grades)).index(grade) for grade in grades])
-    ranks = np.unique(rank[np.bincount(rows.state, minlength=len(rank)) > 0]) if len(rank) > 2 else []
+    if len(rank) <= 2:  # Only up and down.
+        return merge(rows, context)
+    ranks = np.unique(rank[np.bincount(rows.state, minlength=len(rank)) > 0])
     if len(ranks) < 2:
         return merge(rows, context)
     layers = [merge(rows.take(rank[rows.state] == each), context) for each in ranks]
