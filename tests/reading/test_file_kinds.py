@@ -69,6 +69,10 @@ def test_text_pasted_from_a_page():
     assert "different units" in warned(read("unit,start,end\nnorth,1,2\nｎｏｒｔｈ.,3,4"))
 
 
+def test_a_row_of_dashes_and_full_width_digits():
+    assert history(read("start,end\n-,-\n１０,１３", window=(0, 20)))[1] == ("down", 3, "up")
+
+
 def test_a_first_row_of_words_is_not_a_header():
     with pytest.raises(smc.LogError, match="line 2"):
         read("unit,start,end\na,unknown,unknown\nb,1,2\nb,4,6")

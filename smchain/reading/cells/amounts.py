@@ -16,6 +16,7 @@ from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN
 
 _GROUPING = "[ '’\u00a0\u202f]"
+_NARROW = str.maketrans("−０１２３４５６７８９", "-0123456789")
 NUMBER = re.compile(rf"[-+−]?(\d+|\d{{1,3}}(({_GROUPING}|[.,])\d{{3}})+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
 TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 
@@ -37,7 +38,7 @@ def _written_with(mark: str) -> str:
 
 
 def _bare(text: pd.Series) -> pd.Series:
-    return text.str.strip().str.replace(_GROUPING + r"(\d{3})", r"\1", regex=True).str.replace("−", "-")
+    return text.str.strip().str.replace(_GROUPING + r"(\d{3})", r"\1", regex=True).str.translate(_NARROW)
 
 
 def decimal_mark(columns: Sequence[pd.Series], semicolons: bool) -> tuple[str | None, tuple[int, int]]:

@@ -22,7 +22,7 @@ from smchain.reading.options import Frame, Options, Source
 from smchain.reading.table import LogTable, cell_text, header_key
 
 FILE_COLUMN, SHEET_COLUMN = "file", "sheet"
-_RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?")
+_RULE = re.compile(r"[:+]?[-=_+ ]{3,}:?|[\[(]?[-–][\])]?")
 _FOOTER = re.compile(
     r"\(?\d+ (rows?|records?)\b.*|((report )?(generated|printed|exported)|end of report|page \d+ of)\b.*|```",
     re.IGNORECASE,
