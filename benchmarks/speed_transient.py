@@ -1,7 +1,8 @@
 """Three processes of the PRISM benchmark suite beside Storm, in CPU time on one thread.
 
 SMCHAIN_SYSTEM_MODELS names a folder whose `processes` holds each model as `.sm`, and its rates as `.npz`. Every time
-leaves out building the model. Storm needs `pip install "stormpy>=2"`, and runs with its default settings.
+leaves out building the model, but the first long one includes loading or compiling our step. Storm needs
+`pip install "stormpy>=2"`, and runs with its default settings.
 """
 
 import os
@@ -53,7 +54,6 @@ def main() -> None:
     for name, down in DOWN.items():
         path = Path(folder) / "processes" / f"{name}.npz"
         process, horizon = prism_process(path)
-        process.unavailability(horizon / 1e6)  # loads the compiled step
         for measure, formula in FORMULAS.items():
             with threadpool_limits(1):
                 value, ours = timed(partial(getattr(process, measure), horizon))
