@@ -55,14 +55,15 @@ def _past(findings: Findings) -> str:
 
 def _outlook(findings: Findings) -> str:
     curve, b10 = findings.points["reliability"], findings.headlines.get("b10_life")
-    if b10 is not None and math.isfinite(b10) and not b10.extrapolated:
-        return f"Expect one unit in ten to fail by an age of {_value(b10)} (plausibly {cells(b10)[1]})."
+    if b10 is not None and math.isfinite(b10):
+        doubt = f"plausibly {cells(b10)[1]}{'; partly extrapolated' if b10.extrapolated else ''}"
+        return f"Expect one unit in ten to fail by an age of {_value(b10)} ({doubt})."
     if curve is None:
         return ""
     value, lower, upper = (part[:, 0] for part in (curve.numbers.estimate, curve.numbers.lower, curve.numbers.upper))
     usable = np.flatnonzero(~curve.numbers.extrapolated[:, 0] & (lower < upper))
     if not len(usable):
-        return "It is too short to say how long a unit lasts."
+        return "How long a unit lasts can only be extrapolated from it."
     row = usable[np.abs(value[usable] - _TELLING_CHANCE).argmin()]
     chance, least, most = (_rough_percent(part[row]) for part in (value, lower, upper))
     time = time_text(findings.clock, findings.at[row])
