@@ -12,6 +12,7 @@ import numpy as np
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.formulas import check_interval_options
+from smchain.inference.intervals.first_step import within_first_step
 from smchain.inference.intervals.quantiles import markov_quantiles
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.measures.keywords import MARKOV_FIT_KEYWORDS
@@ -56,7 +57,9 @@ class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):
             return question.put_to(self._fitted)
         if question.name == "life_quantile":
             return self._life_quantile(question, level, method)
-        return self._estimate(question, level, method)
+        if not self._in_whole_steps:
+            return self._estimate(question, level, method)
+        return within_first_step(question, self.clock, lambda asked: self._estimate(asked, level, method))
 
     def _life_quantile(self, question: Question, level: float, method: str) -> Estimate:
         """The interval holds the times at which that of the unreliability holds the fraction."""

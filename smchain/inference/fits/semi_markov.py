@@ -19,11 +19,13 @@ from smchain.inference.estimators.nonparametric.product_limit import ProductLimi
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.notes import assumption_notes, data_warnings, hazard_notes
 from smchain.inference.intervals.estimation import estimate_of
+from smchain.inference.intervals.first_step import within_first_step
 from smchain.inference.intervals.options import Request
 from smchain.inference.intervals.quantiles import kernel_quantiles, quantile_level
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.measures.keywords import FIT_KEYWORDS
+from smchain.models.measures.question import Question
 from smchain.models.query import Query
 from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov.kernel import Kernel
@@ -89,6 +91,9 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
             hazards = estimator.hazards_of(code) if isinstance(estimator, Pooled) else estimator.states[code]
             if hazards is not None:
                 yield from hazard_notes(hazards, "any state" if shared else repr(state), self.clock)
+
+    def _evaluate(self, question: Question) -> Any:
+        return within_first_step(question, self.clock, super()._evaluate)
 
     def _answer(self, query: Query, **options: Any) -> Estimate:
         return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))

@@ -1,0 +1,53 @@
+"""Answers for times that are shorter than the step to which a log was rounded.
+
+A chain stands still until its first tick, but the units did not: the rounded log only hides what they did.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from smchain.base.clock import Clock, is_scalar
+from smchain.base.phrases import length_text
+from smchain.inference.estimate import Estimate
+from smchain.models.measures.question import WHOLE_STEPS_ONLY, Question, warn_caller
+
+# A probability that moves by more than this within the first step is worth a warning.
+_NOTABLE = 0.01
+_HAVE_THEIR_OWN = ("mean_residual_life", *WHOLE_STEPS_ONLY)
+
+
+def within_first_step(question: Question, clock: Clock, evaluate: Callable[[Question], Estimate]) -> Estimate:
+    """`evaluate(question)`, with such times interpolated, marked, and given an interval that spans the step."""
+    result, times = evaluate(question), question.arguments.get("times")
+    if times is None or not clock.rounded or question.name in _HAVE_THEIR_OWN:
+        return result
+    lengths = clock.numbers(times)
+    early = (lengths > 0) & (clock.to_steps(times) == 0)
+    if not early.any():
+        return result
+    later = clock.durations(np.where(early, clock.step_number, lengths))
+    after = evaluate(
+        replace(question, arguments={**question.arguments, "times": later[0] if is_scalar(times) else later})
+    )
+    before, tick = result.numbers, after.numbers
+    share = (early * lengths / clock.step_number)[:, None]
+    change = np.where(early[:, None], tick.estimate - before.estimate, 0)
+    if question.quantity == "probability" and abs(change).max() > _NOTABLE:
+        warn_caller(
+            f"The log was rounded to steps of {length_text(clock.step)}, and the {question.title} moves by "
+            f"{abs(change).max():.2g} within the first. At shorter times it is interpolated, and its interval spans "
+            "that step. Read the log with a shorter step= (--step) to resolve them."
+        )
+    numbers = replace(
+        before,
+        estimate=before.estimate + share * change,
+        se=np.where(early[:, None], np.hypot(tick.se, change / np.sqrt(12)), before.se),
+        lower=np.where(early[:, None], np.fmin(before.lower, tick.lower), before.lower),
+        upper=np.where(early[:, None], np.fmax(before.upper, tick.upper), before.upper),
+        extrapolated=before.extrapolated | (change != 0),
+    )
+    return replace(result, numbers=numbers)
