@@ -14,6 +14,8 @@ from .inference.checks.results import Checks as Checks
 from .inference.estimate import Estimate as Estimate
 from .inference.fits.base import BaseFit as BaseFit
 from .inference.fits.difference import Difference as Difference
+from .inference.fits.frailty import FrailtyFit as FrailtyFit
+from .inference.fits.frailty import UnitFit as UnitFit
 from .inference.fits.inspections.base import InspectedFit as InspectedFit
 from .inference.fits.inspections.chain import InspectedChainFit as InspectedChainFit
 from .inference.fits.inspections.chain import TurnbullFit as TurnbullFit
@@ -26,6 +28,7 @@ from .inference.fits.regression import HazardRegression as HazardRegression
 from .inference.fits.regression import RegressionFit as RegressionFit
 from .inference.fits.regression import fit_regression as fit_regression
 from .inference.fits.semi_markov import Fit as Fit
+from .inference.fits.unit_spread import Frailty as Frailty
 from .inference.fitting import fit as fit
 from .inference.fitting import fit_markov_process as fit_markov_process
 from .inference.forecasting.backtest import Backtest as Backtest

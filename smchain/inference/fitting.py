@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import overload
+from typing import Literal, overload
 
 from smchain.base.phrases import option
 from smchain.base.types import Start, States
-from smchain.errors import SmchainError, SmchainWarning
+from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.inspections.solution import Choices, Problem
+from smchain.inference.fits.frailty import FrailtyFit
 from smchain.inference.fits.inspections.chain import NEEDS_A_SHAPE, InspectedChainFit, TurnbullFit
 from smchain.inference.fits.inspections.parts import inspected_parts
 from smchain.inference.fits.inspections.process import InspectedProcessFit
@@ -20,8 +21,31 @@ from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.parts import Ages, FitParts
 from smchain.inference.settings import Families, Settings
 from smchain.trajectories.core import Trajectories
-from smchain.trajectories.inspections import Inspections
+from smchain.trajectories.inspections import NO_JUMP_TIMES, Inspections
 from smchain.trajectories.misclassification import Misclassified, Pairs
+
+
+@overload
+def fit(
+    paths: Trajectories,
+    down: States | None = ...,
+    *,
+    initial: Start | None = ...,
+    absorbing: States | None = ...,
+    censoring: str = ...,
+    first_sojourn: str = ...,
+    first_age: Ages | None = ...,
+    family: Families | None = ...,
+    dependence: str = ...,
+    criterion: str = ...,
+    cluster: bool = ...,
+    frailty: Literal[True],
+    read: Mapping[str, object] | None = ...,
+    allowed: Pairs | None = ...,
+    misclassified: Misclassified | None = ...,
+    first_visit: str = ...,
+    formula: str | None = ...,
+) -> FrailtyFit: ...
 
 
 @overload
@@ -38,6 +62,7 @@ def fit(
     dependence: str = ...,
     criterion: str = ...,
     cluster: bool = ...,
+    frailty: Literal[False] = ...,
     read: Mapping[str, object] | None = ...,
     allowed: Pairs | None = ...,
     misclassified: Misclassified | None = ...,
@@ -60,6 +85,7 @@ def fit(
     dependence: str = ...,
     criterion: str = ...,
     cluster: bool = ...,
+    frailty: bool = ...,
     read: Mapping[str, object] | None = ...,
     allowed: Pairs | None = ...,
     misclassified: Misclassified | None = ...,
@@ -81,6 +107,7 @@ def fit(
     dependence: str = "transition",
     criterion: str = "aic",
     cluster: bool = False,
+    frailty: bool = False,
     read: Mapping[str, object] | None = None,
     allowed: Pairs | None = None,
     misclassified: Misclassified | None = None,
@@ -106,6 +133,8 @@ def fit(
         dependence: What a sojourn's law depends on: the "transition", the "state", the "next" state, or "none".
         criterion: How "auto" chooses, "aic" or "bic".
         cluster: Whether every measure's interval allows, by default, for units that differ from one another.
+        frailty: Whether each unit has a factor of its own on its hazard of failure. Measures are then for a unit
+            drawn at random. With no `family`, the hazards are constant on pieces of age that follow the data.
         read: For a Dask DataFrame, the options of `read_log`.
         allowed: For inspections, the `(from, to)` jumps that can happen. By default, the fewest that explain them.
         misclassified: For inspections, the `(true, seen)` errors whose chances are estimated. Or a mapping from such
@@ -114,7 +143,8 @@ def fit(
         formula: For inspections, the covariates that change the laws and the next states, as in "model + load".
 
     Returns:
-        A `Fit`, which answers every measure with an `Estimate`. With a `family` it is a `ParametricFit`.
+        A `Fit`, which answers every measure with an `Estimate`. With a `family` it is a `ParametricFit`,
+        and with `frailty` a `FrailtyFit`.
         For inspections it is an `InspectedChainFit`, or for lives with no `family` a `TurnbullFit`.
 
     >>> import smchain as smc
@@ -132,9 +162,12 @@ def fit(
         dependence=dependence,
         criterion=criterion,
         cluster=cluster,
+        frailty=frailty,
     )
     choices = _choices(paths, Choices(allowed, misclassified, first_visit, formula))
     if isinstance(paths, Inspections) and read is None:
+        if frailty:
+            raise UndefinedError(NO_JUMP_TIMES.format(subject="a frailty"))
         return _fit_inspections(inspected_parts(paths, settings, first_age), choices)
     if not isinstance(paths, Trajectories):
         from smchain.inference import dask_fit
@@ -216,5 +249,7 @@ def _fit_inspections(parts: FitParts, choices: Choices) -> Fit:
 
 def fit_counts(counts: Counts, settings: Settings, paths: Trajectories | None = None) -> Fit:
     """The fit that counts and settings determine. Without `paths` it cannot tell the units apart."""
+    if settings.frailty:
+        return FrailtyFit(counts, settings, paths)
     kind = Fit if settings.family is None else ParametricFit
     return kind(counts, settings, paths)

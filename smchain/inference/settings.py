@@ -24,6 +24,7 @@ CHOICES = {
     "dependence": ("transition", "state", "next", "none"),
     "criterion": ("aic", "bic"),
     "cluster": (False, True),
+    "frailty": (False, True),
 }
 
 
@@ -41,6 +42,7 @@ class Settings:
     dependence: str = "transition"
     criterion: str = "aic"
     cluster: bool = False
+    frailty: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

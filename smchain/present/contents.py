@@ -8,6 +8,7 @@ from smchain.present.sections.checks import ChecksSection
 from smchain.present.sections.description import DescriptionSection, LogSection
 from smchain.present.sections.diagnosis import DiagnosisSection
 from smchain.present.sections.forecast import ForecastSection
+from smchain.present.sections.frailty import FrailtySection
 from smchain.present.sections.headlines import HeadlinesSection
 from smchain.present.sections.inspections import InspectionsSection
 from smchain.present.sections.laws import LawsSection
@@ -34,6 +35,7 @@ BODY: tuple[type[Section], ...] = (
     ReplacementSection,
     StatesSection,
     LawsSection,
+    FrailtySection,
     MarkovSection,
     InspectionsSection,
     RegressionSection,

@@ -18,6 +18,7 @@ from smchain.base.types import Times
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.frailty import RandomUnitFit
 from smchain.inference.fits.markov_chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_interval_options
@@ -25,6 +26,7 @@ from smchain.inference.observed.cumulative import MeanCumulative
 from smchain.inference.observed.history import NO_DOWN_STATE
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.long_run_measures import long_run_share
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.models.semi_markov.sojourn_measures import next_state
 from smchain.present.text.estimates import ANNUAL_RATE
@@ -65,13 +67,18 @@ def lengths_of_flag(clock: Clock, texts: Times, flag: str) -> np.ndarray:
         return clock.numbers(texts, "Times")
 
 
+def typical_model(fit: Fit) -> SemiMarkovChain:
+    """The fitted chain, or with frailty that of a unit whose factor is 1."""
+    return fit.typical_model if isinstance(fit, RandomUnitFit) else fit.model
+
+
 def _mttf(fit: BaseFit) -> float:
     """The fitted model's, as a number (see `Clock`). It is infinite where the log gives none."""
     if not fit.failures:
         return math.inf
     try:
         # A semi-Markov fit's interval can be slow, and is not needed here.
-        mttf = fit.model.mttf() if isinstance(fit, Fit) else fit.mttf().estimate
+        mttf = typical_model(fit).mttf() if isinstance(fit, Fit) else fit.mttf().estimate
     except UndefinedError:
         return math.inf
     return float(np.asarray(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf))

@@ -96,6 +96,8 @@ def _settings_document(fit: BaseFit) -> dict[str, Any]:
         "log_notes": sentences(settings.log_notes),
         "log_warnings": warning_sentences(settings.log_notes),
     }
+    if not settings.frailty:  # Version 0.1.0 refuses a setting that it does not know.
+        del values["frailty"]
     return {name: to_plain(value) for name, value in values.items()}
 
 
@@ -238,7 +240,7 @@ def _settings(table: Mapping[str, Any]) -> Settings:
     names = [*(field.name for field in dataclasses.fields(Settings)), "log_warnings"]
     if unknown := table.keys() - names:
         raise ValueError(f"it has the unknown setting {min(unknown)!r}")
-    values = {name: from_plain(table[name]) for name in names}
+    values = {name: from_plain({"frailty": False, **table}[name]) for name in names}
     for name in ("log_notes", "log_warnings"):
         is_text = isinstance(values[name], tuple) and all(isinstance(note, str) for note in values[name])
         _require(is_text, f"{name!r} must be a list of sentences")

@@ -47,6 +47,7 @@ class FitOptions(TypedDict, total=False):
     dependence: str
     criterion: str
     cluster: bool
+    frailty: bool
 
 
 class StudyDesign(NamedTuple):

@@ -35,6 +35,7 @@ FLAGS = FlagGroup(
         choices=("transition", "state", "next", "none"),
     ),
     Flag("cluster", None, "allow for units that differ, in intervals"),
+    Flag("frailty", None, "give each unit a factor of its own on its hazard of failure"),
     Flag("censoring", None, "use unfinished sojourns (default), or drop them", choices=("product-limit", "drop")),
     Flag("first_sojourn", None, "whether it begins with the log (default), or before", choices=("new", "ongoing")),
     Repeatable("absorbing", "STATE", "a state that is never left (repeatable)"),
@@ -44,7 +45,12 @@ FLAGS = FlagGroup(
         "the state that figures start from, or STATE=PROBABILITY repeated (default: the units' first states)",
     ),
     Flag("formula", "TERMS", "regress the hazards on the columns named by --covariates, as in 'model + np.log(load)'"),
-    Flag("baseline", None, "how a regression's hazards age (default: piecewise)", choices=("piecewise", "constant")),
+    Flag(
+        "baseline",
+        None,
+        "how a regression's hazards age (default: piecewise)",
+        choices=("piecewise", "constant", "weibull", "lognormal"),
+    ),
     Repeatable("given", "NAME=VALUE", "the covariates that a regression's figures are for (default: their means)"),
 )
 

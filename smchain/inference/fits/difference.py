@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -13,17 +13,19 @@ import numpy as np
 from smchain.base.states import CodedStates
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.estimators.frailty.estimator import NamedUnit
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
+from smchain.inference.fits.mixed_measures import MixedMeasures
 from smchain.inference.intervals import bands
 from smchain.inference.intervals.estimation import clusters_for
 from smchain.inference.intervals.options import Request
-from smchain.inference.parts import FitParts, HasParts, KernelParts
+from smchain.inference.parts import HasParts, KernelParts
+from smchain.inference.shared_units import share_units
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.measures.question import MEASURES, Question
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.trajectories.core import Trajectories
 
 
 class _Comparable(HasParts, Protocol):
@@ -55,6 +57,11 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
             each.estimator.maxima for each in self._kernel_parts if isinstance(each.estimator, LikelihoodEstimator)
         ]
         self._joint = first is not second and len(maxima) == 2 and maxima[0] is maxima[1]
+        if self._joint and any(isinstance(each.estimator, NamedUnit) for each in self._kernel_parts):
+            raise SmchainError(
+                "A named unit's interval is mostly the error of its own factor, which a difference cannot carry. Lay "
+                "the estimates side by side, or compare the rows of frailty.factors()."
+            )
         if not self._joint and share_units(first.parts, second.parts):
             raise SmchainError(
                 "The two fits share units of the same log, so their errors are not independent and the interval would "
@@ -73,7 +80,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
         if name != "life_quantile" and len(self._kernel_parts) == 2 and (self._joint or band == "simultaneous"):
-            asked = [getattr(_QueryRecorder(fit), name)(**arguments, **options) for fit in self._fits]
+            asked = [getattr(_recorder(fit), name)(**arguments, **options) for fit in self._fits]
             _check_labels(*(query.layout for query, _ in asked))
             pointwise, correlation = self._dependence(asked)
             options = {**options, "level": pointwise, "band": "pointwise"}
@@ -111,7 +118,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
     def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
         """That of the two unreliabilities, each at its own quantile."""
         asked = [
-            _QueryRecorder(fit).unreliability(
+            _recorder(fit).unreliability(
                 fit.parts.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options
             )
             for fit, each in zip(self._fits, (first, second), strict=True)
@@ -129,20 +136,12 @@ class _QueryRecorder(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
         return query, Request.of(options, self._clustered)
 
 
-def share_units(first: FitParts, second: FitParts) -> bool:
-    """Whether every name that both logs use has the same history in each. Names alone are often just 0, 1, 2, ..."""
-    if first.paths is None or second.paths is None:
-        return first.counts is second.counts
-    mine, theirs = _histories(first.paths), _histories(second.paths)
-    shared = mine.keys() & theirs.keys()
-    return all(mine[unit] == theirs[unit] for unit in shared) and any(mine[unit][0] > 1 for unit in shared)
+class _MixedQueryRecorder(MixedMeasures, _QueryRecorder):
+    """The same for a random unit of a frailty fit."""
 
 
-def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
-    """For each unit, its number of sojourns and two sums that tell histories apart."""
-    rows = paths.arrays
-    sums = [np.bincount(rows.unit, each, len(paths.units)) for each in (None, rows.duration, np.sqrt(rows.duration))]
-    return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
+def _recorder(fit: _Comparable) -> _QueryRecorder:
+    return _MixedQueryRecorder(fit) if isinstance(fit, MixedMeasures) else _QueryRecorder(fit)
 
 
 def _check_labels(first: Layout, second: Layout) -> None:

@@ -14,13 +14,14 @@ from smchain.base.notes import Note
 from smchain.base.states import StateSpace, listing
 from smchain.base.types import Start, States
 from smchain.errors import SmchainError, UndefinedError
-from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
+from smchain.inference.estimators.frailty.estimator import RandomUnit
+from smchain.inference.estimators.likelihood.tables import Reported
 from smchain.inference.estimators.regression.design import DesignMatrix
-from smchain.inference.estimators.regression.estimator import AtCovariates, Hazards
-from smchain.inference.estimators.shared_laws import law_name
+from smchain.inference.estimators.regression.estimator import AtCovariates, Baseline
 from smchain.inference.fits.base import BaseFit, MaximisedLikelihood
-from smchain.inference.fits.notes import tail_warnings
-from smchain.inference.fits.semi_markov import Fit
+from smchain.inference.fits.frailty import HazardFit, Notes, RandomUnitFit, UnitFit, pooled_parts
+from smchain.inference.fits.hazard_model import HazardModel
+from smchain.inference.fits.unit_spread import Frailty
 from smchain.inference.formulas import check_alpha, check_interval_options
 from smchain.inference.parts import Ages, FitParts
 from smchain.inference.settings import Settings, check_choice
@@ -28,6 +29,7 @@ from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.trajectories.core import Trajectories
 
 Transitions = tuple[Hashable, Hashable] | Collection[tuple[Hashable, Hashable]]
+_FAMILIES = ("weibull", "lognormal")
 _JUMPS_A_COEFFICIENT = 10
 _NOT_FOR_A_FLEET = (
     "In a regression each unit has a model of its own, so it cannot be checked or used for a fleet's forecast. Use "
@@ -47,20 +49,23 @@ def fit_regression(
     first_sojourn: str = "new",
     first_age: Ages | None = None,
     cluster: bool = False,
+    frailty: bool = False,
 ) -> HazardRegression:
     """Regress each transition's hazard on the units' covariates, with proportional cause-specific hazards.
 
     Args:
         paths: The log, read with `covariates=`.
-        formula: The right-hand side of a statsmodels formula in the log's covariates, such as "model + np.log(load)".
+        formula: The right-hand side of a formula in the log's covariates, such as "model + np.log(load)".
         down: The failed states, by default those that the log names.
         transitions: The `(from, to)` pairs that the covariates act on, by default all.
-        baseline: How a hazard changes with age: "piecewise" constant, on pieces that follow the data, or "constant".
+        baseline: How a hazard changes with age: "piecewise" constant, on pieces that follow the data, "constant",
+            "weibull" or "lognormal". With "lognormal" the covariates speed up time instead of scaling the hazard.
         initial: The state or law that measures start from, by default the units' first states.
         absorbing: States known never to be left.
         first_sojourn: "new" if each unit enters its first state when observation starts, or "ongoing".
         first_age: How long the units had been in their first state by then: one length of time, or one by unit.
         cluster: Whether the errors allow for units that differ beyond their covariates.
+        frailty: Whether each unit has a factor of its own on its hazard of failure, beyond its covariates.
 
     Returns:
         A `HazardRegression`, with its `coefficients`, and `given(...)` for the measures of a chosen unit.
@@ -71,7 +76,9 @@ def fit_regression(
     >>> list(smc.fit_regression(log, "load", baseline="constant").params.index)
     [('up -> down', 'load')]
     """
-    settings = Settings(down=down, initial=initial, absorbing=absorbing, first_sojourn=first_sojourn, cluster=cluster)
+    settings = Settings(
+        down=down, initial=initial, absorbing=absorbing, first_sojourn=first_sojourn, cluster=cluster, frailty=frailty
+    )
     parts = FitParts.of(paths, settings, first_age, "fit_regression")
     caller = sys._getframe(1)  # noqa: SLF001
     return HazardRegression(parts, formula, transitions, baseline, {**caller.f_globals, **caller.f_locals})
@@ -111,26 +118,27 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         program: Mapping[str, object] | None = None,
     ) -> None:
         """`program` holds the caller's names. Without it, the formula must be one that a file may hold."""
-        check_choice("baseline", baseline, ("piecewise", "constant"))
+        check_choice("baseline", baseline, ("piecewise", "constant", *_FAMILIES))
         super().__init__(parts)
         paths = parts.log
         self.formula, self._baseline = formula, baseline
         self._design = design = DesignMatrix(formula, paths, program)
         modelled = _modelled(transitions, paths)
         self._transitions = None if transitions is None else list(parts.space.pairs(*np.nonzero(modelled)))
-        self._hazards = hazards = Hazards.of(paths, design.of_unit, design.patterns, modelled, baseline == "constant")
-        if not hazards.risk_sets:
-            raise UndefinedError("No sojourn of known age is seen to end, so there is no hazard to regress.")
+        asked: Baseline = baseline
+        if baseline in _FAMILIES:
+            asked = {(int(i), int(j)): baseline for i, j in np.argwhere(_modelled(None, paths))}
+        self.hazard_model = model = HazardModel(parts, asked, design.patterns, design.of_unit, modelled)
+        self._hazards = hazards = model.hazards
         self.average = self._at(np.zeros(len(design.terms)), ())
         rows, reported = [], []
-        for (state, risk_sets), own in zip(hazards.risk_sets.items(), hazards.maxima.slices, strict=True):
-            for target, place, jumps in zip(risk_sets.targets, risk_sets.coefficients, risk_sets.jumps, strict=True):
-                for term, index in enumerate(range(own.start + place.start, own.start + place.stop)):
-                    rows.append((law_name(paths.states, state, target, "transition"), design.terms[term], jumps.sum()))
+        for state, each in hazards.risk_sets.items():
+            first = hazards.slices[state].start
+            for target, place, jumps in zip(each.targets, each.coefficients, each.completed, strict=True):
+                for term, index in enumerate(range(first + place.start, first + place.stop)):
+                    rows.append((model.transition_name(state, target), design.terms[term], jumps))
                     reported.append(Reported.linear(np.eye(1, self.df_model, index)[0] / design.scales[term]))
-        self._rows = pd.DataFrame(rows, columns=["transition", "term", "jumps"])
-        clusters = self.average.parts.clusters if parts.settings.cluster else None
-        self._table = ParameterTable(hazards.maxima, reported, clusters)
+        self._rows, self._table = pd.DataFrame(rows, columns=["transition", "term", "jumps"]), model.table(reported)
 
     @classmethod
     def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
@@ -155,9 +163,31 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         check_interval_options(level, "auto")
         table = self._table.frame(level).set_axis(pd.MultiIndex.from_frame(self._rows[["transition", "term"]]))
         with np.errstate(over="ignore"):
-            table.insert(4, "hazard_ratio", np.exp(table["estimate"]))
+            table.insert(4, self.ratio_name, np.exp(table["estimate"]))
         table.insert(5, "p_value", self._table.p_values())
         return table
+
+    @property
+    def ratio_name(self) -> str:
+        """The column of exp(estimate): "hazard_ratio", or with a lognormal baseline "acceleration_factor"."""
+        return "acceleration_factor" if self._baseline == "lognormal" else "hazard_ratio"
+
+    def parameter_table(self, level: float = 0.95) -> pd.DataFrame:
+        """The parameters of a Weibull or lognormal baseline at the mean covariates, with intervals of `level`."""
+        return self.hazard_model.parameter_table(level)
+
+    @property
+    def frailty(self) -> Frailty:
+        """With `frailty=True`, the spread between units of the same covariates, and each unit's factor."""
+        if self.hazard_model.frailty is None:
+            raise UndefinedError("This regression takes units of the same covariates to be alike. Give frailty=True.")
+        return self.hazard_model.frailty
+
+    def for_unit(self, unit: Hashable) -> UnitFit:
+        """With `frailty=True`, the fit of the log's `unit`, at its own covariates and factor."""
+        if self.hazard_model.frailty is None:
+            raise UndefinedError("Without frailty=True a unit has only its covariates. Pass them to given(...).")
+        return UnitFit(self.hazard_model, unit, functools.partial(self._regression_notes, ()))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -211,15 +241,15 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
 
     def _maximised(self) -> MaximisedLikelihood:
         """The baseline's pieces count as parameters. They do not depend on the formula, so formulas can be compared."""
-        maxima = self._hazards.maxima
-        sojourns = sum(int(self._hazards.counts.count[rows].sum()) for rows in maxima.rows)
-        return MaximisedLikelihood(maxima.value, len(maxima.theta), sojourns)
+        return self.hazard_model.maximised
 
     def _why_not(self, name: str) -> str:
         return f"In a regression it depends on the covariates. Choose them first, as in regression.given(...).{name}."
 
-    def _fleet_parts(self) -> NoReturn:
-        raise UndefinedError(_NOT_FOR_A_FLEET)
+    def _fleet_parts(self) -> FitParts:
+        if not self.parts.settings.frailty:
+            raise UndefinedError(_NOT_FOR_A_FLEET)
+        return pooled_parts(self.parts)
 
     def _own_notes(self) -> Iterator[Note]:
         log_notes = self.parts.settings.log_notes
@@ -230,10 +260,7 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         if self._design.borrowed:
             template = "The formula takes {names} from your program, not from the log."
             yield Note("borrowed_names", template, values={"names": listing(self._design.borrowed)})
-        for code, part in zip(self._hazards.risk_sets, self._hazards.maxima.parts, strict=True):
-            if not part.converged:
-                template = "The regression of the hazards out of {state!r} did not converge. Do not rely on it."
-                yield Note("not_converged", template, warns=True, values={"state": self.states[code]})
+        yield from self.hazard_model.notes()
         for transition, rows in self._rows.assign(irregular=self._table.irregular).groupby("transition", sort=False):
             if rows["irregular"].any():
                 yield Note(
@@ -259,14 +286,22 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         lines = [f"Hazard regression on {self.formula!r}: {self.units:,} units, log-likelihood {self.llf:,.1f}"]
         if len(table):
             lines.append(table.drop(columns="note").to_string(float_format="{:.3g}".format))
+        if self._baseline in _FAMILIES:
+            baselines = self.parameter_table().drop(columns="note")
+            lines.append(baselines.to_string(index=False, float_format="{:.4g}".format))
+        if self.parts.settings.frailty:
+            lines.append(repr(self.frailty).strip("<>"))
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def _at(self, row: np.ndarray, notes: Sequence[Note]) -> RegressionFit:
-        estimate = functools.partial(AtCovariates, self._hazards, row)
-        return RegressionFit(self, estimate, functools.partial(self._regression_notes, notes), self._maximised())
+        estimator, kind = (
+            (RandomUnit, RandomRegressionFit) if self.parts.settings.frailty else (AtCovariates, RegressionFit)
+        )
+        estimate = functools.partial(estimator, self._hazards, row)
+        return kind(self, estimate, functools.partial(self._regression_notes, notes))
 
 
-class RegressionFit(Fit):
+class RegressionFit(HazardFit):
     """What `HazardRegression.given` returns: the `Fit` of a unit with those covariates.
 
     Attributes:
@@ -274,15 +309,10 @@ class RegressionFit(Fit):
     """
 
     def __init__(
-        self,
-        regression: HazardRegression,
-        estimate: Callable[[np.ndarray], AtCovariates],
-        notes: Callable[[], Iterator[Note]],
-        maximised: MaximisedLikelihood,
+        self, regression: HazardRegression, estimate: Callable[[np.ndarray], AtCovariates], notes: Notes
     ) -> None:
-        """`estimate` makes the estimator from the mask of absorbing states."""
-        self.regression, self._make_estimator, self._notes, self._likelihood = regression, estimate, notes, maximised
-        super().__init__(regression.parts.counts, regression.parts.settings, regression.parts.paths)
+        self.regression = regression
+        super().__init__(regression.hazard_model, estimate, notes)
 
     @property
     def kind(self) -> str:
@@ -295,15 +325,9 @@ class RegressionFit(Fit):
             "the regression and call given again, or save this fit's .model."
         )
 
-    def _estimate(self, data: FitParts, absorbing: np.ndarray) -> AtCovariates:
-        return self._make_estimator(absorbing)
-
-    def _maximised(self) -> MaximisedLikelihood:
-        return self._likelihood
-
-    def _estimator_notes(self) -> Iterator[Note]:
-        yield from self._notes()
-        yield from tail_warnings(self.parts, "the hazards of the oldest ages staying as they are")
-
-    def _fleet_parts(self) -> NoReturn:
+    def _fleet_parts(self) -> FitParts:
         raise UndefinedError(_NOT_FOR_A_FLEET)
+
+
+class RandomRegressionFit(RandomUnitFit, RegressionFit):
+    """With frailty, the fit of a unit drawn at random from those with the given covariates."""

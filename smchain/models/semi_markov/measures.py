@@ -123,11 +123,7 @@ class KernelMeasures(QueryBuilder):
             if np.isnan(hazard.value).any():
                 message = "The failure rate is NaN at times by which every unit has already failed."
                 warn_caller(message)
-            if kind == "bmp":
-                return hazard
-            with np.errstate(divide="ignore"):
-                rate = np.where(hazard.value > 0.5, -np.log(hazard.headroom), -np.log1p(-hazard.value))
-                return derived(rate, [(np.where(hazard.headroom > 0, 1 / hazard.headroom, 0.0), hazard)])
+            return hazard if kind == "bmp" else as_continuous_rate(hazard)
 
         return self._over_time("failure rate", "rate", measure, times, options, self._failed)
 
@@ -260,13 +256,15 @@ class KernelMeasures(QueryBuilder):
         return np.maximum(self.clock.numbers(times) / self.clock.step_number - self._steps(times), 0)
 
     def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Any:
-        wanted, down = read_fractions(fractions), self._failed
+        wanted = read_fractions(fractions)
         labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
-        evaluate = self._from_laws(
-            lambda kernel, law: life_quantiles(kernel, law, down, wanted), [self._law(options.get("start"))]
-        )
+        evaluate = self._life_quantiles(self._law(options.get("start")), wanted)
         name = f"B{100 * wanted[0]:g} life" if labels is None else "life quantile"
         return self._ask(name, "duration", evaluate, options, None, labels)
+
+    def _life_quantiles(self, law: np.ndarray, wanted: np.ndarray) -> Callable[[Kernel, int], list[Answer]]:
+        down = self._failed
+        return self._from_laws(lambda kernel, start: life_quantiles(kernel, start, down, wanted), [law])
 
     def _solve_time_before_failure(self, **options: Any) -> Any:
         down = self._failed
@@ -289,6 +287,13 @@ class KernelMeasures(QueryBuilder):
         return self._by_start(
             "absorption time", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, recurrent), options
         )
+
+
+def as_continuous_rate(hazard: Answer) -> Answer:
+    """−ln(1 − hazard)."""
+    with np.errstate(divide="ignore"):
+        rate = np.where(hazard.value > 0.5, -np.log(hazard.headroom), -np.log1p(-hazard.value))
+        return derived(rate, [(np.where(hazard.headroom > 0, 1 / hazard.headroom, 0.0), hazard)])
 
 
 def _opposite(measure: Callable[..., Answer]) -> Callable[..., Answer]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,15 +30,25 @@ def longest_search(kernel: Kernel) -> int:
     return MOST_CELLS // (2 * (kernel.size + len(kernel.laws))) - 1
 
 
+def chance_of_ever_failing(kernel: Kernel, law: np.ndarray, down: np.ndarray) -> float:
+    return law @ elimination.absorption_probabilities(kernel.embedded, [np.flatnonzero(down[kernel.origin])])[:, 0]
+
+
 def life_quantiles(kernel: Kernel, law: np.ndarray, down: np.ndarray, wanted: np.ndarray) -> list[Answer]:
+    ever, most = chance_of_ever_failing(kernel, law, down), longest_search(kernel)
+    return first_crossings(lambda steps: transient.passage(kernel, law, steps, down), ever, most, wanted)
+
+
+def first_crossings(
+    unreliability: Callable[[np.ndarray], Answer], ever: float, most: int, wanted: np.ndarray
+) -> list[Answer]:
     """The first step at which the unreliability reaches each fraction. Whole steps have no gradient."""
-    ever = law @ elimination.absorption_probabilities(kernel.embedded, [np.flatnonzero(down[kernel.origin])])[:, 0]
     wanted = wanted - _ROUNDING * np.minimum(wanted, 0.5)
-    needed, most, last = wanted[wanted <= ever].max(initial=0), longest_search(kernel), 128
-    while (end := transient.passage(kernel, law, np.array([last]), down)).value[0] < needed:
+    needed, last = wanted[wanted <= ever].max(initial=0), 128
+    while (end := unreliability(np.array([last]))).value[0] < needed:
         if last == most:
             raise LimitError(f"A life quantile lies beyond the limit of {most:,} steps. Use a coarser step.")
         last = min(int(last * np.clip(needed / max(end.value[0], 1e-9), 2, 16)), most)
-    curve = np.maximum.accumulate(transient.passage(kernel, law, np.arange(last + 1), down).value)
+    curve = np.maximum.accumulate(unreliability(np.arange(last + 1)).value)
     steps = np.where(wanted <= ever, np.searchsorted(curve, wanted), np.inf)
     return [Answer(np.array([step]), list, end.visits, horizon=min(step, last)) for step in steps]

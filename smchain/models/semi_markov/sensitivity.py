@@ -166,6 +166,10 @@ def derived(value: np.ndarray, parts: Sequence[tuple[Any, Answer]], **fields: An
     return Answer(value, lambda: [t for slope, part in parts for t in scaled(part.gradient, slope)], **fields)
 
 
+def product(first: Answer, second: Answer) -> Answer:
+    return derived(first.value * second.value, [(second.value, first), (first.value, second)])
+
+
 def as_probability(answer: Answer, complement: np.ndarray) -> Answer:
     """Mark an answer as a probability. The smaller of it and its complement is trusted, so 0 and 1 are exact."""
     small = answer.value <= complement

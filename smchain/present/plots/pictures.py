@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from smchain.errors import UndefinedError
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Picture
-from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, state_name
+from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, state_name, typical_model
 from smchain.present.numbers import level_text, short_text
 from smchain.present.plots.curves import COLOURS, add_legend, plot_estimate
 from smchain.present.plots.diagram import plot_diagram
@@ -111,7 +111,7 @@ def rankings(groups: Mapping[Hashable, Findings], by: str, most: int, coloured: 
 def diagram(findings: Findings) -> Picture:
     fit, states = findings.fit, findings.fit.states
     if isinstance(fit, Fit):
-        edges = {pair: probability for pair, (probability, _) in fit.model.transitions.items()}
+        edges = {pair: probability for pair, (probability, _) in typical_model(fit).transitions.items()}
         caption = "The estimated probability of each next state."
     else:
         exits = Counter[int]()

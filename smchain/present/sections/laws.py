@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from smchain.inference.fits.frailty import HazardFit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.present.blocks import (
     Block,
@@ -22,22 +23,25 @@ from smchain.present.sections.base import (
 
 
 class LawsSection(ParameterSection):
-    fit: ParametricFit
+    fit: ParametricFit | HazardFit
     title, key = "Fitted laws", "parameters"
 
     @classmethod
     def applies(cls, findings: Findings, options: Options) -> bool:
-        return isinstance(findings.fit, ParametricFit)
+        fit = findings.fit
+        return isinstance(fit, ParametricFit) or (isinstance(fit, HazardFit) and fit.hazard_model.has_families)
 
     def footnotes(self) -> Iterator[str]:
         for line in super().footnotes():
             yield f"{line} Parameters that are lengths of time are in {self.fit.clock.unit_name}."
+        if isinstance(self.fit, HazardFit):
+            yield "The laws are baselines: those at the mean of any covariates, and at a frailty factor of 1."
 
     def page(self, plots: Plots) -> Iterator[Block]:
         from smchain.present.plots import pictures
 
         yield from super().page(plots)
-        if plots > Plots.FEW:
+        if plots > Plots.FEW and isinstance(self.fit, ParametricFit):
             yield Grid(pictures.laws_against_log(self.findings))
 
     def record(self) -> Record:

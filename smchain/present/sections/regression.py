@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from smchain.inference.fits.regression import RegressionFit
@@ -37,8 +39,13 @@ class RegressionSection(ParameterSection):
                 ratio, interval = interval_text(*np.exp([row["estimate"], row["lower"], row["upper"]]))
             transition = row["transition"].replace(" -> ", " → ")
             rows.append([transition, row["term"], ratio, interval, p_value_text(row["p_value"])])
-        header = ["Transition", "Term", "Hazard ratio", f"{level_text(self.findings.level)} interval", "p-value"]
+        ratio_name = self.fit.regression.ratio_name.replace("_", " ").capitalize()
+        header = ["Transition", "Term", ratio_name, f"{level_text(self.findings.level)} interval", "p-value"]
         return TextTable(header, rows, "llllr")
+
+    def footnotes(self) -> Iterator[str]:
+        if not self.fit.hazard_model.has_families:  # Otherwise the table of the laws gives them.
+            yield from super().footnotes()
 
     def record(self) -> Record:
         regression = self.fit.regression

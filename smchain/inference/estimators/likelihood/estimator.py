@@ -92,7 +92,7 @@ class LikelihoodEstimator(Estimator):
     def spread(self, answer: Answer) -> Spread:
         slopes = self.slopes(answer)
         variance = np.maximum(((slopes @ self.maxima.covariance) * slopes).sum(axis=1), 0)
-        effect, room = self._tail_effect(answer), np.fmin(answer.value - answer.floor, answer.headroom)
+        effect, room = self._tail_effect(answer, self.kernel), np.fmin(answer.value - answer.floor, answer.headroom)
         extrapolated = (abs(effect) > _NOTABLE_EFFECT * room) & (room > 0)
         return Spread(variance, extrapolated | self.outlasts_never_left(answer), effect * extrapolated)
 
@@ -107,9 +107,9 @@ class LikelihoodEstimator(Estimator):
             lower, upper = -np.expm1(-ends) if answer.trend > 0 else np.exp(-ends)
         return np.fmin(lower, answer.value), np.fmax(upper, answer.value)
 
-    def _tail_effect(self, answer: Answer) -> np.ndarray:
+    def _tail_effect(self, answer: Answer, kernel: Kernel) -> np.ndarray:
         """To first order, what a measure owes to the lengths of sojourns that outlast every one observed."""
-        kernel, gradient, effect = self.kernel, answer.gradient, np.zeros(len(answer.value))
+        gradient, effect = answer.gradient, np.zeros(len(answer.value))
         for edge in gradient.terms:
             law, oldest = kernel.laws[edge], int(self.oldest[kernel.sources[edge]])
             if np.max(answer.horizon) > oldest and (mass := law.sf(oldest)) > 1e-200:

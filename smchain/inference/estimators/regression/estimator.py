@@ -2,119 +2,151 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from smchain.errors import LimitError
 from smchain.inference.counts import Counts
-from smchain.inference.estimators.clusters import in_chunks
+from smchain.inference.estimators.frailty.likelihood import Posterior, SharedFrailty
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
 from smchain.inference.estimators.likelihood.maximum import maximise
-from smchain.inference.estimators.regression.risk_sets import RiskSets, ending_slope
-from smchain.laws.base import SojournLaw
-from smchain.laws.families import Geometric, NegativeBinomial
-from smchain.laws.log_forms import QuickResidual
-from smchain.laws.tabulated import Tabulated
+from smchain.inference.estimators.regression.risk_sets import RiskSets
+from smchain.inference.estimators.regression.shaped import ShapedHazards
+from smchain.inference.estimators.regression.state_hazards import StateHazards
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Gradient
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import UNKNOWN_AGE, Sojourns
 
-_LONGEST_TABLE = 10_000_000
+# "piecewise", "constant", or the name of a family for each pair of state codes.
+Baseline = str | Mapping[tuple[int, int], str]
 
 
 @dataclass(frozen=True, eq=False)
-class Hazards:
-    """The regression of each state that is seen to be left.
+class Rows:
+    """A log's sojourns of known age. The rows of `counts` are told apart by `pattern` too.
 
-    The rows of `counts` are told apart by `pattern` too, and `kinds` gives each sojourn of the log its row.
+    `kinds` gives each sojourn of the log its row. With `unit`, each row is one sojourn of that unit.
     """
 
     counts: Counts
-    pattern: np.ndarray
     kinds: np.ndarray
-    patterns: np.ndarray
-    modelled: np.ndarray  # [from, to]: whether covariates act on a transition
-    constant: bool
-    risk_sets: dict[int, RiskSets] = field(init=False)
-    maxima: Maxima = field(init=False)
-
-    def __post_init__(self) -> None:
-        counts = self.counts
-        rows = {
-            int(state): np.flatnonzero(counts.state == state) for state in np.unique(counts.state[counts.completed])
-        }
-        risk_sets = {
-            state: RiskSets(counts.keeping(own), self.pattern[own], self.patterns, self.modelled[state], self.constant)
-            for state, own in rows.items()
-        }
-        maxima = Maxima([maximise(each, each.start()) for each in risk_sets.values()], list(rows.values()))
-        object.__setattr__(self, "risk_sets", risk_sets)
-        object.__setattr__(self, "maxima", maxima)
+    pattern: np.ndarray
+    unit: np.ndarray | None
+    units: int
 
     @classmethod
-    def of(
-        cls, paths: Trajectories, of_unit: np.ndarray, patterns: np.ndarray, modelled: np.ndarray, constant: bool
-    ) -> Hazards:
+    def of(cls, paths: Trajectories, of_unit: np.ndarray, by_unit: bool) -> Rows:
         rows, known = paths.arrays, paths.arrays.entry_age != UNKNOWN_AGE
         columns = rows.state, rows.next_state, rows.duration, rows.entry_age, of_unit[rows.unit]
         table = pd.DataFrame({index: column[known].astype(np.int64) for index, column in enumerate(columns)})
         kinds = np.full(len(rows), -1)
-        kinds[known] = table.groupby(list(table)).ngroup()
+        kinds[known] = np.arange(len(table)) if by_unit else table.groupby(list(table)).ngroup()
         first = np.unique(kinds[known], return_index=True)[1]
         count = np.bincount(kinds[known], paths.sojourn_weights[known]).astype(np.int64)
         state, next_state, duration, entry_age, pattern = table.to_numpy()[first].T
         first_states = Counts.of(paths).first_states
         counts = Counts(paths.states, paths.clock, state, next_state, duration, entry_age, count, first_states)
-        return cls(counts, pattern, kinds, patterns, modelled, constant)
+        return cls(counts, kinds, pattern, rows.unit[known] if by_unit else None, len(paths.units))
+
+    def recounted(self, count: np.ndarray) -> Rows:
+        unit = None if self.unit is None else self.unit[count > 0]
+        return replace(self, counts=self.counts.recounted(count), pattern=self.pattern[count > 0], unit=unit)
 
 
-class _Laws:
-    """One state's kernel from its rates `[next state, segment]`: a table up to the last segment, and a tail."""
+@dataclass(eq=False)
+class Hazards:
+    """The regression of each state that is seen to be left.
 
-    def __init__(self, rates: np.ndarray, starts: np.ndarray) -> None:
-        if starts[-1] > _LONGEST_TABLE:
-            raise LimitError(f"Sojourns last over {_LONGEST_TABLE:,} steps. Read the log with a coarser step.")
-        self.rates, self.starts, self.widths, self.total = rates, starts, np.diff(starts), rates.sum(axis=0)
-        self.shares, self.hazard = rates / np.where(self.total > 0, self.total, 1), -np.expm1(-self.total)
-        self.lags = np.arange(1, starts[-1] + 1)
-        segment = np.repeat(np.arange(len(self.widths)), self.widths)
-        self.within = self.lags - 1 - starts[segment]
-        accrued = np.append(0, np.cumsum(self.total[:-1] * self.widths))
-        survival = np.exp(-accrued[segment] - self.within * self.total[segment])
-        self.masses = (self.shares * self.hazard)[:, segment] * survival
-        self.tails = np.exp(-accrued[-1]) * self.shares[:, -1]
+    The masks `[from, to]` say which transitions the covariates act on, and which a frailty does. The states with a
+    frail transition share one likelihood, whose last parameter is the variance and comes last of all.
+    """
 
-    def transitions(self) -> tuple[np.ndarray, list[SojournLaw]]:
-        chances, laws = self.masses.sum(axis=1) + self.tails, list[SojournLaw]()
-        for chance, masses, tail in zip(chances, self.masses, self.tails, strict=True):
-            kept, beyond = masses > 0, tail / chance if chance else 1.0
-            laws.append(
-                Tabulated.unchecked(
-                    self.lags[kept], masses[kept] / (chance or 1), beyond, int(self.starts[-1]), self.hazard[-1]
-                )
+    rows: Rows
+    patterns: np.ndarray
+    modelled: np.ndarray
+    baseline: Baseline
+    frail: np.ndarray
+
+    def __post_init__(self) -> None:
+        counts = self.rows.counts
+        left = np.unique(counts.state[counts.completed]).tolist()
+        rows = {state: np.flatnonzero(counts.state == state) for state in left}
+        self.risk_sets = {state: self._of_state(state, own) for state, own in rows.items()}
+        self._frail = {state: self.frail[state, each.targets] for state, each in self.risk_sets.items()}
+        self.frail_states = shared = [state for state in left if self._frail[state].any()]
+        alone = [state for state in left if state not in shared]
+        parts = [maximise(self.risk_sets[state], self.risk_sets[state].start()) for state in alone]
+        part_rows = [rows[state] for state in alone]
+        self.frailty: SharedFrailty | None = None
+        if shared:
+            assert self.rows.unit is not None
+            states, units = (
+                [self.risk_sets[state] for state in shared],
+                [self.rows.unit[rows[state]] for state in shared],
             )
-        return chances / chances.sum(), laws
+            self.frailty = SharedFrailty(states, [self._frail[state] for state in shared], units, self.rows.units)
+            parts.append(maximise(self.frailty, self.frailty.start()))
+            part_rows.append(np.concatenate([rows[state] for state in shared]))
+        self.maxima = Maxima(parts, part_rows)
+        ends = np.cumsum([0, *(len(self.risk_sets[state].whole) for state in (*alone, *shared))])
+        self.slices = {state: slice(*ends[index : index + 2]) for index, state in enumerate((*alone, *shared))}
+        self.converged = {state: parts[min(index, len(parts) - 1)].converged for index, state in enumerate(self.slices)}
 
-    def slopes(self, gradient: Gradient, first_edge: int) -> np.ndarray:
-        """`[next state, output, segment]`: a measure's derivative in each logarithm of a rate."""
-        # Sums of q times the gradient within each segment, and the same weighted by the steps already spent in it.
-        plain = np.zeros((len(self.rates), gradient.outputs, len(self.starts)))
-        waited, hazard, last = np.zeros(plain.shape[1:]), self.hazard[-1], int(self.starts[-1])
-        chunks = in_chunks(gradient.outputs, last) if last else []  # With one segment there is only the tail.
-        for cause, edge in enumerate(range(first_edge, first_edge + len(self.rates))):
-            for rows in chunks:
-                weighted = gradient.at(edge, self.lags, rows) * self.masses[cause]
-                plain[cause, rows, :-1] = np.add.reduceat(weighted, self.starts[:-1], axis=1)
-                waited[rows, :-1] += np.add.reduceat(weighted * self.within, self.starts[:-1], axis=1)
-            plain[cause, :, -1] = self.tails[cause] * gradient.mean(edge, Geometric(hazard), last)
-            later = gradient.mean(edge, QuickResidual(NegativeBinomial(2, hazard), 0), last + 1)
-            waited[:, -1] += self.tails[cause] * (1 - hazard) / hazard * later
-        ending = plain.sum(axis=0)
-        waited[:, :-1] += ending[:, :0:-1].cumsum(axis=1)[:, ::-1] * self.widths
-        return plain + self.rates[:, None] * (ending_slope(self.total) * ending - waited)
+    def _of_state(self, state: int, rows: np.ndarray) -> StateHazards:
+        data = self.rows.counts.keeping(rows), self.rows.pattern[rows], self.patterns, self.modelled[state]
+        if isinstance(self.baseline, str):
+            return RiskSets(*data, constant=self.baseline == "constant")
+        return ShapedHazards(*data, {j: name for (i, j), name in self.baseline.items() if i == state})
+
+    @property
+    def observations(self) -> int:
+        return sum(int(self.rows.counts.count[rows].sum()) for rows in self.maxima.rows)
+
+    def posterior(self, theta: np.ndarray) -> Posterior:
+        """The units' factors, at any values of all the parameters."""
+        assert self.frailty is not None
+        return self.frailty.posterior(theta[self.maxima.slices[-1]])
+
+    @functools.cached_property
+    def factor_slopes(self) -> np.ndarray:
+        """`[unit, parameter]`: the derivatives of the logarithm of each unit's mean factor."""
+        assert self.frailty is not None
+        own = self.maxima.slices[-1]
+        return np.pad(self.frailty.factor_slopes(self.maxima.theta[own]), ((0, 0), (own.start, 0)))
+
+    def kernel(self, theta: np.ndarray, row: np.ndarray, factor: float = 1.0, like: Kernel | None = None) -> Kernel:
+        """That of a unit with a design row and a factor. States that the factor spares keep their laws in `like`."""
+        sources, targets, probabilities, laws = [], [], [], []
+        for state, each in self.risk_sets.items():
+            if like is None or self._frail[state].any():
+                factors = np.where(self._frail[state], factor, 1.0)
+                chances, sojourn_laws = each.transitions(theta[self.slices[state]], row, factors)
+            else:
+                edges = like.leaving(state)
+                chances, sojourn_laws = like.probabilities[edges], [like.laws[edge] for edge in edges]
+            sources += [state] * len(chances)
+            targets += each.targets.tolist()
+            probabilities += chances.tolist()
+            laws += sojourn_laws
+        return Kernel(len(self.rows.counts.states), sources, targets, probabilities, laws)
+
+    def slopes(self, gradient: Gradient, row: np.ndarray, factor: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives of a measure of that kernel: `[output, parameter]`, and in the factor's logarithm."""
+        theta, first = self.maxima.theta, 0
+        slopes, by_factor = np.zeros((gradient.outputs, len(theta))), np.zeros(gradient.outputs)
+        for state, each in self.risk_sets.items():
+            own, frail = self.slices[state], self._frail[state]
+            if gradient.touches(range(first, first + len(frail))):
+                factors = np.where(frail, factor, 1.0)
+                slopes[:, own], by_cause = each.measure_slopes(theta[own], row, factors, gradient, first)
+                by_factor += by_cause[:, frail].sum(axis=1)
+            first += len(frail)
+        return slopes, by_factor
 
 
 class AtCovariates(LikelihoodEstimator):
@@ -123,34 +155,17 @@ class AtCovariates(LikelihoodEstimator):
     pools_units = False
 
     def __init__(self, hazards: Hazards, row: np.ndarray, absorbing: np.ndarray) -> None:
-        self._hazards, self._row = hazards, row[None]
-        super().__init__(hazards.maxima, hazards.counts, absorbing)
-
-    def _laws(self, theta: np.ndarray) -> list[_Laws]:
-        parts = zip(self._hazards.risk_sets.values(), self.maxima.slices, strict=True)
-        return [_Laws(each.rates(theta[own], self._row)[:, 0], each.starts) for each, own in parts]
+        self.hazards, self.row = hazards, row
+        super().__init__(hazards.maxima, hazards.rows.counts, absorbing)
 
     def kernel_of(self, theta: np.ndarray) -> Kernel:
-        sources, targets, probabilities, laws = [], [], [], []
-        for (state, risk_sets), of_state in zip(self._hazards.risk_sets.items(), self._laws(theta), strict=True):
-            chances, sojourn_laws = of_state.transitions()
-            sources += [state] * len(chances)
-            targets += risk_sets.targets.tolist()
-            probabilities += chances.tolist()
-            laws += sojourn_laws
-        return Kernel(len(self._hazards.counts.states), sources, targets, probabilities, laws)
+        return self.hazards.kernel(theta, self.row)
 
     def slopes(self, answer: Answer) -> np.ndarray:
-        slopes = np.zeros((len(answer.value), len(self.maxima.theta)))
-        parts = zip(self._hazards.risk_sets.items(), self._laws(self.maxima.theta), self.maxima.slices, strict=True)
-        for (state, risk_sets), laws, own in parts:
-            if answer.gradient.touches(edges := self.kernel.leaving(state)):
-                slopes[:, own] = risk_sets.to_parameters(laws.slopes(answer.gradient, edges[0]), self._row)
-        return slopes
+        return self.hazards.slopes(answer.gradient, self.row)[0]
 
     def kinds_of(self, sojourns: Sojourns) -> np.ndarray:
-        return self._hazards.kinds
+        return self.hazards.rows.kinds
 
-    def refitted(self, count: np.ndarray) -> AtCovariates:
-        hazards = replace(self._hazards, counts=self.counts.recounted(count), pattern=self._hazards.pattern[count > 0])
-        return AtCovariates(hazards, self._row[0], self.declared)
+    def refitted(self, count: np.ndarray) -> Self:
+        return type(self)(replace(self.hazards, rows=self.hazards.rows.recounted(count)), self.row, self.declared)

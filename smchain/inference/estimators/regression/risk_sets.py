@@ -1,25 +1,29 @@
 """One state's cause-specific hazards, fitted on steps at risk and jumps by covariate pattern and piece of age.
 
-Each next state j has the rate r_j = exp(α_j(age) + x β_j), where α_j is constant on pieces. A sojourn ends in a step
-with probability 1 − exp(−R), where R = Σ r_j, and then goes to j with probability r_j / R. With one next state this
+Each next state j has the rate r_j = exp(α_j(age) + x β_j), where α_j is constant on pieces. With one next state this
 is the complementary log-log model. Either way exp(β) is a hazard ratio, whatever the step.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from smchain.errors import LimitError
 from smchain.inference.counts import Counts
-from smchain.inference.estimators.likelihood.maximum import Objective
+from smchain.inference.estimators.regression.piecewise_laws import PiecewiseLaws
+from smchain.inference.estimators.regression.state_hazards import CauseSlopes, StateHazards, ending_slope
+from smchain.laws.base import SojournLaw
 from smchain.laws.log_forms import log_one_minus_exp
+from smchain.laws.stepwise import competing_laws
+from smchain.models.semi_markov.sensitivity import Gradient
 
 _MOST_PIECES, _LEAST_JUMPS = 60, 8
+_LEAST_PIECES, _LEAST_IN_TAIL = 25, 2
 _MOST_CELLS = 30_000_000
-# Bounds for a coefficient of a standardised term, and for a logarithm of a rate.
-_LARGEST_EFFECT, _LARGEST_LOG = 40.0, 300.0
+_LARGEST_LOG = 300.0  # of a rate
 
 
 def piece_ends(ages: np.ndarray, jumps: np.ndarray) -> np.ndarray:
@@ -27,73 +31,61 @@ def piece_ends(ages: np.ndarray, jumps: np.ndarray) -> np.ndarray:
 
     Pieces hold equal numbers of jumps, except that the youngest hold 1, 2, 4, ... so that a hazard that rises from
     nothing is followed. An age that fills a piece by itself gets one to itself.
+
+    Within a piece, a hazard that rises is taken for a weaker effect, since the units at most risk leave it first. So
+    pieces hold as little as one jump where there are few, which comes close to Cox's partial likelihood.
     """
     total, passed = jumps.sum(), np.cumsum(jumps)
-    size = max(_LEAST_JUMPS, math.sqrt(total / 2), total / _MOST_PIECES)
+    usual = max(_LEAST_JUMPS, math.sqrt(total / 2), total / _MOST_PIECES)
+    size = min(usual, max(1, total // _LEAST_PIECES))
     young = np.cumsum(2.0 ** np.arange(math.ceil(math.log2(size))))
-    marks = np.concatenate([young, np.arange(young[-1] + size, total, size)])
+    marks = np.concatenate([young, np.arange(young.max(initial=0) + size, total, size)])
     last = np.searchsorted(passed, marks[marks <= total - size])
-    ends = np.concatenate([ages[last], ages[jumps >= size] - 1, ages[jumps >= size]])
+    ends = np.concatenate([ages[last], ages[jumps >= usual] - 1, ages[jumps >= usual]])
     # The oldest piece needs jumps of its own, since it also continues the law.
     after = total - np.append(0, passed)[np.searchsorted(ages, ends, side="right")]
-    return np.unique(ends[(ends > 0) & (after >= size)])
+    return np.unique(ends[(ends > 0) & (after >= max(size, _LEAST_IN_TAIL))])
 
 
-def ending_slope(total: np.ndarray) -> np.ndarray:
-    """The derivative of ln((1 − exp(−R)) / R)."""
-    with np.errstate(all="ignore"):
-        return np.where(total < 1e-3, total / 12 - 0.5, 1 / np.expm1(total) - 1 / total)
+class RiskSets(StateHazards):
+    """A baseline's parameters are the log rates of its pieces.
 
-
-class RiskSets(Objective):
-    """θ holds, for each next state in turn, the log rates of its pieces and then its coefficients.
-
-    `pattern` gives each row of `counts` its row of `patterns`. `modelled[j]` says whether a next state has covariates.
     A segment is a run of ages over which no transition's piece changes: it follows the age `starts[segment]`.
     """
 
     def __init__(
         self, counts: Counts, pattern: np.ndarray, patterns: np.ndarray, modelled: np.ndarray, constant: bool
     ) -> None:
-        self._counts, done = counts, counts.completed
-        self._ends = ends = counts.entry_age + counts.duration
-        present, self._pattern = np.unique(pattern, return_inverse=True)
-        self._patterns = patterns[present]
-        self.targets, self._cause = np.unique(counts.next_state[done], return_inverse=True)
+        super().__init__(counts, pattern, patterns)
+        done, ends = self.done, self._ends
         ages, weights, cuts = ends[done], counts.count[done], []
         for cause in range(len(self.targets)):
-            distinct, position = np.unique(ages[self._cause == cause], return_inverse=True)
-            jumps = np.bincount(position, weights[self._cause == cause])
+            distinct, position = np.unique(ages[self.cause == cause], return_inverse=True)
+            jumps = np.bincount(position, weights[self.cause == cause])
             cuts.append(distinct[:0] if constant else piece_ends(distinct, jumps))
         self.starts = np.unique(np.concatenate([[0], *cuts]))
-        shape = len(self.targets), len(present), len(self.starts)
+        shape = len(self.targets), len(self._patterns), len(self.starts)
         if math.prod(shape) > _MOST_CELLS:
-            raise LimitError(f"The units have {len(present):,} distinct rows of covariates. Round the numeric ones.")
+            raise LimitError(
+                f"The units have {len(self._patterns):,} distinct rows of covariates. Round the numeric ones."
+            )
 
         self._segment = np.searchsorted(self.starts, ages) - 1
         self.jumps = np.zeros(shape)
-        np.add.at(self.jumps, (self._cause, self._pattern[done], self._segment), weights)
+        np.add.at(self.jumps, (self.cause, self._pattern[done], self._segment), weights)
         self._leaving = self.jumps.sum(axis=0)
         self._staying = self._steps_up_to(ends - done) - self._steps_up_to(counts.entry_age)
 
-        # For each next state: `[segment, piece]` indicators, and where its parameters lie. A piece without jumps has
-        # no parameter and a rate of 0.
-        self.pieces, self.baselines, self.coefficients, size = [], [], [], 0
-        for cause, target in enumerate(self.targets):
-            piece = np.searchsorted(cuts[cause], self.starts, side="right")
-            self.pieces.append(1.0 * (piece[:, None] == np.unique(piece[self.jumps[cause].any(axis=0)])))
-            middle = size + self.pieces[-1].shape[1]
-            self.baselines.append(slice(size, middle))
-            size = middle + (patterns.shape[1] if modelled[target] else 0)
-            self.coefficients.append(slice(middle, size))
-        self.upper, self.whole = np.full(size, _LARGEST_LOG), np.zeros(size, dtype=bool)
-        for own in self.coefficients:
-            self.upper[own] = _LARGEST_EFFECT / max(1, abs(patterns).max(initial=0) / 5)
-        self.lower = -self.upper
+        # For each next state: `[segment, piece]` indicators. A piece without jumps has no parameter and a rate of 0.
+        self.pieces = []
+        for own, jumps in zip(cuts, self.jumps, strict=True):
+            piece = np.searchsorted(own, self.starts, side="right")
+            self.pieces.append(1.0 * (piece[:, None] == np.unique(piece[jumps.any(axis=0)])))
+        self._lay_out([[(-_LARGEST_LOG, _LARGEST_LOG)] * pieces.shape[1] for pieces in self.pieces], modelled)
 
     def _steps_up_to(self, ages: np.ndarray) -> np.ndarray:
         """`[pattern, segment]`: the steps lived from age 0 to each row's age."""
-        segment, count = np.maximum(np.searchsorted(self.starts, ages) - 1, 0), self._counts.count.astype(float)
+        segment, count = np.maximum(np.searchsorted(self.starts, ages) - 1, 0), self.counts.count.astype(float)
         stopping, steps = np.zeros((2, *self.jumps.shape[1:]))
         np.add.at(stopping, (self._pattern, segment), count)
         np.add.at(steps, (self._pattern, segment), count * (ages - self.starts[segment]))
@@ -106,11 +98,6 @@ class RiskSets(Objective):
         for jumps, pieces, own in zip(self.jumps, self.pieces, self.baselines, strict=True):
             theta[own] = np.log((jumps.sum(axis=0) @ pieces) / (steps @ pieces))
         return theta
-
-    def terms_of(self, cause: int, patterns: np.ndarray) -> np.ndarray:
-        """The columns of `patterns` that act on a next state: all or none."""
-        own = self.coefficients[cause]
-        return patterns[:, : own.stop - own.start]
 
     def rates(self, theta: np.ndarray, patterns: np.ndarray) -> np.ndarray:
         """`[next state, pattern, segment]`."""
@@ -156,20 +143,59 @@ class RiskSets(Objective):
                 blocks[-1].append(np.block([top, [left.T @ weight @ other, left.T * weight.sum(axis=1) @ right]]))
         return score, np.block(blocks)
 
+    @functools.cached_property
+    def _stayed(self) -> np.ndarray:
+        """`[row, segment]`: the steps that one sojourn outlasted."""
+        first, last = self.counts.entry_age[:, None], (self._ends - self.done)[:, None]
+        return np.maximum(np.minimum(last, np.append(self.starts[1:], np.inf)) - np.maximum(first, self.starts), 0)
+
     def scores(self, theta: np.ndarray) -> np.ndarray:
-        done, rates = self._counts.completed, self.rates(theta, self._patterns)[:, self._pattern]
-        first, last = self._counts.entry_age[:, None], (self._ends - done)[:, None]
-        stayed = np.maximum(np.minimum(last, np.append(self.starts[1:], np.inf)) - np.maximum(first, self.starts), 0)
-        slopes, rows = -rates * stayed, np.flatnonzero(done)
+        done, rates = self.counts.completed, self.rates(theta, self._patterns)[:, self._pattern]
+        slopes, rows = -rates * self._stayed, np.flatnonzero(done)
         at_jump = rates[:, rows, self._segment]
         slopes[:, rows, self._segment] += at_jump * ending_slope(at_jump.sum(axis=0))
-        slopes[self._cause, rows, self._segment] += 1
+        slopes[self.cause, rows, self._segment] += 1
         return self.to_parameters(slopes, self._patterns[self._pattern])
 
-    def entangled(self, undetermined: np.ndarray) -> np.ndarray:
-        """A coefficient that runs off takes its baseline along, and its own profile covers both."""
-        mask = undetermined.copy()
-        for baseline, coefficients in zip(self.baselines, self.coefficients, strict=True):
-            if mask[coefficients].any() and mask[baseline].all():
-                mask[baseline] = False
-        return mask
+    def exposure(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rates = self.rates(theta, self._patterns)
+        accrued = [np.einsum("rs,rs->r", own[self._pattern], self._stayed) for own in rates]
+        return np.array(accrued), rates[:, self._pattern[self.done], self._segment]
+
+    def cause_slopes(self, theta: np.ndarray, cause: int) -> CauseSlopes:
+        pieces, rates = self.pieces[cause], self.rates(theta, self._patterns)[cause, self._pattern]
+        terms = self.terms_of(cause, self._patterns)[self._pattern]
+        return _PieceSlopes(
+            (rates * self._stayed) @ pieces, terms, np.hstack([pieces[self._segment], terms[self.done]])
+        )
+
+    def _unit_rates(self, theta: np.ndarray, row: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        return self.rates(theta, row[None])[:, 0] * factors[:, None]
+
+    def transitions(
+        self, theta: np.ndarray, row: np.ndarray, factors: np.ndarray
+    ) -> tuple[np.ndarray, list[SojournLaw]]:
+        """A table can be saved, but a mixture has too many kernels to keep a table of each."""
+        rates = self._unit_rates(theta, row, factors)
+        if (factors == 1).all():
+            return PiecewiseLaws(rates, self.starts).transitions()
+        return competing_laws(self.starts, rates)
+
+    def measure_slopes(
+        self, theta: np.ndarray, row: np.ndarray, factors: np.ndarray, gradient: Gradient, first_edge: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        by_log_rate = PiecewiseLaws(self._unit_rates(theta, row, factors), self.starts).slopes(gradient, first_edge)
+        return self.to_parameters(by_log_rate, row[None]), by_log_rate.sum(axis=2).T
+
+
+class _PieceSlopes(CauseSlopes):
+    """From each row's exposure in each piece. The logarithm of a rate is linear, so only the exposure bends."""
+
+    def __init__(self, by_piece: np.ndarray, terms: np.ndarray, log_last: np.ndarray) -> None:
+        self._by_piece, self._terms, self.log_last = by_piece, terms, log_last
+        self.accrued = np.hstack([by_piece, by_piece.sum(axis=1, keepdims=True) * terms])
+
+    def curvature(self, by_accrued: np.ndarray, by_log_last: np.ndarray) -> np.ndarray:
+        of_terms = (self._terms.T * by_accrued) @ self.accrued
+        pieces = self._by_piece.shape[1]
+        return np.vstack([np.hstack([np.diag(by_accrued @ self._by_piece), of_terms[:, :pieces].T]), of_terms])

@@ -73,7 +73,7 @@ def test_competing_hazards_have_the_right_derivatives(competing):
     score, information = objective.derivatives(theta)
     assert_allclose(score, approx_fprime(theta, objective.value, centered=True), rtol=1e-5, atol=1e-5)
     assert_allclose(-information, approx_fprime(theta, lambda x: objective.derivatives(x)[0], centered=True), atol=1e-4)
-    assert_allclose(objective._counts.count @ objective.scores(theta), score, atol=1e-8)
+    assert_allclose(objective.counts.count @ objective.scores(theta), score, atol=1e-8)
 
 
 def test_the_likelihood_is_that_of_the_chain(paths):

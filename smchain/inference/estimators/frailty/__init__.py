@@ -1,0 +1,1 @@
+"""Units that differ: a gamma factor on each unit's failure hazards."""
