@@ -106,7 +106,8 @@ def one_state_at_a_time(rows: Rows, context: Context) -> Rows:
 def _direction_of_rows(rows: Rows, second: np.ndarray, context: Context) -> int:
     """1 if the table runs forward in time, -1 if it runs back, and 0 if its order cannot settle ties."""
     tied, sources = np.flatnonzero(second), context.table.sources
-    if context.options.layout == "snapshots" or (sources[rows.row[tied]] != sources[rows.row[tied - 1]]).any():
+    sampled = context.options.layout in ("snapshots", "inspections")
+    if sampled or (sources[rows.row[tied]] != sources[rows.row[tied - 1]]).any():
         return 0
     # Ties at most times are more likely several units taken as one.
     times = np.count_nonzero(~second)

@@ -44,8 +44,15 @@ def model_notes(solution: Solution) -> Iterator[Note]:
             template = "No visit finds {states} left, so that is taken never to happen. Confirm it with {--absorbing}."
             yield Note("never_left", template, warns=True, values={"states": listing(stuck)})
     if again := [state for state in problem.log.exact if problem.allowed[space.code(state, "exact")].any()]:
-        template = "Every entry into {states} is taken to have a row. Two such rows in a row count as one stay."
-        yield Note("timed_entries", template, values={"states": listing(again)})
+        repeats = sum(problem.log.visit_pairs().to_numpy().diagonal()[space.mask(again, "exact")])
+        yield Note(
+            "timed_entries",
+            "Every entry into {states} is taken to have a row. Two such rows in a row count as one stay, which "
+            "happens {repeats:time}. If the unit came back in between, add a row that finds it in another state.",
+            warns=bool(repeats),
+            counts={"repeats": repeats},
+            values={"states": listing(again)},
+        )
     if problem.errors and problem.choices.first_visit == "right":
         template = (
             "Each unit's first state is taken to be seen rightly. If it may not be, give {--first-visit misread}."
