@@ -164,6 +164,25 @@ def test_units_installed_and_perhaps_failed():
     text = "Serial,Installed,Failed\na,2024-01-01,2024-01-11\nb,2024-01-05,\nc,2024-01-06,2024-01-08"
     log = read(text, window=("2024-01-01", "2024-01-21"))
     assert (history(log), log.repairs) == ([("up", 10, "failed"), ("up", 16, None), ("up", 2, "failed")], "never")
+    text = "id,Installed,Removed,Status\na,2024-01-01,2024-01-11,F\nb,2024-01-05,,\nc,2024-01-06,2024-01-08,S"
+    assert history(read(text)) == [("up", 10, "failed"), ("up", 6, None), ("up", 2, None)]
+
+
+def test_an_age_beside_a_date_is_not_the_length_of_an_outage():
+    with pytest.raises(smc.LogError) as asked:
+        read("Pump,Date,Age (days)\nA,2024-01-02,300\nB,2024-02-02,744\nC,2024-02-12,240")
+    assert any(flags.startswith("--layout lifetimes --duration 'Age (days)'") for flags in offers(asked.value))
+
+
+def test_a_flag_beside_outages_is_a_question():
+    with pytest.raises(smc.LogError, match="every row an outage") as asked:
+        read("Date,Machine,Downtime (min),Failed\n2024-01-02,A,30,1\n2024-01-05,A,20,0\n2024-01-06,B,20,1")
+    assert [line[:19] for line in offers(asked.value).values()] == ["2 units, 2 failures", "2 units, 3 failures"]
+
+
+def test_marked_failures_at_one_time_each_count():
+    log = read("unit,days,event\na,5,Repair\na,5,Repair\na,9,End\nb,8,End")
+    assert history(log, "a") == [("up", 4, "failed"), ("up", 1, "failed"), ("up", 4, None)]
 
 
 @pytest.mark.parametrize(

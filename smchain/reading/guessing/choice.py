@@ -26,8 +26,8 @@ from smchain.reading.table import LogTable
 # Each tests the table against one layout. The layouts that headers alone tell apart are the `Guesser`'s.
 PROPOSERS: list[Callable[[Evidence], Iterable[Reading]]] = [
     episode_readings,
-    failure_readings,
     lifetime_readings,
+    failure_readings,
     interval_life_readings,
     wide_readings,
 ]

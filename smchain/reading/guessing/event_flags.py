@@ -10,7 +10,7 @@ import numpy as np
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
 from smchain.reading.guessing.evidence import Evidence, spelling
-from smchain.reading.guessing.questions import Keywords, Support
+from smchain.reading.guessing.questions import Doubt, Keywords, Reading, Support
 from smchain.reading.table import cell_text
 
 _MOST_MODES = 30
@@ -124,6 +124,18 @@ def _words(name: Hashable, cues: set[str], written: dict[str, str], has_blanks: 
         yield Flag(name, failing + unknown, Support.SURE if is_plain else Support.LIKELY, telling, not is_plain)
     elif len(written) == 2:
         yield from (Flag(name, (text,), Support.POSSIBLE) for text in outcomes if outcomes[text] is not False)
+
+
+def question_flags(evidence: Evidence) -> None:
+    """Beside a list of outages, a yes or no under a header such as Failed may say that some rows are none."""
+    for name in evidence.unused:
+        values = set(evidence.values(name)) if evidence.cues(name) & said.MARKS_FAILURE else set()
+        if len(values) != 2 or not values <= said.TRUE | said.FALSE:
+            continue
+        for flag in _flags_of(evidence, name, named=False):
+            if flag.telling and flag.support == Support.SURE:
+                readings = Reading({"where": [f"{name}={flag.failing[0]}"]}), Reading({"ignore": [name]})
+                raise Doubt(f"Is every row an outage, whatever its {name!r}?", readings)
 
 
 def mode_column(evidence: Evidence, flag: Flag | None) -> Keywords:

@@ -13,6 +13,7 @@ from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.notes import Notes
 
+_NOT_COUNTS = vocabulary.REMARK | vocabulary.IDENTIFIER | vocabulary.NOT_TIME | said.USAGE
 _COUNTED = vocabulary.word_set("of units unit items failures failed in group state parts no")
 
 
@@ -43,7 +44,9 @@ def _holds_counts(evidence: Evidence, name: Hashable) -> bool:
 
 def _looks_like_counts(evidence: Evidence, name: Hashable, reading: Reading) -> bool:
     """Whatever its header: many ones among uneven whole numbers, beside rows that are otherwise all different."""
-    if not _holds_counts(evidence, name) or evidence.cues(name) & (vocabulary.REMARK | vocabulary.IDENTIFIER):
+    if not _holds_counts(evidence, name) or evidence.cues(name) & _NOT_COUNTS:
+        return False
+    if set(evidence.values(name)) == {"1", "2"}:  # two groups
         return False
     values = evidence.numbers(name)
     is_uneven = np.nanmax(values) > len(evidence.values(name)) or np.mean(values == 1) > 0.5
@@ -67,8 +70,8 @@ def with_role(reading: Reading, role: str, candidates: Sequence[Hashable], sure:
     elif sure:
         yield reading.adding(**{role: candidates})
     else:
-        yield from (reading.adding(Support.LIKELY, **{role: [name]}) for name in candidates)
-        yield reading.adding(Support.LIKELY, ignore=candidates)
+        first, *others = (reading.adding(Support.LIKELY, **{role: [name]}) for name in candidates)
+        yield from (first, reading.adding(Support.LIKELY, ignore=candidates), *others)
 
 
 def guess_count(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:

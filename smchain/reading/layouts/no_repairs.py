@@ -9,13 +9,14 @@ import numpy as np
 from smchain.base.labels import CODE, MISSING, listing
 from smchain.base.phrases import option
 from smchain.errors import LogError
+from smchain.reading.cells.amounts import as_text
 from smchain.reading.cells.names import key_of, read_names, read_states
 from smchain.reading.layouts.interface import LogLayout, StateCodes
 from smchain.reading.layouts.spells import Spells, precedes
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
-from smchain.reading.vocabulary import NO_VALUE
+from smchain.reading.vocabulary import NO_VALUE, STILL_OPEN
 from smchain.trajectories.core import Repairs
 from smchain.trajectories.sojourns import CENSORED
 
@@ -54,6 +55,8 @@ def failing_rows(table: LogTable, options: Options, notes: Notes) -> np.ndarray:
     failed = np.array([*(key in wanted for key in keys), False])[codes]
     blank = np.array([*(key in NO_VALUE - {"none"} for key in keys), True])[codes] & ~failed
     if (~failed & ~blank).any():  # Otherwise an empty cell is this table's way of saying that nothing failed.
+        for end in options.names("end")[:1]:  # A row that has not ended has nothing to say yet.
+            blank &= ~as_text(table.frame[end]).str.strip().str.lower().isin(STILL_OPEN).to_numpy(dtype=bool)
         table.reject(np.flatnonzero(blank), "it does not say whether the unit failed", [name], notes)
     return failed
 

@@ -85,7 +85,7 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], 
                 said.ends_observation(v) and not said.says_censored(v) for v in evidence.values(flag.column)
             )
             is_clear = is_worded or asked or (failures.max() > 1 and np.count_nonzero(failures) > 3)
-            is_rival = flag.telling or failures.max() > 1
+            is_rival = bool(units) and flag.support > Support.POSSIBLE and (flag.telling or failures.max() > 1)
             support = Support.SURE if is_clear else Support.LIKELY if is_rival else Support.POSSIBLE
             found.append(Flag(flag.column, flag.failing, support, flag.telling, flag.modes))
         elif "event" in evidence.given:

@@ -85,14 +85,16 @@ def _durations(evidence: Evidence, flag: Flag | None) -> tuple[list[Hashable], b
         if cues & (said.LATE_ENTRY | vocabulary.BEGIN | _BOUNDS) or count_support(evidence, name):
             return -1
         if said.names_time_up(name):
-            return 3
+            return 4
         is_calendar = cues & {"year", "month", "date", "day", "week"}
         is_time = time_role(name) or cues & {*vocabulary.TIME_UNITS, *said.USAGE, "months", "exit"} - {"age"}
-        return 2 if is_time and not is_calendar else 1 if "age" in cues or is_time else 0
+        if is_time and cues != {"year"}:
+            return 2 if is_calendar else 3
+        return 1 if "age" in cues else 0
 
     free = [name for name in evidence.unused if flag is None or name != flag.column]
     ranks = {name: rank(name) for name in free}
-    for level in (3, 2, 1, 0):
+    for level in (4, 3, 2, 1, 0):
         found = [name for name in free if ranks[name] == level][:MOST_TRIED]
         found = [name for name in found if evidence.is_measure(name) and set(evidence.values(name)) - {"0", "1"}]
         if found:
