@@ -218,14 +218,19 @@ class Options:
         return [name for name in names if name not in taken]
 
     def has(self, name: str) -> bool:
-        """Whether this option was given. More columns can always be ignored."""
-        return name in self.columns or (name != "ignore" and getattr(self, name, None) not in (None, [], {}))
+        """Whether this option was given. Those that can be added to, `ignore` and `where`, never count as given."""
+        return name in self.columns or (
+            name not in ("ignore", "where") and getattr(self, name, None) not in (None, [], {})
+        )
 
     def amend(self, keywords: Mapping[str, Sequence[Any]]) -> None:
         """Take further options, each with a list of values."""
         for name, values in keywords.items():
             if name in (*COLUMN_OPTIONS, "entry"):
                 self.columns[name] = list(values)
+            elif name == "where":  # each value is COLUMN=VALUE
+                pairs = (text.rsplit("=", 1) for text in values)
+                self.where = self.where | {column: Condition([value]) for column, value in pairs}
             elif name == "ignore":
                 self.ignore = [*self.ignore, *values]
             else:

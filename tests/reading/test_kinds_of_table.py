@@ -189,6 +189,7 @@ def test_marked_failures_at_one_time_each_count():
     ("text", "counts"),
     [
         ("time,status\n30,2\n10,1\n50,2\n20,2", {"4 units, 3 failures", "4 units, 1 failure"}),
+        ("Duration,Status\n4,цел\n6,Failed\n9,Failed\n12,цел\n13,цел", {"5 units, 2 failures"}),
         ("time,cens\n30,1\n10,0\n50,1\n20,1", {"4 units, 3 failures", "4 units, 1 failure"}),
         ("hours,failed,z\n30,1,1\n10,0,40\n50,1,2\n20,1,1", {"44 units, 4 failures", "4 units, 3 failures"}),
         ("unit,start,stop,status\na,0,4,1\na,4,9,0\nb,0,3,1\nb,3,9,0", {"2 units, 2 failures"}),

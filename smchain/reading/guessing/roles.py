@@ -11,8 +11,9 @@ from smchain.reading import vocabulary
 from smchain.reading.cells.dates import is_date
 from smchain.reading.cells.kinds import is_bare, sample
 from smchain.reading.cells.names import key_of
-from smchain.reading.event_words import names_time_up
+from smchain.reading.event_words import USAGE, names_time_up
 from smchain.reading.guessing.down_states import guess_from_state_column, is_switch
+from smchain.reading.guessing.event_flags import question_flags
 from smchain.reading.guessing.evidence import Evidence
 from smchain.reading.guessing.leftovers import guess_age, guess_count, state_columns
 from smchain.reading.guessing.missing_roles import check_columns
@@ -54,6 +55,8 @@ class Guesser:
         if self.options.guess:
             guess_age(self.evidence, layout, self.notes)
             guess_count(self.evidence, layout, self.notes)
+            if layout.name == "outages" and not self.given and not self.options.layout:
+                question_flags(self.evidence)
             guess_from_state_column(self.evidence, self.notes)
         check_columns(layout, self.evidence, self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
@@ -110,7 +113,8 @@ class Guesser:
             role, kind, cues = time_role(name), self.kind(name), header_words(name)
             if cues & (vocabulary.IDENTIFIER | vocabulary.STATE | {"count", "cost"}) and not cues & vocabulary.TIME:
                 continue
-            if kind != "date" and names_time_up(name) and (dated or role == "duration") and not has_states:
+            is_time_up = names_time_up(name) or (dated and role != "duration" and bool(cues & USAGE))
+            if kind != "date" and is_time_up and (dated or role == "duration") and not has_states:
                 continue  # It would be taken for the length of an outage.
             if dated and has_states and kind == "number" and role == "time" and not unit_in_header(name):
                 continue  # Such as a cycle time, beside the time of each snapshot.

@@ -43,7 +43,9 @@ def _spans(evidence: Evidence, taken: list[Hashable]) -> list[Span]:
     if evidence.given >= {"start", "end"}:
         return [(starts[0], ends[0])]
     times = [name for name in free[:MOST_TRIED] if evidence.kind(name) == "date" or evidence.is_measure(name)]
-    times = [name for name in times if len(evidence.values(name)) > 2 or time_role(name)][:_MOST_TIMES]
+    times = [
+        name for name in times if len(evidence.values(name)) > 2 or time_role(name) or evidence.kind(name) == "date"
+    ][:_MOST_TIMES]
     for firsts, seconds in ((starts, ends), (evidence.named("start", times), evidence.named("end", times))):
         pairs = itertools.product(firsts[:_MOST_TIMES], seconds[:_MOST_TIMES])
         alike = [pair for pair in pairs if evidence.kind(pair[0]) == evidence.kind(pair[1]) != "text"]

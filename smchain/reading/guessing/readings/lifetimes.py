@@ -176,8 +176,10 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
         has_histories = any(is_shared or _is_ordered(evidence, [name], duration) for name in histories)
         return min(support, Support.LIKELY) if (is_ordered and alternates) or has_histories else support
     has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
-    if has_other_states or is_dated:
+    if is_dated or (has_other_states and len(evidence.values(flag.column)) > 2):
         return Support.POSSIBLE
+    if time_role(duration) == "duration" and flag.column in state_columns(evidence)[0] and not histories:
+        return Support.LIKELY if is_time else max(support, Support.LIKELY)  # As sojourns, the rows would alternate.
     if is_time and (is_ordered or histories or time_role(duration) == "duration"):
         return min(support, Support.LIKELY)
     return support
