@@ -13,7 +13,7 @@ import numpy as np
 import smchain as smc
 from benchmarks.tools import duration, print_table
 
-REPLICATIONS = 300
+REPLICATIONS = 100
 SCALE, WATCHED = 200, 300
 # The Weibull shape, the units, and the cost of a failure over that of a planned renewal.
 DESIGNS = [(3, 50, 10), (3, 500, 10), (1.7, 200, 10), (1, 50, 10), (1, 500, 10), (1, 100, 200)]

@@ -98,12 +98,12 @@ class History:
             table[1, :, band] = np.maximum(np.diff(slopes.cumsum(axis=1) * edges - offsets.cumsum(axis=1)), 0)
         return table
 
-    def hazards(self, periods: np.ndarray | float = 1.0) -> np.ndarray:
-        """`[state, band]`: the failures a step, apart from a factor for each of the `periods`.
+    def hazards(self, time: np.ndarray | None = None) -> np.ndarray:
+        """`[state, band]`: the failures a step of up time, or of a `time` that is weighted by other factors.
 
         They are smooth in age. Free ones would copy the calendar wherever units began together.
         """
-        failures, time = self.table[0].sum(axis=2), (self.table[1] * periods).sum(axis=2)
+        failures, time = self.table[0].sum(axis=2), (self.table[1] if time is None else time).sum(axis=2)
         ages = np.log((self.bands[:-1] + self.bands[1:]) / 2)
         return np.array([_smoothed(*row, ages) for row in zip(failures, time, strict=True)])
 

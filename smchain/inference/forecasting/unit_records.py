@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -12,6 +12,7 @@ from smchain.inference.forecasting.history import History
 
 _VARIANCES = np.array([1e-6, 0.05, 0.15, 0.4, 1, 2.5, 6])  # of the factor between units
 _PRIOR = np.array([0.7, *[0.05] * 6])
+_MOST_ROUNDS = 8
 _MEMORY = 0.5  # A failure's weight falls by e over this share of the log.
 
 
@@ -29,15 +30,20 @@ class UnitRecords:
 
     @classmethod
     def of(cls, history: History) -> UnitRecords:
-        periods = np.ones(len(history.counts))
-        for _ in range(6):
-            hazards = history.hazards(periods)
-            periods = (history.counts + 2) / (history.expected(hazards) + 2)
-        failures, expected = _record(history, hazards, periods, np.ones(len(periods)))
-        shapes = 1 / _VARIANCES[:, None]
-        gammas = special.gammaln(failures + shapes) - special.gammaln(shapes)
-        fits = gammas - failures * np.log(shapes + expected) - shapes * np.log1p(expected / shapes)
-        chances = special.softmax(fits @ history.weights + np.log(_PRIOR))
+        periods, factor, shapes = np.ones(len(history.counts)), np.ones(len(history.weights)), 1 / _VARIANCES[:, None]
+        # Ages, periods and units are fitted in turn. Alone, ages would take units that fail often for young ones.
+        for _ in range(_MOST_ROUNDS):
+            time = replace(history, weights=history.weights * factor).table[1]
+            for _ in range(3):
+                hazards = history.hazards(time * periods)
+                periods = (history.counts + 2) / (np.tensordot(hazards, time) + 2)
+            failures, expected = _record(history, hazards, periods, np.ones(len(periods)))
+            gammas = special.gammaln(failures + shapes) - special.gammaln(shapes)
+            fits = gammas - failures * np.log(shapes + expected) - shapes * np.log1p(expected / shapes)
+            chances = special.softmax(fits @ history.weights + np.log(_PRIOR))
+            before, factor = factor, chances @ ((shapes + failures) / (shapes + expected))
+            if np.allclose(factor, before, rtol=0.03):
+                break
 
         fading = np.exp(-np.arange(len(periods))[::-1] / (_MEMORY * len(periods)))
         failures, expected = _record(history, hazards, periods, fading)
@@ -65,4 +71,4 @@ def _record(
     for band, own, start, end in history.pieces():
         time = np.interp(end, edges, elapsed) - np.interp(start, edges, elapsed)
         expected += np.bincount(rows.unit[own], hazards[rows.state[own], band] * time, size)
-    return failures, expected * (history.weights @ failures) / (history.weights @ expected)
+    return failures, expected

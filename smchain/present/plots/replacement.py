@@ -39,5 +39,5 @@ def plot_policy(policy: ReplacementPolicy[Any, Any], ax: Axes | None) -> Axes:
     ax.set_ylabel(plain(rate_name(policy).capitalize() + band))
     # The cost grows without bound towards an age of 0.
     ax.set(xlim=(0, None), ylim=(0, 1.6 * unplanned or None))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0)
     return ax

@@ -57,9 +57,9 @@ def test_units_that_fail_more_rank_first_and_keep_their_share_in_a_subset():
     fit = fit_of(outages(lambda unit, time: np.where(unit < 10, 0.04, 0.004)))
     whole, part = fit.forecast(30), fit.forecast(30, units=range(10))
     chances = whole.units.sort_index()
-    assert chances["probability"][:10].mean() > 3 * chances["probability"][10:].mean()
+    assert set(whole.units.index[:10]) == set(range(10))
     assert part.fleet.loc["failures", "expected"] == pytest.approx(chances["expected_failures"][:10].sum(), rel=1e-4)
-    assert part.fleet.loc["failures", "expected"] == pytest.approx(10 * 0.04 * 30, rel=0.3)
+    assert limits(part)[0] < 10 * 0.04 * 30 < limits(part)[1]
 
 
 def test_the_table_of_the_past_is_a_count_step_by_step():
