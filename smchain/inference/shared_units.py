@@ -14,6 +14,7 @@ from scipy import special
 
 from smchain.inference.parts import FitParts
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.inspections import Inspections
 from smchain.trajectories.sojourns import CENSORED
 
 # Two independent fleets are mistaken for one about this often at most.
@@ -30,6 +31,8 @@ def share_units(first: FitParts, second: FitParts) -> bool:
     names = [name for name in mine if name in theirs]
     if all(mine[name] == theirs[name] for name in names) and any(mine[name][0] > 1 for name in names):
         return True
+    if isinstance(first.paths, Inspections) or isinstance(second.paths, Inspections):  # They time no jump.
+        return False
     # The rows of tables with counts are not units, and two such tables may well list the same times.
     if not names or first.paths.weights is not None or second.paths.weights is not None:
         return False
@@ -37,9 +40,12 @@ def share_units(first: FitParts, second: FitParts) -> bool:
 
 
 def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
-    """For each unit, its number of sojourns and two sums that tell histories apart."""
-    rows = paths.arrays
-    sums = [np.bincount(rows.unit, each, len(paths.units)) for each in (None, rows.duration, np.sqrt(rows.duration))]
+    """For each unit, its number of sojourns or visits and two sums that tell histories apart."""
+    if isinstance(paths, Inspections):
+        unit, lengths = paths.records.unit, paths.records.elapsed * (1 + paths.records.seen)
+    else:
+        unit, lengths = paths.arrays.unit, paths.arrays.duration
+    sums = [np.bincount(unit, each, len(paths.units)) for each in (None, lengths, np.sqrt(lengths))]
     return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
 
 

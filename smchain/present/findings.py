@@ -31,6 +31,7 @@ from smchain.models.semi_markov.sensitivity import Answer
 from smchain.models.semi_markov.sojourn_measures import next_state
 from smchain.present.text.estimates import ANNUAL_RATE
 from smchain.storage.laws import located
+from smchain.trajectories.inspections import Inspections
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 HEADLINES = {
@@ -89,6 +90,8 @@ def natural_horizon(fit: BaseFit) -> float:
     paths, counts = fit.parts.paths, fit.parts.counts
     if paths is None:
         steps = max(counts.duration.max(), counts.duration @ counts.count / fit.units)
+    elif isinstance(paths, Inspections):
+        steps = (paths.records.elapsed + np.nan_to_num(paths.ages)[paths.records.unit]).max() / fit.clock.step_number
     else:
         steps = np.bincount(paths.arrays.unit, paths.arrays.duration).max()
     if steps < 1.05 * counts.duration.max():  # A sliver of extrapolation would only distract.
@@ -149,6 +152,8 @@ class Findings:
         self.headline_titles = {name: title for name, title in HEADLINES.items() if name not in self.absent}
         if self.observed is not None and self.observed.never_repaired:
             self.headline_titles = {**self._add_lives(), **self._add_failure_rate(), "mttf": HEADLINES["mttf"]}
+        elif fit.parts.repairs == "never" and isinstance(fit.parts.paths, Inspections):
+            self.headline_titles = {**self._add_lives(), "mttf": HEADLINES["mttf"]}
         self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
         # Each share's interval takes a pass over every transition, so rare states among many go without.
         self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())

@@ -12,6 +12,7 @@ from smchain.reading.assembly.parse import Loaded, Log, load_log, parse_loaded
 from smchain.reading.guessing.questions import Doubt, Reading
 from smchain.reading.options import Options, Source
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.inspections import Inspections
 
 _MOST_SHOWN, _MOST_TRIED, _MOST_DOUBTS = 6, 12, 3
 
@@ -52,12 +53,16 @@ def _tried(
         else:
             news = {name: values for name, values in reading.keywords.items() if not options.has(name)}
             yield Reading(news or reading.keywords).flags, _findings(paths)
+            if any(note.kind == "maybe_inspections" for note in paths.note_records) and options.layout is None:
+                yield from _tried(loaded, options, [reading.adding(layout=["inspections"])], 1, refusals)
 
 
 def _findings(paths: Trajectories) -> str:
-    jumps = paths.transition_counts()
+    jumps = paths.visit_pairs() if isinstance(paths, Inspections) else paths.transition_counts()
     is_down = jumps.index.isin(paths.down)
     found = counted(jumps.to_numpy()[~is_down][:, is_down].sum(), "failure")
     if not paths.down:
-        found = f"{counted(jumps.to_numpy().sum(), 'change')} of state, and no down state yet"
+        found = (
+            f"{counted(jumps.to_numpy().sum() - jumps.to_numpy().trace(), 'change')} of state, and no down state yet"
+        )
     return f"{counted(paths.unit_count, 'unit')}, {found}. {paths.understood}"

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # The public function behind each --model. Its keywords are the flags that apply.
 _MODELS = {"semi-markov": "fit", "markov-chain": "fit_markov_chain", "markov-process": "fit_markov_process"}
+# With one of these the log is of visits, whose fits take a formula themselves.
+_OF_VISITS = ("exact", "sets", "thresholds", "upper")
 
 FLAGS = FlagGroup(
     "model",
@@ -44,6 +46,9 @@ FLAGS = FlagGroup(
         "STATE",
         "the state that figures start from, or STATE=PROBABILITY repeated (default: the units' first states)",
     ),
+    Repeatable("allowed", "FROM=TO", "for inspections, a jump that can happen (default: the fewest that explain them)"),
+    Repeatable("misclassified", "TRUE=SEEN", "for inspections, an error to estimate; TRUE=SEEN=CHANCE if it is known"),
+    Flag("first_visit", None, "whether its state is right (default), or may be misread", choices=("right", "misread")),
     Flag("formula", "TERMS", "regress the hazards on the columns named by --covariates, as in 'model + np.log(load)'"),
     Flag(
         "baseline",
@@ -62,7 +67,8 @@ class Fitter:
         self._by, self._options = arguments.by, given(arguments, FLAGS)
         model, self._covariates = self._options.pop("model"), self._options.pop("given", None)
         name, choice = _MODELS[model], f"--model {model}"
-        if model == "semi-markov" and "formula" in self._options:
+        at_visits = arguments.layout == "inspections" or any(getattr(arguments, flag) for flag in _OF_VISITS)
+        if model == "semi-markov" and "formula" in self._options and not at_visits:
             name, choice = "fit_regression", "--formula"
             if not arguments.covariates and arguments.roster is None:
                 raise SmchainError("--formula needs the columns that it uses. Name each with --covariates.")
@@ -83,6 +89,10 @@ class Fitter:
         absorbing = [_state(text, states, "--absorbing") for text in options.pop("absorbing", ())]
         if "initial" in options:
             options["initial"] = _initial(options["initial"], states)
+        if "allowed" in options:
+            options["allowed"] = list(_state_pairs(options["allowed"], states, "--allowed"))
+        if "misclassified" in options:
+            options["misclassified"] = _state_pairs(options["misclassified"], states, "--misclassified")
         fits = {}
         for label, log in logs.items():
             with naming(self._by, label):
@@ -94,10 +104,10 @@ class Fitter:
         """A regression has figures only for given covariates. Any other fit stays as it is."""
         from smchain.inference.fits.regression import HazardRegression
 
-        if not isinstance(fit, HazardRegression):
+        if not isinstance(fit, HazardRegression | smchain.InspectedFit):
             return fit
         if self._covariates is None:
-            return fit.average
+            return fit.average if isinstance(fit, HazardRegression) else fit
         pairs = pairs_of(self._covariates, "--given", "NAME=VALUE")
         return fit.given({name: _covariate(log, name, text) for name, text in pairs})
 
@@ -128,6 +138,20 @@ def _state(text: str, states: list[Hashable], flag: str) -> Hashable:
     if len(found := _matching(text, states)) != 1:
         raise SmchainError(f"Unknown state {text!r} in {flag}. The states are {listing(states)}.")
     return found[0]
+
+
+def _state_pairs(texts: list[str], states: list[Hashable], flag: str) -> dict[tuple[Hashable, Hashable], float | None]:
+    """Each STATE=STATE, with the chance that may follow it after --misclassified."""
+    pairs: dict[tuple[Hashable, Hashable], float | None] = {}
+    for first, rest in pairs_of(texts, flag, "two states joined by ="):
+        second, _, chance = rest.partition("=") if flag == "--misclassified" else (rest, "", "")
+        try:
+            pairs[_state(first, states, flag), _state(second, states, flag)] = float(chance) if chance else None
+        except SmchainError:
+            raise
+        except ValueError:
+            raise SmchainError(f"{flag} takes TRUE=SEEN or TRUE=SEEN=CHANCE, not {f'{first}={rest}'!r}.") from None
+    return pairs
 
 
 def _initial(texts: list[str], states: list[Hashable]) -> dict[Hashable, float]:

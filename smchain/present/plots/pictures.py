@@ -23,6 +23,7 @@ from smchain.present.plots.laws import plot_laws
 from smchain.present.plots.style import DOWN_COLOUR, DOWN_COLOURS, INK, UP_COLOUR, styled_axes
 from smchain.present.plots.timeline import plot_timeline
 from smchain.present.text.estimates import title
+from smchain.trajectories.inspections import Inspections
 
 if TYPE_CHECKING:
     from smchain.inference.forecasting.forecast import Forecast
@@ -123,6 +124,8 @@ def diagram(findings: Findings) -> Picture:
 
 
 def timeline(paths: Trajectories) -> Picture:
+    if isinstance(paths, Inspections):
+        return picture("timeline", "Visits", "The state that each visit found.", paths.plot(max_units=30))
     caption = "The log as it was read. Unobserved time is blank, and a brief stay is drawn at least a line wide."
     return picture("timeline", "Timeline", caption, plot_timeline(paths, max_units=30))
 
@@ -133,6 +136,8 @@ def risk_by_age(forecast: Forecast) -> Picture:
 
 
 def laws_against_log(findings: Findings) -> list[Picture]:
+    if isinstance(findings.fit.parts.paths, Inspections):  # They show no sojourn to set beside a law.
+        return []
     fit, drawn = findings.fit, []
     for state in _commonest_states(findings):
         try:

@@ -25,7 +25,7 @@ class LogSection(Section):
     def summary(self) -> Iterator[Block]:
         fit = self.fit
         size = f"{counted(fit.units, 'unit')}, {counted(fit.failures, 'failure')}"
-        if isinstance(fit, VisitsFit):
+        if isinstance(fit, VisitsFit) and fit.parts.repairs == "timed":
             size += f" found, {counted(fit.visits, 'visit')}"
         elif fit.parts.repairs == "timed":
             size += f", {counted(fit.sojourns, 'stay')} in a state ({fit.censored:,} not seen to end)"
