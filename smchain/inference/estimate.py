@@ -27,6 +27,7 @@ class CurveStyle(TypedDict, total=False):
     band: bool
     color: str | tuple[float, ...]
     alpha: float
+    drawstyle: str
     linestyle: str
     linewidth: float
     marker: str
