@@ -31,6 +31,7 @@ MAYBE_COUNT = word_set("n num number weight weights wt w units cases")
 TIME_UP = word_set(
     "uptime running runtime run operating operation service tbf ttf between life lifetime lifetimes lifespan survival"
 )
+ONE_RUN = word_set("between tbf uptime since")  # a length that starts again at each failure
 USAGE = word_set("age cycles km miles mileage kilometers kilometres distance odometer revolutions futime usage")
 LATE_ENTRY = word_set("entry enter entered truncation truncated trunc tl")
 INSTALLED = word_set("installed install installation commissioned commissioning deployed purchased purchase fitted")

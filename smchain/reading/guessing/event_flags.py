@@ -13,7 +13,7 @@ from smchain.reading.guessing.evidence import Evidence, spelling
 from smchain.reading.guessing.questions import Doubt, Keywords, Reading, Support
 from smchain.reading.table import cell_text
 
-_MOST_MODES = 30
+_MOST_MODES, _MOST_CODES = 30, 6
 _FILLERS = vocabulary.word_set("is was has right indicator flag code type status of the y n or yes no")
 
 
@@ -58,6 +58,8 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Flag]
     if len(values) > _MOST_MODES or vocabulary.is_unit_name(name):
         return
     is_coded = all(value in said.TRUE | said.FALSE or value.lstrip("-").isdigit() for value in values)
+    if is_coded and len(values) > _MOST_CODES:
+        return
     headed = bool(cues & (said.MARKS_FAILURE | said.MARKS_SURVIVAL | said.MARKS_EITHER | said.OUTCOME | said.MODE))
     headed &= not cues & (vocabulary.TIME | said.COUNT | said.LATE_ENTRY | {"number", *vocabulary.TIME_UNITS}) - {"d"}
     worded = not is_coded and any(said.outcome(value) is not None for value in values)
@@ -98,7 +100,7 @@ def _codes(name: Hashable, written: dict[str, str], headed: bool) -> Iterator[Fl
     if len(written) == 2:
         support = Support.LIKELY if headed else Support.POSSIBLE
         yield from (Flag(name, (written[key],), support) for key in sorted(written, reverse=True))
-    elif headed and "0" in written and len(written) <= 6:
+    elif headed and "0" in written and len(written) <= _MOST_CODES:
         yield Flag(name, tuple(written[key] for key in sorted(written) if key != "0"), Support.LIKELY, modes=True)
 
 

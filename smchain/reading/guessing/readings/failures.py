@@ -62,7 +62,7 @@ def _times(evidence: Evidence, asked: bool) -> list[Hashable]:
     ages = [name for name in free if (name in timed or evidence.cues(name) & usage) and evidence.is_measure(name)]
     ages = [name for name in ages if set(evidence.values(name)) - {"0", "1"}]
     ages = [name for name in ages if evidence.cues(name) != {"age"}] or ages
-    return ages if len(ages) == 1 and not evidence.cues(ages[0]) & {"between", "tbf", "uptime", "since"} else []
+    return ages if len(ages) == 1 and not evidence.cues(ages[0]) & said.ONE_RUN else []
 
 
 def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], asked: bool) -> list[Reading]:

@@ -28,7 +28,7 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
     choices: list[Flag | None] = [*flags]
     if not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling):
         choices += [] if "event" in evidence.given else [None]
-    for flag in choices:
+    for flag in choices[:MOST_TRIED]:
         durations, named = _durations(evidence, flag)
         for duration in durations:
             reading = Reading({"layout": ["lifetimes"], "duration": [duration]}, Support.SURE)
@@ -108,7 +108,7 @@ def _with_units(evidence: Evidence, reading: Reading, duration: Hashable, asked:
         yield reading.adding(unit=evidence.options.names("unit"))
         return
     names = [name for name in evidence.unit_names() if name in left_by(evidence, reading)]
-    are_runs = bool(evidence.cues(duration) & {"between", "tbf", "uptime", "since"})
+    are_runs = bool(evidence.cues(duration) & said.ONE_RUN)
     if unique := [name for name in names if not evidence.repeats([name])]:
         yield reading.adding(unit=unique[:1])
     elif names:
@@ -163,6 +163,8 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Fla
     if units:
         at_most_once = np.bincount(evidence.unit_codes(units), ~failed).max() <= 1
         is_runs = at_most_once and (flag.telling or (failed[earlier] & failed[later]).any())
+        if is_runs and not is_ordered and evidence.cues(duration) & said.ONE_RUN:
+            return support
         return min(support, Support.LIKELY) if is_runs or (flag.telling and not is_ordered) else Support.POSSIBLE
     rises = np.diff(evidence.numbers(duration))
     is_regular = is_ordered and len(rises) > 1 and np.mean(rises == np.median(rises)) > 0.8
