@@ -297,7 +297,8 @@ class Trajectories:
         """The positions in `units` of those that `select` would take, or of all for None."""
         if units is None:
             return np.arange(len(self.units))
-        chosen = several(units, self.units)
+        # Here a mask is welcome, which `several` refuses when it is told the labels.
+        chosen = [units] if isinstance(units, tuple) and units in self.units else several(units)
         if len(chosen) == len(self.units) and all(isinstance(item, bool) for item in chosen):
             return np.flatnonzero(chosen)
         codes = {label: code for code, label in enumerate(self.units)}
