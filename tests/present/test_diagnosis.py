@@ -30,7 +30,7 @@ def test_one_warning_names_the_cause_and_its_option(cause):
     assert fit.check(name := cause.replace("drift", "calendar_time"))[name].verdict == "rejected"
 
 
-@pytest.mark.parametrize("cause", ["mid_life", "drift"])
+@pytest.mark.parametrize("cause", REMEDIES)
 def test_the_option_mends_it(cause):
     assert named_cause(REMEDIES[cause](table_of(**WRONG[cause][0]), 100)) == "none"
 

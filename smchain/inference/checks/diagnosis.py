@@ -27,9 +27,10 @@ class Cause(NamedTuple):
 
 def diagnose(history: History, *, is_markov: bool = False, has_covariates: bool = False) -> Cause | None:
     """The departure that adds most likelihood, among those that are both beyond chance and large enough to matter."""
-    fleet = FleetDepartures(history, units_differ=has_covariates)
+    units_differ = has_covariates or history.parts.settings.frailty
+    fleet = FleetDepartures(history, units_differ=units_differ)
     tests = {"units": fleet.units(), "drift": fleet.drift(), "shocks": fleet.shocks(), "mid_life": fleet.mid_life()}
-    if not has_covariates:
+    if not units_differ:
         tests["law"] = _wrong_law(history, is_markov)
     found = {name: test for name, test in tests.items() if test.p_value < _ALPHA and test.size >= _LEAST_SIZE[name]}
     if not found:

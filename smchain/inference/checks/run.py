@@ -119,7 +119,8 @@ def _run(parts: FitParts, name: str, alpha: float) -> Check:
         findings, whole = goodness.family(counts, estimator.parameters, estimator.kernel_at)
         return assumption.answer(findings, alpha, whole)
     if name in _OF_THE_FLEET:
-        return assumption.answer({"any up state": _OF_THE_FLEET[name](FleetDepartures(History(parts))).test}, alpha)
+        fleet = FleetDepartures(History(parts), units_differ=parts.settings.frailty)
+        return assumption.answer({"any up state": _OF_THE_FLEET[name](fleet).test}, alpha)
     if name in _FROM_COUNTS:
         return assumption.answer({counts.states[state]: _FROM_COUNTS[name](counts, state) for state in left}, alpha)
     paths = parts.log if parts.repairs == "never" else parts.log.expanded()  # A lifetime has no past to weigh.

@@ -39,9 +39,12 @@ class OverTimeSection(Section):
         between = self.findings.at[steps % 1 > 0.02 * steps]
         if len(between) and self.fit.down and not isinstance(self.fit, MarkovProcessFit):
             times = ", ".join(time_text(clock, time) for time in between)
+            under_one = (
+                " Under one step they are interpolated." if clock.rounded and between.min() < clock.step_number else ""
+            )
             yield (
                 f"Coarse step: nothing changes within a step of {time_text(clock, clock.step_number)}, so the "
-                f"figures at {times} are those of the last whole step before."
+                f"figures at {times} are those of the last whole step before.{under_one}"
             )
 
     def page(self, plots: Plots) -> Iterator[Block]:

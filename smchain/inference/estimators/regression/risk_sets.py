@@ -21,7 +21,7 @@ from smchain.laws.stepwise import competing_laws
 from smchain.models.semi_markov.sensitivity import Gradient
 
 _MOST_PIECES, _LEAST_JUMPS = 60, 8
-_LEAST_PIECES, _LEAST_IN_TAIL = 25, 2
+_LEAST_PIECES, _LEAST_IN_TAIL = 25, 4
 _MOST_CELLS = 30_000_000
 _LARGEST_LOG = 300.0  # of a rate
 
@@ -44,7 +44,7 @@ def piece_ends(ages: np.ndarray, jumps: np.ndarray) -> np.ndarray:
     ends = np.concatenate([ages[last], ages[jumps >= usual] - 1, ages[jumps >= usual]])
     # The oldest piece needs jumps of its own, since it also continues the law.
     after = total - np.append(0, passed)[np.searchsorted(ages, ends, side="right")]
-    return np.unique(ends[(ends > 0) & (after >= max(size, _LEAST_IN_TAIL))])
+    return np.unique(ends[(ends > 0) & (after >= min(usual, max(_LEAST_IN_TAIL, total // 6)))])
 
 
 class RiskSets(StateHazards):
