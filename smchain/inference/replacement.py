@@ -29,7 +29,7 @@ from smchain.models.query import Layout, Quantity, Query
 from smchain.models.replacement import policy as result
 from smchain.models.replacement.policy import ReplacementPolicy
 from smchain.models.replacement.problem import Problem, varied
-from smchain.models.replacement.terms import Terms
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.models.semi_markov.cost_measures import Discounted, edges_of
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
@@ -107,7 +107,7 @@ def _score_margin(se: np.ndarray | float, one_more: np.ndarray | float, z: float
 class _Analysis:
     """One fit with one set of terms."""
 
-    def __init__(self, parts: KernelParts, coded: CodedStates, terms: Terms, level: float) -> None:
+    def __init__(self, parts: KernelParts, coded: CodedStates, terms: PolicyTerms, level: float) -> None:
         self.parts, self.request = parts, Request.of({"level": level}, parts.settings.cluster)
         self.problem = Problem(edges_of(parts.estimator.kernel), coded, terms, parts.clock.rounded)
         self.is_smooth = isinstance(parts.estimator, LikelihoodEstimator)
@@ -172,7 +172,7 @@ class _Analysis:
             return 0.0
         return float(self.numbers(choice.policies[:1]).upper.item() * self.parts.clock.step_number - choice.rates[0])
 
-    def estimate(self, name: str, quantity: Quantity, terms: Terms, policies: np.ndarray) -> Estimate:
+    def estimate(self, name: str, quantity: Quantity, terms: PolicyTerms, policies: np.ndarray) -> Estimate:
         """The cost of given policies. As a probability, it is what that cost leaves of 1."""
         fitted = self.problem
 
@@ -210,7 +210,7 @@ class _Analysis:
 
 
 def fitted_policy(
-    parts: KernelParts, coded: CodedStates, terms: Terms, level: float
+    parts: KernelParts, coded: CodedStates, terms: PolicyTerms, level: float
 ) -> ReplacementPolicy[Estimate, Estimate]:
     """`replacement_policy` describes the arguments."""
     analysis, step = _Analysis(parts, coded, terms, level), parts.clock.step_number

@@ -33,7 +33,7 @@ from smchain.inference.settings import Families, check_choice
 from smchain.models.labelled import Labelled
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.replacement.policy import Replaceable, ReplacementPolicy
-from smchain.models.replacement.terms import Terms
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:
@@ -322,7 +322,7 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
             raise SmchainError("A forecast needs to know which states are down. Name them with down=[...].")
         return parts
 
-    def _policy(self, terms: Terms, level: float) -> ReplacementPolicy[Estimate, Estimate]:
+    def _policy(self, terms: PolicyTerms, level: float) -> ReplacementPolicy[Estimate, Estimate]:
         if not isinstance(self.parts, KernelParts):
             raise UndefinedError(f"A {self.kind} fit gives no replacement policy. {_USE_A_KERNEL}")
         return fitted_policy(self.parts, self.coded, terms, level)

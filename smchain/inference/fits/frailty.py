@@ -29,7 +29,7 @@ from smchain.inference.fits.unit_spread import Frailty
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.query import Query
-from smchain.models.replacement.terms import Terms
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.query_builder import Given
@@ -126,7 +126,7 @@ class RandomUnitFit(HazardFit, MixedMeasures):
         )
         yield from super()._estimator_notes()
 
-    def _policy(self, terms: Terms, level: float) -> NoReturn:
+    def _policy(self, terms: PolicyTerms, level: float) -> NoReturn:
         raise UndefinedError("With frailty each unit has its own best age. Use for_unit(name).replacement_policy.")
 
     def _fleet_parts(self) -> FitParts:

@@ -23,7 +23,7 @@ from smchain.models.processes.bounds import BoundedProcess, Roundable
 from smchain.models.processes.bracket import Precision
 from smchain.models.processes.paths import simulate_paths
 from smchain.models.replacement.policy import ExactPolicy, Replaceable, exact_policy
-from smchain.models.replacement.terms import Terms
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.numerics import elimination
 from smchain.numerics.m_matrix import divide_rows
 from smchain.numerics.rounding import Rounded, round_step
@@ -154,7 +154,7 @@ class ContinuousModel(
     def _solve_discounted_cost(self, costs: CostTable, discount_rate: float, *, start: Start | None = None) -> float:
         return float(self._law(start) @ self._edges().discounted(Costs.read(self._space, costs), discount_rate)[0])
 
-    def _policy(self, terms: Terms, level: float) -> ExactPolicy:
+    def _policy(self, terms: PolicyTerms, level: float) -> ExactPolicy:
         return exact_policy(self._edges(), self.coded, Clock(unit="time units"), terms)
 
     def _edges(self) -> Edges:

@@ -16,7 +16,7 @@ from smchain.base.types import Duration, Length, State
 from smchain.models.costs import CostTable, Edges
 from smchain.models.query import Layout
 from smchain.models.replacement.problem import Problem, varied
-from smchain.models.replacement.terms import Terms, read_terms
+from smchain.models.replacement.terms import PolicyTerms, read_terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,11 +139,11 @@ class Replaceable(Generic[Value, Age]):
         )
         return self._policy(terms, level)
 
-    def _policy(self, terms: Terms, level: float) -> ReplacementPolicy[Value, Age]:
+    def _policy(self, terms: PolicyTerms, level: float) -> ReplacementPolicy[Value, Age]:
         raise NotImplementedError
 
 
-def exact_policy(edges: Edges, coded: CodedStates, clock: Clock, terms: Terms) -> ExactPolicy:
+def exact_policy(edges: Edges, coded: CodedStates, clock: Clock, terms: PolicyTerms) -> ExactPolicy:
     """A model's policy."""
     problem, step = Problem(edges, coded, terms, clock.rounded), clock.step_number
     policy = problem.best({} if terms.is_pointless else problem.candidates)
@@ -170,7 +170,7 @@ def exact_policy(edges: Edges, coded: CodedStates, clock: Clock, terms: Terms) -
     )
 
 
-def objective_of(terms: Terms) -> str:
+def objective_of(terms: PolicyTerms) -> str:
     return "availability" if terms.is_for_availability else "cost"
 
 
@@ -192,7 +192,7 @@ def curve_table(problem: Problem, ages: Mapping[int, np.ndarray], step: float) -
     return pd.DataFrame({"state": problem.coded.space.index()[states], "age": np.concatenate([*ages.values()]) * step})
 
 
-def why_not_replace(terms: Terms) -> Note:
+def why_not_replace(terms: PolicyTerms) -> Note:
     if terms.is_pointless:
         return Note("not_cheaper", "Do not replace: a planned renewal costs no less than a failure.")
     return Note("no_gain", "Do not replace: the hazard does not rise enough for a planned renewal to pay at any age.")

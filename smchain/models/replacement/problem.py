@@ -16,7 +16,7 @@ import numpy as np
 from smchain.base.states import CodedStates
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.models.costs import Edges
-from smchain.models.replacement.terms import Terms
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.numerics import elimination
 from smchain.numerics.discounting import worth
 
@@ -38,7 +38,7 @@ class Evaluation(NamedTuple):
 class Problem:
     """A model with the terms of its renewal. With `rounded`, its steps stand for times rounded to the nearest."""
 
-    def __init__(self, edges: Edges, coded: CodedStates, terms: Terms, rounded: bool = False) -> None:
+    def __init__(self, edges: Edges, coded: CodedStates, terms: PolicyTerms, rounded: bool = False) -> None:
         if edges.size > _MOST_STATES:
             raise LimitError(f"A policy is sought for at most {_MOST_STATES} states, not {edges.size:,}. Lump them.")
         self.edges, self.coded, self.terms, self.rounded = edges, coded, terms, rounded
@@ -69,7 +69,7 @@ class Problem:
         if sum(self.reached[members[0]] for members in elimination.closed_classes(jumps)) > 1:
             raise UndefinedError("There is no policy, as a unit can settle in several sets of states for ever.")
 
-    def with_terms(self, terms: Terms) -> Problem:
+    def with_terms(self, terms: PolicyTerms) -> Problem:
         return Problem(self.edges, self.coded, terms, self.rounded)
 
     @functools.cached_property

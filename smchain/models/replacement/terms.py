@@ -15,7 +15,7 @@ from smchain.models.costs import Costs, CostTable, not_negative
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class PolicyTerms:
     """What renewing and failing cost and take, with time in steps. `costs` has all but the preventive action's."""
 
     costs: Costs
@@ -30,7 +30,7 @@ class Terms:
     # Whether a failure costs no more than a preventive renewal, and nothing else is at stake.
     is_pointless: bool = False
 
-    def of_downtime(self, step: float) -> Terms:
+    def of_downtime(self, step: float) -> PolicyTerms:
         """The same, with no cost but 1 for each unit of time down, so that the rate is the unavailability."""
         costs = Costs(step * self.down, sparse.csr_array((len(self.down), len(self.down))))
         return replace(self, costs=costs, preventive_cost=0.0, downtime_cost=step, rate=0.0)
@@ -49,7 +49,7 @@ def read_terms(
     costs: CostTable | None,
     objective: str,
     renew_to: State | None,
-) -> Terms:
+) -> PolicyTerms:
     """`replacement_policy` describes the arguments."""
     down, step = coded.failed, clock.step_number
     if objective not in ("cost", "availability"):
@@ -74,7 +74,7 @@ def read_terms(
     if new is not None and down[new]:
         raise SmchainError(f"renew_to must be an up state, and {renew_to!r} is down.")
     failing = sparse.csr_array(1.0 * ~down[:, None]) @ sparse.csr_array(failure * down[None])
-    terms = Terms(
+    terms = PolicyTerms(
         costs=Costs(others.per_time + downtime * down, others.per_jump + failing).per_step(step),
         preventive_cost=preventive,
         downtime_cost=downtime * step,
