@@ -28,7 +28,7 @@ from smchain.inference.parts import KernelParts
 from smchain.models.query import Layout, Quantity, Query
 from smchain.models.replacement import policy as result
 from smchain.models.replacement.policy import ReplacementPolicy
-from smchain.models.replacement.problem import Problem, varied
+from smchain.models.replacement.problem import PolicyProblem, varied
 from smchain.models.replacement.terms import PolicyTerms
 from smchain.models.semi_markov.cost_measures import Discounted, edges_of
 from smchain.models.semi_markov.kernel import Kernel
@@ -41,7 +41,7 @@ _DRAWS = 1000
 _FEWEST_AT_RISK = 10
 
 
-def cost_answer(problem: Problem, policies: np.ndarray) -> Answer:
+def cost_answer(problem: PolicyProblem, policies: np.ndarray) -> Answer:
     """The cost a step of each policy, with its gradient in the kernel."""
     terms, edges, (rate, values, entries) = problem.terms, problem.edges, problem.evaluate(policies)
 
@@ -104,12 +104,12 @@ def _score_margin(se: np.ndarray | float, one_more: np.ndarray | float, z: float
     return z * (z * one_more / 2 + np.hypot(se, z * one_more / 2))
 
 
-class _Analysis:
+class _PolicySearch:
     """One fit with one set of terms."""
 
     def __init__(self, parts: KernelParts, coded: CodedStates, terms: PolicyTerms, level: float) -> None:
         self.parts, self.request = parts, Request.of({"level": level}, parts.settings.cluster)
-        self.problem = Problem(edges_of(parts.estimator.kernel), coded, terms, parts.clock.rounded)
+        self.problem = PolicyProblem(edges_of(parts.estimator.kernel), coded, terms, parts.clock.rounded)
         self.is_smooth = isinstance(parts.estimator, LikelihoodEstimator)
         self.candidates = {state: self._supported(state, ages) for state, ages in self.problem.candidates.items()}
 
@@ -178,7 +178,7 @@ class _Analysis:
 
         def evaluate(kernel: Kernel) -> list[Answer]:
             edges = fitted.edges if kernel is self.parts.estimator.kernel else edges_of(kernel)
-            answer = cost_answer(Problem(edges, fitted.coded, replace(terms, renew_to=fitted.new)), policies)
+            answer = cost_answer(PolicyProblem(edges, fitted.coded, replace(terms, renew_to=fitted.new)), policies)
             return [replace(answer, ceiling=1.0).opposite() if quantity == "probability" else answer]
 
         layout = Layout(name, quantity, self.parts.clock, pd.RangeIndex(len(policies)) if len(policies) > 1 else None)
@@ -213,7 +213,7 @@ def fitted_policy(
     parts: KernelParts, coded: CodedStates, terms: PolicyTerms, level: float
 ) -> ReplacementPolicy[Estimate, Estimate]:
     """`replacement_policy` describes the arguments."""
-    analysis, step = _Analysis(parts, coded, terms, level), parts.clock.step_number
+    analysis, step = _PolicySearch(parts, coded, terms, level), parts.clock.step_number
     (choice, reason), problem = analysis.decide(), analysis.problem
     policy, numbers = choice.policies[0], analysis.numbers(choice.policies)
     optimism, z = choice.optimism() / step, normal_quantile(level)

@@ -13,7 +13,7 @@ import numpy as np
 
 from smchain.inference.estimate import Numbers
 from smchain.inference.forecasting.fleet_rate import FleetRate
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 from smchain.inference.forecasting.in_service import LastSeen
 from smchain.inference.forecasting.outages import Outages
 from smchain.inference.forecasting.prediction import Cases
@@ -29,7 +29,7 @@ _ON_THE_NODES = 0.8
 class DriftingForecast:
     """It answers as `SteadyForecast` does, for the same units."""
 
-    def __init__(self, steady: SteadyForecast, seen: LastSeen, history: History, level: float) -> None:
+    def __init__(self, steady: SteadyForecast, seen: LastSeen, history: FleetPast, level: float) -> None:
         self._steady, self._level, self.rate = steady, level, FleetRate.of(history)
         parts, horizon, records = steady.parts, steady.horizon, UnitRecords.of(history)
         self._is_down = parts.down[seen.starts.state]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 
 _SCORES = np.linspace(-4.5, 4.5, 67)  # the log-rate, in standard deviations from the log's average
 _SPREADS = np.array([0.15, 0.3, 0.5, 0.8])  # that standard deviation
@@ -42,7 +42,7 @@ class FleetRate:
     cell_variance = (_LEVELS[1] - _LEVELS[0]) ** 2 / 4
 
     @classmethod
-    def of(cls, history: History) -> FleetRate:
+    def of(cls, history: FleetPast) -> FleetRate:
         counts, average = history.counts, history.failures / history.up_time.sum()
         bursts = 0.1 * np.sqrt(10.0) ** np.arange(max(5, 3 + int(2 * np.log10(counts.mean()))))
         bursts[0] = 1e-6
@@ -91,7 +91,7 @@ def _filtered(counts: np.ndarray, expected: np.ndarray, bursts: np.ndarray) -> t
     return evidence, law
 
 
-def _levels_ahead(chances: np.ndarray, history: History) -> np.ndarray:
+def _levels_ahead(chances: np.ndarray, history: FleetPast) -> np.ndarray:
     """From the chances by `[memory, spread, burst, score]` now to those by `[burst, level]` over the horizon."""
     levels = np.zeros((chances.shape[2], len(_LEVELS)))
     for memory, by_spread in zip(_MEMORIES, chances, strict=True):

@@ -18,7 +18,7 @@ from smchain.base.types import Duration, Length
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.forecasting.backtest import Backtest
 from smchain.inference.forecasting.drifting import DriftingForecast
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 from smchain.inference.forecasting.in_service import FEWEST_FAILURES, LastSeen, horizon_steps
 from smchain.inference.forecasting.prediction import Cases
 from smchain.inference.forecasting.steady import DOWNTIME, FAILURES, SteadyForecast, Total
@@ -192,13 +192,13 @@ def forecast(
     return Forecast(length, level, table, fleet, notes, clock, totals[FAILURES].law, replay)
 
 
-def _history(parts: KernelParts, seen: LastSeen, horizon: int) -> History:
+def _history(parts: KernelParts, seen: LastSeen, horizon: int) -> FleetPast:
     paths, down = seen.paths, parts.space.chosen(parts.down)
     weights = np.ones(len(paths.units)) if paths.weights is None else paths.weights * 1.0
-    return History(paths.arrays, np.array([state in down for state in paths.states]), weights, seen.now, horizon)
+    return FleetPast(paths.arrays, np.array([state in down for state in paths.states]), weights, seen.now, horizon)
 
 
-def _why_constant(rate: str, history: History, paths: Trajectories, totals: dict[str, Total]) -> Note | None:
+def _why_constant(rate: str, history: FleetPast, paths: Trajectories, totals: dict[str, Total]) -> Note | None:
     """The note of a forecast that takes the fit as it stands, or None if it is to allow for drift."""
     rows = paths.arrays
     if rate == "constant":

@@ -16,7 +16,7 @@ _BAND_RATIO = 1.3
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class FleetPast:
     """A fleet's sojourns up to the step `now`, as a forecast over `horizon` steps sees them.
 
     `down` is a mask of the log's states, and `weights` says how many units each of the log's stands for.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 from smchain.trajectories.sojourns import CENSORED
 
 
@@ -24,7 +24,7 @@ class Outages:
     error_variance: float = 0.0
 
     @classmethod
-    def of(cls, history: History) -> Outages:
+    def of(cls, history: FleetPast) -> Outages:
         rows, first, horizon = history.rows, np.flatnonzero(history.failed), history.horizon
         # An outage may pass through several down states.
         jumps = rows.next_state != CENSORED

@@ -54,8 +54,7 @@ class Cases:
     def of(cls, *groups: tuple[ArrayLike, ArrayLike, ArrayLike]) -> Cases:
         """From groups of chances, means and variances, each broadcast together."""
         chances, means, variances = np.hstack([np.reshape(np.broadcast_arrays(*group), (3, -1)) for group in groups])
-        kept = chances > 1e-7
-        return cls(chances[kept] / chances[kept].sum(), np.maximum(means[kept], 1e-12), variances[kept])
+        return cls(chances / chances.sum(), np.maximum(means, 1e-12), variances)
 
     @classmethod
     def single(cls, mean: float, variance: float) -> Cases | None:
@@ -72,7 +71,8 @@ class Cases:
 
     def count_quantile(self, share: float) -> float:
         """The least count that is not exceeded with this chance, each case being binomial or negative binomial."""
-        means, ratio = self.means, np.maximum(self.variances / self.means, 1e-9)
+        chances, means, variances = self._likely()
+        ratio = np.maximum(variances / means, 1e-9)
         ratio = np.where(np.abs(ratio - 1) < 1e-6, 1 + 1e-6, ratio)
         size, is_wide = means / np.abs(ratio - 1), ratio > 1
         size = np.where(is_wide, size, np.ceil(size - 1e-9).clip(min=1))
@@ -82,18 +82,24 @@ class Cases:
             count = (low + high) // 2
             first = np.where(is_wide, size, size - count)
             within = np.where(first > 0, special.betainc(np.maximum(first, 1e-300), count + 1, miss), 1)
-            low, high = (low, count) if self.chances @ within >= share else (count, high)
+            low, high = (low, count) if chances @ within >= share else (count, high)
         return float(high)
 
     def amount_quantile(self, share: float) -> float:
         """The amount that is not exceeded with this chance, each case being a gamma law."""
-        scales = np.maximum(self.variances / self.means, 1e-9 * self.means)
+        chances, means, variances = self._likely()
+        scales = np.maximum(variances / means, 1e-9 * means)
         low, high = 0.0, self._bound(share)
         for _ in range(30):
             amount = (low + high) / 2
-            is_enough = self.chances @ special.gammainc(self.means / scales, amount / scales) >= share
+            is_enough = chances @ special.gammainc(means / scales, amount / scales) >= share
             low, high = (low, amount) if is_enough else (amount, high)
         return low
+
+    def _likely(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Without the many cases that are too unlikely to move a quantile."""
+        kept = self.chances > 1e-7
+        return self.chances[kept] / self.chances[kept].sum(), self.means[kept], self.variances[kept]
 
     def _bound(self, share: float) -> float:
         """Cantelli's bound on the quantile."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from smchain.inference.forecasting.expectations import Starts
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 
 _VARIANCES = np.array([1e-6, 0.05, 0.15, 0.4, 1, 2.5, 6])  # of the factor between units
 _PRIOR = np.array([0.7, *[0.05] * 6])
@@ -29,7 +29,7 @@ class UnitRecords:
     relative_variance: np.ndarray
 
     @classmethod
-    def of(cls, history: History) -> UnitRecords:
+    def of(cls, history: FleetPast) -> UnitRecords:
         periods, factor, shapes = np.ones(len(history.counts)), np.ones(len(history.weights)), 1 / _VARIANCES[:, None]
         # Ages, periods and units are fitted in turn. Alone, ages would take units that fail often for young ones.
         for _ in range(_MOST_ROUNDS):
@@ -61,7 +61,7 @@ class UnitRecords:
 
 
 def _record(
-    history: History, hazards: np.ndarray, periods: np.ndarray, weights: np.ndarray
+    history: FleetPast, hazards: np.ndarray, periods: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's failures, and those that an average unit would have had in its place, with periods weighted."""
     rows, size, edges = history.rows, len(history.weights), history.edges

@@ -15,7 +15,7 @@ from smchain.base.states import CodedStates
 from smchain.base.types import Duration, Length, State
 from smchain.models.costs import CostTable, Edges
 from smchain.models.query import Layout
-from smchain.models.replacement.problem import Problem, varied
+from smchain.models.replacement.problem import PolicyProblem, varied
 from smchain.models.replacement.terms import PolicyTerms, read_terms
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ class Replaceable(Generic[Value, Age]):
 
 def exact_policy(edges: Edges, coded: CodedStates, clock: Clock, terms: PolicyTerms) -> ExactPolicy:
     """A model's policy."""
-    problem, step = Problem(edges, coded, terms, clock.rounded), clock.step_number
+    problem, step = PolicyProblem(edges, coded, terms, clock.rounded), clock.step_number
     policy = problem.best({} if terms.is_pointless else problem.candidates)
     rate, unplanned = (problem.evaluate(np.array([policy, problem.never])).rate / step).tolist()
     ages = {state: problem.curve_ages(policy, state, own) for state, own in problem.candidates.items()}
@@ -174,20 +174,20 @@ def objective_of(terms: PolicyTerms) -> str:
     return "availability" if terms.is_for_availability else "cost"
 
 
-def up_states(problem: Problem) -> tuple[State, ...]:
+def up_states(problem: PolicyProblem) -> tuple[State, ...]:
     return tuple(problem.coded.space.labels[state] for state in problem.up)
 
 
-def has_repair_times(problem: Problem) -> bool:
+def has_repair_times(problem: PolicyProblem) -> bool:
     return problem.terms.failure_duration is not None or not (problem.reached & problem.is_final).any()
 
 
-def age_layout(problem: Problem, clock: Clock) -> Layout:
+def age_layout(problem: PolicyProblem, clock: Clock) -> Layout:
     labels = problem.coded.space.index()[problem.up] if len(problem.up) > 1 else None
     return Layout("replacement age", "duration", clock, None, labels)
 
 
-def curve_table(problem: Problem, ages: Mapping[int, np.ndarray], step: float) -> pd.DataFrame:
+def curve_table(problem: PolicyProblem, ages: Mapping[int, np.ndarray], step: float) -> pd.DataFrame:
     states = np.repeat(list(ages), [len(own) for own in ages.values()])
     return pd.DataFrame({"state": problem.coded.space.index()[states], "age": np.concatenate([*ages.values()]) * step})
 
@@ -198,7 +198,7 @@ def why_not_replace(terms: PolicyTerms) -> Note:
     return Note("no_gain", "Do not replace: the hazard does not rise enough for a planned renewal to pay at any age.")
 
 
-def assumptions(problem: Problem, policy: np.ndarray) -> Iterator[Note]:
+def assumptions(problem: PolicyProblem, policy: np.ndarray) -> Iterator[Note]:
     space, new = problem.coded.space, problem.new
     yield Note("renewal", "A renewed unit is taken to be as new, in {state!r}.", values={"state": space.labels[new]})
     if not has_repair_times(problem):

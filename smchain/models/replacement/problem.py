@@ -35,7 +35,7 @@ class Evaluation(NamedTuple):
     entries: np.ndarray
 
 
-class Problem:
+class PolicyProblem:
     """A model with the terms of its renewal. With `rounded`, its steps stand for times rounded to the nearest."""
 
     def __init__(self, edges: Edges, coded: CodedStates, terms: PolicyTerms, rounded: bool = False) -> None:
@@ -69,8 +69,8 @@ class Problem:
         if sum(self.reached[members[0]] for members in elimination.closed_classes(jumps)) > 1:
             raise UndefinedError("There is no policy, as a unit can settle in several sets of states for ever.")
 
-    def with_terms(self, terms: PolicyTerms) -> Problem:
-        return Problem(self.edges, self.coded, terms, self.rounded)
+    def with_terms(self, terms: PolicyTerms) -> PolicyProblem:
+        return PolicyProblem(self.edges, self.coded, terms, self.rounded)
 
     @functools.cached_property
     def candidates(self) -> dict[int, np.ndarray]:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import smchain as smc
-from smchain.inference.forecasting.history import History
+from smchain.inference.forecasting.history import FleetPast
 from smchain.inference.forecasting.prediction import Cases
 from tests.inference.forecasting.test_forecast import wearing
 
@@ -64,7 +64,7 @@ def test_units_that_fail_more_rank_first_and_keep_their_share_in_a_subset():
 
 def test_the_table_of_the_past_is_a_count_step_by_step():
     log = wearing().simulate(200, units=7, seed=2)
-    history = History(log.arrays, np.array([state == "down" for state in log.states]), np.ones(7), 200, 40)
+    history = FleetPast(log.arrays, np.array([state == "down" for state in log.states]), np.ones(7), 200, 40)
     up = np.array(log.to_sequences()) != "down"
     periods = np.searchsorted(history.edges, np.arange(1, 201)) - 1
     assert history.up_time == pytest.approx(np.bincount(periods, up[:, :-1].sum(axis=0)))
