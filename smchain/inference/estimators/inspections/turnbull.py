@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from smchain.errors import UndefinedError
 from smchain.inference.counts import Counts
@@ -96,6 +96,8 @@ def highest_hazards(lives: Lives) -> tuple[CellLikelihood, Maximum]:
         root = linalg.cholesky(information + np.diag(1e-9 * information.diagonal() + 1e-9))
         aim = root @ theta[free] + linalg.solve_triangular(root, score, trans="T")
         step = np.zeros(len(theta))
+        from scipy import optimize  # Every summary imports this module, and few need the wait.
+
         step[free] = optimize.nnls(root, aim, maxiter=30 * len(aim))[0] - theta[free]
         rise, value = score @ step[free], objective.value(theta)
         if converged := rise < 1e-9 + 1e-14 * abs(value):
