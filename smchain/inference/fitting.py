@@ -10,7 +10,7 @@ from smchain.base.phrases import option
 from smchain.base.types import Start, States
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
 from smchain.inference.counts import Counts
-from smchain.inference.estimators.inspections.solution import Choices, Problem
+from smchain.inference.estimators.inspections.solution import Choices, VisitProblem
 from smchain.inference.fits.frailty import FrailtyFit
 from smchain.inference.fits.inspections.chain import NEEDS_A_SHAPE, InspectedChainFit, TurnbullFit
 from smchain.inference.fits.inspections.parts import inspected_parts
@@ -220,7 +220,7 @@ def fit_markov_process(
     settings = Settings(down=down, initial=initial, absorbing=absorbing)
     choices = _choices(paths, Choices(allowed, misclassified, first_visit, formula))
     if isinstance(paths, Inspections):
-        fit: MarkovProcessFit = InspectedProcessFit(Problem(inspected_parts(paths, settings), choices).process())
+        fit: MarkovProcessFit = InspectedProcessFit(VisitProblem(inspected_parts(paths, settings), choices).process())
     else:
         fit = MarkovProcessFit(FitParts.of(paths, settings, caller="fit_markov_process"))
     for doubt in fit.warnings:
@@ -241,7 +241,7 @@ def _choices(paths: Trajectories, choices: Choices) -> Choices:
 
 def _fit_inspections(parts: FitParts, choices: Choices) -> Fit:
     if parts.settings.family is not None:
-        return InspectedChainFit(Problem(parts, choices).chain())
+        return InspectedChainFit(VisitProblem(parts, choices).chain())
     if choices != Choices():
         raise SmchainError(NEEDS_A_SHAPE)
     return TurnbullFit(parts)

@@ -11,7 +11,7 @@ from smchain.base.labels import label_index
 from smchain.base.notes import Note
 from smchain.base.types import Length
 from smchain.errors import SmchainError
-from smchain.inference.estimators.inspections.solution import Solution
+from smchain.inference.estimators.inspections.solution import VisitSolution
 from smchain.inference.forecasting.expectations import Expectation, Starts
 from smchain.inference.forecasting.forecast import Forecast
 from smchain.inference.forecasting.prediction import Cases, amount_limits, count_limits
@@ -29,7 +29,7 @@ _NOTES = (
 class _Outlook:
     """What lies ahead of some histories, under any parameters."""
 
-    def __init__(self, solution: Solution, chosen: np.ndarray, down: np.ndarray, horizon: Length) -> None:
+    def __init__(self, solution: VisitSolution, chosen: np.ndarray, down: np.ndarray, horizon: Length) -> None:
         self.likelihood, self.down, clock = solution.likelihood, down, solution.problem.parts.clock
         self.histories = self.likelihood.histories.take(chosen)
         if solution.in_steps:
@@ -61,7 +61,7 @@ class _Outlook:
 
 
 def forecast_inspected(
-    solution: Solution, down: np.ndarray, horizon: Length, level: float, units: Iterable[Hashable] | None
+    solution: VisitSolution, down: np.ndarray, horizon: Length, level: float, units: Iterable[Hashable] | None
 ) -> Forecast:
     """See `InspectedFit.forecast`."""
     log, theta, codes = solution.problem.log, solution.peak.theta, solution.problem.log.codes_of(units)

@@ -11,7 +11,7 @@ from scipy import linalg
 from smchain.base.clock import Clock
 from smchain.inference.estimators.inspections.dynamics import Laws, Rates
 from smchain.inference.estimators.inspections.emissions import Emissions
-from smchain.inference.estimators.inspections.histories import Histories
+from smchain.inference.estimators.inspections.histories import VisitHistories
 from smchain.inference.estimators.inspections.likelihood import VisitLikelihood
 from smchain.inference.estimators.parametric.families import family_of
 from smchain.trajectories.inspections import Inspections, Visits
@@ -28,7 +28,7 @@ def random_histories(rng, timed):
     emission[:, 0] += 0.1
     age, one = np.array([rng.choice([-1, 0, 2])]), np.zeros(1, dtype=np.int64)
     mask = np.array([False, False, timed])
-    return Histories(np.array([0, len(time)]), np.ones(1), one, age, time, 0 * time, entering, mask), emission
+    return VisitHistories(np.array([0, len(time)]), np.ones(1), one, age, time, 0 * time, entering, mask), emission
 
 
 def random_laws(rng, rounded=False):
@@ -104,7 +104,7 @@ def test_the_score_holds_with_covariates_errors_sets_and_a_first_state_in_doubt(
     records.seen[3::8] = 2
     log = Inspections(records, ("a", "b", "c"), range(8), Clock(), exact=("c",), sets=(("a", "b"),))
     time = records.time if kind == "process" else records.time.astype(np.int64)
-    histories = Histories.of(log, time, np.zeros(8, dtype=time.dtype), np.arange(8) % 3)[0]
+    histories = VisitHistories.of(log, time, np.zeros(8, dtype=time.dtype), np.arange(8) % 3)[0]
     allowed = np.array([[0, 1, 1], [1, 0, 1], [0, 0, 0]], dtype=bool)
     dynamics = Rates(allowed, histories)
     if kind == "chain":
@@ -123,7 +123,7 @@ def test_the_score_holds_with_covariates_errors_sets_and_a_first_state_in_doubt(
 def test_a_process_is_exact_where_its_generator_is_defective_or_stiff(rates, gap):
     allowed, one = np.eye(4, k=1, dtype=bool), np.zeros(1, dtype=np.int64)
     no = np.zeros(2, dtype=bool)
-    histories = Histories(
+    histories = VisitHistories(
         np.array([0, 2]), np.ones(1), one, one, np.array([0, gap]), np.array([0, 2]), no, no.repeat(2)
     )
 

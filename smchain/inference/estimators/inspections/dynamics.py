@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smchain.base.arguments import check_table_size
-from smchain.inference.estimators.inspections.histories import Histories
+from smchain.inference.estimators.inspections.histories import VisitHistories
 from smchain.inference.estimators.parametric.families import Family
 from smchain.laws.families import Geometric
 from smchain.models.semi_markov.kernel import Kernel
@@ -38,7 +38,7 @@ class Endings(NamedTuple):
     chance: np.ndarray
 
 
-class Dynamics(ABC):
+class VisitDynamics(ABC):
     """The jumps from `sources` to `targets`, which are sorted. `own` holds the parameters, a row for each pattern."""
 
     lower: np.ndarray
@@ -52,11 +52,11 @@ class Dynamics(ABC):
         self.sources, self.targets = (np.ascontiguousarray(ends) for ends in np.nonzero(allowed))
 
     @abstractmethod
-    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+    def passes(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
         """Both passes, for the weights `emission[visit, state]`."""
 
     @abstractmethod
-    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+    def endings(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Endings:
         """Where each history stands at its last visit."""
 
     @abstractmethod
@@ -64,10 +64,10 @@ class Dynamics(ABC):
         """The chain with one pattern's parameters, on steps of this length."""
 
 
-class Rates(Dynamics):
+class Rates(VisitDynamics):
     """A Markov process. The parameters are the logarithms of the rates."""
 
-    def __init__(self, allowed: np.ndarray, histories: Histories) -> None:
+    def __init__(self, allowed: np.ndarray, histories: VisitHistories) -> None:
         super().__init__(allowed)
         gaps, edges = histories.gaps.length, len(self.sources)
         watched = histories.weight @ histories.time[histories.bounds[1:] - 1]
@@ -82,7 +82,7 @@ class Rates(Dynamics):
         rates[self.sources, self.targets] = np.exp(own) * (own > self.lower + 1)
         return rates
 
-    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+    def passes(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
         rates, gaps, nothing = np.exp(own), histories.gaps, np.zeros((0, 0))
         edges = rates, self.sources, self.targets
         layout = *edges, histories.timed, gaps.pattern, gaps.length, gaps.uses, gaps.visits
@@ -93,7 +93,7 @@ class Rates(Dynamics):
         hidden_markov.exponentials(*layout, left, right, slopes)
         return Passes(chance, smoothed, histories.totals @ slopes)
 
-    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+    def endings(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Endings:
         last = self.passes(own, histories, emission).smoothed[histories.bounds[1:] - 1]
         history, state = np.nonzero(last)
         return Endings(history, state, 0 * state, np.ones(len(state), dtype=bool), last[history, state])
@@ -105,7 +105,7 @@ class Rates(Dynamics):
         return Kernel(self.size, self.sources, self.targets, rates / leaving, laws)
 
 
-class Laws(Dynamics):
+class Laws(VisitDynamics):
     """A semi-Markov chain whose edge e has the law `law[e]`. `means` are rough mean lengths of the laws, in steps.
 
     The parameters are the log odds of each edge against its state's first, and then each law's working parameters.
@@ -156,7 +156,7 @@ class Laws(Dynamics):
         laws = [family.law(step, *own[place]) for family, place in zip(self.families, self.slices, strict=True)]
         return Kernel(self.size, self.sources, self.targets, self.probabilities(own), [laws[at] for at in self.law])
 
-    def passes(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Passes:
+    def passes(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
         chance, smoothed, by_edge = self._run(own, histories, emission, np.zeros((0, 0)))
         scores, p = np.zeros((len(histories), own.shape[1])), self.probabilities(own)[histories.pattern]
         of_odds = by_edge[:, :, 0] - p * (by_edge[:, :, 0] @ self._siblings)
@@ -166,7 +166,7 @@ class Laws(Dynamics):
             scores[:, place] += by_edge[:, edge, 1 : 1 + place.stop - place.start]
         return Passes(chance, smoothed, scores)
 
-    def endings(self, own: np.ndarray, histories: Histories, emission: np.ndarray) -> Endings:
+    def endings(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Endings:
         last = histories.time[histories.bounds[1:] - 1]
         ends = np.cumsum(last + 1)
         check_table_size(ends[-1] * self.size, "Forecast fewer units at a time, with units=.")
@@ -179,7 +179,7 @@ class Laws(Dynamics):
         return Endings(history, state, age + np.maximum(earlier, 0), earlier >= 0, table[row, state])
 
     def _run(
-        self, own: np.ndarray, histories: Histories, emission: np.ndarray, ending: np.ndarray
+        self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray, ending: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         length = int((histories.time[histories.bounds[1:] - 1] + np.maximum(histories.age, 0)).max()) + 2
         kinds = 3 if histories.age.min() < 0 else 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from smchain.inference.estimators.inspections.histories import BLANK, Histories
+from smchain.inference.estimators.inspections.histories import BLANK, VisitHistories
 from smchain.trajectories.inspections import Inspections
 from smchain.trajectories.misclassification import Errors, error_matrix
 
@@ -58,11 +58,11 @@ class Emissions:
         opening = self._opening(matrix) * (1.0 if law is None else law)
         return np.vstack([self._possible @ matrix.T, opening, np.ones(len(matrix))])
 
-    def rows(self, histories: Histories) -> np.ndarray:
+    def rows(self, histories: VisitHistories) -> np.ndarray:
         """Each visit's row of `table`."""
         return np.where(histories.seen == BLANK, -1, histories.seen + len(self._possible) * histories.is_first)
 
-    def scores(self, theta: np.ndarray, histories: Histories, smoothed: np.ndarray) -> np.ndarray:
+    def scores(self, theta: np.ndarray, histories: VisitHistories, smoothed: np.ndarray) -> np.ndarray:
         """`[history, parameter]`: the smoothed mean of the derivatives of the log weights (Fisher's identity)."""
         scores, rows = np.zeros((len(histories), len(theta))), self.rows(histories)
         for index, nudge in enumerate(1e-5 * np.eye(len(theta))):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.inference.estimators.inspections.dynamics import Laws
-from smchain.inference.estimators.inspections.solution import Solution
+from smchain.inference.estimators.inspections.solution import VisitSolution
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
 from smchain.inference.estimators.parametric.estimator import FittedLaw, law_slopes, odds_slopes
 from smchain.inference.estimators.shared_laws import law_name
@@ -18,7 +18,7 @@ class InspectedKernel(LikelihoodEstimator):
 
     pools_units = False  # The log's totals would be those of the visits, not of the jumps.
 
-    def __init__(self, solution: Solution, row: np.ndarray) -> None:
+    def __init__(self, solution: VisitSolution, row: np.ndarray) -> None:
         dynamics = solution.likelihood.dynamics
         assert isinstance(dynamics, Laws)
         self.solution, self.dynamics, self._row, parts = solution, dynamics, row, solution.problem.parts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smchain.inference.estimators.inspections.solution import Solution
+from smchain.inference.estimators.inspections.solution import VisitSolution
 from smchain.inference.estimators.inspections.turnbull import Lives, highest_hazards
 from smchain.trajectories.inspections import Inspections
 
@@ -13,7 +13,7 @@ _SURE = 1 - 1e-9
 _CELLS = 400  # of the grid on which the times of absorption are estimated
 
 
-def smoothed_at(solution: Solution, unit: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+def smoothed_at(solution: VisitSolution, unit: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
     """`[point, state]`: the law of a unit's true state so long after its first visit, given all its visits."""
     log, likelihood = solution.problem.log, solution.likelihood
     chosen, owner = np.unique(unit, return_inverse=True)
@@ -27,7 +27,7 @@ def smoothed_at(solution: Solution, unit: np.ndarray, elapsed: np.ndarray) -> np
     return likelihood.passes(solution.peak.theta, histories).smoothed[added]
 
 
-def likeliest_paths(solution: Solution, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def likeliest_paths(solution: VisitSolution, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For the histories `chosen`: the likeliest true state at each visit taken together, and each path's chance.
 
     The times of the jumps are summed over. Viterbi's recursion would pick those too, and on a fine grid then shun
@@ -62,7 +62,7 @@ def likeliest_paths(solution: Solution, chosen: np.ndarray) -> tuple[np.ndarray,
     return states, chances
 
 
-def expected_shares(solution: Solution, times: np.ndarray) -> np.ndarray:
+def expected_shares(solution: VisitSolution, times: np.ndarray) -> np.ndarray:
     """`[time, state]`: the share of the units that a visit so long after their first would find in each state."""
     likelihood, theta = solution.likelihood, solution.peak.theta
     starts = likelihood.histories.beginnings()

@@ -14,7 +14,7 @@ BLANK = -1  # what is seen at a visit that tells nothing
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
+class VisitHistories:
     """History h has the visits from `bounds[h]` to before `bounds[h + 1]`, and stands for `weight[h]` units.
 
     Times count from its first visit. They and the ages are numbers for a process, and whole steps for a chain.
@@ -30,7 +30,9 @@ class Histories:
     timed: np.ndarray  # by state: whether every entry is such a visit
 
     @staticmethod
-    def of(log: Inspections, time: np.ndarray, age: np.ndarray, pattern: np.ndarray) -> tuple[Histories, np.ndarray]:
+    def of(
+        log: Inspections, time: np.ndarray, age: np.ndarray, pattern: np.ndarray
+    ) -> tuple[VisitHistories, np.ndarray]:
         """The distinct histories of a log, and the one that each unit has."""
         records = log.records
         bounds = np.append(np.flatnonzero(records.is_first), len(records))
@@ -40,7 +42,9 @@ class Histories:
             (width * bounds[:-1]).tolist(), (width * bounds[1:]).tolist(), age.tolist(), pattern.tolist(), strict=True
         )
         of_unit = np.array([numbers.setdefault((cells[a:b], old, kind), len(numbers)) for a, b, old, kind in keys])
-        every = Histories(bounds, np.ones(len(age)), pattern, age, time, records.seen, entries(log), timed_states(log))
+        every = VisitHistories(
+            bounds, np.ones(len(age)), pattern, age, time, records.seen, entries(log), timed_states(log)
+        )
         first = np.unique(of_unit, return_index=True)[1]
         return replace(every.take(first), weight=np.bincount(of_unit, log.unit_weights)), of_unit
 
@@ -70,13 +74,13 @@ class Histories:
         sizes = np.diff(self.bounds)[chosen]
         return np.repeat(self.firsts[chosen] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
-    def take(self, chosen: np.ndarray) -> Histories:
+    def take(self, chosen: np.ndarray) -> VisitHistories:
         """The histories at these positions, which may repeat."""
         rows, bounds = self.visits_of(chosen), np.append(0, np.cumsum(np.diff(self.bounds)[chosen]))
         by_history = self.weight[chosen], self.pattern[chosen], self.age[chosen]
-        return Histories(bounds, *by_history, self.time[rows], self.seen[rows], self.entering[rows], self.timed)
+        return VisitHistories(bounds, *by_history, self.time[rows], self.seen[rows], self.entering[rows], self.timed)
 
-    def with_blanks(self, owner: np.ndarray, time: np.ndarray) -> tuple[Histories, np.ndarray]:
+    def with_blanks(self, owner: np.ndarray, time: np.ndarray) -> tuple[VisitHistories, np.ndarray]:
         """The histories with visits added that tell nothing, and where those lie among all."""
         owners, times = np.append(self.owner, owner), np.append(self.time, time)
         order = np.lexsort([times, owners])
@@ -86,14 +90,16 @@ class Histories:
         added = np.argsort(order)[len(self.time) :]
         return replace(self, bounds=bounds, time=times[order], seen=seen, entering=entering), added
 
-    def beginnings(self) -> Histories:
+    def beginnings(self) -> VisitHistories:
         """What is known before a second visit: each distinct first visit alone, with no state timed."""
         keys, place = np.unique(np.c_[self.seen[self.firsts], self.pattern, self.age], axis=0, return_inverse=True)
         seen, pattern = keys[:, :2].T.astype(np.int64)
         size, weight = len(keys), np.bincount(place.ravel(), self.weight)
         age, time = keys[:, 2].astype(self.age.dtype), np.zeros(size, dtype=self.time.dtype)
         untimed = np.zeros(len(self.timed), dtype=bool)
-        return Histories(np.arange(size + 1), weight, pattern, age, time, seen, np.zeros(size, dtype=bool), untimed)
+        return VisitHistories(
+            np.arange(size + 1), weight, pattern, age, time, seen, np.zeros(size, dtype=bool), untimed
+        )
 
     @functools.cached_property
     def gaps(self) -> Gaps:

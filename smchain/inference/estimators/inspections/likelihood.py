@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from smchain.inference.estimators.inspections.dynamics import Dynamics, Endings, Passes
+from smchain.inference.estimators.inspections.dynamics import Endings, Passes, VisitDynamics
 from smchain.inference.estimators.inspections.emissions import Emissions
-from smchain.inference.estimators.inspections.histories import Histories
+from smchain.inference.estimators.inspections.histories import VisitHistories
 from smchain.inference.estimators.likelihood.maximum import Objective
 
 _LARGEST_EFFECT = 10.0  # of one standard deviation of a covariate
@@ -26,7 +26,9 @@ class VisitLikelihood(Objective):
 
     settled = 1e-9
 
-    def __init__(self, histories: Histories, dynamics: Dynamics, emissions: Emissions, patterns: np.ndarray) -> None:
+    def __init__(
+        self, histories: VisitHistories, dynamics: VisitDynamics, emissions: Emissions, patterns: np.ndarray
+    ) -> None:
         self.histories, self.dynamics, self.emissions, self.patterns = histories, dynamics, emissions, patterns
         own, effects = len(dynamics.lower), np.full(len(dynamics.shifted) * patterns.shape[1], _LARGEST_EFFECT)
         self.effects, self.errors = slice(own, own + len(effects)), slice(own + len(effects), None)
@@ -58,18 +60,18 @@ class VisitLikelihood(Objective):
         own[:, shifted] += rows @ theta[self.effects].reshape(len(shifted), -1).T
         return own
 
-    def passes(self, theta: np.ndarray, histories: Histories, possible: np.ndarray | None = None) -> Passes:
+    def passes(self, theta: np.ndarray, histories: VisitHistories, possible: np.ndarray | None = None) -> Passes:
         """Both passes over any histories. `possible[visit, state]` rules true states out."""
         emission = self._emission(theta, histories) * (1.0 if possible is None else possible)
         return self.dynamics.passes(self._own(theta), histories, emission)
 
-    def endings(self, theta: np.ndarray, histories: Histories) -> Endings:
+    def endings(self, theta: np.ndarray, histories: VisitHistories) -> Endings:
         return self.dynamics.endings(self._own(theta), histories, self._emission(theta, histories))
 
     def _own(self, theta: np.ndarray) -> np.ndarray:
         return self.at_covariates(theta, self.patterns)
 
-    def _emission(self, theta: np.ndarray, histories: Histories) -> np.ndarray:
+    def _emission(self, theta: np.ndarray, histories: VisitHistories) -> np.ndarray:
         return self.emissions.table(theta[self.errors]).take(self.emissions.rows(histories), axis=0)
 
     @np.errstate(all="ignore")

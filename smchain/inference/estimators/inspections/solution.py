@@ -16,7 +16,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimators.inspections import transitions
 from smchain.inference.estimators.inspections.dynamics import Laws, Rates
 from smchain.inference.estimators.inspections.emissions import Emissions
-from smchain.inference.estimators.inspections.histories import Histories, timed_states, whole_steps
+from smchain.inference.estimators.inspections.histories import VisitHistories, timed_states, whole_steps
 from smchain.inference.estimators.inspections.likelihood import VisitLikelihood
 from smchain.inference.estimators.inspections.search import Peak, highest, scattered
 from smchain.inference.estimators.likelihood.estimator import Maxima
@@ -56,7 +56,7 @@ class Choices:
                 object.__setattr__(self, name, list(pairs))
 
 
-class Problem:
+class VisitProblem:
     """A log and the choices, checked and in codes."""
 
     def __init__(self, parts: FitParts, choices: Choices) -> None:
@@ -82,8 +82,8 @@ class Problem:
         self.pattern = np.zeros(len(log.units), dtype=np.int64) if self.design is None else self.design.of_unit
 
     @functools.cached_property
-    def _in_time(self) -> tuple[Histories, np.ndarray]:
-        return Histories.of(self.log, self.log.records.elapsed, np.zeros(len(self.log.units)), self.pattern)
+    def _in_time(self) -> tuple[VisitHistories, np.ndarray]:
+        return VisitHistories.of(self.log, self.log.records.elapsed, np.zeros(len(self.log.units)), self.pattern)
 
     def _rates(self, allowed: np.ndarray) -> tuple[VisitLikelihood, np.ndarray]:
         """The likelihood of a process, and a start: each state is left as often as it is seen to be."""
@@ -119,10 +119,10 @@ class Problem:
         self._refuse_impossible(likelihood, start, self._in_time[1], why)
         return likelihood, start
 
-    def process(self) -> Solution:
+    def process(self) -> VisitSolution:
         """The Markov process."""
         likelihood, start = self._checked_rates()
-        return Solution(self, highest(likelihood, scattered(likelihood, start, _OTHER_STARTS)), self._in_time[1])
+        return VisitSolution(self, highest(likelihood, scattered(likelihood, start, _OTHER_STARTS)), self._in_time[1])
 
     @functools.cached_property
     def missing_jumps(self) -> np.ndarray:
@@ -139,14 +139,14 @@ class Problem:
         rates[wider] = np.exp(many.theta[: np.count_nonzero(wider)])
         return extra & doubtful & (rates > 0.01 * rates.sum(axis=1, keepdims=True))
 
-    def chain(self) -> Solution:
+    def chain(self) -> VisitSolution:
         """The semi-Markov chain, climbed to from the Markov process."""
         log, settings, step = self.log, self.parts.settings, self.log.clock.step_number
         of_rates, crude = self._checked_rates()
         markov, (sources, targets) = maximise(of_rates.roughly(), crude).theta, np.nonzero(self.allowed)
         steps, put_off = whole_steps(log, transitions.fewest_jumps(self.allowed, timed_states(log)))
         ages = np.where(np.isnan(log.ages), -1, np.rint(log.ages / step)).astype(np.int64)
-        histories, of_unit = Histories.of(log, steps, ages, self.pattern)
+        histories, of_unit = VisitHistories.of(log, steps, ages, self.pattern)
         longest = int((steps + np.maximum(ages, 0)[log.records.unit]).max())
         self._refuse_too_fine(histories)
 
@@ -174,9 +174,9 @@ class Problem:
         peak = highest(likelihood, [*scattered(likelihood, start, _OTHER_STARTS), *candidates.start])
         if peak.value == -np.inf:
             raise UndefinedError("With these families some visits are all but impossible. Try another family.")
-        return Solution(self, peak, of_unit, put_off, tuple(names), candidates.gains)
+        return VisitSolution(self, peak, of_unit, put_off, tuple(names), candidates.gains)
 
-    def _refuse_too_fine(self, histories: Histories) -> None:
+    def _refuse_too_fine(self, histories: VisitHistories) -> None:
         lengths = histories.time[histories.bounds[1:] - 1].astype(float)
         # Where no state is both entered and left, only the first sojourn is followed, and the work is linear.
         passed = np.count_nonzero(self.allowed[self.allowed.any(axis=0)])
@@ -226,10 +226,10 @@ def _chosen(
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class VisitSolution:
     """A problem's maximum. `of_unit` gives each unit's place among the likelihood's histories."""
 
-    problem: Problem
+    problem: VisitProblem
     peak: Peak
     of_unit: np.ndarray
     put_off: int = 0  # visits moved to a later step
@@ -257,7 +257,7 @@ class Solution:
         """The matrix by which `own` multiplies θ."""
         return np.array([self.own(axis, row) for axis in np.eye(len(self.peak.theta))]).T
 
-    def resampled(self, weight: np.ndarray) -> Solution:
+    def resampled(self, weight: np.ndarray) -> VisitSolution:
         """The same model, with each history seen so many times."""
         return replace(self, peak=highest(self.likelihood.reweighted(weight), [self.peak.theta]))
 

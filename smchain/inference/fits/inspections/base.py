@@ -17,7 +17,7 @@ from smchain.base.types import Length
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.inspections import hidden_states
-from smchain.inference.estimators.inspections.solution import Choices, Problem, Solution
+from smchain.inference.estimators.inspections.solution import Choices, VisitProblem, VisitSolution
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.estimators.shared_laws import law_name
 from smchain.inference.fits.base import BaseFit, MaximisedLikelihood
@@ -72,7 +72,7 @@ class InspectedFit(VisitsFit):
 
     _effect_meaning: ClassVar[str]
 
-    def _take(self, solution: Solution, given: Mapping[Any, object] | None) -> np.ndarray | None:
+    def _take(self, solution: VisitSolution, given: Mapping[Any, object] | None) -> np.ndarray | None:
         """Keep the solution, and return the law of the first state if that was fitted."""
         design, likelihood = solution.problem.design, solution.likelihood
         if design is None and given is not None:
@@ -84,11 +84,11 @@ class InspectedFit(VisitsFit):
         return likelihood.emissions.first_law(solution.peak.theta[likelihood.errors])
 
     @abstractmethod
-    def __init__(self, solution: Solution, given: Mapping[Any, object] | None = None) -> None: ...
+    def __init__(self, solution: VisitSolution, given: Mapping[Any, object] | None = None) -> None: ...
 
     @staticmethod
     @abstractmethod
-    def _solve(problem: Problem) -> Solution: ...
+    def _solve(problem: VisitProblem) -> VisitSolution: ...
 
     @property
     @abstractmethod
@@ -98,7 +98,7 @@ class InspectedFit(VisitsFit):
     @classmethod
     def from_parts(cls, parts: FitParts, **own_settings: Any) -> Self:
         given = own_settings.pop("given", None)
-        return cls(cls._solve(Problem(parts, Choices(**own_settings))), given)
+        return cls(cls._solve(VisitProblem(parts, Choices(**own_settings))), given)
 
     @property
     def own_settings(self) -> dict[str, object]:

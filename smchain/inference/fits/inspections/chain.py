@@ -14,7 +14,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimate import Estimate
 from smchain.inference.estimators.inspections.estimator import InspectedKernel
 from smchain.inference.estimators.inspections.histories import entries
-from smchain.inference.estimators.inspections.solution import Problem, Solution
+from smchain.inference.estimators.inspections.solution import VisitProblem, VisitSolution
 from smchain.inference.estimators.inspections.turnbull import Lives, Turnbull
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.fits.base import BaseFit
@@ -51,14 +51,14 @@ class InspectedChainFit(InspectedFit, _KernelOfVisits, ParametricFit):
     _estimator: InspectedKernel  # type: ignore[assignment]
     _effect_meaning = "the time scale of each law, and the odds of each next state against the first"
 
-    def __init__(self, solution: Solution, given: Mapping[Any, object] | None = None) -> None:
+    def __init__(self, solution: VisitSolution, given: Mapping[Any, object] | None = None) -> None:
         initial, data = self._take(solution, given), solution.problem.parts
         self._paths, self._estimator = data.paths, InspectedKernel(solution, self._row)
         parts = InspectedKernelParts(data.counts, data.settings, data.paths, self._estimator, solution.of_unit)
         BaseFit.__init__(self, parts, initial)
 
     @staticmethod
-    def _solve(problem: Problem) -> Solution:
+    def _solve(problem: VisitProblem) -> VisitSolution:
         return problem.chain()
 
     @property

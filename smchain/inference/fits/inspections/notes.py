@@ -8,7 +8,7 @@ import numpy as np
 
 from smchain.base.labels import listing
 from smchain.base.notes import Note
-from smchain.inference.estimators.inspections.solution import Problem, Solution
+from smchain.inference.estimators.inspections.solution import VisitProblem, VisitSolution
 
 FEW_CHANGES = 5  # for each parameter
 _STEPS_IN_A_SOJOURN = 5
@@ -21,12 +21,12 @@ AT_VISITS = Note(
 )
 
 
-def _jumps(problem: Problem, mask: np.ndarray) -> str:
+def _jumps(problem: VisitProblem, mask: np.ndarray) -> str:
     states = problem.log.states
     return ", ".join(f"{states[source]} → {states[target]}" for source, target in np.argwhere(mask))
 
 
-def model_notes(solution: Solution) -> Iterator[Note]:
+def model_notes(solution: VisitSolution) -> Iterator[Note]:
     problem, space = solution.problem, solution.problem.parts.space
     yield AT_VISITS
     if problem.choices.allowed is None and problem.log.repairs != "never":
@@ -64,7 +64,7 @@ def model_notes(solution: Solution) -> Iterator[Note]:
         )
 
 
-def search_notes(solution: Solution, names: Sequence[str]) -> Iterator[Note]:
+def search_notes(solution: VisitSolution, names: Sequence[str]) -> Iterator[Note]:
     """`names` are those of the working parameters."""
     peak, counts = solution.peak, solution.problem.parts.counts
     if not peak.converged:
@@ -89,7 +89,7 @@ def search_notes(solution: Solution, names: Sequence[str]) -> Iterator[Note]:
         )
 
 
-def step_notes(solution: Solution, means: np.ndarray) -> Iterator[Note]:
+def step_notes(solution: VisitSolution, means: np.ndarray) -> Iterator[Note]:
     """`means` are the fitted mean sojourns of a chain, in steps."""
     log = solution.problem.log
     if solution.put_off:

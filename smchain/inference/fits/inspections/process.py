@@ -12,7 +12,7 @@ from smchain.base.notes import Note
 from smchain.errors import UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.inspections.dynamics import Rates
-from smchain.inference.estimators.inspections.solution import Problem, Solution
+from smchain.inference.estimators.inspections.solution import VisitProblem, VisitSolution
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.inspections.base import InspectedFit
 from smchain.inference.fits.markov_process import EXPONENTIAL, MarkovProcessFit
@@ -30,13 +30,13 @@ class InspectedProcessFit(InspectedFit, MarkovProcessFit):
 
     _effect_meaning = "each rate"
 
-    def __init__(self, solution: Solution, given: Mapping[Any, object] | None = None) -> None:
+    def __init__(self, solution: VisitSolution, given: Mapping[Any, object] | None = None) -> None:
         BaseFit.__init__(self, solution.problem.parts, self._take(solution, given))
         self._unwatched = np.zeros(len(self.states), dtype=bool)
         self.model = self._process_at(solution.peak.theta)
 
     @staticmethod
-    def _solve(problem: Problem) -> Solution:
+    def _solve(problem: VisitProblem) -> VisitSolution:
         return problem.process()
 
     @property
