@@ -42,7 +42,7 @@ def inspecting_estimators(
     if isinstance(visits, Mapping):
         schedules = {str(name): as_schedule(each) for name, each in visits.items()}
     else:
-        listed = [as_schedule(each) for each in (visits if isinstance(visits, list | tuple) else [visits])]  # type: ignore[list-item]
+        listed = [as_schedule(each) for each in (visits if isinstance(visits, list | tuple) else [visits])]  # type: ignore[arg-type]
         schedules = {str(each): each for each in listed}
         if not listed or len(schedules) < len(listed):
             raise SmchainError("visits needs schedules that differ in their times, or a mapping that names each.")

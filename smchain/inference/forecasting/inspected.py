@@ -67,7 +67,7 @@ def forecast_inspected(
     log, theta, codes = solution.problem.log, solution.peak.theta, solution.problem.log.codes_of(units)
     chosen, place = np.unique(solution.of_unit[codes], return_inverse=True)
     outlook, weight = _Outlook(solution, chosen, down, horizon), np.bincount(place, log.unit_weights[codes])
-    histories, size, final = outlook.histories, weight.sum(), ~solution.problem.allowed.any(axis=1)
+    histories, size, final = outlook.histories, weight.sum(), solution.problem.final
     now = solution.likelihood.passes(theta, histories).smoothed[histories.bounds[1:] - 1]
     lost = outlook.steps * float(weight @ (now @ (final & down) > 1 - 1e-9))
 

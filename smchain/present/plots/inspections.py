@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smchain.base.arguments import whole_number
+from smchain.inference.fits.semi_markov import Fit
 from smchain.present.numbers import time_label, unit_for
 from smchain.present.plots.style import DOWN_COLOURS, INK, legend_text, plain, shortened, styled_axes
 
@@ -61,6 +62,8 @@ def plot_prevalence(fit: InspectedFit, ax: Axes | None, bins: int) -> Axes:
     ax, table, states = styled_axes(ax), fit.prevalence(bins), len(fit.states)
     times = fit.clock.numbers(table["time"])[::states]
     grid, (unit, size) = np.linspace(0, 1.03 * times.max(), 120), unit_for(fit.clock, times.max())
+    if isinstance(fit, Fit):  # A chain stands still between its steps.
+        grid = np.unique(np.rint(grid / fit.clock.step_number)) * fit.clock.step_number
     expected, observed = fit.expected_shares(grid), table["observed"].to_numpy().reshape(-1, states)
     for code, (label, colour, marker) in enumerate(_styles(fit.inspections)):
         ax.plot(grid / size, expected[:, code], color=colour, linewidth=1.4)

@@ -42,9 +42,8 @@ class SnapshotLayout(TimePointLayout):
 def _logs_changes(points: TimePoints) -> bool:
     """Whether changes are logged as they happen, between regular snapshots."""
     before_changes = points.gaps[points.same_unit & ~points.unchanged]
-    return (
-        points.period is not None and np.count_nonzero(before_changes < 0.8 * points.period) > len(before_changes) / 2
-    )
+    early = 0 if points.period is None else int(np.count_nonzero(before_changes < 0.8 * points.period))
+    return early > len(before_changes) / 2
 
 
 def warn_of_visits(points: TimePoints, context: Context) -> None:

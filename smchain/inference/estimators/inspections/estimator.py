@@ -28,7 +28,7 @@ class InspectedKernel(LikelihoodEstimator):
             ends = dynamics.sources[edges[0]], dynamics.targets[edges[0]]
             name, candidates = law_name(parts.space.labels, *ends, parts.settings.dependence), solution.candidates
             self.laws.append(FittedLaw(name, family, own, edges, solution.asked[index], 0, candidates.get(index, {})))
-        super().__init__(solution.maxima, parts.counts, ~solution.problem.allowed.any(axis=1))
+        super().__init__(solution.maxima, parts.counts, solution.problem.final)
 
     @property
     def families(self) -> dict[tuple[int, int], str]:

@@ -66,7 +66,7 @@ class Peak(Maximum):
         objective, weak = self.objective, np.count_nonzero(self.irregular & ~self.objective.whole)
         if not weak or self.plain is None:
             return []
-        least, found = self.value - special.chdtri(weak, 1 - level) / 2, []
+        least, found = self.value - special.chdtri(weak, 1 - level) / 2, list[np.ndarray]()
         pace = np.isin(np.arange(len(self.theta)), objective.dynamics.paces)
         for origin, sign in itertools.product((self.theta, self.plain), (-1, 1)):
             moved = (np.clip(origin + sign * far * pace, objective.lower, objective.upper) for far in _PACES)

@@ -76,6 +76,7 @@ class VisitProblem:
             )
         else:
             self.allowed = transitions.fewest_transitions(log, parts.down, self.absorbing)
+        self.final = np.count_nonzero(self.allowed, axis=1) == 0  # the states with no way out
         self.emissions = Emissions(log, self.errors, choices.first_visit == "misread")
         self.design = None if choices.formula is None else DesignMatrix(choices.formula, log)
         self.patterns = np.zeros((1, 0)) if self.design is None else self.design.patterns
@@ -277,7 +278,7 @@ class VisitSolution:
         """A function of θ with values from 0 to `ceiling`: its estimate, standard error, lower and upper end."""
         value = function(self.peak.theta)
         se, answer = self.errors(function, value), Answer(value, list, lambda: np.zeros(0), ceiling=ceiling)
-        ends = delta_interval(answer, normal_quantile(level) * se, "logit")
+        ends = np.array(delta_interval(answer, normal_quantile(level) * se, "logit"))
         if np.ndim(ceiling):
             ends = np.where(np.isinf(ceiling), delta_interval(answer, normal_quantile(level) * se, "log"), ends)
         others = [function(theta) for theta in self.peak.alternatives(level)]

@@ -282,7 +282,7 @@ class InspectedFit(VisitsFit):
         log, elapsed = self.inspections, self.inspections.records.elapsed
         # The last few visits are too sparse to show a share.
         edges = np.linspace(0, np.quantile(elapsed[elapsed > 0], 0.98, method="higher"), whole_number(bins, "bins") + 1)
-        times, shares, visits = hidden_states.observed_shares(log, ~self._solution.problem.allowed.any(axis=1), edges)
+        times, shares, visits = hidden_states.observed_shares(log, self._solution.problem.final, edges)
         times, shares, visits, size = times[visits > 0], shares[visits > 0], visits[visits > 0], len(self.states)
         return pd.DataFrame(
             {

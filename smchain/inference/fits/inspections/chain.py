@@ -63,7 +63,7 @@ class InspectedChainFit(InspectedFit, _KernelOfVisits, ParametricFit):
 
     @property
     def _own_names(self) -> list[tuple[str, str]]:
-        odds = [(self._edge_name(edge), "log odds") for edge in self._estimator.dynamics.contrasts]
+        odds = [(self._edge_name(edge), "log odds") for edge in self._estimator.dynamics.contrasts.tolist()]
         return odds + [(law.name, name) for law in self._estimator.laws for name in law.family.working]
 
     def _own_notes(self) -> Iterator[Note]:
@@ -171,4 +171,4 @@ def _lives(data: FitParts) -> tuple[Lives, np.ndarray]:
     # A unit that is first seen down has no life to show.
     lower, upper = np.maximum(lower, entry), np.where(failed[firsts], np.inf, upper)
     rows, kind = np.unique(np.c_[entry, lower, np.maximum(upper, lower + 1)], axis=0, return_inverse=True)
-    return Lives(*rows.T, np.bincount(kind.ravel(), log.unit_weights)), kind.ravel()
+    return Lives(rows[:, 0], rows[:, 1], rows[:, 2], np.bincount(kind.ravel(), log.unit_weights)), kind.ravel()

@@ -40,7 +40,7 @@ def model_notes(solution: VisitSolution) -> Iterator[Note]:
                 warns=True,
                 values={"jumps": _jumps(problem, problem.missing_jumps)},
             )
-        if stuck := space.chosen(~problem.allowed.any(axis=1) & ~problem.absorbing):
+        if stuck := space.chosen(problem.final & ~problem.absorbing):
             template = "No visit finds {states} left, so that is taken never to happen. Confirm it with {--absorbing}."
             yield Note("never_left", template, warns=True, values={"states": listing(stuck)})
     if again := [state for state in problem.log.exact if problem.allowed[space.code(state, "exact")].any()]:
@@ -69,7 +69,8 @@ def search_notes(solution: VisitSolution, names: Sequence[str]) -> Iterator[Note
     peak, counts = solution.peak, solution.problem.parts.counts
     if not peak.converged:
         yield Note("not_converged", "The fit did not converge. Do not rely on it: try a simpler model.", warns=True)
-    if weak := list(dict.fromkeys(names[index] for index in np.flatnonzero(peak.irregular & ~peak.objective.whole))):
+    flagged = peak.irregular & ~peak.objective.whole
+    if weak := list(dict.fromkeys(names[index] for index in np.flatnonzero(flagged).tolist())):
         yield Note(
             "not_identified",
             "The visits are too sparse or too few to pin down {parameters}. Read the intervals, not the estimates: "

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from smchain.reading import event_words as said
 from smchain.reading.guessing.evidence import Evidence
 from smchain.reading.guessing.leftovers import left_by, with_counts, with_role
-from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.guessing.questions import Keywords, Reading, Support
 
 
 def interval_life_readings(evidence: Evidence) -> Iterator[Reading]:
@@ -20,7 +20,7 @@ def interval_life_readings(evidence: Evidence) -> Iterator[Reading]:
     asked = evidence.options.layout == "lifetimes"
     if len(lower) != 1 or len(upper) != 1 or not (asked or evidence.kind(lower[0]) in ("number", "length")):
         return
-    keywords = {"layout": ["lifetimes"], "lower": lower, "upper": upper}
+    keywords: Keywords = {"layout": ["lifetimes"], "lower": lower, "upper": upper}
     has_survivors = bool((evidence.texts(upper[0]) == "").any())
     reading = Reading(keywords, Support.SURE if asked or has_survivors else Support.POSSIBLE)
     if not (evidence.numbers(lower[0]) == evidence.numbers(upper[0])).any():
