@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,11 @@ def test_no_repair_times_give_no_availability(fitter):
 def test_modes_cannot_be_made_up_states_in_the_fit():
     with pytest.raises(SmchainError, match="failure modes"):
         smc.fit(failure_times([1, 2, 4], [1, 2, 1]), down="seal")
+
+
+def test_a_file_of_version_3_opens():
+    fit = smc.load(Path(__file__).parent / "lifetimes_fit_version_3.json")
+    assert (fit.units, fit.parts.repairs, fit.reliability(800).estimate) == (20, "never", pytest.approx(0.85))
 
 
 def test_a_saved_fit_keeps_weights_and_repairs(tmp_path):

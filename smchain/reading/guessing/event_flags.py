@@ -80,7 +80,7 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Flag]
         yield from _words(name, cues, written, has_blanks)
 
 
-def _yes_or_no(name: Hashable, cues: set[str], written: dict[str, str], named: bool) -> Iterator[Flag]:
+def _yes_or_no(name: Hashable, cues: frozenset[str], written: dict[str, str], named: bool) -> Iterator[Flag]:
     yes = tuple(text for key, text in written.items() if key in said.TRUE)
     no = tuple(text for key, text in written.items() if key in said.FALSE)
     if cues & said.MARKS_SURVIVAL or (cues & vocabulary.NEGATION and cues & said.FAILED):
@@ -104,7 +104,7 @@ def _codes(name: Hashable, written: dict[str, str], headed: bool) -> Iterator[Fl
         yield Flag(name, tuple(written[key] for key in sorted(written) if key != "0"), Support.LIKELY, modes=True)
 
 
-def _words(name: Hashable, cues: set[str], written: dict[str, str], has_blanks: bool) -> Iterator[Flag]:
+def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_blanks: bool) -> Iterator[Flag]:
     outcomes = {text: said.outcome(text) for text in sorted(written.values())}
     if written.keys() & {"left", "interval", "left censored", "interval censored"}:  # These have no exact time.
         return

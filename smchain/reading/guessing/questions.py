@@ -25,7 +25,7 @@ class Reading:
     keywords: Keywords
     support: Support = Support.LIKELY
 
-    def adding(self, support: Support = Support.SURE, **keywords: Sequence[object]) -> Reading:
+    def adding(self, support: Support = Support.SURE, /, **keywords: Sequence[object]) -> Reading:
         """This reading with further options, and with no more than this support."""
         if "ignore" in keywords:
             keywords["ignore"] = [*self.keywords.get("ignore", ()), *keywords["ignore"]]

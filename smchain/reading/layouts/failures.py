@@ -125,7 +125,7 @@ def _one_at_a_time(rows: Rows, context: Context) -> Rows:
             "simultaneous_failures",
             "{rows} different rows fall on {times} times. Those of one unit at one time count as one failure{mode}, "
             "since no time up lies between them: the figures are of stops, not of rows.",
-            warns=together > _MANY_TIES * len(rows),
+            warns=bool(together > _MANY_TIES * len(rows)),
             counts={"rows": np.count_nonzero(~duplicate), "times": np.count_nonzero(~later)},
             mode=", with the first row's mode" if "cause" in context.options.columns else "",
         )
