@@ -52,7 +52,8 @@ def warn_of_visits(points: TimePoints, context: Context) -> None:
     before = np.roll(state, 1)[points.same_unit]
     known = (before != MISSING) & (state[points.same_unit] != MISSING)
     changed = known & (before != state[points.same_unit])
-    if changed.sum() < FEW_CHANGES or _logs_changes(points):
+    # A sequence has no times: its rows are the steps themselves.
+    if "time" not in context.options.columns or changed.sum() < FEW_CHANGES or _logs_changes(points):
         return
     size, template = len(context.states), "The rows come at irregular times, and often repeat a state. "
     exits = np.bincount(before[changed], minlength=size)
