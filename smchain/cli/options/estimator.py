@@ -73,7 +73,9 @@ class Fitter:
             if not arguments.covariates and arguments.roster is None:
                 raise SmchainError("--formula needs the columns that it uses. Name each with --covariates.")
         self._function: Callable[..., BaseFit] = getattr(smchain, name)
-        keywords = inspect.signature(self._function).parameters
+        keywords = set(inspect.signature(self._function).parameters)
+        if model == "markov-process" and not at_visits:
+            keywords.remove("formula")
         if "formula" not in self._options and (self._covariates or "baseline" in self._options):
             raise SmchainError("--given and --baseline go with --formula.")
         if refused := [spelt(option) for option in self._options if option not in keywords]:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -255,3 +256,9 @@ def test_fits_are_saved_and_refitted(hidden, chain, loaded, tmp_path):
     (tmp_path / "fit.json").write_text(json.dumps(document))
     with pytest.raises(smc.ModelError, match="order of time"):
         smc.load(tmp_path / "fit.json")
+
+
+def test_a_saved_file_of_visits_keeps_opening():
+    """Ten of twenty units fail within 5, so the rate is ln 2 / 5."""
+    fit = smc.load(Path(__file__).parents[2] / "storage" / "saved" / "fit_of_visits_version_2.json")
+    assert float(fit.rates()) == pytest.approx(np.log(2) / 5, rel=1e-4)

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -26,11 +27,13 @@ from smchain.inference.estimators.parametric.families import Family, family_of
 from smchain.inference.estimators.regression.design import DesignMatrix
 from smchain.inference.estimators.shared_laws import law_numbers
 from smchain.inference.formulas import delta_interval, normal_quantile
-from smchain.inference.parts import FitParts
 from smchain.inference.settings import check_choice
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.trajectories.inspections import Inspections
 from smchain.trajectories.misclassification import Misclassified, Pairs, read_errors
+
+if TYPE_CHECKING:
+    from smchain.inference.parts import FitParts
 
 _OTHER_STARTS = 2
 _MOST_WORK = 2e11  # products in one pass, which then takes about a minute
