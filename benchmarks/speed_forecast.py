@@ -18,7 +18,7 @@ MODEL = smc.SemiMarkovChain(
 def _rows(paths: smc.Trajectories, family: str | None) -> list[list[str]]:
     name = family or "nonparametric"
     fit = smc.fit(paths, family=family)
-    sample = fit.forecast(HORIZON).units.iloc[:: UNITS // 8]
+    sample = fit.forecast(HORIZON, rate="constant").units.iloc[:: UNITS // 8]
 
     def one_by_one() -> None:
         for row in sample.itertuples():

@@ -202,10 +202,10 @@ class _PolicySearch:
                 ends = ages[choice.rates[rows] - choice.rates[0] <= margin + 1e-12 * choice.rates[0]][[0, -1]]
             spread = drawn.std() if np.isfinite(drawn).all() else np.inf
             columns.append([best, spread, min(ends[0], best), max(ends[1], best)])
-        table = np.transpose(columns)[:, None] * self.parts.clock.step_number
+        estimate, se, lower, upper = np.transpose(columns)[:, None] * self.parts.clock.step_number
         best = choice.policies[:1, problem.up]
         beyond = np.isfinite(best) & (best > self.parts.estimator.oldest[problem.up])
-        numbers = Numbers(*table, beyond, np.zeros(beyond.shape))
+        numbers = Numbers(estimate, se, lower, upper, beyond, np.zeros(beyond.shape))
         return Estimate(result.age_layout(problem, self.parts.clock), numbers, level, "auto")
 
 
@@ -221,7 +221,8 @@ def fitted_policy(
     upper = np.maximum(numbers.upper[:, 0], numbers.estimate[:, 0] + unseen)
 
     def figure(name: str, values: list[float], is_extrapolated: bool) -> Estimate:
-        parts_of = Numbers(*np.reshape(values, (4, 1, 1)), np.array([[is_extrapolated]]), np.zeros((1, 1)))
+        estimate, se, lower, upper = np.reshape(values, (4, 1, 1))
+        parts_of = Numbers(estimate, se, lower, upper, np.array([[is_extrapolated]]), np.zeros((1, 1)))
         return Estimate(Layout(name, "rate", parts.clock), parts_of, level, "auto", cluster=parts.settings.cluster)
 
     chosen, unplanned = np.column_stack([numbers.estimate, numbers.se, numbers.lower, upper])[:2]
@@ -245,7 +246,7 @@ def fitted_policy(
         age=ages,
         cost_rate=figure(name, chosen + optimism * np.array([1, 0, 0, 1]), beyond[0]),
         run_to_failure=figure(f"{name} when run to failure", unplanned, beyond[1]),
-        saving=figure("saving", saving, reason is None and beyond.any()),
+        saving=figure("saving", saving, reason is None and bool(beyond.any())),
         availability=availability,
         replace=reason is None,
         curve=curve.assign(cost_rate=numbers.estimate[rows, 0], lower=numbers.lower[rows, 0], upper=upper[rows]),

@@ -44,7 +44,7 @@ class PolicyProblem:
         self.edges, self.coded, self.terms, self.rounded = edges, coded, terms, rounded
         jumps = np.zeros((edges.size, edges.size))
         np.add.at(jumps, (edges.sources, edges.targets), edges.probabilities)
-        self.is_final = ~jumps.any(axis=1)
+        self.is_final = np.bincount(edges.sources, minlength=edges.size) == 0
         self.new = _new_state(coded, jumps) if terms.renew_to is None else terms.renew_to
         self.reached = elimination.reachable(jumps, coded.only(self.new))
         self.up = np.flatnonzero(self.reached & ~terms.down).tolist()
