@@ -14,6 +14,7 @@ from pathlib import Path
 
 import smchain as smc
 from benchmarks.tools import duration, print_table
+from smchain.numerics import jit
 
 
 def timed(job):
@@ -29,6 +30,7 @@ def main() -> None:
     folder = Path(os.environ["SMCHAIN_SYSTEM_MODELS"], "aralia")
     published = json.loads((folder / "published.json").read_text())
     chosen = [name for name in sys.argv[1:] if name != "--cut-sets"]
+    jit.PLAIN_SECONDS = 0  # so that the next lines load the compiled code
     smc.load(folder / "chinese.xml").count_cut_sets()
     smc.load(folder / "chinese.xml").probability()
     rows, seconds, matches = [], [], 0

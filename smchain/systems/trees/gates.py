@@ -1,4 +1,4 @@
-"""The gates of a coherent fault tree, and their logic once the names are resolved."""
+"""The gates of a fault tree, and their logic once the names are resolved."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The compiled loops of decision diagrams.
+"""The inner loops of decision diagrams, which run as they are for small trees and compiled for large ones.
 
 An *edge* is twice a node's number, plus one if the node's function is negated. Node 0 is false, so the edges 0 and 1
 are the constants. A row of a table is (level, low edge, high edge, next row in its hash bucket), and follows the rows
@@ -8,12 +8,12 @@ and Bryant, "Efficient implementation of a BDD package".
 
 import numpy as np
 
-from smchain.numerics.jit import compiled
+from smchain.numerics.jit import compiled_once_busy
 
 BOTTOM = 2**30  # the level of the constants
 
 
-@compiled
+@compiled_once_busy
 def conjoin(
     program: np.ndarray, step: int, slots: np.ndarray, table: np.ndarray, used: int, depth: int, allowed: int
 ) -> tuple[int, int, int]:
@@ -27,7 +27,7 @@ def conjoin(
     stack = np.empty((depth + 2, 6), np.int64)
 
     def mixed(a: int, b: int, c: int) -> int:
-        key = a * 12582917 + b * 4256249 + c * 741457
+        key = int(a) * 12582917 + int(b) * 4256249 + int(c) * 741457  # NumPy's int32 would overflow.
         return key ^ (key >> 19)
 
     for row in range(1, used):
@@ -88,7 +88,7 @@ def conjoin(
     return step, used, work
 
 
-@compiled
+@compiled_once_busy
 def compact(table: np.ndarray, used: int, roots: np.ndarray) -> int:
     """Keep only the rows that the edges `roots` lead to, and renumber both in place. Returns the rows left."""
     moved = np.zeros(used, np.int32)
@@ -109,7 +109,7 @@ def compact(table: np.ndarray, used: int, roots: np.ndarray) -> int:
     return kept
 
 
-@compiled
+@compiled_once_busy
 def chances(nodes: np.ndarray, leaves: np.ndarray, values: np.ndarray) -> None:
     """Fill `values[edge]`, the probability that each edge is true, from `leaves[leaf] = (failed, sound)`.
 
@@ -126,7 +126,7 @@ def chances(nodes: np.ndarray, leaves: np.ndarray, values: np.ndarray) -> None:
         values[2 * node + 1] = false * values[low ^ 1] + true * values[high ^ 1]
 
 
-@compiled
+@compiled_once_busy
 def slopes(nodes: np.ndarray, count: int, values: np.ndarray, root: int) -> np.ndarray:
     """The derivative of the root's probability in that of each of the `count` leaves, by one pass backwards."""
     weights = np.zeros(len(nodes))
@@ -143,7 +143,7 @@ def slopes(nodes: np.ndarray, count: int, values: np.ndarray, root: int) -> np.n
     return weights[1 : count + 1].copy()
 
 
-@compiled
+@compiled_once_busy
 def minimal_sets(nodes: np.ndarray, count: int, levels: np.ndarray, found: np.ndarray, table: np.ndarray) -> int:
     """Put in `found[edge]` the least sets of tests that make each even edge true, as a row of `table`.
 
@@ -157,7 +157,7 @@ def minimal_sets(nodes: np.ndarray, count: int, levels: np.ndarray, found: np.nd
     used, work = 2, 0
 
     def mixed(a: int, b: int, c: int) -> int:
-        key = a * 12582917 + b * 4256249 + c * 741457
+        key = int(a) * 12582917 + int(b) * 4256249 + int(c) * 741457  # NumPy's int32 would overflow.
         return key ^ (key >> 19)
 
     for node in range(count + 1, len(nodes)):

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from smchain import And, AtLeast, BasicEvent, FaultTree, House, Not, Or, Xor
-from smchain.systems.trees import decision_diagram
+from smchain.numerics import jit
+from smchain.systems.trees import decision_diagram, kernels
 
+KERNELS = ("conjoin", "compact", "chances", "slopes", "minimal_sets")
 CHAIN = smc.MarkovChain([[0.9, 0.1], [0.5, 0.5]], down=1)
 
 
@@ -69,6 +71,31 @@ def test_everything_matches_enumeration(drawn):
         failed, sound = total(**{name: 1}), total(**{name: 0})
         expected = [chances[name], failed - sound, 1 - sound / total(), failed / total()]
         assert list(row) == pytest.approx([*expected, total() / sound if sound else math.inf], rel=1e-8, abs=1e-12)
+
+
+def answers(gates, chances):
+    tree = FaultTree("top", gates, list(chances))
+    return tree.probability(chances), list(tree.birnbaum(chances)), tree.minimal_cut_sets()
+
+
+@given(any_trees())
+def test_plain_and_compiled_loops_give_the_same_bits(drawn):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(jit, "PLAIN_SECONDS", 0)
+        expected = answers(*drawn)
+        for name in KERNELS:
+            patch.setattr(kernels, name, getattr(kernels, name).__wrapped__)
+        assert answers(*drawn) == expected
+
+
+def test_only_a_large_tree_waits_for_the_compiler(monkeypatch):
+    monkeypatch.setattr(jit, "compiled", lambda *_, **__: None)  # Calling the compiled form is then a TypeError.
+    for name in KERNELS:
+        monkeypatch.setattr(kernels, name, jit.compiled_once_busy(getattr(kernels, name).__wrapped__))
+    tree = FaultTree("t", {"t": AtLeast(2, *"abc")}, dict.fromkeys("abc", 1))
+    assert (tree.mttf(), tree.count_cut_sets(), len(tree.importance(time=1))) == pytest.approx((5 / 6, 3, 3))
+    with pytest.raises(TypeError, match="not callable"):
+        tangled(150).probability()
 
 
 def test_importance_keeps_its_digits_where_one_leaf_decides():
