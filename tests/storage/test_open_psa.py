@@ -20,6 +20,7 @@ def gate(name, formula):
     return f'<define-gate name="{name}">{formula}</define-gate>'
 
 
+TWICE_THE_TIME = f"<mul>{numbers(2)}<system-mission-time/></mul>"
 DATA = event("a", numbers(0.1)) + event("b", numbers(0.2)) + event("c", numbers(0.3))
 
 
@@ -64,6 +65,9 @@ def test_formulas_are_read_and_saved(load, tmp_path, formula, expected):
         (f'<exponential><parameter name="rate"/>{numbers(10)}</exponential>', -math.expm1(-0.02)),
         (f"<GLM>{numbers(0.5, 0.01, 0.03)}<system-mission-time/></GLM>", 0.25 + 0.25 * math.exp(-4)),
         (f"<Weibull>{numbers(160, 2, 20)}<system-mission-time/></Weibull>", -math.expm1(-0.25)),
+        (f"<exponential>{numbers(0.001)}{TWICE_THE_TIME}</exponential>", -math.expm1(-0.2)),
+        (f"<GLM>{numbers(0.5, 0.01, 0.03)}{TWICE_THE_TIME}</GLM>", 0.25 + 0.25 * math.exp(-8)),
+        (f"<Weibull>{numbers(360, 2, 20)}{TWICE_THE_TIME}</Weibull>", -math.expm1(-0.25)),
         (f"<div><sub>{numbers(5, 1, 1)}</sub>{numbers(10)}</div>", 0.3),
         (f"<lognormal-deviate>{numbers(0.01, 3, 0.95)}</lognormal-deviate>", 0.01),
         (f"<histogram>{numbers(0)}<bin>{numbers(0.2, 3)}</bin><bin>{numbers(0.4, 1)}</bin></histogram>", 0.15),

@@ -45,6 +45,7 @@ _MEANS: dict[str, tuple[Callable[..., float], tuple[int, ...]]] = {
     "beta-deviate": (lambda alpha, beta: alpha / (alpha + beta), (2,)),
 }
 _LAWS = {"exponential": 2, "GLM": 4, "Weibull": 4}  # the numbers of arguments, of which the last is the time
+_MISSION_TIME = ("system-mission-time", "mission-time")
 _HOURLY = ("hours", "hours-1", "bool", "int", "float", "demands")
 
 
@@ -57,12 +58,12 @@ class Expressions:
         self.uncertain: set[Element] = set()
 
     def leaf(self, expression: Element) -> BasicEvent | Law:
-        """A law of time if the expression is one at the mission time, and otherwise a constant probability."""
+        """A law of time if the expression is one at a multiple of the mission time, or else a constant probability."""
         expression = self._followed(expression)
         if expression.tag in _LAWS:
             time = expression.arguments(_LAWS[expression.tag])[-1]
-            if self._followed(time).tag in ("system-mission-time", "mission-time"):
-                return self._law(expression)
+            if (pace := self._pace(time)) is not None:
+                return self._law(expression, pace)
         value = self.value(expression)
         with located(f"Line {expression.line}"):
             return BasicEvent(value)
@@ -81,6 +82,19 @@ class Expressions:
         if not math.isfinite(self._values[expression]):
             raise expression.error(f"<{expression.tag}> gives no finite number, or is defined through itself.")
         return self._values[expression]
+
+    def _pace(self, time: Element) -> float | None:
+        """The factor by which `time` multiplies the mission time, if that is what it does."""
+        time = self._followed(time)
+        if time.tag in _MISSION_TIME:
+            return 1.0
+        factors = time.children if time.tag == "mul" else []
+        constants = [factor for factor in factors if self._followed(factor).tag not in _MISSION_TIME]
+        if len(constants) != len(factors) - 1:
+            return None
+        if not (pace := math.prod(map(self.value, constants))) > 0:
+            raise time.error("The mission time can only be multiplied by a positive number.")
+        return pace
 
     def _followed(self, expression: Element) -> Element:
         """What a reference to a parameter leads to."""
@@ -115,7 +129,7 @@ class Expressions:
             return known[0](*map(self.value, expression.arguments(*known[1])))
         raise expression.unsupported(
             "Give a number, arithmetic on numbers and parameters, or <exponential>, <GLM> or <Weibull>. The mission "
-            "time can only be the last argument of such a law, as a basic event's whole probability."
+            "time, or a <mul> of it, can only be the last argument of such a law, as a basic event's whole probability."
         )
 
     def _histogram_mean(self, histogram: Element) -> float:
@@ -124,7 +138,7 @@ class Expressions:
         edges = np.array([self.value(start), *ends])
         return float(np.average((edges[:-1] + edges[1:]) / 2, weights=weights))
 
-    def _law(self, law: Element) -> BasicEvent | Law:
+    def _law(self, law: Element, pace: float = 1.0) -> BasicEvent | Law:
         values = [self.value(argument) for argument in law.children[:-1]]
         if law.tag == "Weibull":
             from scipy import stats
@@ -132,9 +146,10 @@ class Expressions:
             scale, shape, shift = values
             if min(scale, shape) <= 0 or shift < 0:
                 raise law.error("<Weibull> needs a positive scale and shape, and a shift that is not negative.")
-            return stats.weibull_min(shape, loc=shift, scale=scale)
+            return stats.weibull_min(shape, loc=shift / pace, scale=scale / pace)
+        initial, rate, repair_rate = values if law.tag == "GLM" else (0.0, values[0], 0.0)
         with located(f"Line {law.line}"):
-            return BasicEvent(*values) if law.tag == "GLM" else BasicEvent(rate=values[0])
+            return BasicEvent(initial, rate * pace, repair_rate * pace)
 
 
 def _check_unit(element: Element) -> None:

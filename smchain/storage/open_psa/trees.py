@@ -96,9 +96,8 @@ class _TreeBuilder:
             )
         inputs = [self._formula(argument) for argument in formula.arguments(*counts)]
         if tag in ("and", "or", "nand", "nor"):
-            gate: Gate = (And if tag.endswith("and") else Or)(
-                *dict.fromkeys(inputs)
-            )  # A repeated input changes nothing.
+            distinct = dict.fromkeys(inputs)  # A repeated input changes nothing.
+            gate: Gate = And(*distinct) if tag.endswith("and") else Or(*distinct)
             return Not(gate) if tag.startswith("n") else gate
         if tag in ("not", "null"):
             return Not(inputs[0]) if tag == "not" else inputs[0]
