@@ -18,7 +18,7 @@ from smchain.numerics.transient import transient
 from smchain.systems.approximations.exploration import DOWN, Explored, checked_successors
 
 _MAX_SEARCH_STEPS = 100_000
-COLUMNS = ["sequence", "probability", "unreliability", "share"]
+_COLUMNS = ["sequence", "probability", "unreliability", "share"]
 
 
 class _FailureSequence(NamedTuple):
@@ -32,15 +32,20 @@ def dominant_sequences(system: Explorable, explored: Explored, time: float, coun
     # The search ranks by a rough weight, so take more candidates than are asked for.
     sequences = _likeliest(system, explored, time, 3 * count + 30) if time > 0 else []
     if not sequences:
-        return pd.DataFrame(columns=COLUMNS).rename_axis("rank")
+        return ranked([], count)
     parts, total = _contributions(explored, sequences, time)
     exits, rows = explored.exits, []
     for (path, down_state, last_rate), part in zip(sequences, parts, strict=True):
         rates = [*(explored.rates[jump] for jump in itertools.pairwise(path)), last_rate]
         words = _in_words(system, [*(explored.states[code] for code in path), down_state])
         rows.append((words, math.prod(rates / exits[list(path)]), part, part / total if total else 0.0))
-    rows.sort(key=lambda row: -float(f"{row[2]:.10g}"))  # Rounding keeps equal sequences in a steady order.
-    return pd.DataFrame(rows[:count], columns=COLUMNS, index=pd.RangeIndex(1, len(rows[:count]) + 1, name="rank"))
+    return ranked(rows, count)
+
+
+def ranked(rows: list[tuple[str, float, float, float]], count: int) -> pd.DataFrame:
+    """The table of the `count` rows with the most unreliability."""
+    rows = sorted(rows, key=lambda row: -float(f"{row[2]:.10g}"))[:count]  # Rounding keeps ties in a steady order.
+    return pd.DataFrame(rows, columns=_COLUMNS, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
 
 def _in_words(system: Explorable, states: list[Hashable]) -> str:

@@ -19,7 +19,7 @@ from smchain.models.explorable import Explorable
 from smchain.models.plain_times import CLOCK
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.approximations import cycles, slow_fast
-from smchain.systems.approximations.dominant import COLUMNS, dominant_sequences
+from smchain.systems.approximations.dominant import dominant_sequences, ranked
 from smchain.systems.approximations.exploration import Explored, Limits, absorbed, explore
 from smchain.systems.approximations.normal_sequences import absorbed_in_tree, explore_sequences
 from smchain.systems.bdmp.model import BDMP
@@ -133,11 +133,25 @@ class Problem:
     def sequences(self, count: int) -> pd.DataFrame:
         whole_number(count, "count")
         if self._starts_down:
-            return pd.DataFrame(columns=COLUMNS).rename_axis("rank")
+            return ranked([], count)
         if self._starts:
-            raise UndefinedError("Sequences need one initial state, and this system starts in one of several.")
+            return self._sequences_of_all_starts(count)
         job = functools.partial(dominant_sequences, self.system, time=self.times.max(initial=0), count=count)
         return _within_reach(job, self._quick_part(self._explored(self._horizon)))
+
+    def _sequences_of_all_starts(self, count: int) -> pd.DataFrame:
+        """Those from each initial state, weighted by its probability. To start down is a sequence too."""
+        rows, total = [], self.solution("bracket").value.max(initial=0)
+        for weight, problem in self._starts:
+            state: Any = problem.system.initial_state
+            name = self.system.describe(state) if isinstance(self.system, BDMP) else state
+            if self.system.is_down(state):
+                rows.append((f"down at time 0: {name}", weight, weight, weight / total if total else 0.0))
+            opening = f"from {name}: " if isinstance(self.system, BDMP) else ""
+            for words, probability, part, _ in problem.sequences(count).itertuples(index=False):
+                share = weight * part / total if total else 0.0
+                rows.append((opening + words, weight * probability, weight * part, share))
+        return ranked(rows, count)
 
     def _compute(self, method: str) -> Solution:
         if self._starts_down:
@@ -161,7 +175,7 @@ class Problem:
         """The mean over the initial states. The figures are those of the likeliest up one."""
         found = [problem.solution(method) for _, problem in self._starts]
         parts = self._averaged(lambda problem: problem.solution(method).parts) + np.array([0, self._other_starts])
-        main = next(solution for solution in found if solution.explored)
+        main = next((solution for solution in found if solution.explored), found[-1])
         notes = dict.fromkeys(note for solution in found if solution.explored for note in solution.notes)
         is_complete = not self._other_starts and all(solution.is_complete for solution in found)
         return Solution(parts, main.explored, is_complete, main.figures, None, list(notes), main.unit)
@@ -223,6 +237,8 @@ class _From:
 
     def __init__(self, system: Explorable, state: Hashable) -> None:
         self.initial_state, self.successors, self.is_down = state, system.successors, system.is_down
+        if isinstance(system, BDMP):
+            self.describe_jump = system.describe_jump
 
 
 def _checked_start(system: Explorable) -> Mapping[Any, float]:

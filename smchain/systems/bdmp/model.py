@@ -40,7 +40,7 @@ T = TypeVar("T")
 _UNTIL_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
 # Those that the leaves' own states decide, if the leaves are independent.
 _OF_THE_MOMENT = ("availability", "unavailability", "steady_state_availability", "steady_state_unavailability")
-_FEW_LEAVES = 8  # Their states are listed sooner than a decision diagram is loaded.
+_FEW_LEAVES = 8  # Their states are listed at once.
 
 
 class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
@@ -128,7 +128,10 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def initial_state(self) -> State:
         """The state at time 0. States are opaque: `describe` puts one in words."""
         if len(self.initial) > 1:
-            raise UndefinedError("This system has demands at time 0, so it starts in one of several states.")
+            raise UndefinedError(
+                "This system has demands at time 0, so it starts in one of several states, which `initial` lists. "
+                "With demand_at_start=False it starts in one."
+            )
         return next(iter(self.initial))
 
     def successors(self, state: State) -> dict[State, float]:

@@ -292,3 +292,15 @@ def test_exploration_counts_the_chances_that_repairs_give_a_deferred_failure():
     # that order would spend all 300 on upsets, and find no failure.
     result = details(Plant(), 1000, "bracket", max_states=300)
     assert result.lower < stats.poisson(1000 * 1e-3 / 1.1).sf(5) < result.value < 2 * result.lower
+
+
+def test_sequences_from_several_initial_states_share_out_the_unreliability():
+    leaves = {"a": smc.Leaf(0.01, on_demand=0.1), "b": smc.Leaf(0.02, on_demand=0.2)}
+    pair = smc.BDMP("t", {"t": smc.And("a", "b")}, leaves)
+    table = smc.approximate(pair, [10, 1], "bracket", full_output=True).sequences().set_index("sequence")
+    a, b = 1 - np.exp([-0.1, -0.2])
+    assert table.unreliability["down at time 0: a failed, b failed"] == pytest.approx(0.02)
+    assert table.unreliability["from a failed: b fails"] == pytest.approx(0.08 * b)
+    assert table.unreliability.sum() == pytest.approx((0.1 + 0.9 * a) * (0.2 + 0.8 * b))
+    assert (table.share.sum(), table.probability.sum()) == pytest.approx((1, 1))
+    assert smc.approximate(pair, 0, "sn", max_states=50) == pytest.approx(0.02)
