@@ -40,7 +40,7 @@ def mixed(measure: Solver, kernel: Kernel, law: np.ndarray, age: int, mass: Solv
         laws = np.eye(len(law))[starts]
         parts = [mixed(measure, kernel, each, age, mass) for each in laws]
         masses = None if mass is None else [mixed(mass, kernel, each, age) for each in laws]
-        return [average(_of(parts, n), law[starts], masses and _of(masses, n)) for n in range(len(parts[0]))]
+        return [average(_of(parts, n), law[starts], _of(masses, n) if masses else None) for n in range(len(parts[0]))]
     members, parts, weighting = [], [], []
     for index, member in enumerate(kernel.members):
         try:

@@ -15,9 +15,9 @@ from smchain.errors import UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.clusters import FEW_UNITS
 from smchain.inference.estimators.frailty.estimator import factor_limits, variance_ends
-from smchain.inference.estimators.frailty.likelihood import LEAST_VARIANCE, MOST_VARIANCE
 from smchain.inference.estimators.likelihood.maximum import maximise
 from smchain.inference.estimators.regression.estimator import Hazards, Rows
+from smchain.inference.estimators.regression.shared_frailty import LEAST_VARIANCE, MOST_VARIANCE
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.parts import FitParts
 from smchain.models.query import Layout

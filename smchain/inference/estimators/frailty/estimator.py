@@ -11,9 +11,9 @@ from scipy import special
 
 from smchain.errors import SmchainError
 from smchain.inference.estimators.base import Spread
-from smchain.inference.estimators.frailty.likelihood import Posterior
 from smchain.inference.estimators.frailty.mixture import MeanOverUnits, MixedKernel, factor_nodes
 from smchain.inference.estimators.regression.estimator import AtCovariates, Hazards
+from smchain.inference.estimators.regression.shared_frailty import Posterior
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from smchain.inference.counts import Counts
-from smchain.inference.estimators.frailty.likelihood import Posterior, SharedFrailty
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
 from smchain.inference.estimators.likelihood.maximum import maximise
 from smchain.inference.estimators.regression.risk_sets import RiskSets
 from smchain.inference.estimators.regression.shaped import ShapedHazards
+from smchain.inference.estimators.regression.shared_frailty import Posterior, SharedFrailty
 from smchain.inference.estimators.regression.state_hazards import StateHazards
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Gradient

@@ -52,12 +52,24 @@ def _tensor_product(*smooths: object, constraints: str | None = None, _state: di
     return product @ _state["basis"]
 
 
+def _treatment(reference: Hashable = None) -> Coding:
+    return Coding("Treatment", reference)
+
+
+def _sum(omit: Hashable = None) -> Coding:
+    return Coding("Sum", omit)
+
+
+def _poly(scores: Sequence[float] | None = None) -> Coding:
+    return Coding("Poly", scores=scores)
+
+
 CODINGS: dict[str, Callable[..., Coding]] = {
-    "Treatment": lambda reference=None: Coding("Treatment", reference),
-    "Sum": lambda omit=None: Coding("Sum", omit),
+    "Treatment": _treatment,
+    "Sum": _sum,
     "Diff": lambda: Coding("Diff"),
     "Helmert": lambda: Coding("Helmert"),
-    "Poly": lambda scores=None: Coding("Poly", scores=scores),
+    "Poly": _poly,
 }
 # These remember what they learn from the fleet, such as its mean, and apply it to the values of `given`.
 STATEFUL: dict[str, Callable[..., object]] = {

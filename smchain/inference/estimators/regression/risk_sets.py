@@ -78,9 +78,9 @@ class RiskSets(StateHazards):
 
         # For each next state: `[segment, piece]` indicators. A piece without jumps has no parameter and a rate of 0.
         self.pieces = []
-        for own, jumps in zip(cuts, self.jumps, strict=True):
+        for own, seen in zip(cuts, self.jumps, strict=True):
             piece = np.searchsorted(own, self.starts, side="right")
-            self.pieces.append(1.0 * (piece[:, None] == np.unique(piece[jumps.any(axis=0)])))
+            self.pieces.append(1.0 * (piece[:, None] == np.unique(piece[seen.any(axis=0)])))
         self._lay_out([[(-_LARGEST_LOG, _LARGEST_LOG)] * pieces.shape[1] for pieces in self.pieces], modelled)
 
     def _steps_up_to(self, ages: np.ndarray) -> np.ndarray:

@@ -131,7 +131,7 @@ class ShapedHazards(StateHazards):
                     np.where(np.arange(len(factors))[:, None] == cause, own, cumulative) * factors[:, None]
                 )
                 edges = enumerate(zip(chances, laws, strict=True), first_edge)
-                means.append(sum(p * gradient.mean(edge, QuickResidual(law, 0)) for edge, (p, law) in edges))
+                means.append(np.sum([p * gradient.mean(edge, QuickResidual(law, 0)) for edge, (p, law) in edges], 0))
             return (means[0] - means[1]) / (2 * nudge)
 
         slopes, by_factor = np.zeros((gradient.outputs, len(theta))), np.zeros((gradient.outputs, len(factors)))
