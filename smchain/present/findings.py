@@ -23,7 +23,7 @@ from smchain.inference.fits.markov_chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.observed.cumulative import MeanCumulative
-from smchain.inference.observed.history import NO_DOWN_STATE
+from smchain.inference.observed.history import NO_DOWN_STATE, History
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
@@ -232,8 +232,7 @@ class Findings:
 
     @functools.cached_property
     def _cumulative(self) -> MeanCumulative | None:
-        observed = self.observed
-        return None if observed is None else _if_defined(lambda: MeanCumulative(observed.history))
+        return None if self.observed is None else _if_defined(lambda: MeanCumulative(History(self.fit.parts)))
 
     def ask(self, measure: str, *arguments: object, **options: object) -> Estimate | None:
         """What a measure of the fit answers, or None."""

@@ -27,6 +27,7 @@ from smchain.inference.formulas import check_interval_options
 from smchain.inference.intervals.options import IntervalOptions
 from smchain.inference.observed.cumulative import MeanCumulative
 from smchain.inference.observed.figures import Observed
+from smchain.inference.observed.history import History
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.replacement import fitted_policy
 from smchain.inference.settings import Families, check_choice
@@ -216,7 +217,7 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         >>> smc.fit(log).mean_cumulative_failures(4).estimate
         1.5
         """
-        return MeanCumulative(self.observed.history).at(times, level)
+        return MeanCumulative(History(self.parts)).at(times, level)
 
     def summary(self, at: Times | None = None, level: float = 0.95) -> Summary:
         """The log's own figures, the model's, the states, and a warning if the log contradicts the model.

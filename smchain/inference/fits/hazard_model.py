@@ -13,7 +13,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimators.clusters import Clusters
 from smchain.inference.estimators.likelihood.tables import ParameterTable, Reported
 from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE, ENOUGH_TO_CHOOSE
-from smchain.inference.estimators.regression.estimator import AtCovariates, Baseline, Hazards, Rows
+from smchain.inference.estimators.regression.estimator import AtCovariates, Baseline, Hazards, PatternCounts
 from smchain.inference.estimators.regression.shaped import ShapedHazards
 from smchain.inference.estimators.shared_laws import law_name
 from smchain.inference.fits.base import MaximisedLikelihood
@@ -31,7 +31,7 @@ class HazardModel:
         self, parts: FitParts, baseline: Baseline, patterns: np.ndarray, of_unit: np.ndarray, modelled: np.ndarray
     ) -> None:
         self.parts, self.of_unit, self._asked = parts, of_unit, baseline
-        rows = Rows.of(parts.log, of_unit, by_unit=parts.settings.frailty)
+        rows = PatternCounts.of(parts.log, of_unit, by_unit=parts.settings.frailty)
         if not rows.counts.completed.any():
             raise UndefinedError("No sojourn of known age is seen to end, so there is no hazard to estimate.")
         frail = frail_transitions(parts, rows) if parts.settings.frailty else np.zeros(modelled.shape, dtype=bool)
@@ -41,7 +41,7 @@ class HazardModel:
         )
         self.frailty = Frailty(self.hazards, parts) if parts.settings.frailty else None
 
-    def _with_families(self, asked: Mapping[tuple[int, int], str], rows: Rows) -> Hazards:
+    def _with_families(self, asked: Mapping[tuple[int, int], str], rows: PatternCounts) -> Hazards:
         """Each "auto" is chosen in turn, with the others as they stand."""
         if "uniform" in asked.values():
             raise SmchainError(

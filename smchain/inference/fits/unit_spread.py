@@ -16,14 +16,14 @@ from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.clusters import FEW_UNITS
 from smchain.inference.estimators.frailty.estimator import factor_limits, variance_ends
 from smchain.inference.estimators.likelihood.maximum import maximise
-from smchain.inference.estimators.regression.estimator import Hazards, Rows
+from smchain.inference.estimators.regression.estimator import Hazards, PatternCounts
 from smchain.inference.estimators.regression.shared_frailty import LEAST_VARIANCE, MOST_VARIANCE
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.parts import FitParts
 from smchain.models.query import Layout
 
 
-def frail_transitions(parts: FitParts, rows: Rows) -> np.ndarray:
+def frail_transitions(parts: FitParts, rows: PatternCounts) -> np.ndarray:
     """The mask `[from, to]` of the failures, once it is sure that the log can tell how units differ."""
     counts, down = rows.counts, parts.down
     assert rows.unit is not None

@@ -71,12 +71,12 @@ class Observed:
         steps = counts.duration * counts.count.astype(float)
         self._up, self._down = float(steps[~is_down].sum()), float(steps[is_down].sum())
         if parts.paths is not None:
-            self._up -= float(self.history.weight @ self.history.is_token)
+            self._up -= float(self._history.weight @ self._history.is_token)
         self.failures = parts.failures
         self.repairs = int(counts.count[is_down & counts.completed & ~parts.down[counts.next_state]].sum())
         self.up_time: Duration = self.clock.from_steps(self._up)
         self.down_time: Duration | None = self.clock.from_steps(self._down) if parts.repairs == "timed" else None
-        self.untimed_repairs = 0 if parts.paths is None else int(self.history.untimed_repairs)
+        self.untimed_repairs = 0 if parts.paths is None else int(self._history.untimed_repairs)
         self._filled = 1 + self.untimed_repairs / max(self.repairs, 1)  # all the down time, over what was seen
 
     def at_level(self, level: float) -> Observed:
@@ -84,10 +84,7 @@ class Observed:
         return self if level == self.level else Observed(self._parts, level)
 
     @functools.cached_property
-    def history(self) -> History:
-        """The log's rows as up time, down time and failures, for code that builds on them."""
-        if self._parts.paths is None:
-            raise UndefinedError("This fit holds only counts, so it cannot tell units or periods apart.")
+    def _history(self) -> History:
         return History(self._parts)
 
     @functools.cached_property
@@ -133,7 +130,7 @@ class Observed:
         The columns are `start`, `end`, `failures`, `up_time`, `down_time`, `failure_frequency` (for one unit) and
         `availability`. Lengths of time are plain numbers, in days for timestamps.
         """
-        history, step = self.history, self.clock.step_number
+        history, step = self._history, self.clock.step_number
         if not history.has_calendar:
             raise UndefinedError("The log's times are ages and not dates, so it has no calendar periods.")
         edges, moments, names = round_periods(self.clock, int(history.start.min()), int(history.end.max()))
@@ -157,7 +154,7 @@ class Observed:
         The columns are `failures`, `expected` (that share of the fleet's failures), `ratio` and `down_time`, and the
         largest excess comes first. If all units had one constant rate, one log in twenty would list any.
         """
-        units = self.history.by_unit
+        units = self._history.by_unit
         failures, share = units.failures.astype(np.int64), np.minimum(units.up / (self._up or 1), 1)
         expected = self.failures * share
         chosen = np.flatnonzero((failures >= np.maximum(_FAR_MORE * expected, 2)) & (share > 0))
@@ -239,13 +236,13 @@ class Observed:
 
     @functools.cached_property
     def _runs(self) -> Totals:
-        return self.history.by_run
+        return self._history.by_run
 
     @functools.cached_property
     def _groupings(self) -> list[Totals]:
         if self._parts.paths is None:
             return []
-        history = self.history
+        history = self._history
         return [history.by_unit, *([history.by_period(history.even_periods(_BLOCKS))] if history.has_calendar else [])]
 
     def _widest(self, value: float, ratio: _Ratio, independent: _Range) -> _Range:

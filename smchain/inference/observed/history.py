@@ -78,6 +78,8 @@ class History:
     def __init__(self, parts: FitParts) -> None:
         if not parts.down.any():
             raise UndefinedError(NO_DOWN_STATE)
+        if parts.paths is None:
+            raise UndefinedError("This fit holds only counts, so it cannot tell units or periods apart.")
         self.parts, self.clock, self.rows = parts, parts.clock, parts.log.arrays
         rows, weights = self.rows, parts.log.weights
         self.copies = np.ones(len(parts.log.units)) if weights is None else 1.0 * weights

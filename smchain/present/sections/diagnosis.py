@@ -36,7 +36,7 @@ class DiagnosisSection(Section):
         super().__init__(findings, options)
         assert findings.observed is not None
         self._observed, has_covariates = ratios(findings.observed), isinstance(self.fit, RegressionFit)
-        history = None if self.fit.parts.paths is None else findings.observed.history
+        history = None if self.fit.parts.paths is None else History(self.fit.parts)
         is_markov = isinstance(self.fit, MarkovChainFit | MarkovProcessFit)
         self.cause = None if history is None else diagnose(history, is_markov=is_markov, has_covariates=has_covariates)
         # A regression's figures are for one kind of unit, and those of units that are never repaired for no long run.

@@ -18,7 +18,7 @@ _FILLERS = vocabulary.word_set("is was has right indicator flag code type status
 
 
 @dataclass(frozen=True)
-class Flag:
+class EventFlag:
     """One way to read a column as a flag."""
 
     column: Hashable
@@ -35,25 +35,25 @@ class Flag:
         return {"event": [self.column], "event_value": self.failing, **({"cause": [self.column]} if self.modes else {})}
 
 
-def event_flags(evidence: Evidence) -> list[Flag]:
+def event_flags(evidence: Evidence) -> list[EventFlag]:
     """The readings of the column that the options name, or else those of every column that could be a flag."""
     options = evidence.options
     if "event" not in options.columns:
         return [flag for name in evidence.unused for flag in _flags_of(evidence, name, named=False)]
     name = options.columns["event"][0]
     if options.event_value:
-        return [Flag(name, tuple(options.event_value), Support.SURE, telling=True)]
+        return [EventFlag(name, tuple(options.event_value), Support.SURE, telling=True)]
     flags = _flags_of(evidence, name, named=True)
     return [replace(flag, telling=True, support=max(flag.support, Support.LIKELY)) for flag in flags]
 
 
-def best(flags: list[Flag]) -> list[Flag]:
+def best(flags: list[EventFlag]) -> list[EventFlag]:
     """Those with most support. A plain flag goes before a column of failure modes, which then is the cause."""
     top = max(((flag.support, not flag.modes, flag.telling) for flag in flags), default=None)
     return [flag for flag in flags if (flag.support, not flag.modes, flag.telling) == top]
 
 
-def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Flag]:
+def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[EventFlag]:
     values, cues = evidence.values(name), evidence.cues(name)
     if len(values) > _MOST_MODES or vocabulary.is_unit_name(name):
         return
@@ -80,31 +80,31 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Flag]
         yield from _words(name, cues, written, has_blanks)
 
 
-def _yes_or_no(name: Hashable, cues: frozenset[str], written: dict[str, str], named: bool) -> Iterator[Flag]:
+def _yes_or_no(name: Hashable, cues: frozenset[str], written: dict[str, str], named: bool) -> Iterator[EventFlag]:
     yes = tuple(text for key, text in written.items() if key in said.TRUE)
     no = tuple(text for key, text in written.items() if key in said.FALSE)
     if cues & said.MARKS_SURVIVAL or (cues & vocabulary.NEGATION and cues & said.FAILED):
-        yield Flag(name, no or ("0",), Support.SURE, telling=bool(cues & said.CENSORED))
+        yield EventFlag(name, no or ("0",), Support.SURE, telling=bool(cues & said.CENSORED))
     elif cues & said.MARKS_FAILURE and cues <= said.MARKS_FAILURE | said.OUTCOME | vocabulary.UNIT:
-        yield Flag(name, yes or ("1",), Support.SURE, telling=True)
+        yield EventFlag(name, yes or ("1",), Support.SURE, telling=True)
     elif not cues & said.MARKS_EITHER and (named or (cues and cues <= said.OUTCOME)):
-        yield Flag(name, yes or ("1",), Support.SURE)
+        yield EventFlag(name, yes or ("1",), Support.SURE)
     else:
         telling = bool(cues & said.MARKS_EITHER)
         support = Support.LIKELY if telling or cues & (said.MARKS_FAILURE | said.OUTCOME) else Support.POSSIBLE
-        yield from (Flag(name, values, support, telling) for values in (yes, no) if values)
+        yield from (EventFlag(name, values, support, telling) for values in (yes, no) if values)
 
 
-def _codes(name: Hashable, written: dict[str, str], headed: bool) -> Iterator[Flag]:
+def _codes(name: Hashable, written: dict[str, str], headed: bool) -> Iterator[EventFlag]:
     """R's 1 and 2, of which 2 is a death; or 0 for censoring beside a code for each mode."""
     if len(written) == 2:
         support = Support.LIKELY if headed else Support.POSSIBLE
-        yield from (Flag(name, (written[key],), support) for key in sorted(written, reverse=True))
+        yield from (EventFlag(name, (written[key],), support) for key in sorted(written, reverse=True))
     elif headed and "0" in written and len(written) <= _MOST_CODES:
-        yield Flag(name, tuple(written[key] for key in sorted(written) if key != "0"), Support.LIKELY, modes=True)
+        yield EventFlag(name, tuple(written[key] for key in sorted(written) if key != "0"), Support.LIKELY, modes=True)
 
 
-def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_blanks: bool) -> Iterator[Flag]:
+def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_blanks: bool) -> Iterator[EventFlag]:
     outcomes = {text: said.outcome(text) for text in sorted(written.values())}
     if written.keys() & {"left", "interval", "left censored", "interval censored"}:  # These have no exact time.
         return
@@ -115,17 +115,19 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
         return
     if cues & said.MODE and not cues & said.OUTCOME and (lasting or has_blanks) and (failing or unknown):
         support = Support.SURE if telling or not failing else Support.LIKELY
-        yield Flag(name, failing + unknown, support if lasting else Support.LIKELY, telling, len(failing + unknown) > 1)
+        yield EventFlag(
+            name, failing + unknown, support if lasting else Support.LIKELY, telling, len(failing + unknown) > 1
+        )
     elif not unknown and (failing or telling):
         support = Support.SURE if lasting or has_blanks or cues & (said.OUTCOME | {"event"}) else Support.POSSIBLE
-        yield Flag(name, failing or ("failed",), support, telling, modes=len(failing) > 1)
+        yield EventFlag(name, failing or ("failed",), support, telling, modes=len(failing) > 1)
     elif telling or (failing and (lasting or cues & said.OUTCOME)):
         if failing:
-            yield Flag(name, failing, Support.LIKELY, telling, modes=len(failing) > 1)
+            yield EventFlag(name, failing, Support.LIKELY, telling, modes=len(failing) > 1)
         is_plain = telling and len(failing + unknown) == 1
-        yield Flag(name, failing + unknown, Support.SURE if is_plain else Support.LIKELY, telling, not is_plain)
+        yield EventFlag(name, failing + unknown, Support.SURE if is_plain else Support.LIKELY, telling, not is_plain)
     elif len(written) == 2:
-        yield from (Flag(name, (text,), Support.POSSIBLE) for text in outcomes if outcomes[text] is not False)
+        yield from (EventFlag(name, (text,), Support.POSSIBLE) for text in outcomes if outcomes[text] is not False)
 
 
 def question_flags(evidence: Evidence) -> None:
@@ -140,7 +142,7 @@ def question_flags(evidence: Evidence) -> None:
                 raise Doubt(f"Is every row an outage, whatever its {name!r}?", readings)
 
 
-def mode_column(evidence: Evidence, flag: Flag | None) -> Keywords:
+def mode_column(evidence: Evidence, flag: EventFlag | None) -> Keywords:
     """The one column, if there is one, whose header and few values say how each unit failed."""
     if "cause" in evidence.given or (flag is not None and flag.modes):
         return {}

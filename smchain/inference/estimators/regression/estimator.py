@@ -16,7 +16,7 @@ from smchain.inference.estimators.likelihood.maximum import maximise
 from smchain.inference.estimators.regression.risk_sets import RiskSets
 from smchain.inference.estimators.regression.shaped import ShapedHazards
 from smchain.inference.estimators.regression.shared_frailty import Posterior, SharedFrailty
-from smchain.inference.estimators.regression.state_hazards import StateHazards
+from smchain.inference.estimators.regression.state_hazards import HazardLikelihood
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Gradient
 from smchain.trajectories.core import Trajectories
@@ -27,7 +27,7 @@ Baseline = str | Mapping[tuple[int, int], str]
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class PatternCounts:
     """A log's sojourns of known age. The rows of `counts` are told apart by `pattern` too.
 
     `kinds` gives each sojourn of the log its row. With `unit`, each row is one sojourn of that unit.
@@ -40,7 +40,7 @@ class Rows:
     units: int
 
     @classmethod
-    def of(cls, paths: Trajectories, of_unit: np.ndarray, by_unit: bool) -> Rows:
+    def of(cls, paths: Trajectories, of_unit: np.ndarray, by_unit: bool) -> PatternCounts:
         rows, known = paths.arrays, paths.arrays.entry_age != UNKNOWN_AGE
         columns = rows.state, rows.next_state, rows.duration, rows.entry_age, of_unit[rows.unit]
         table = pd.DataFrame({index: column[known].astype(np.int64) for index, column in enumerate(columns)})
@@ -53,7 +53,7 @@ class Rows:
         counts = Counts(paths.states, paths.clock, state, next_state, duration, entry_age, count, first_states)
         return cls(counts, kinds, pattern, rows.unit[known] if by_unit else None, len(paths.units))
 
-    def recounted(self, count: np.ndarray) -> Rows:
+    def recounted(self, count: np.ndarray) -> PatternCounts:
         unit = None if self.unit is None else self.unit[count > 0]
         return replace(self, counts=self.counts.recounted(count), pattern=self.pattern[count > 0], unit=unit)
 
@@ -66,7 +66,7 @@ class Hazards:
     frail transition share one likelihood, whose last parameter is the variance and comes last of all.
     """
 
-    rows: Rows
+    rows: PatternCounts
     patterns: np.ndarray
     modelled: np.ndarray
     baseline: Baseline
@@ -97,7 +97,7 @@ class Hazards:
         self.slices = {state: slice(*ends[index : index + 2]) for index, state in enumerate((*alone, *shared))}
         self.converged = {state: parts[min(index, len(parts) - 1)].converged for index, state in enumerate(self.slices)}
 
-    def _of_state(self, state: int, rows: np.ndarray) -> StateHazards:
+    def _of_state(self, state: int, rows: np.ndarray) -> HazardLikelihood:
         data = self.rows.counts.keeping(rows), self.rows.pattern[rows], self.patterns, self.modelled[state]
         if isinstance(self.baseline, str):
             return RiskSets(*data, constant=self.baseline == "constant")

@@ -14,7 +14,7 @@ import numpy as np
 from smchain.errors import LimitError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.regression.piecewise_laws import PiecewiseLaws
-from smchain.inference.estimators.regression.state_hazards import CauseSlopes, StateHazards, ending_slope
+from smchain.inference.estimators.regression.state_hazards import CauseSlopes, HazardLikelihood, ending_slope
 from smchain.laws.base import SojournLaw
 from smchain.laws.log_forms import log_one_minus_exp
 from smchain.laws.stepwise import competing_laws
@@ -47,7 +47,7 @@ def piece_ends(ages: np.ndarray, jumps: np.ndarray) -> np.ndarray:
     return np.unique(ends[(ends > 0) & (after >= min(usual, max(_LEAST_IN_TAIL, total // 6)))])
 
 
-class RiskSets(StateHazards):
+class RiskSets(HazardLikelihood):
     """A baseline's parameters are the log rates of its pieces.
 
     A segment is a run of ages over which no transition's piece changes: it follows the age `starts[segment]`.

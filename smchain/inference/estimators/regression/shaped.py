@@ -15,7 +15,7 @@ from scipy import sparse
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.parametric.families import Family
 from smchain.inference.estimators.parametric.selection import usable_family
-from smchain.inference.estimators.regression.state_hazards import CauseSlopes, Expansion, StateHazards, log_ending
+from smchain.inference.estimators.regression.state_hazards import CauseSlopes, Expansion, HazardLikelihood, log_ending
 from smchain.laws.base import SojournLaw
 from smchain.laws.log_forms import LogForm, QuickResidual
 from smchain.laws.stepwise import competing_laws
@@ -38,7 +38,7 @@ def _form(family: Family, baseline: np.ndarray, effect: np.ndarray | float) -> t
     return family.form(*baseline), np.exp(np.clip(effect, -_LARGEST_LOG, _LARGEST_LOG))
 
 
-class ShapedHazards(StateHazards):
+class ShapedHazards(HazardLikelihood):
     """`names[next state]` is the name of each baseline's family."""
 
     def __init__(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from smchain.inference.estimators.likelihood.maximum import Objective
-from smchain.inference.estimators.regression.state_hazards import Expansion, StateHazards, ending_slope, log_ending
+from smchain.inference.estimators.regression.state_hazards import Expansion, HazardLikelihood, ending_slope, log_ending
 
 LEAST_VARIANCE, MOST_VARIANCE = 1e-8, 50.0
 _NODES = 10
@@ -65,7 +65,7 @@ class SharedFrailty(Objective):
     """
 
     def __init__(
-        self, states: Sequence[StateHazards], frail: Sequence[np.ndarray], units: Sequence[np.ndarray], size: int
+        self, states: Sequence[HazardLikelihood], frail: Sequence[np.ndarray], units: Sequence[np.ndarray], size: int
     ) -> None:
         self.states, self._frail, self._units, self._size = states, frail, units, size
         ends = np.cumsum([0, *(len(state.whole) for state in states)])

@@ -34,7 +34,7 @@ def ending_slope(total: np.ndarray) -> np.ndarray:
         return np.where(total < 1e-3, total / 12 - 0.5, 1 / np.expm1(total) - 1 / total)
 
 
-class StateHazards(Objective):
+class HazardLikelihood(Objective):
     """θ holds, for each cause (next state) in turn, its baseline's parameters and then its coefficients.
 
     `pattern` gives each row of `counts` its row of `patterns`. A `factors` argument multiplies each cause's rate.
@@ -121,7 +121,7 @@ class CauseSlopes:
 class Expansion:
     """The derivatives of a state's log-likelihood at θ, given `factors[cause, row, node]` on its rates."""
 
-    def __init__(self, state: StateHazards, theta: np.ndarray) -> None:
+    def __init__(self, state: HazardLikelihood, theta: np.ndarray) -> None:
         self._state, self._last = state, state.exposure(theta)[1]
         self._slopes = [state.cause_slopes(theta, cause) for cause in range(len(state.targets))]
         self._taken = (state.cause == np.arange(len(state.targets))[:, None])[:, :, None]

@@ -54,6 +54,10 @@ class VisitsFit(BaseFit):
         """Visits have no figures of their own."""
         raise UndefinedError(NO_JUMP_TIMES.format(subject="the log's own figures") + " See the fit's measures.")
 
+    def mean_cumulative_failures(self, times: Times, level: float = 0.95) -> NoReturn:
+        """Visits do not show when units failed, nor how often."""
+        raise UndefinedError(NO_JUMP_TIMES.format(subject="the log's own figures") + " See expected_failures.")
+
     def refit(self, paths: Trajectories) -> Self:
         return self.from_parts(inspected_parts(paths, self.parts.settings), **self.own_settings)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
-from smchain.reading.guessing.event_flags import Flag, best, event_flags, mode_column
+from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.leftovers import state_columns, with_counts
 from smchain.reading.guessing.questions import Reading, Support
@@ -106,7 +106,9 @@ def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     yield from (reading for reading in readings if reading.support == top)
 
 
-def _of_span(evidence: Evidence, units: list[Hashable], span: Span, flags: list[Flag], asked: bool) -> list[Reading]:
+def _of_span(
+    evidence: Evidence, units: list[Hashable], span: Span, flags: list[EventFlag], asked: bool
+) -> list[Reading]:
     start, end = span
     touching = _touching(evidence, units, span)
     cues = evidence.cues(start), evidence.cues(end)
@@ -143,7 +145,7 @@ def _of_span(evidence: Evidence, units: list[Hashable], span: Span, flags: list[
     ]
 
 
-def _judged(evidence: Evidence, units: list[Hashable], start: Hashable, flag: Flag) -> Flag:
+def _judged(evidence: Evidence, units: list[Hashable], start: Hashable, flag: EventFlag) -> EventFlag:
     """States alternate from one row to the next. Failures repeat, and what is not a failure closes a history."""
     if "event" in evidence.given and evidence.options.event_value:
         return flag

@@ -9,7 +9,7 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
-from smchain.reading.guessing.event_flags import Flag, best, event_flags, mode_column
+from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.leftovers import count_support, left_by, state_columns
 from smchain.reading.guessing.questions import Reading, Support
@@ -65,7 +65,7 @@ def _times(evidence: Evidence, asked: bool) -> list[Hashable]:
     return ages if len(ages) == 1 and not evidence.cues(ages[0]) & said.ONE_RUN else []
 
 
-def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], asked: bool) -> list[Reading]:
+def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[EventFlag], asked: bool) -> list[Reading]:
     """Readings in which what is not a failure comes once in a unit, and last."""
     units, time = list(reading.keywords["unit"]), reading.keywords["time"][0]
     unit, times, found = evidence.unit_codes(units), evidence.numbers(time), []
@@ -78,7 +78,7 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], 
         closing = np.bincount(unit, ~failed & ~opening)
         closes = closing.max(initial=0) == 1 and (times == latest[unit])[~failed & ~opening].all()
         if "event" in evidence.given and (closes or evidence.options.event_value):
-            found.append(Flag(flag.column, flag.failing, Support.SURE, True, flag.modes))
+            found.append(EventFlag(flag.column, flag.failing, Support.SURE, True, flag.modes))
         elif closes and closing.mean() > 0.5 and len(closing) < evidence.size and not (failed & opening).any():
             failures = np.bincount(unit, failed)
             is_worded = any(
@@ -87,7 +87,7 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[Flag], 
             is_clear = is_worded or asked or (failures.max() > 1 and np.count_nonzero(failures) > 3)
             is_rival = bool(units) and flag.support > Support.POSSIBLE and (flag.telling or failures.max() > 1)
             support = Support.SURE if is_clear else Support.LIKELY if is_rival else Support.POSSIBLE
-            found.append(Flag(flag.column, flag.failing, support, flag.telling, flag.modes))
+            found.append(EventFlag(flag.column, flag.failing, support, flag.telling, flag.modes))
         elif "event" in evidence.given:
             found.append(flag)
     return [reading.adding(flag.support, **flag.keywords, **mode_column(evidence, flag)) for flag in best(found)]

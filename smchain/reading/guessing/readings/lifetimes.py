@@ -8,7 +8,7 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
-from smchain.reading.guessing.event_flags import Flag, best, event_flags, mode_column
+from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.leftovers import count_support, left_by, state_columns, with_counts, with_role
 from smchain.reading.guessing.questions import Reading, Support
@@ -25,7 +25,7 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
     if not asked and _is_of_another_kind(evidence):
         return
     flags = best([flag for flag in event_flags(evidence) if flag.support or not _names_time(evidence, flag.column)])
-    choices: list[Flag | None] = [*flags]
+    choices: list[EventFlag | None] = [*flags]
     if not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling):
         choices += [] if "event" in evidence.given else [None]
     for flag in choices[:MOST_TRIED]:
@@ -75,7 +75,7 @@ def _is_of_another_kind(evidence: Evidence) -> bool:
     return False
 
 
-def _durations(evidence: Evidence, flag: Flag | None) -> tuple[list[Hashable], bool]:
+def _durations(evidence: Evidence, flag: EventFlag | None) -> tuple[list[Hashable], bool]:
     """The columns that could hold the age at the end, and whether their headers say so."""
     if "duration" in evidence.given:
         return evidence.options.names("duration"), True
@@ -127,12 +127,12 @@ def _with_units(evidence: Evidence, reading: Reading, duration: Hashable, asked:
 
 
 def _is_censored_once_each(evidence: Evidence, reading: Reading, name: Hashable) -> bool:
-    flag = Flag(reading.keywords["event"][0], tuple(map(str, reading.keywords["event_value"])), Support.SURE)
+    flag = EventFlag(reading.keywords["event"][0], tuple(map(str, reading.keywords["event_value"])), Support.SURE)
     censored = np.bincount(evidence.unit_codes([name]), ~flag.failed(evidence))
     return bool(censored.max() == 1 and censored.mean() > 0.5)
 
 
-def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Flag | None) -> Support:
+def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: EventFlag | None) -> Support:
     """Whether the rows look like lives, rather than like the states of a unit over time."""
     if time_role(duration) == "end" and any(time_role(name) == "start" for name in left_by(evidence, reading)):
         is_age = "age" in evidence.cues(duration)
