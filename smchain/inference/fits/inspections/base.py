@@ -13,7 +13,7 @@ import pandas as pd
 from smchain.base.arguments import check_table_size, whole_number
 from smchain.base.labels import label_index
 from smchain.base.notes import Note
-from smchain.base.types import Length
+from smchain.base.types import Length, Times
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.inspections import hidden_states
