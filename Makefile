@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Two test workers are quicker without each starting its own pool of threads.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint benchmark check-wheel test-lowest
+.PHONY: demo test lint docs benchmark check-wheel test-lowest
 
 demo: .venv/installed
 	$(BIN)/smchain fit datasets/pump_fleet.csv --out out/demo
@@ -16,6 +16,12 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# From scratch, since a page that is not read again would not repeat its warnings.
+docs: .venv/installed-docs
+	rm -rf out/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs 2 --conf-dir docs --doctree-dir out/doctrees --fresh-env . out/site
+	@echo "Open out/site/index.html"
 
 check-wheel: | $(BIN)/python
 	rm -rf dist

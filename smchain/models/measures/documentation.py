@@ -13,7 +13,7 @@ from typing import Any
 from smchain.models.measures.keywords import Keyword
 from smchain.models.measures.question import Measure
 
-_ARGUMENTS = {
+ARGUMENTS = {
     "times": 'One time or a sequence, in the units of the model or log. With timestamps, lengths such as "90d".',
     "fractions": "One fraction between 0 and 1, or a sequence.",
     "kind": '"bmp" or "rg".',
@@ -52,7 +52,7 @@ def tailored(measure: Measure, owner: type, keywords: Sequence[Keyword], results
         inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default, annotation=each.annotation)
         for each in keywords
     ]
-    arguments = [f"    {parameter.name}: {_ARGUMENTS[parameter.name]}" for parameter in own[1:]]
+    arguments = [f"    {parameter.name}: {ARGUMENTS[parameter.name]}" for parameter in own[1:]]
     arguments += [f"    {each.name}: {each.meaning}" for each in keywords]
     sections = [meaning]
     if arguments:
