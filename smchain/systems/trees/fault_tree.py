@@ -60,7 +60,7 @@ class FaultTree(
         top: The name of the gate (or leaf) that stands for the system's failure.
         gates: Each gate's name and its `And`, `Or`, `AtLeast`, `Not`, `Xor` or `House`. An event may feed several.
         leaves: Each component's name and its failure rate, `BasicEvent`, law with `sf` and `cdf` (from scipy.stats,
-            or a `PhaseType`), model or fit. With a fit, reliability and availability are `Estimate`s. The names
+            or a `PhaseType`), model or fit. With a fit, reliability and availability have intervals. The names
             alone are enough to study the structure.
         time_unit: What the rates and times count, such as "hours". Leaves with a unit of their own are converted.
         notes: What to know about the tree, such as what a reader assumed.
