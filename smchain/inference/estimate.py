@@ -110,8 +110,13 @@ class Estimate:
     ) -> Axes | np.ndarray:
         """Draw the estimate with its band.
 
+        Axes are in the log's units. With timestamps that is days, or a shorter unit if the times span under three days.
+        A further estimate on the same Axes takes the next colour and the same units. Values are joined by straight
+        lines, but a chain stands still between two steps, which `drawstyle="steps-post"` shows.
+
         Args:
-            truth: A model's exact answer to the same question, to draw beside it.
+            truth: A model's exact answer to the same question, to draw dashed beside it. It is matched by time and
+                state, and refused if it lacks some.
             ax: The Axes to draw on, by default new ones.
             options: `label` for the legend, `band=False` to leave out the interval, and matplotlib's styles of a line.
 

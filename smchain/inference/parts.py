@@ -48,7 +48,7 @@ class FitParts:
                 "and take covariates with formula=."
             )
         if not len(paths.arrays):
-            raise SmchainError("There is nothing to fit: the trajectories hold no sojourn.")
+            raise SmchainError("There is nothing to fit: the log shows no time in any state.")
         down = paths.down if settings.down is None else settings.down
         absorbing = () if settings.absorbing is None else settings.absorbing
         if paths.repairs != "timed":

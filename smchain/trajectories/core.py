@@ -156,7 +156,7 @@ class Trajectories:
         """
         arrays, labels, units = read_sequences(sequences, states)
         holes = np.count_nonzero(arrays.entry_age)
-        note = Note("unknown_age", "Sojourns of unknown age, after a missing state: {count}.", counts={"count": holes})
+        note = Note("unknown_age", "Stays of unknown age, after a missing state: {count}.", counts={"count": holes})
         return cls(arrays, labels, units, down=check_down(down, labels), note_records=[note] if holes else [])
 
     @classmethod

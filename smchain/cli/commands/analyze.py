@@ -31,7 +31,7 @@ _OUTPUT = FlagGroup(
 _BOUNDS = FlagGroup(
     "guaranteed bounds, for a process in continuous time",
     Flag("bounds", None, "bound the curves; a semi-Markov process always does"),
-    Flag("step", "STEP", "round sojourns down and up to multiples of this", type=float),
+    Flag("step", "STEP", "round each stay in a state down and up to multiples of this", type=float),
     Flag("width", "WIDTH", "shrink the step until the bounds are this close", type=float),
     Flag("relative_width", "SHARE", "the same, as a share of the value", type=float),
 )

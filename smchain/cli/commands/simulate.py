@@ -57,6 +57,6 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         sys.stdout.buffer.write(text.encode())
     summary = (
-        f"Simulated {counted(len(paths.arrays), 'sojourn')} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
+        f"Simulated {counted(len(paths.arrays), 'stay')} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
     )
     print(summary, *paths.notes, sep="\n", file=sys.stderr)

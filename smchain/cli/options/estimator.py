@@ -27,18 +27,18 @@ FLAGS = FlagGroup(
     Flag(
         "family",
         "NAME",
-        "fit a law to the sojourns: auto, geometric, weibull, lognormal, poisson, negative_binomial or uniform",
+        "fit a law to the stays: auto, geometric, weibull, lognormal, poisson, negative_binomial or uniform",
     ),
     Flag("criterion", None, "by which --family auto chooses (default: aic)", choices=("aic", "bic")),
     Flag(
         "dependence",
         None,
-        "what a sojourn's law depends on (default: transition)",
+        "what the length of a stay in a state depends on (default: transition)",
         choices=("transition", "state", "next", "none"),
     ),
     Flag("cluster", None, "allow for units that differ, in intervals"),
     Flag("frailty", None, "give each unit a factor of its own on its hazard of failure"),
-    Flag("censoring", None, "use unfinished sojourns (default), or drop them", choices=("product-limit", "drop")),
+    Flag("censoring", None, "use unfinished stays (default), or drop them", choices=("product-limit", "drop")),
     Flag("first_sojourn", None, "whether it begins with the log (default), or before", choices=("new", "ongoing")),
     Repeatable("absorbing", "STATE", "a state that is never left (repeatable)"),
     Repeatable(

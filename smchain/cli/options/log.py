@@ -22,7 +22,7 @@ _KEYWORDS = (
         Repeatable("start", "COLUMN", "start of an outage or interval"),
         Repeatable("end", "COLUMN", "its end; empty if still open"),
         Flag("duration", "COLUMN", "its length, in place of --end"),
-        Flag("next_state", "COLUMN", "state entered next, in a table of sojourns"),
+        Flag("next_state", "COLUMN", "state entered next, in a table with a row for each stay"),
         Flag("cause", "COLUMN", "gives each outage or failure a down state of its own"),
         Flag("event", "COLUMN", "says whether a row ends in a failure"),
         Repeatable("event_value", "VALUE", "value of the event column that means a failure (repeatable)"),

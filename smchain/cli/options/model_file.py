@@ -18,7 +18,7 @@ FLAGS = FlagGroup(
     Positional("model", "MODEL", "a model or system in TOML, a saved fit, or to analyze, an Open-PSA fault tree"),
     Flag("start", "STATE", "start from this state instead of the file's initial"),
 )
-ROUNDING_STEP = Flag("step", "STEP", "for a process in continuous time, round sojourns to this", type=float)
+ROUNDING_STEP = Flag("step", "STEP", "for a process in continuous time, round each stay to this", type=float)
 HORIZON_MEANING = "how long each unit is observed. Write 90d if the step has a unit"
 
 

@@ -29,7 +29,7 @@ def count_steps(sojourns: Sojourns, size: int, order: int, history: int) -> Step
     # Further into a run, every step sees the same context, so one weighted step stands for them all.
     kept = np.minimum(length, history + 1)
     if int(kept.sum()) * order > _MOST_CELLS:
-        raise LimitError(f"Order {order} is too high for {len(sojourns):,} sojourns. Lower it.")
+        raise LimitError(f"Order {order} is too high for {len(sojourns):,} stays. Lower it.")
     symbols, ends = np.repeat(state, kept), np.cumsum(kept)
     weights = np.ones(len(symbols), dtype=np.int64)
     weights[ends - 1] += length - kept

@@ -33,7 +33,7 @@ class HazardModel:
         self.parts, self.of_unit, self._asked = parts, of_unit, baseline
         rows = PatternCounts.of(parts.log, of_unit, by_unit=parts.settings.frailty)
         if not rows.counts.completed.any():
-            raise UndefinedError("No sojourn of known age is seen to end, so there is no hazard to estimate.")
+            raise UndefinedError("No stay of known age is seen to end, so there is no hazard to estimate.")
         frail = frail_transitions(parts, rows) if parts.settings.frailty else np.zeros(modelled.shape, dtype=bool)
         self._hazards_with = functools.partial(Hazards, rows, patterns, modelled, frail=frail)
         self.hazards = (
@@ -128,7 +128,7 @@ class HazardModel:
             elif asked != name:
                 yield Note(
                     "too_few_for_a_shape",
-                    "The law of {law} rests on {completed:completed sojourn}. A {family} law takes at least {enough}, "
+                    "The law of {law} rests on {completed:completed stay}. A {family} law takes at least {enough}, "
                     "so it is taken to be geometric.",
                     warns=True,
                     counts={"completed": each.completed[cause]},

@@ -92,7 +92,7 @@ class ParametricFit(Fit):
         """statsmodels' results on the working scale of logarithms, with `summary()`, `t_test` and `wald_test`."""
         estimator, names = self._estimator, [""] * self.df_model
         if not names:
-            raise UndefinedError("The log has no completed sojourn, so the likelihood has no parameter.")
+            raise UndefinedError("The log has no completed stay, so the likelihood has no parameter.")
         for fitted, edges, own in zip(estimator.blocks, estimator.block_edges, estimator.maxima.slices, strict=True):
             for index, edge in enumerate(edges[fitted.block.contrasts], own.start):
                 names[index] = f"{self._edge_name(edge)}: log odds"

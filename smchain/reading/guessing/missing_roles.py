@@ -27,7 +27,7 @@ _CHOICES = """Name the columns of one of these layouts, with --unit for a fleet:
   state changes or snapshots:   --time and --state
   opening and closing events:   --time, --state, --opens and --closes
   state intervals:              --state, --start, and --end or --duration
-  a table of sojourns:          --state, --next-state and --duration
+  a row for each stay:          --state, --next-state and --duration
   a column a time or a unit:    --layout wide, and --unit or --time
   one state a step:             --state"""
 

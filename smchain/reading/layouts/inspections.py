@@ -39,7 +39,7 @@ class VisitLayout(LogLayout):
     takes_max_gap = False
 
     def histories(self, rows: Rows, context: Context) -> NoReturn:
-        raise LogError("Visits do not say when a state changed, so they make no sojourns.")
+        raise LogError("Visits do not say when a state changed, so the length of a stay is unknown.")
 
     @abstractmethod
     def visits(self, rows: Rows, context: Context) -> Seen:

@@ -79,7 +79,7 @@ def _next_states(
     if censoring:
         notes.add(
             "censoring_words",
-            "{words} in {column!r} was taken to mean a censored sojourn; no row is in such a state.",
+            "{words} in {column!r} was taken to mean an unfinished stay; no row is in such a state.",
             words=listing(censoring),
             column=name,
         )
@@ -96,7 +96,7 @@ def sojourn_spells(rows: Rows, context: Context) -> Spells:
         rows.start, rows.end = np.where(follows(rows.unit), np.roll(end, 1), 0.0), end
     if "next_state" not in context.options.columns:
         context.notes.add(
-            "last_sojourn_censored", "With no column of next states, each unit's last sojourn was taken as censored."
+            "last_sojourn_censored", "With no column of next states, each unit's last stay was taken as unfinished."
         )
         return _successive(rows, context)
     assert rows.mark is not None
@@ -105,12 +105,12 @@ def sojourn_spells(rows: Rows, context: Context) -> Spells:
         "rows_without_state", (rows.state == MISSING).sum(), "Rows with no state, taken as unobserved time"
     )
     loops = ~unseen & (rows.state == rows.mark)
-    remedy = "A sojourn ends in another state: add the durations up, or leave next_state empty if it is censored."
+    remedy = "A stay ends in another state: add the durations up, or leave next_state empty if it is unfinished."
     context.reject(rows.row[loops], "the next state is the state itself", remedy)
     unseen |= loops
     slack = 1e-9 * np.abs(rows.end - rows.start).max(initial=0)
     gap = np.where(follows(rows.unit) & ~unseen & ~np.roll(unseen, 1), rows.start - np.roll(rows.end, 1), np.inf)
-    context.reject(rows.row[gap < -slack], "the sojourn begins before the one before it has ended")
+    context.reject(rows.row[gap < -slack], "the stay begins before the one before it has ended")
     entered = (np.abs(gap) <= slack) & (np.roll(rows.mark, 1) != CENSORED)
     broken = entered & (np.roll(rows.mark, 1) != rows.state)
     remedy = f"Put each unit's rows in time order; {option('unit')} must tell separate histories apart."

@@ -21,7 +21,7 @@ class PiecewiseLaws:
 
     def __init__(self, rates: np.ndarray, starts: np.ndarray) -> None:
         if starts[-1] > _LONGEST_TABLE:
-            raise LimitError(f"Sojourns last over {_LONGEST_TABLE:,} steps. Read the log with a coarser step.")
+            raise LimitError(f"Stays last over {_LONGEST_TABLE:,} steps. Read the log with a coarser step.")
         self.rates, self.starts, self.widths, self.total = rates, starts, np.diff(starts), rates.sum(axis=0)
         self.shares, self.hazard = rates / np.where(self.total > 0, self.total, 1), -np.expm1(-self.total)
         self.lags = np.arange(1, starts[-1] + 1)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from statsmodels.base.model import LikelihoodResultsWrapper
 
 NEEDS_A_SHAPE = (
-    "Visits do not show the sojourns, so their laws need a shape, unless they are plain lives from one up state to one "
+    "Visits do not show whole stays, so their laws need a shape, unless they are plain lives from one up state to one "
     'down state. Give --family weibull or --family auto (family="weibull"), or for constant rates '
     "--model markov-process (smchain.fit_markov_process)."
 )

@@ -102,10 +102,10 @@ def step_notes(solution: VisitSolution, means: np.ndarray) -> Iterator[Note]:
             counts={"visits": solution.put_off},
         )
     if log.clock.rounded and (short := solution.problem.parts.space.chosen(means < _STEPS_IN_A_SOJOURN)):
-        template = "Sojourns in {states} last only a few steps, which distorts their laws. Give a shorter {--step}."
+        template = "Stays in {states} last only a few steps, which distorts their laws. Give a shorter {--step}."
         yield Note("coarse_step", template, warns=True, values={"states": listing(short)})
     if unknown := log.unit_weights[np.isnan(log.ages)].sum():
-        template = "First sojourns of unknown age, taken to follow the stationary residual law: {count}."
+        template = "First stays of unknown age, taken to be those of units long in service: {count}."
         yield Note("stationary_first_sojourn", template, counts={"count": unknown})
     elif not log.ages.any() and log.repairs != "never":
         template = (

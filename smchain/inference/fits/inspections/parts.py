@@ -29,7 +29,7 @@ def inspected_parts(log: Trajectories, settings: Settings, first_age: Ages | Non
     if not isinstance(log, Inspections):
         raise SmchainError("This fit is of inspections, and the log has exact times. Fit it with smchain.fit.")
     if settings.censoring != "product-limit":
-        raise SmchainError("censoring='drop' does not apply to inspections, in which no sojourn is seen whole.")
+        raise SmchainError("censoring='drop' does not apply to inspections, in which no stay is seen whole.")
     down = log.down if settings.down is None else settings.down
     absorbing = () if settings.absorbing is None else settings.absorbing
     if log.repairs == "never" and StateSpace(log.states).chosen(StateSpace(log.states).mask(down, "down")) != log.down:
