@@ -1,6 +1,8 @@
 """The entry point. Each command's module offers `HELP`, `FLAGS` and `run(arguments)`."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -11,6 +13,7 @@ from smchain.cli.commands import analyze, fit, simulate, study
 from smchain.errors import SmchainError
 
 COMMANDS = {"fit": fit, "simulate": simulate, "analyze": analyze, "study": study}
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -34,6 +37,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    if argv is not None:
+        return _run(arguments)
+    # The process is ours. Most of its objects are made by imports and last to the end, so searching them is waste.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    if arguments.run is not fit.run:  # A study must give the same bits on any number of workers.
+        return _run(arguments)
+    from smchain.numerics.jit import sparing
+
+    with sparing():
+        return _run(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> int:
     try:
         arguments.run(arguments)
         sys.stdout.flush()

@@ -1,14 +1,40 @@
 """Numba compilation, put off until it is needed."""
 
+import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 PLAIN_SECONDS, PLAIN_ROWS = 0.3, 2**14
+# What stand-ins may cost before Numba is loaded: about as much as loading it does.
+SPARE_SECONDS = 0.8
+_spare_seconds = 0.0
+
+
+@contextlib.contextmanager
+def sparing() -> Iterator[None]:
+    """Let NumPy stand in for compiled loops while that is quicker than loading Numba.
+
+    The two differ in rounding, so this is for a process that does one job: the same job then gives the same bits.
+    """
+    global _spare_seconds
+    _spare_seconds = SPARE_SECONDS
+    try:
+        yield
+    finally:
+        _spare_seconds = 0.0
+
+
+def is_spared(seconds: Callable[[], float]) -> bool:
+    """Whether a stand-in should run. `seconds` guesses its cost from sizes, and never from a clock."""
+    global _spare_seconds
+    if _spare_seconds > 0:
+        _spare_seconds -= seconds()
+    return _spare_seconds > 0
 
 
 def compiled(function: Callable[..., Any], *, reordered: bool = True) -> Callable[..., Any]:

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from smchain.numerics.jit import compiled
-from smchain.numerics.renewal import FFT_ERROR, FLOOR, TOLERANCE, flushed, solve
+from smchain.numerics import uncompiled
+from smchain.numerics.jit import compiled, is_spared
+from smchain.numerics.renewal import FFT_ERROR, TOLERANCE, flushed, solve
+from smchain.numerics.uncompiled import FLOOR
 
 # Terms of a direct sum that take as long as one entry by a single FFT, and by the solver's blocks.
 _FFT_COST = 200
@@ -60,7 +62,12 @@ def _convolve_into(
             known = np.stack([right[right_rows[row]], np.zeros(length)])
             result[row] = solve(np.array([1]), np.array([0]), left[left_rows[row]][None], known)[1]
             pending[row] = False
-    _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
+    if is_spared(lambda: uncompiled.seconds_to_sum(pending, terms)):
+        for row in range(len(result)):
+            factors = backwards[left_rows[row], length - left_reach[row] :], right[right_rows[row], : right_reach[row]]
+            uncompiled.sum_directly(result[row], pending[row], *factors)
+    else:
+        _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
 
 
 def _transform(sequences: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,10 +8,10 @@ tilt, its error bound is carried along, and a value that the bound could spoil i
 import numpy as np
 from scipy import fft
 
-from smchain.numerics.jit import compiled
+from smchain.numerics import uncompiled
+from smchain.numerics.jit import compiled, is_spared
+from smchain.numerics.uncompiled import FLOOR
 
-# Smaller numbers become 0, since arithmetic on denormal numbers is many times slower.
-FLOOR = 1e-300
 # The error of a convolution by FFT, over the product of its factors' Euclidean norms.
 FFT_ERROR = 1e-15
 # The share of a value that this error may reach.
@@ -20,9 +20,13 @@ TOLERANCE = 1e-10
 _RUN = 512
 
 
-@compiled
 def flushed(table: np.ndarray, rows: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray]:
     """A copy of some rows with the numbers under the floor set to 0, and how far each reaches before its last zeros."""
+    return (uncompiled.flushed if is_spared(lambda: 1e-8 * table.size) else _flushed)(table, rows, backwards)
+
+
+@compiled
+def _flushed(table: np.ndarray, rows: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray]:
     length = table.shape[1]
     copy, reach = np.empty((len(rows), length)), np.zeros(len(rows), dtype=np.int64)
     for row in range(len(rows)):
@@ -50,6 +54,8 @@ def solve(sources: np.ndarray, targets: np.ndarray, kernel: np.ndarray, free_ter
     if not longest:
         return values
     sources, targets, kernel = sources[edges], targets[edges], backwards[:, ::-1][:, :longest]
+    if is_spared(lambda: uncompiled.seconds_to_solve(backwards, reach, count)):
+        return uncompiled.solve(sources, targets, backwards, reach, values)
     first_edge = np.searchsorted(sources, np.arange(count + 1))
 
     # With many edges the direct sums outweigh the overhead of a block sooner.

@@ -7,6 +7,7 @@ S(a) = Π (1 − Σ_j h_j(b)) over b ≤ a (Aalen and Johansen's form of the pro
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric
 from smchain.laws.tabulated import Tabulated
 from smchain.models.semi_markov.sensitivity import Gradient
-from smchain.numerics.jit import compiled
+from smchain.numerics.jit import compiled, is_spared
 
 
 def tail_jumps(jumps: int) -> int:
@@ -196,7 +197,9 @@ class StateHazards:
         tail = self.tail
         weight = self.at_risk * (self.age > tail.after) / tail.exposure if tail else np.zeros(len(self.age))
         cells = self._oldest_first, self.age, self.branch, self.hazard, self.survival, self.at_risk, weight
-        return values, _to_hazards(values, tail_slopes[0][rows], np.ascontiguousarray(tail_slopes[1][rows]), *cells)
+        spared = is_spared(lambda: 1e-4 + 4e-6 * len(self._ages) + 3e-8 * values.size)
+        convert = _to_hazards_uncompiled if spared else _to_hazards
+        return values, convert(values, tail_slopes[0][rows], np.ascontiguousarray(tail_slopes[1][rows]), *cells)
 
 
 def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -245,3 +248,22 @@ def _to_hazards(
             later += drift
             begin = end
     return variance
+
+
+def _to_hazards_uncompiled(
+    values: np.ndarray, tail_mean: np.ndarray, tail_slopes: np.ndarray, oldest_first: np.ndarray, *cells: np.ndarray
+) -> np.ndarray:
+    """The same for all rows at once, in NumPy."""
+    age, branch, hazard, survival, at_risk, tail_weight = (each[oldest_first] for each in cells)
+    is_first = np.diff(age, prepend=-1) != 0
+    firsts, of_age = np.flatnonzero(is_first), is_first.cumsum() - 1
+    gains, later = values.T[oldest_first], tail_mean
+    with np.errstate(all="ignore"):
+        for begin, end in itertools.pairwise([*firsts.tolist(), len(age)]):
+            gain = gains[begin:end]
+            gain -= later
+            later = later + hazard[begin:end] @ gain
+        values[:, oldest_first] = slopes = survival * gains.T + tail_weight * tail_slopes[:, branch]
+        leaving, mean = np.add.reduceat(hazard, firsts), np.add.reduceat(hazard * slopes, firsts, axis=1)
+        staying = np.where(leaving < 1 - 1e-14, (1 - leaving) * mean * mean, 0.0)
+        return (staying / at_risk[firsts]).sum(axis=1) + (slopes - mean[:, of_age]) ** 2 @ (hazard / at_risk)

@@ -24,7 +24,7 @@ from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Gradient, Lagged, Term
-from smchain.numerics.jit import compiled
+from smchain.numerics.jit import compiled, is_spared
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -94,11 +94,11 @@ def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, fl
 def _gain(term: Term, age: int, hazard: float, outputs: int) -> np.ndarray:
     """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
     if isinstance(term, Lagged) and age > term.shift:
-        return term.weight * _lagged_gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
+        gain = _lagged_gain if is_spared(lambda: 4e-7 * len(term.table)) else _compiled_lagged_gain
+        return term.weight * gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
     return term.mean(Geometric(hazard), age) - term.at(np.array([age]), np.arange(outputs)).ravel()
 
 
-@compiled
 def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard: float) -> np.ndarray:
     """The same at some positions of a table. A geometric law's mean is a recursion, and needs no convolution."""
     gains, mean = np.zeros(len(table) + 1), beyond
@@ -108,6 +108,9 @@ def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard
         if abs(mean) < 1e-300:  # Denormal numbers are slow.
             mean = 0.0
     return gains[np.maximum(positions + 1, 0)]
+
+
+_compiled_lagged_gain = compiled(_lagged_gain)
 
 
 def _filling(state: StateHazards, kernel: Kernel, gradient: Gradient) -> np.ndarray:

@@ -13,7 +13,6 @@ from smchain.base.clock import is_scalar
 from smchain.base.labels import listing
 from smchain.base.notes import Note
 from smchain.errors import SmchainError
-from smchain.inference.estimators.regression.formula import Formula
 from smchain.trajectories.core import Trajectories
 
 
@@ -54,6 +53,8 @@ class DesignMatrix:
         self.of_unit = of_unit.ravel()
 
     def _evaluated(self, formula: str, program: Mapping[str, object] | None) -> pd.DataFrame:
+        from smchain.inference.estimators.regression.formula import Formula  # formulaic is slow to import.
+
         table = self._covariates.reset_index(drop=True)
         data = pd.DataFrame({name: _plain(column) for name, column in table.items()}, index=table.index)
         try:
