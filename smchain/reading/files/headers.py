@@ -107,8 +107,18 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[Hashable]) -> in
     if usual == 1 and max(scores.values()) <= 1:  # A title over a single column fills its row too.
         return next((at for at in scores if set(words(" ".join(rows[at])) or "?") <= STATE), full[0])
     # Only a clear header may stand below a full row: rows above it are dropped as titles.
+    top = [rows[at] for at in scores]
+    for at in full[1:]:
+        if scores.get(at):
+            scores[at] = header_score(_own_cells(rows[at], top), wanted)
     best = max(full, key=lambda at: scores.get(at, 0))
     return best if scores.get(best, 0) > 1 else full[0]
+
+
+def _own_cells(row: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """The cells that only copies of this row hold. A word such as `up` that other rows hold is a value, not a name."""
+    elsewhere = {cell.strip() for other in rows if list(other) != list(row) for cell in other}
+    return [cell for cell in row if cell.strip() not in elsewhere]
 
 
 def column_names(header: Sequence[str]) -> list[str]:
