@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
@@ -131,20 +131,26 @@ class HasParts(Protocol):
     def parts(self) -> FitParts: ...
 
 
+def ages_by_unit(first_age: Ages | None, units: Sequence[Hashable]) -> Iterator[tuple[int | slice, Any]]:
+    """Each age that `first_age` gives, with the position of its unit or a slice of them all."""
+    if isinstance(first_age, Mapping | pd.Series):
+        positions = {unit: position for position, unit in enumerate(units)}
+        for unit, age in first_age.items():
+            if unit not in positions:
+                raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
+            yield positions[unit], age
+    elif first_age is not None:
+        if not is_scalar(first_age):
+            raise SmchainError("first_age must be one length of time, or a mapping from units to lengths of time.")
+        yield slice(None), first_age
+
+
 def with_first_ages(paths: Trajectories, ongoing: bool, first_age: Ages | None) -> Trajectories:
     """Set the entry age of each unit's first sojourn. An age that the log gives stays, unless one is named."""
     first = np.flatnonzero(paths.arrays.is_first)
     ages = paths.arrays.entry_age.astype(np.int64)
     if ongoing:
         ages[first[ages[first] == 0]] = UNKNOWN_AGE
-    if isinstance(first_age, Mapping | pd.Series):
-        row_of = {paths.units[unit]: row for unit, row in zip(paths.arrays.unit[first], first, strict=True)}
-        for unit, age in first_age.items():
-            if unit not in row_of:
-                raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
-            ages[row_of[unit]] = paths.clock.to_steps(age, "first_age")[0]
-    elif first_age is not None:
-        if not is_scalar(first_age):
-            raise SmchainError("first_age must be one length of time, or a mapping from units to lengths of time.")
-        ages[first] = paths.clock.to_steps(first_age, "first_age")[0]
+    for unit, age in ages_by_unit(first_age, [paths.units[code] for code in paths.arrays.unit[first]]):
+        ages[first[unit]] = paths.clock.to_steps(age, "first_age")[0]
     return replace(paths, arrays=replace(paths.arrays, entry_age=ages))

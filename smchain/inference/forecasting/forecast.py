@@ -46,6 +46,12 @@ _UNIT_NOTES = {
     ),
     "no estimate": "With no estimate, and left out of the totals: {units:unit}. " + _NO_ESTIMATE,
 }
+_POOLED = Note(
+    "frailty_unused",
+    "This forecast takes the units to be alike, though the fit has a frailty. Only one with a drifting rate allows "
+    "for each unit's own record.",
+    warns=True,
+)
 _FLEET_COLUMNS = ["expected", "se", "lower", "upper", "prediction_lower", "prediction_upper", "extrapolated"]
 
 
@@ -150,6 +156,7 @@ def forecast(
     weights[listed] = seen.weight[listed] * in_totals
     totals, means, history = steady.totals(weights), steady.means, _history(parts, seen, steps)
     assumed = _why_constant(rate, history, seen.paths, totals)
+    is_steady = assumed is not None
     if assumed is None:
         drifting = DriftingForecast(steady, seen, history, level)
         chance, totals, means = drifting.probabilities(listed, chance), drifting.totals(weights, totals), drifting.means
@@ -176,20 +183,26 @@ def forecast(
     table = pd.DataFrame(
         {**columns, "counted": in_totals, "remark": remarks}, index=label_index(labels, "unit")[listed]
     )
-    fleet = pd.DataFrame(
-        [total[: len(_FLEET_COLUMNS)] for total in totals.values()], pd.Index(totals, name="total"), _FLEET_COLUMNS
-    )
+    fleet = totals_table(totals, clock.step_number)
     fleet["extrapolated"] |= table["extrapolated"][in_totals].any()
-    if steady.has_downtime:
-        fleet.loc[DOWNTIME, _FLEET_COLUMNS[:-1]] *= clock.step_number
     notes = (
         *_unit_notes(marks, table["extrapolated"].to_numpy(), seen.weight[listed]),
         *_log_notes(seen.paths),
         assumed,
+        *([_POOLED] if is_steady and parts.settings.frailty else []),
     )
     table = table.sort_values(["counted", "probability"], ascending=False, kind="stable")
     length = clock.durations(clock.numbers(horizon)[0])
     return Forecast(length, level, table, fleet, notes, clock, totals[FAILURES].law, replay)
+
+
+def totals_table(totals: dict[str, Total], step: float) -> pd.DataFrame:
+    """`Forecast.fleet`, from totals whose downtime is in steps of this length."""
+    rows = [total[: len(_FLEET_COLUMNS)] for total in totals.values()]
+    fleet = pd.DataFrame(rows, pd.Index(totals, name="total"), _FLEET_COLUMNS)
+    if DOWNTIME in totals:
+        fleet.loc[DOWNTIME, _FLEET_COLUMNS[:-1]] *= step
+    return fleet
 
 
 def _history(parts: KernelParts, seen: LastSeen, horizon: int) -> FleetPast:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smchain.inference.observed.history import count_between, time_between
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 _FEWEST_PERIODS, _MOST_PERIODS = 16, 100
@@ -83,19 +84,14 @@ class FleetPast:
         """`[2, state, band, period]`: the failures, and the steps spent up."""
         edges, states = self.edges, len(self.down)
         table = np.zeros((2, states, len(self.bands), len(edges) - 1))
-
-        def by_edge(own: np.ndarray, times: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-            """`[state, edge]`: the amounts at each time, put at the first edge that is no earlier."""
-            cell = self.rows.state[own].astype(np.int64) * len(edges) + np.searchsorted(edges, times)
-            return np.bincount(cell, amounts, states * len(edges)).reshape(states, -1)
-
-        for band, own, start, end in self.pieces():
-            weight = self.weights[self.rows.unit[own]] * 1.0
-            table[0, :, band] = by_edge(own, end, weight * (self.failed[own] & (end == self.ends[own])))[:, 1:]
-            # The time up before an edge is a sum of ramps, each begun at a start and cancelled at an end.
-            slopes = by_edge(own, start, weight) - by_edge(own, end, weight)
-            offsets = by_edge(own, start, weight * start) - by_edge(own, end, weight * end)
-            table[1, :, band] = np.maximum(np.diff(slopes.cumsum(axis=1) * edges - offsets.cumsum(axis=1)), 0)
+        for band, pieces, starts, ends in self.pieces():
+            for state in np.flatnonzero(~self.down):
+                here = self.rows.state[pieces] == state
+                own, start, end = pieces[here], starts[here], ends[here]
+                weight, fails = self.weights[self.rows.unit[own]] * 1.0, self.failed[own] & (end == self.ends[own])
+                # A failure on an edge belongs to the period that it ends.
+                table[0, state, band] = count_between(end[fails] - 1, weight[fails], edges)
+                table[1, state, band] = time_between(start, end, weight, edges)
         return table
 
     def hazards(self, time: np.ndarray | None = None) -> np.ndarray:

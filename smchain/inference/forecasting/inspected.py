@@ -13,12 +13,12 @@ from smchain.base.types import Length
 from smchain.errors import SmchainError
 from smchain.inference.estimators.inspections.solution import VisitSolution
 from smchain.inference.forecasting.expectations import Expectation, Starts
-from smchain.inference.forecasting.forecast import Forecast
-from smchain.inference.forecasting.prediction import Cases, amount_limits, count_limits
+from smchain.inference.forecasting.forecast import Forecast, totals_table
+from smchain.inference.forecasting.steady import DOWNTIME, FAILING, FAILURES, Moments, predicted
 from smchain.models.semi_markov.query_builder import one_length
 
 _STEPS_OF_A_PROCESS = 1000  # in the horizon
-_TOTALS = {"failures": Expectation.failures, "failing units": Expectation.failing, "downtime": Expectation.downtime}
+_TOTALS = {FAILURES: Expectation.failures, FAILING: Expectation.failing, DOWNTIME: Expectation.downtime}
 _NOTES = (
     "Each unit is forecast from its own last visit, so the probability is that of failing before a next visit made "
     "this much later. The age is the time since it was first found in its last state.",
@@ -53,7 +53,7 @@ class _Outlook:
             for total, (name, kind) in enumerate(_TOTALS.items()):
                 outcome = kind(kernel, self.down, self.steps)
                 values = outcome.answer(starts, kernel.size).value
-                if squares and name != "failing units":
+                if squares and name != FAILING:
                     values = outcome.variances(starts, values) + values**2
                 weighted = endings.chance[rows] * np.nan_to_num(values)[place]
                 result[total] += np.bincount(endings.history[rows], weighted, len(histories))
@@ -70,32 +70,23 @@ def forecast_inspected(
     histories, size, final = outlook.histories, weight.sum(), solution.problem.final
     now = solution.likelihood.passes(theta, histories).smoothed[histories.bounds[1:] - 1]
     lost = outlook.steps * float(weight @ (now @ (final & down) > 1 - 1e-9))
+    floors, scales = np.array([[0, 0, lost], [1, size, max(size * outlook.steps - lost, 1)]])
 
     def figures(theta: np.ndarray) -> np.ndarray:
         """Each history's chance of failing, and then the totals as shares of what they can vary over."""
         means = outlook.moments(theta)
-        return np.append(means[1], (means @ weight - [0, 0, lost]) / [1, size, max(size * outlook.steps - lost, 1)])
+        return np.append(means[1], (means @ weight - floors) / scales)
 
     bounded = np.arange(len(chosen) + len(_TOTALS)) != len(chosen)
     value, se, lower, upper = solution.interval(figures, level, np.where(bounded, 1.0, np.inf))
     means = outlook.moments(theta)
     spread = np.maximum(outlook.moments(theta, squares=True) - means**2, 0) @ weight
-    rows: dict[str, list[float]] = {}
-    laws: dict[str, Cases | None] = {}
-    for index, (name, scale) in enumerate(zip(_TOTALS, (1, size, max(size * outlook.steps - lost, 1)), strict=True)):
-        mean, error, least, most = (scale * each[len(chosen) + index] for each in (value, se, lower, upper))
-        variance = spread[index] + error**2
-        laws[name] = Cases.single(mean, variance)
-        if name == "downtime":
-            mean, least, most = mean + lost, least + lost, most + lost
-            low, high = amount_limits(mean, variance, level, lost, size * outlook.steps)
-            low = low if rows["failures"][4] else min(low, lost)
-        else:
-            low, high = count_limits(mean, variance, level, size if name == "failing units" else np.inf)
-        limits = mean, error, least, most, min(low, np.rint(least)), max(high, np.rint(most))
-        rows[name] = [each * (outlook.step if name == "downtime" else 1) for each in limits]
-    columns = ["expected", "se", "lower", "upper", "prediction_lower", "prediction_upper"]
-    fleet = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("total")
+    mean, least, most = (floors + scales * each[len(chosen) :] for each in (value, lower, upper))
+    moments = {
+        name: Moments(mean[n], scales[n] * se[len(chosen) + n], least[n], most[n], False, spread[n])
+        for n, name in enumerate(_TOTALS)
+    }
+    totals = predicted(moments, level, outlook.steps, size, lost, fail_once=bool(final[down].all()))
 
     records, already = log.records, (now @ down)[place]
     last = np.flatnonzero(np.roll(records.is_first, -1))[codes]
@@ -128,4 +119,5 @@ def forecast_inspected(
         notes.insert(1, Note("already_down", template, values={"expected": unnoticed}))
     table = table.sort_values("probability", ascending=False, kind="stable")
     length = log.clock.durations(log.clock.numbers(horizon)[0])
-    return Forecast(length, level, table, fleet.assign(extrapolated=False), tuple(notes), log.clock, laws["failures"])
+    fleet = totals_table(totals, outlook.step)
+    return Forecast(length, level, table, fleet, tuple(notes), log.clock, totals[FAILURES].law)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,6 +35,38 @@ class Total(NamedTuple):
     extrapolated: bool
     variance: float
     law: Cases | None
+
+
+class Moments(NamedTuple):
+    """A total's mean with its confidence interval, and the variance that `chance` alone gives it."""
+
+    mean: float
+    se: float
+    lower: float
+    upper: float
+    extrapolated: bool
+    chance: float
+
+
+def predicted(
+    moments: Mapping[str, Moments], level: float, horizon: int, size: float, lost: float, fail_once: bool
+) -> dict[str, Total]:
+    """The totals of `size` units with their prediction limits. `lost` is the downtime that is certain, in steps."""
+    totals: dict[str, Total] = {}
+    for name, (mean, se, lower, upper, extrapolated, chance) in moments.items():
+        variance = chance + se**2
+        if name == DOWNTIME:
+            low, high = amount_limits(mean, variance, level, lost, size * horizon)
+            # A smooth law misses the chance that nothing fails at all.
+            low = low if totals[FAILURES].prediction_lower else lost
+        else:
+            low, high = count_limits(mean, variance, level, size if name == FAILING else np.inf)
+        # Where the log shows no spread, the confidence interval allows for what was never seen.
+        low, high = min(low, np.rint(max(lower, 0))), max(high, np.rint(upper))
+        if name == FAILING or (name == FAILURES and fail_once):
+            high = min(high, np.rint(size - lost / horizon))
+        totals[name] = Total(mean, se, lower, upper, low, high, extrapolated, variance, Cases.single(mean, variance))
+    return totals
 
 
 class SteadyForecast:
@@ -81,27 +113,19 @@ class SteadyForecast:
 
     def totals(self, weights: np.ndarray) -> dict[str, Total]:
         """Those of so many of each unit. They share one estimate, so its error is that of their sum, as a whole."""
-        size, used, level = float(weights.sum()), weights > 0, self._request.level
+        size, used, parts = float(weights.sum()), weights > 0, self.parts
         by_start, lost = np.bincount(self._position, weights), self.lost(weights)
         starts, shares = self._starts.take(by_start > 0), by_start[by_start > 0] / size
-        totals: dict[str, Total] = {}
+        moments = {}
         for name in self._outcomes:
             total = self._estimate(f"fleet's {name}", name, starts, shares, lost / size if name == DOWNTIME else 0.0)
             mean, se, lower, upper = (
                 size * part.item() for part in (total.estimate, total.se, total.lower, total.upper)
             )
-            variance = self.variances(name)[used] @ weights[used] + se**2
-            if name == DOWNTIME:
-                low, high = amount_limits(mean, variance, level, lost, size * self.horizon)
-                # A smooth law misses the chance that nothing fails at all.
-                low = low if totals[FAILURES].prediction_lower else lost
-            else:
-                low, high = count_limits(mean, variance, level, size if name == FAILING else np.inf)
-            # Where the log shows no spread, the confidence interval allows for what was never seen.
-            low, high = min(low, np.rint(max(lower, 0))), max(high, np.rint(upper))
-            law = Cases.single(mean, variance)
-            totals[name] = Total(mean, se, lower, upper, low, high, total.extrapolated.item(), variance, law)
-        return totals
+            chance = self.variances(name)[used] @ weights[used]
+            moments[name] = Moments(mean, se, lower, upper, total.extrapolated.item(), chance)
+        fail_once = parts.repairs != "instant" and bool(parts.estimator.declared[parts.down].all())
+        return predicted(moments, self._request.level, self.horizon, size, lost, fail_once)
 
     def _estimate(
         self, title: str, name: str, starts: Starts, shares: np.ndarray | None = None, floor: float = 0.0

@@ -9,11 +9,13 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
+from smchain.base.arguments import check_table_size
 from smchain.base.labels import listing
 from smchain.base.phrases import length_text, option
 from smchain.errors import SmchainError, UndefinedError
+from smchain.inference.estimators.clusters import Clusters, in_chunks
 from smchain.inference.estimators.inspections import transitions
 from smchain.inference.estimators.inspections.dynamics import Laws, Rates
 from smchain.inference.estimators.inspections.emissions import Emissions
@@ -229,6 +231,15 @@ def _chosen(
     return families, found
 
 
+def clusters_of(log: Inspections, kind: np.ndarray) -> Clusters:
+    """The units, each of which is one observation of its `kind`."""
+    if log.unit_count < 2:
+        raise SmchainError("This compares the units with one another, but the log has only one.")
+    check_table_size(log.unit_count, "Give cluster=False, which needs only the counts.")
+    kinds = np.repeat(kind, log.unit_weights)
+    return Clusters(sparse.csc_array((np.ones(len(kinds)), (np.arange(len(kinds)), kinds))))
+
+
 @dataclass(frozen=True, eq=False)
 class VisitSolution:
     """A problem's maximum. `of_unit` gives each unit's place among the likelihood's histories."""
@@ -248,6 +259,11 @@ class VisitSolution:
     def maxima(self) -> Maxima:
         return Maxima([self.peak], [np.arange(len(self.likelihood.histories))])
 
+    @functools.cached_property
+    def clusters(self) -> Clusters | None:
+        """The units, if the fit's intervals allow for units that differ."""
+        return clusters_of(self.problem.log, self.of_unit) if self.problem.parts.settings.cluster else None
+
     @property
     def in_steps(self) -> bool:
         """Whether the histories count steps, as those of a chain do."""
@@ -265,24 +281,40 @@ class VisitSolution:
         """The same model, with each history seen so many times."""
         return replace(self, peak=highest(self.likelihood.reweighted(weight), [self.peak.theta]))
 
-    def errors(self, function: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
-        """The delta method for `value` = `function(θ)`, by differences. An infinite value gets 0."""
-        theta, se = self.peak.theta, np.zeros(value.shape)
-        for axis in self.maxima.root.T:
+    def _slopes(self, function: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
+        """How `value` = `function(θ)` moves with each independent error of θ, along a last axis. Infinities stay."""
+        theta, slopes = self.peak.theta, np.zeros((*value.shape, len(self.peak.theta)))
+        for index, axis in enumerate(self.maxima.root.T):
             if (length := abs(axis).max()) > 1e-12:
                 move = 1e-4 * axis / length
                 up, down = (np.where(np.isfinite(value), function(theta + sign * move), 0) for sign in (1, -1))
-                se = np.hypot(se, (up - down) * length / 2e-4)
-        return np.where(np.isnan(value), np.nan, se)
+                slopes[..., index] = (up - down) * length / 2e-4
+        return np.where(np.isnan(value)[..., None], np.nan, slopes)
+
+    def errors(self, function: Callable[[np.ndarray], np.ndarray], value: np.ndarray) -> np.ndarray:
+        """The delta method for `value` = `function(θ)`, by differences. An infinite value gets 0."""
+        return np.hypot.reduce(self._slopes(function, value), axis=-1, initial=0)
+
+    def _error_and_margin(self, slopes: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """The standard error, and half the interval. Clustering never narrows that."""
+        se = np.hypot.reduce(slopes, axis=-1, initial=0)
+        if (clusters := self.clusters) is None:
+            return se, normal_quantile(level) * se
+        moves = np.linalg.pinv(self.maxima.root) @ self.maxima.influence(clusters.units)
+        flat = slopes.reshape(se.size, -1)
+        by_chunk = [clusters.variances(flat[rows] @ moves, level) for rows in in_chunks(se.size, len(clusters))]
+        clustered, widened = np.sqrt(np.hstack(by_chunk)).reshape(2, *se.shape)
+        return clustered, normal_quantile(level) * np.maximum(se, widened)
 
     def interval(
         self, function: Callable[[np.ndarray], np.ndarray], level: float, ceiling: np.ndarray | float = np.inf
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """A function of θ with values from 0 to `ceiling`: its estimate, standard error, lower and upper end."""
         value = function(self.peak.theta)
-        se, answer = self.errors(function, value), Answer(value, list, lambda: np.zeros(0), ceiling=ceiling)
-        ends = np.array(delta_interval(answer, normal_quantile(level) * se, "logit"))
+        se, margin = self._error_and_margin(self._slopes(function, value), level)
+        answer = Answer(value, list, lambda: np.zeros(0), ceiling=ceiling)
+        ends = np.array(delta_interval(answer, margin, "logit"))
         if np.ndim(ceiling):
-            ends = np.where(np.isinf(ceiling), delta_interval(answer, normal_quantile(level) * se, "log"), ends)
+            ends = np.where(np.isinf(ceiling), delta_interval(answer, margin, "log"), ends)
         others = [function(theta) for theta in self.peak.alternatives(level)]
         return value, se, np.fmin.reduce([ends[0], *others]), np.fmax.reduce([ends[1], *others])

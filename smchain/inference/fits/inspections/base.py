@@ -22,7 +22,7 @@ from smchain.inference.estimators.likelihood.tables import ParameterTable, Repor
 from smchain.inference.estimators.shared_laws import law_name
 from smchain.inference.fits.base import BaseFit, MaximisedLikelihood
 from smchain.inference.fits.inspections import notes
-from smchain.inference.fits.inspections.parts import clusters_of, inspected_parts
+from smchain.inference.fits.inspections.parts import inspected_parts
 from smchain.inference.forecasting.forecast import Forecast
 from smchain.inference.forecasting.inspected import forecast_inspected
 from smchain.inference.formulas import check_interval_options
@@ -191,9 +191,7 @@ class InspectedFit(VisitsFit):
         return frame
 
     def _parameter_table(self, reported: list[Reported]) -> ParameterTable:
-        solution = self._solution
-        clusters = clusters_of(self.inspections, solution.of_unit) if self.parts.settings.cluster else None
-        return ParameterTable(solution.maxima, reported, clusters)
+        return ParameterTable(self._solution.maxima, reported, self._solution.clusters)
 
     def misclassification(self, level: float = 0.95) -> Estimate:
         """The chance that each true state is seen as each state, for the `(true, seen)` pairs that can occur."""
@@ -254,7 +252,13 @@ class InspectedFit(VisitsFit):
         return table.assign(true=self.parts.space.index()[states[rows]], probability=chances[histories.owner[rows]])
 
     def forecast(  # type: ignore[override]
-        self, horizon: Length, *, level: float = 0.95, rate: str = "constant", units: Iterable[Hashable] | None = None
+        self,
+        horizon: Length,
+        *,
+        level: float = 0.95,
+        rate: str = "constant",
+        units: Iterable[Hashable] | None = None,
+        **options: object,
     ) -> Forecast:
         """Each unit's chance of failing before a next visit `horizon` after its last, and the fleet's totals.
 
@@ -265,11 +269,14 @@ class InspectedFit(VisitsFit):
             level: The level of the confidence and prediction intervals.
             rate: Only "constant", as visits do not date failures well enough to show a drifting rate.
             units: The units in service, by default all.
+            options: Those of other forecasts are refused. The intervals are clustered if the fit is.
 
         Returns:
             A `Forecast`. Its `units` also have `already_down`, the chance of having been down at the last visit.
         """
         check_interval_options(level, "auto")
+        if options:
+            raise SmchainError(f"A forecast from visits takes level=, rate= and units=, but not {min(options)}=.")
         if rate != "constant":
             raise UndefinedError('Visits do not date failures well enough to show a drift, so rate must be "constant".')
         return forecast_inspected(self._solution, self.coded.failed, horizon, level, units)

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
-from smchain.base.arguments import check_table_size
-from smchain.base.clock import is_scalar
 from smchain.base.labels import listing
 from smchain.base.states import StateSpace
 from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.clusters import Clusters
-from smchain.inference.parts import Ages, FitParts, KernelParts
+from smchain.inference.estimators.inspections.solution import clusters_of
+from smchain.inference.parts import Ages, FitParts, KernelParts, ages_by_unit
 from smchain.inference.settings import Settings
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.inspections import Inspections
@@ -36,16 +32,8 @@ def inspected_parts(log: Trajectories, settings: Settings, first_age: Ages | Non
         raise SmchainError(f"These are lives, whose down state is {listing(log.down)}. Leave out down=.")
     settings = replace(settings, down=down, absorbing=absorbing, log_notes=log.note_records)
     ages = np.where((log.ages == 0) & (settings.first_sojourn == "ongoing"), np.nan, log.ages)
-    if isinstance(first_age, Mapping | pd.Series):
-        codes = {unit: code for code, unit in enumerate(log.units)}
-        for unit, age in first_age.items():
-            if unit not in codes:
-                raise SmchainError(f"first_age names the unit {unit!r}, which is not in the log.")
-            ages[codes[unit]] = log.clock.numbers(age, "first_age")[0]
-    elif first_age is not None:
-        if not is_scalar(first_age):
-            raise SmchainError("first_age must be one length of time, or a mapping from units to lengths of time.")
-        ages[:] = log.clock.numbers(first_age, "first_age")[0]
+    for unit, age in ages_by_unit(first_age, log.units):
+        ages[unit] = log.clock.numbers(age, "first_age")[0]
     return FitParts(apparent_counts(log), settings, log.changed(ages=ages))
 
 
@@ -77,11 +65,3 @@ class InspectedKernelParts(KernelParts):
     def clusters(self) -> Clusters:
         assert isinstance(self.paths, Inspections)
         return clusters_of(self.paths, self.kind)
-
-
-def clusters_of(log: Inspections, kind: np.ndarray) -> Clusters:
-    if log.unit_count < 2:
-        raise SmchainError("This compares the units with one another, but the log has only one.")
-    check_table_size(log.unit_count, "Give cluster=False, which needs only the counts.")
-    kinds = np.repeat(kind, log.unit_weights)
-    return Clusters(sparse.csc_array((np.ones(len(kinds)), (np.arange(len(kinds)), kinds))))
