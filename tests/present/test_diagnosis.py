@@ -62,3 +62,8 @@ def test_the_demo_has_no_warning_and_no_starred_headline():
     text = str(smc.fit(smc.datasets.pump_fleet()).summary())
     assert "Warnings" not in text and text.index("Observed MTBF") < text.index("MTTF")
     assert not re.search(r"^(MTTF|MTBF|Steady-state).*\*", text, re.MULTILINE)
+
+
+def test_units_that_differ_are_named_beside_a_larger_fault():
+    fit = smc.fit(read(table_of(variance=0.2, later_rate=6)))
+    assert named_cause(fit) == "drift" and "Units differ as well" in words(fit)

@@ -42,6 +42,8 @@ def diagnose(history: History, *, is_markov: bool = False, has_covariates: bool 
     # Units that differ mimic the other causes, and so win a close call.
     name = "law" if is_markov and "law" in found else "units" if "units" in close else close[0]
     finding, remedy = _wording(name, found[name], history, is_markov)
+    if "units" in found and name not in ("units", "law"):  # Mending only the other cause can widen the gap.
+        remedy += f" Units differ as well ({found['units'].test.departure}): add frailty=True (--frailty)."
     if is_markov and name in ("units", "mid_life"):
         remedy += " That needs the semi-Markov model, smchain.fit (no --model)."
     if not is_markov and name != "mid_life" and "mid_life" in close:
