@@ -121,6 +121,13 @@ class _PolicySearch:
         order = np.argsort(-reached)
         return ages[ages < reached[order][counts.count[order].cumsum() >= _FEWEST_AT_RISK].max(initial=0)]
 
+    def _watched(self, state: int, ages: np.ndarray) -> np.ndarray:
+        """The sojourns that were being watched by each age. Those that entered later say nothing of early failures."""
+        counts = self.parts.estimator.counts.keeping(self.parts.estimator.counts.state == state)
+        order = np.argsort(counts.entry_age)
+        entered = np.append(0, counts.count[order].cumsum())
+        return np.maximum(entered[np.searchsorted(counts.entry_age[order], ages, "right")], 1)
+
     def choice(self, states: list[int]) -> _Choice:
         """The best policy that renews in none but `states`."""
         problem, estimator = self.problem, self.parts.estimator
@@ -136,7 +143,7 @@ class _PolicySearch:
         if not self.is_smooth:
             for term in answer.gradient:
                 if not problem.terms.down[state := problem.edges.sources[term.edge]]:
-                    watched = estimator.counts.count[estimator.counts.state == state].sum()
+                    watched = self._watched(state, term.age / 2)
                     own = term.weight * (term.at_jump - term.at_age) / watched * (term.age > 0) * (term.age < np.inf)
                     one_more = np.maximum(one_more, own)
         return _Choice(policies, rows, answer.value, factors, one_more, self.request.level)
@@ -253,7 +260,11 @@ def fitted_policy(
         due=_due(parts, policy),
         objective=result.objective_of(terms),
         up_states=result.up_states(problem),
-        note_records=(*_findings(reason, ages, optimism / max(gain, 1e-300)), *result.assumptions(problem, policy)),
+        note_records=(
+            *_findings(reason, ages, optimism / max(gain, 1e-300)),
+            *_unseen_changes(parts, problem, policy),
+            *result.assumptions(problem, policy),
+        ),
         clock=parts.clock,
     )
 
@@ -275,6 +286,16 @@ def _due(parts: KernelParts, policy: np.ndarray) -> pd.DataFrame | None:
         index=label_index([seen.paths.units[code] for code in seen.unit[rows].tolist()], "unit"),
     )
     return table if seen.paths.weights is None else table.assign(count=seen.weight[rows])
+
+
+def _unseen_changes(parts: KernelParts, problem: PolicyProblem, policy: np.ndarray) -> Iterator[Note]:
+    if isinstance(parts.paths, Inspections) and len(problem.up) > 1 and np.isfinite(policy).any():
+        yield Note(
+            "seen_at_once",
+            "The policy takes every change of state to be seen at once and rightly. If changes are found only at "
+            "visits, some units fail first, and the saving is smaller.",
+            warns=True,
+        )
 
 
 def _findings(reason: Note | None, ages: Estimate, optimism: float) -> Iterator[Note]:

@@ -21,6 +21,8 @@ from smchain.trajectories.sojourns import CENSORED
 _COINCIDENCE = 1e-6
 # The share of the jumps that must be found beyond chance.
 _MATERIAL = 0.1
+# So many different lives, alike in name, length and count, are no coincidence.
+_DISTINCT_LIVES = 8
 
 
 def share_units(first: FitParts, second: FitParts) -> bool:
@@ -29,7 +31,9 @@ def share_units(first: FitParts, second: FitParts) -> bool:
         return first.counts is second.counts
     mine, theirs = _histories(first.paths), _histories(second.paths)
     names = [name for name in mine if name in theirs]
-    if all(mine[name] == theirs[name] for name in names) and any(mine[name][0] > 1 for name in names):
+    shared = {mine[name] for name in names}
+    is_telling = len(shared) >= _DISTINCT_LIVES or any(history[0] > 1 for history in shared)
+    if is_telling and all(mine[name] == theirs[name] for name in names):
         return True
     if isinstance(first.paths, Inspections) or isinstance(second.paths, Inspections):  # They time no jump.
         return False
@@ -40,13 +44,14 @@ def share_units(first: FitParts, second: FitParts) -> bool:
 
 
 def _histories(paths: Trajectories) -> dict[Hashable, tuple[float, ...]]:
-    """For each unit, its number of sojourns or visits and two sums that tell histories apart."""
+    """For each unit, its number of sojourns or visits, two sums that tell histories apart, and its count."""
     if isinstance(paths, Inspections):
         unit, lengths = paths.records.unit, paths.records.elapsed * (1 + paths.records.seen)
     else:
-        unit, lengths = paths.arrays.unit, paths.arrays.duration
+        unit, lengths = paths.arrays.unit, paths.arrays.duration * (1 + 0.5 * (paths.arrays.next_state == CENSORED))
     sums = [np.bincount(unit, each, len(paths.units)) for each in (None, lengths, np.sqrt(lengths))]
-    return dict(zip(paths.units, zip(*sums, strict=True), strict=True))
+    counts = np.ones(len(paths.units)) if paths.weights is None else paths.weights
+    return dict(zip(paths.units, zip(*sums, counts, strict=True), strict=True))
 
 
 def _ends(paths: Trajectories, names: list[Hashable]) -> pd.DataFrame:

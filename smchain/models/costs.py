@@ -54,6 +54,10 @@ class Costs:
         """The same costs, with time counted in steps of this length."""
         return Costs(self.per_time * step, self.per_jump)
 
+    def falls_on(self, states: np.ndarray) -> np.ndarray:
+        """Which of the mask `states` have a cost for time there, or for a jump out."""
+        return states & (self.per_time + self.per_jump.sum(axis=1) > 0)
+
     def of_edges(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         return np.ravel(self.per_jump[sources, targets]) if len(sources) else np.zeros(0)
 

@@ -127,7 +127,10 @@ class RandomUnitFit(HazardFit, MixedMeasures):
         yield from super()._estimator_notes()
 
     def _policy(self, terms: PolicyTerms, level: float) -> NoReturn:
-        raise UndefinedError("With frailty each unit has its own best age. Use for_unit(name).replacement_policy.")
+        raise UndefinedError(
+            "With frailty each unit has its own best age, so there is no one replacement policy. Use "
+            "for_unit(name).replacement_policy, or leave out frailty=True (--frailty)."
+        )
 
     def _fleet_parts(self) -> FitParts:
         return pooled_parts(self.hazard_model.parts)

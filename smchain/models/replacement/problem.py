@@ -60,7 +60,10 @@ class PolicyProblem:
             raise SmchainError(
                 "failure_duration is for down states that are never left. Here repairs have their own law."
             )
-        if ends.any() and terms.failure_duration is None and (terms.downtime_cost or terms.preventive_duration):
+        if unleft := space.chosen(ends & self._per_jump.any(axis=1)):
+            raise SmchainError(f"costs names a jump out of {unleft[0]!r}, which has none. Add it to failure_cost.")
+        downtime_matters = terms.preventive_duration or terms.costs.per_time[ends].any()
+        if ends.any() and terms.failure_duration is None and downtime_matters:
             raise SmchainError(
                 f"Nothing says how long a unit stays in {space.chosen(ends)[0]!r}, and downtime matters here. Give "
                 "failure_duration."
@@ -109,9 +112,8 @@ class PolicyProblem:
         values = np.einsum("pij,pj->pi", inverse, costs)
         rate = np.maximum(values[:, self.new], 0)
         values[:, self.new] = 0
-        return Evaluation(
-            rate, values, np.where(inverse[:, self.new] > 1e-13 * inverse[:, self.new].max(), inverse[:, self.new], 0)
-        )
+        entries = inverse[:, self.new]
+        return Evaluation(rate, values, np.where(entries > 1e-13 * entries.max(axis=1, keepdims=True), entries, 0))
 
     def best(self, candidates: Mapping[int, np.ndarray]) -> np.ndarray:
         """The policy of least cost whose ages are among `candidates`, or infinite."""

@@ -11,6 +11,7 @@ import pandas as pd
 from smchain.base.arguments import check_kind
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
+from smchain.errors import UndefinedError
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Quantity
@@ -215,7 +216,13 @@ class KernelMeasures(QueryBuilder):
         return None
 
     def _step_costs(self, costs: CostTable) -> Costs:
-        return Costs.read(self._space, costs).per_step(self.clock.step_number)
+        read, instant = Costs.read(self._space, costs), self._renewed_at_once
+        if instant is not None and (untimed := self._space.chosen(read.falls_on(instant))):
+            raise UndefinedError(
+                f"The log has no repair times, so no cost can fall on time in {untimed[0]!r} or on leaving it. Put the "
+                "whole cost of a failure on the jump into it."
+            )
+        return read.per_step(self.clock.step_number)
 
     def _solve_expected_cost(self, times: Times, costs: CostTable, **options: Any) -> Any:
         given = self._step_costs(costs), self._renewed_at_once

@@ -24,7 +24,9 @@ class ReplacementSection(Section):
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
         if not isinstance(self.fit, Fit):
-            raise SmchainError(f"A {self.fit.kind} gives no replacement policy. Leave out --model or --formula.")
+            raise SmchainError(
+                f"A {self.fit.kind} gives no replacement policy. Leave out --model, and give a --family."
+            )
         clock = self.fit.clock
         given: dict[str, Any] = {name: options[name] for name in _NUMBERS if name in options}
         if "renew_to" in given:
