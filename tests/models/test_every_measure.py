@@ -19,10 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::smchain.SmchainWarning")
 MATRIX = [[0.9, 0.07, 0.03], [0.1, 0.8, 0.1], [0.25, 0, 0.75]]
 RATES = {(0, 1): 0.07, (0, 2): 0.03, (1, 0): 0.1, (1, 2): 0.1, (2, 0): 0.25}
 EXACT_TIMES = {"sojourn_pmf", "kernel", "holding_pmf", "renewal_density"}
-NEED_A_DOWN_STATE = {
-    *("availability", "unavailability", "steady_state_availability", "steady_state_unavailability"),
-    *("maintainability", "mttr", "mean_up_time", "mean_down_time"),
-}
+AVAILABILITIES = {"availability", "unavailability", "steady_state_availability", "steady_state_unavailability"}
+NEED_A_DOWN_STATE = AVAILABILITIES | {"maintainability", "mttr", "mean_up_time", "mean_down_time"}
 OF_A_LIFETIME = {"reliability", "unreliability", "mttf", "life_quantile", "mean_residual_life", "failure_rate"}
 OVER_TIME = {
     *("reliability", "unreliability", "availability", "unavailability", "maintainability", "failure_rate"),
@@ -74,7 +72,7 @@ KINDS = {
     "BDMP": (bdmp, EXACT_TIMES),
     "FaultTree": (
         lambda: smc.FaultTree("top", {"top": smc.And("a", "b")}, {"a": 0.1, "b": 0.2}),
-        MEASURES.keys() - OF_A_LIFETIME,
+        MEASURES.keys() - OF_A_LIFETIME - AVAILABILITIES,
     ),
     "Fit": (lambda: smc.fit(log()), set()),
     "ParametricFit": (lambda: smc.fit(log(), family="geometric"), set()),

@@ -49,17 +49,21 @@ def test_geometric_sojourns_agree(matrix):
         if i != j
     }
     semi = smc.SemiMarkovChain(transitions, chain.initial, [last], states=chain.states, step=0.5)
+    costs = {0: 2, (0, last): 5}
     extra = {
         "expected_visits": [[0, last]],
         "expected_jumps": [0, [0, last]],
         "expected_time_in": [0],
         "probability_in": [0],
         "expected_reward": [{0: 2, last: -5}],
+        "expected_cost": [costs],
+        "cost_rate": [costs],
+        "discounted_cost": [costs, 0.1],
     }
     for name in set(MEASURE_NAMES) - {"transition_matrix"}:
-        timeless = name.startswith(("mt", "mean", "st", "failure_frequency", "absorption", "time"))
+        timeless = name.startswith(("mt", "mean", "st", "failure_frequency", "absorption", "time", "cost", "disc"))
         timeless &= name not in ("mean_residual_life", "state_probabilities")
-        arguments = [] if timeless else [times, *extra.get(name, [])]
+        arguments = extra.get(name, []) if timeless else [times, *extra.get(name, [])]
         for options in [{}, {"start": 0}]:
             try:
                 expected = getattr(semi, name)(*arguments, **options)
