@@ -67,7 +67,7 @@ def natural_order(labels: Sequence[Hashable]) -> list[int]:
 
 def recode(codes: np.ndarray, new_codes: Sequence[int] | np.ndarray) -> np.ndarray:
     """Replace each code by its entry in `new_codes`; MISSING stays MISSING."""
-    return np.append(np.asarray(new_codes, dtype=CODE), CODE(MISSING))[codes]
+    return np.append(np.asarray(new_codes, dtype=CODE), CODE(MISSING)).take(codes)
 
 
 def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

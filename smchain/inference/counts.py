@@ -31,7 +31,10 @@ class Counts:
     def of(cls, paths: Trajectories) -> Counts:
         """Count the sojourns of a fleet."""
         rows, size = paths.arrays, len(paths.states)
-        first, weights = rows.take(rows.is_first), None if paths.weights is None else paths.sojourn_weights
+        first, weights = (
+            rows.take(np.flatnonzero(rows.is_first)),
+            None if paths.weights is None else paths.sojourn_weights,
+        )
         first_states = np.bincount(first.state, paths.weights_of(first), size).astype(np.int64)
         table = _tally(size, rows.state, rows.next_state, rows.duration, rows.entry_age, weights)
         return cls(paths.states, paths.clock, *table, first_states)

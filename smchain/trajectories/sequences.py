@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from smchain.base.labels import MISSING, check_state_count, encode, order_states, recode, several
+from smchain.base.labels import CODE, MISSING, check_state_count, encode, order_states, plain, recode, several
 from smchain.errors import LimitError, LogError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 MAX_SEQUENCE_STEPS = 200_000_000
+_GLANCE = 200  # the labels that are looked at one by one, to tell what the rest are likely to be
 # One sequence of states, several, or a mapping from units to sequences.
 Sequences: TypeAlias = Iterable[Hashable] | Iterable[Iterable[Hashable]] | Mapping[Any, Iterable[Hashable]]
 
@@ -32,7 +33,7 @@ def read_sequences(
         flat = np.concatenate(paths)
     else:
         flat = list(itertools.chain.from_iterable(paths))
-    codes, found = encode(flat)
+    codes, found = _letters(flat) or encode(flat)
     check_state_count(len(found), "the sequences")
     labels, new_codes = order_states(found, states)
     sojourns = runs(codes, lengths, new_codes)
@@ -62,6 +63,24 @@ def _paths(sequences: Sequences, states: list[Hashable]) -> tuple[Sequence[Hasha
     return range(len(paths)), paths
 
 
+def _letters(path: Any) -> tuple[np.ndarray, list[Hashable]] | None:
+    """`encode` for a list of single letters or digits, or else None. Joining them is twice as quick as hashing."""
+    if not isinstance(path, list | tuple) or not all(isinstance(s, str) and len(s) == 1 for s in path[:_GLANCE]):
+        return None
+    try:
+        text = "\0".join(path).encode("latin-1")
+    except (TypeError, UnicodeEncodeError):
+        return None
+    letters = np.frombuffer(text, dtype=np.uint8)[::2].tobytes() if len(text) == 2 * len(path) - 1 else b"\0"
+    # With no separator in an even place, the separators fill the odd ones, so every label is one letter.
+    if 0 in letters:
+        return None
+    early = bytes(set(letters[:_GLANCE]))
+    places = sorted(map(letters.find, {*early, *letters.translate(None, early)}))
+    table = bytes.maketrans(bytes(letters[place] for place in places), bytes(range(len(places))))
+    return np.frombuffer(letters.translate(table), dtype=np.uint8), [plain(path[place]) for place in places]
+
+
 def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Sequence[int] | np.ndarray) -> Sojourns:
     """The sojourns of coded sequences laid end to end. MISSING codes are holes."""
     offsets = np.cumsum(lengths) - lengths
@@ -70,15 +89,15 @@ def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Sequence[int] | np.n
     begins[offsets] = True
     edges = np.flatnonzero(begins)
     duration, start = np.diff(edges), edges[:-1]
-    state = recode(codes[start], new_codes)
+    state = recode(codes.take(start), new_codes)
     first_run = np.searchsorted(edges, np.append(offsets, len(codes)))
-    unit = np.repeat(np.arange(len(lengths)), np.diff(first_run))
+    unit = np.repeat(np.arange(len(lengths), dtype=CODE), np.diff(first_run))
     if len(lengths) > 1:
         start = start - offsets[unit]
-    next_state = np.append(state[1:], CENSORED)
+    next_state = np.append(state[1:], CODE(CENSORED))
     next_state[first_run[1:] - 1] = CENSORED
     # A state seen at n ticks in a row is known to last more than n - 1 steps.
-    duration -= next_state == CENSORED
+    duration[np.flatnonzero(next_state == CENSORED)] -= 1
     sojourns = Sojourns(unit, state, next_state, duration, start, np.zeros(len(state), dtype=np.int64))
     if state.min() > MISSING:
         return sojourns
