@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -271,11 +272,39 @@ def _is_lognormal(law: Law) -> bool:
     return family_name(law) == "lognorm" and lowest_value(law) == 0
 
 
+class LawOfForm(SojournLaw):
+    """The law that a form with one value for each parameter describes."""
+
+    def __init__(self, form: LogForm) -> None:
+        self.form = form
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"form": self.form}
+
+    @np.errstate(all="ignore")
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        return np.exp(self.form.sf(k))
+
+    @np.errstate(all="ignore")
+    def _cdf(self, k: np.ndarray) -> np.ndarray:
+        return -np.expm1(self.form.sf(k))
+
+    @np.errstate(all="ignore")
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        return np.exp(self.form.pmf(k))
+
+    @np.errstate(all="ignore")
+    def _overshoot(self, after: int, order: int) -> float:
+        if order > 1:
+            return super()._overshoot(after, order)
+        return float(np.exp(self.form.overshoot(np.array([float(after)]))[0]))
+
+
 class QuickResidual(Residual):
     """A residual law whose overshoot comes from a closed form, if there is one. At age 0 it is the law itself."""
 
     def _overshoot(self, after: int, order: int) -> float:
         if order > 1:
             return super()._overshoot(after, order)
-        with np.errstate(all="ignore"):
-            return float(np.exp(log_form(self.law).overshoot(np.array([float(after + self.age)]))[0])) / self.survival
+        return LawOfForm(log_form(self.law)).overshoot(after + self.age) / self.survival

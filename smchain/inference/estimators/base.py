@@ -65,6 +65,11 @@ class Estimator(ABC):
         """The same estimator, with each row of the counts seen so many times."""
         return type(self)(self.counts.recounted(count), self.declared)  # type: ignore[call-arg, arg-type]
 
+    def resampled(self, count: np.ndarray) -> tuple[Kernel, np.ndarray]:
+        """The `kernel` and `unseen` of `refitted`, which are all that a bootstrap needs of it."""
+        refitted = self.refitted(count)
+        return refitted.kernel, refitted.unseen
+
     def alternatives(self, level: float) -> list[list[Kernel]]:
         """Kernels that the data allow and `spread` does not account for, in groups that vary independently."""
         return []

@@ -61,15 +61,15 @@ def _resample(estimator: Estimator, query: Query, clusters: Clusters | None, rng
         for state in np.unique(counts.state):
             own = counts.state == state
             count[own] = rng.multinomial(count[own].sum(), count[own] / count[own].sum())
-    refitted = estimator.refitted(count)
+    kernel, unseen = estimator.resampled(count)
     try:
         with warnings.catch_warnings(action="ignore", category=SmchainWarning):
-            answers = query.evaluate(refitted.kernel)
+            answers = query.evaluate(kernel)
     except UndefinedError:
         return np.full(query.layout.shape[::-1], np.nan)
     values = np.array([answer.value for answer in answers], dtype=float)
-    if refitted.unseen.any():
-        values[np.array([(answer.visits()[refitted.unseen] > 0).any(axis=0) for answer in answers])] = np.nan
+    if unseen.any():
+        values[np.array([(answer.visits()[unseen] > 0).any(axis=0) for answer in answers])] = np.nan
     return values
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import lapack
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
@@ -16,6 +17,9 @@ _LONGEST_STEP = 3.0
 _SETTLED, _CLOSE_ENOUGH = 1e-10, 1e-4
 # Parameters are logarithms, so a larger standard error means that the likelihood is flat.
 _UNDETERMINED = 20.0
+# Newton's method squares its error, so a step this short, which expects this small a rise, ends within _SETTLED.
+_LAST_STEP, _LAST_RISE = 0.01, 1e-5
+_MOST_REFINEMENTS = 8
 
 
 class Objective(ABC):
@@ -134,6 +138,26 @@ def maximise(objective: Objective, start: np.ndarray, held: np.ndarray | None = 
         if not smooth.any() and objective.whole.sum() == 1:
             return Maximum(objective, theta, value, True)
     return Maximum(objective, theta, value, False)
+
+
+def refine(objective: Objective, theta: np.ndarray) -> np.ndarray | None:
+    """The smooth maximum close to `theta`, by whole Newton steps with no search along them.
+
+    It is None unless the steps shrink, and stay inside the box where the likelihood is concave.
+    """
+    rise, step = np.inf, np.full(len(theta), np.inf)
+    for _ in range(_MOST_REFINEMENTS):
+        if not ((objective.lower < theta) & (theta < objective.upper)).all():
+            return None
+        if rise < _LAST_RISE and abs(step).max() < _LAST_STEP:
+            return theta
+        score, information = objective.derivatives(theta)
+        _, step, not_concave = lapack.dposv(information, score)
+        before, rise = rise, score @ step / 2
+        if not_concave or not rise < before or abs(step).max() > _LONGEST_STEP:
+            return None
+        theta = theta + step
+    return None
 
 
 def _newton(objective: Objective, theta: np.ndarray, movable: np.ndarray) -> tuple[np.ndarray, float, bool]:

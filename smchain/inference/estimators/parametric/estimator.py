@@ -15,7 +15,7 @@ from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
 from smchain.inference.estimators.parametric.families import Family
-from smchain.inference.estimators.parametric.selection import fit_block
+from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE, fit_block
 from smchain.inference.estimators.parametric.terms import Terms
 from smchain.inference.estimators.shared_laws import law_name, law_numbers, seen_edges
 from smchain.inference.settings import Families
@@ -84,12 +84,26 @@ class Parametric(LikelihoodEstimator):
         """The families stay as they were chosen."""
         return Parametric(self.counts.recounted(count), self.declared, self.families, self.dependence, self.criterion)
 
-    def kernel_of(self, theta: np.ndarray) -> Kernel:
+    def resampled(self, count: np.ndarray) -> tuple[Kernel, np.ndarray]:
+        """A resample that keeps every transition and family shares this fit's terms, and climbs from its maximum."""
+        terms = [fitted.block.terms.reweighted(count[fitted.block.terms.rows]) for fitted in self.blocks]
+        families_hold = all(
+            own.jumps.all() and (own.completed >= ENOUGH_FOR_A_SHAPE)[[len(f.working) > 1 for f in families]].all()
+            for own, families in zip(terms, (fitted.block.families for fitted in self.blocks), strict=True)
+        )
+        if not terms or not families_hold or self.never_left.any():
+            return super().resampled(count)
+        theta = np.concatenate([fitted.resampled(own) for fitted, own in zip(self.blocks, terms, strict=True)])
+        return self.kernel_of(theta, quick=True), self.unseen
+
+    def kernel_of(self, theta: np.ndarray, quick: bool = False) -> Kernel:
+        """`quick` laws are for a kernel that is evaluated once and never shown."""
         probabilities, laws = np.zeros(len(self.sources)), {}
         for fitted, edges, own in zip(self.blocks, self.block_edges, self.maxima.slices, strict=True):
             probabilities[edges] = fitted.block.probabilities(theta[own])
         for law in self.laws:
-            laws.update(dict.fromkeys(law.edges, law.family.law(self._step, *theta[law.own])))
+            build = law.family.quick_law if quick else law.family.law
+            laws.update(dict.fromkeys(law.edges, build(self._step, *theta[law.own])))
         return Kernel(self._size, self.sources, self.targets, probabilities, [laws[edge] for edge in sorted(laws)])
 
     def slopes(self, answer: Answer) -> np.ndarray:

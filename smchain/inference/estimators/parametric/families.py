@@ -17,6 +17,8 @@ from smchain.laws.families import DiscreteWeibull, Geometric, NegativeBinomial, 
 _NO_EXCESS, _ENDLESS = -25.0, 60.0
 # Finite differences move a parameter by this share of the distance over which the law changes.
 _NUDGE = 1e-3
+# A law of less `width` can change too fast for an integral to stand for a sum.
+_NARROW = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,16 @@ class Family:
     # Whether the first parameter stays regular when the second runs to its limit.
     keeps_mean: bool = False
     rounded: bool = False  # whether this is the form that `family_of` keeps for rounded times
+    summed: bool = False  # whether `law` finds its mean by a long sum, and `form` by an integral
 
     def __reduce__(self) -> tuple[object, ...]:
         return family_of, (self.name, self.rounded)
+
+    def quick_law(self, step: float, *theta: float) -> SojournLaw:
+        """The values of `law`, from something quicker to build and to average."""
+        if self.summed and self.width(*theta) > _NARROW:
+            return log_forms.LawOfForm(self.form(*theta))
+        return self.law(step, *theta)
 
     def nudges(self, theta: np.ndarray) -> np.ndarray:
         """The step of a finite difference in each parameter."""
@@ -79,6 +88,7 @@ def _weibull(rounding: str) -> Family:
         bounds=lambda mean: [(_NO_EXCESS, _ENDLESS), (math.log(0.05), math.log(100 * mean))],
         width=lambda scale, beta: math.exp(-beta),
         rounded=rounding == "nearest",
+        summed=True,
     )
 
 
@@ -135,6 +145,7 @@ FAMILIES = {
             start=lambda mean: [math.log(mean) - 0.5, 0.0],
             bounds=lambda mean: [(_NO_EXCESS, _ENDLESS), (-math.log(100 * mean), math.log(15))],
             width=lambda median, sigma: math.exp(sigma),
+            summed=True,
         ),
     )
 }

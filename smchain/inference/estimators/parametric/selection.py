@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
+from smchain.inference.estimators.likelihood.maximum import Maximum, maximise, refine
 from smchain.inference.estimators.parametric.block import BlockLikelihood
 from smchain.inference.estimators.parametric.families import FAMILIES, Family, family_of
 from smchain.inference.estimators.parametric.terms import Terms
@@ -26,6 +27,26 @@ class FittedBlock:
     block: BlockLikelihood
     maximum: Maximum
     candidates: dict[int, dict[str, Maximum]]
+
+    def resampled(self, terms: Terms) -> np.ndarray:
+        """The parameters of the same families for `terms`, which are the block's own reweighted."""
+        block, best = self.block, self.maximum
+        # Only a single regular peak is sure to be found again from nearby.
+        if self._has_one_regular_peak and not terms.contested():
+            guess = best.theta + (terms.counts.count - block.terms.counts.count) @ self._influence
+            if (theta := refine(BlockLikelihood(terms, block.families), guess)) is not None:
+                return theta
+        seen = Terms(terms.counts.recounted(terms.counts.count), terms.sources, terms.targets, terms.law)
+        return fit_block(seen, [family.name for family in block.families], 0.0).maximum.theta
+
+    @functools.cached_property
+    def _has_one_regular_peak(self) -> bool:
+        return self.maximum.converged and not self.maximum.irregular.any() and not self.block.terms.contested()
+
+    @functools.cached_property
+    def _influence(self) -> np.ndarray:
+        """`[row, parameter]`: how one more sojourn of each kind moves the maximum."""
+        return self.block.scores(self.maximum.theta) @ self.maximum.covariance
 
 
 def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock:

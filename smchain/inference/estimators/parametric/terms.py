@@ -9,6 +9,9 @@ With S_i = Σ_j p_ij S_ij, m_i its sum and O_ij(u) = Σ_{k ≥ u} S_ij(k), a soj
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from smchain.inference.counts import Counts
@@ -27,7 +30,7 @@ class Terms:
     def __init__(self, counts: Counts, sources: np.ndarray, targets: np.ndarray, law: np.ndarray) -> None:
         self.sources, self.targets, self.law, self.laws = sources, targets, law, int(law.max()) + 1
         self.rows = np.flatnonzero(np.isin(counts.state, sources))
-        self.counts = own = counts.keeping(self.rows)
+        own = counts.keeping(self.rows)
         size, known, done = len(counts.states), own.entry_age != UNKNOWN_AGE, own.completed
         first, last = (np.searchsorted(sources, own.state, side) for side in ("left", "right"))  # type: ignore[call-overload]
         self.row_edge = np.where(done, np.searchsorted(sources * size + targets, own.state * size + own.next_state), -1)
@@ -47,7 +50,6 @@ class Terms:
         term[order] = np.cumsum(opens) - 1
         function, length, first_edge, width = columns[:, order[opens]]
         self.numerator, self.denominator = np.split(term, 2)
-        self.weight = np.bincount(term, np.concatenate([own.count, -own.count]))
 
         self.first_cell = np.cumsum(width) - width
         self.cell_term = np.repeat(np.arange(len(width)), width)
@@ -60,11 +62,21 @@ class Terms:
             for number, name in enumerate(FUNCTIONS):
                 if len(cells := np.flatnonzero((law[self.cell_edge] == index) & (code == number))):
                     calls.append((name, cells, length[self.cell_term[cells]].astype(float)))
+        self._weigh(own)
 
-        self.jumps = np.bincount(self.row_edge[done], own.count[done], len(sources))
-        self.completed = np.bincount(law, self.jumps)
+    def _weigh(self, own: Counts) -> None:
+        self.counts, done = own, own.completed & (own.count > 0)
+        self.weight = np.bincount(np.append(self.numerator, self.denominator), np.append(own.count, -own.count))
+        self.jumps = np.bincount(self.row_edge[done], own.count[done], len(self.sources))
+        self.completed = np.bincount(self.law, self.jumps)
         self.longest = np.zeros(self.laws)
-        np.maximum.at(self.longest, law[self.row_edge[done]], self.row_length[done])
+        np.maximum.at(self.longest, self.law[self.row_edge[done]], self.row_length[done].astype(float))
+
+    def reweighted(self, count: np.ndarray) -> Terms:
+        """The same terms with each of `rows` seen so many times. A row not seen at all keeps its terms."""
+        terms = copy.copy(self)
+        terms._weigh(replace(self.counts, count=count))  # noqa: SLF001
+        return terms
 
     def rough(self, favoured: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Sojourns by edge and mean length by law, to start from.
