@@ -55,6 +55,7 @@ def with_variance(model: smc.SemiMarkovChain, measure: str, steps: int) -> objec
 def against_smmr() -> Iterator[tuple[str, ...]]:
     paths = EXAMPLE.simulate(5000, seed=1)
     labels = EXAMPLE.simulate(999_999, seed=1).to_sequences()[0]
+    words = [{"1": "good", "2": "worn", "3": "failed"}[label] for label in labels]
     q, ten = kernel_array(EXAMPLE, 2000), ten_states().transitions
     jobs = [
         (
@@ -73,12 +74,15 @@ def against_smmr() -> Iterator[tuple[str, ...]]:
             16,
             500,
         ),
-        (
-            "nonparametric fit of 1,000,000 labels",
-            lambda: smc.fit(smc.Trajectories.from_sequences([labels]), ["3"]).model,
-            lambda: baselines.count_sojourns(labels),
-            5.6,
-            100,
+        *(
+            (
+                f"nonparametric fit of 1,000,000 labels, {kind}",
+                lambda path=path, down=down: smc.fit(smc.Trajectories.from_sequences([path]), down).model,
+                lambda path=path: baselines.count_sojourns(path),
+                5.4,
+                200,
+            )
+            for kind, path, down in [("single digits", labels, "3"), ("words", words, "failed")]
         ),
         (
             "simulate 1,000,000 steps",

@@ -1,13 +1,19 @@
-"""A study of the three-state example: simulate 5,000 steps, fit, and find R with intervals at 301 times."""
+"""A study of the three-state example, and a bootstrap of the pump fleet with the families that "auto" chooses.
+
+A replication simulates 5,000 steps, fits them, and finds R with intervals at 301 times.
+"""
+
+import statistics
+from collections.abc import Iterator
 
 import smchain as smc
-from benchmarks.tools import best_time, duration, print_table
+from benchmarks.tools import best_time, cpu_time, duration, print_table
 
 SHORT, LONG = 1000, 6000
 TIMES = range(301)
 
 
-def main() -> None:
+def studies() -> Iterator[tuple[str, ...]]:
     model = smc.datasets.three_state()
 
     def study(replications: int, workers: int) -> None:
@@ -17,22 +23,31 @@ def main() -> None:
         for seed in range(SHORT):
             smc.fit(model.simulate(5000, seed=seed)).reliability(TIMES)
 
-    study(2, 1)
-    each, by_hand = (best_time(job, 2, warm_up=False) / SHORT for job in (lambda: study(SHORT, 1), loop))
+    study(SHORT, 1)
+    rounds = [(cpu_time(lambda: study(SHORT, 1)), cpu_time(loop)) for _ in range(3)]
+    each, by_hand = (duration(statistics.median(times) / SHORT) for times in zip(*rounds, strict=True))
+    yield f"one of {SHORT:,} replications, CPU time", each, f"plain loop: {by_hand}", "2.85 ms"
+
     alone = best_time(lambda: study(LONG, 1), 1, warm_up=False)
-    cold, warm = (best_time(lambda: study(LONG, 2), 1, warm_up=False) for _ in range(2))
-    print_table(
-        ["Job", "Measured", "Baseline", "Target"],
-        [
-            [f"one of {SHORT:,} replications, one core", duration(each), f"plain loop: {duration(by_hand)}", "5 ms"],
-            *(
-                [
-                    f"{LONG:,} replications, two workers {state}",
-                    f"{duration(time)}, {alone / time:.2f} times faster",
-                    f"one worker: {duration(alone)}",
-                    target,
-                ]
-                for state, time, target in (("already running", warm, "1.7 times"), ("and their start", cold, ""))
-            ),
-        ],
-    )
+    for state, target in (("and their start", ""), ("already running", "1.7 times")):
+        time = best_time(lambda: study(LONG, 2), 1, warm_up=False)
+        measured = f"{duration(time)}, {alone / time:.2f} times faster"
+        yield f"{LONG:,} replications, two workers {state}", measured, f"one worker: {duration(alone)}", target
+
+
+def bootstraps() -> Iterator[tuple[str, ...]]:
+    log = smc.datasets.pump_fleet()
+    fit = smc.fit(log, family="auto")
+    one_fit = best_time(lambda: smc.fit(log, family="weibull").model.mttf())
+
+    def bootstrap(workers: int) -> None:
+        fit.mttf(method="bootstrap", workers=workers, progress=False)
+
+    name = "MTTF from 999 parametric resamples"
+    yield f"{name}, CPU time", duration(cpu_time(lambda: bootstrap(1))), f"999 fits: {duration(999 * one_fit)}", "9 s"
+    yield f"{name}, two workers already running", duration(best_time(lambda: bootstrap(2), 1)), "", "5 s"
+
+
+def main() -> None:
+    for rows in (studies(), bootstraps()):
+        print_table(["Job", "Measured", "Baseline", "Target"], rows)

@@ -16,6 +16,13 @@ def best_time(job: Callable[[], object], repeats: int = 5, warm_up: bool = True)
     return min(times)
 
 
+def cpu_time(job: Callable[[], object]) -> float:
+    """The seconds that this process spends on one run of `job`. Other work on the machine disturbs them less."""
+    started = time.process_time()
+    job()
+    return time.process_time() - started
+
+
 def interleaved_times(jobs: Sequence[Callable[[], object]], rounds: int, repeats: int) -> list[list[float]]:
     """Each job's best time in every round. Taking turns spreads a shared machine's slow spells over all jobs."""
     by_round = [[best_time(job, repeats) for job in jobs] for _ in range(rounds)]
