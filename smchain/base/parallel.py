@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import numbers
-from collections.abc import Callable, Generator, Iterator, Sequence
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 # A run that ends sooner than this shows no progress bar.
 QUIET_SECONDS = 3.0
 _LARGEST_BATCH = 50
+# A stage that takes longer gains nothing from company, and may hold much memory.
+_SHORT_STAGE_SECONDS = 0.01
 
 
 def whole_seed(seed: Any) -> int:
@@ -40,13 +43,17 @@ def replicate(
 ) -> list[Result]:
     """`job(rng)` for each replication, in order. `workers` and `progress` are those of `run_tasks`."""
     count, seed = whole_number(replications, "The number of replications"), whole_seed(seed)
-    return list(run_tasks(lambda index: job(stream(seed, index)), range(count), workers, progress, label))
+
+    def batch(indices: Sequence[int]) -> list[Result]:
+        return [job(stream(seed, index)) for index in indices]
+
+    return list(run_tasks(batch, range(count), workers, progress, label))
 
 
 def run_tasks(
-    job: Callable[[Any], Result], tasks: Sequence[Any], workers: int | None, progress: bool | None, label: str
+    job: Callable[[Any], list[Result]], tasks: Sequence[Any], workers: int | None, progress: bool | None, label: str
 ) -> Generator[Result, None, None]:
-    """`job(task)` for each task, in order, as the results arrive.
+    """The result of each task, in order, as they arrive. `job` takes a batch of tasks.
 
     workers: a number of processes, or -1 for one a core. None follows `joblib.parallel_config`, or else is 1.
     progress: whether to show a bar. None shows one once the run has lasted a few seconds.
@@ -72,6 +79,25 @@ def run_tasks(
             yield from results
 
 
+def in_step(jobs: Iterable[Generator[None, None, Result]]) -> list[Result]:
+    """What each job returns. Independent jobs take turns at every `yield`, except that a slow one runs to its end.
+
+    Short jobs spend their time fetching code. Doing one stage for all of them keeps it in the processor's cache.
+    """
+    running, results = dict(enumerate(jobs)), dict[int, Result]()
+    while running:
+        for position, job in list(running.items()):
+            started = time.thread_time()
+            try:
+                next(job)
+                while time.thread_time() - started > _SHORT_STAGE_SECONDS:
+                    next(job)
+            except StopIteration as end:
+                results[position] = end.value
+                del running[position]
+    return [results[position] for position in range(len(results))]
+
+
 @contextlib.contextmanager
 def progress_of(label: str, total: float, seconds: float) -> Iterator[Callable[[float], object]]:
     """A function to call with each amount done, out of `total`, in a job that may take about `seconds`.
@@ -88,9 +114,9 @@ def progress_of(label: str, total: float, seconds: float) -> Iterator[Callable[[
         yield lambda amount: bar.update(min(amount, total - bar.n))
 
 
-def _batch(job: Callable[[Any], Result], tasks: Sequence[Any]) -> list[Result]:
+def _batch(job: Callable[[Any], list[Result]], tasks: Sequence[Any]) -> list[Result]:
     with _one_thread():
-        return [job(task) for task in tasks]
+        return job(tasks)
 
 
 def _one_thread() -> Any:

@@ -90,10 +90,11 @@ def _tally(
     # that stands for its own length and age. So does one too long for that number to hold.
     plain = min(int(duration.max(initial=0)), 2**61 // kinds) + 1
     special = np.flatnonzero((entry_age != 0) | (duration >= plain))
-    (lengths, rank), (ages, age_rank) = (np.unique(v[special], return_inverse=True) for v in (duration, entry_age))
-    pairs, stand_in = np.unique(rank * len(ages) + age_rank, return_inverse=True)
     key = duration.astype(np.int64)
-    key[special] = plain + stand_in
+    if len(special):
+        (lengths, rank), (ages, age_rank) = (np.unique(v[special], return_inverse=True) for v in (duration, entry_age))
+        pairs, stand_in = np.unique(rank * len(ages) + age_rank, return_inverse=True)
+        key[special] = plain + stand_in
     key *= size
     key += state
     key *= size + 1
@@ -108,6 +109,7 @@ def _tally(
         totals = np.bincount(position, count)
     duration, kind = np.divmod(key, kinds)
     entry_age, special = np.zeros_like(key), np.flatnonzero(duration >= plain)
-    rank, age_rank = np.divmod(pairs[duration[special] - plain], max(len(ages), 1))
-    duration[special], entry_age[special] = lengths[rank], ages[age_rank]
+    if len(special):
+        rank, age_rank = np.divmod(pairs[duration[special] - plain], len(ages))
+        duration[special], entry_age[special] = lengths[rank], ages[age_rank]
     return kind // (size + 1), kind % (size + 1) - 1, duration, entry_age, totals.astype(np.int64)

@@ -6,13 +6,13 @@ import functools
 import inspect
 import itertools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from smchain.base.parallel import stream
+from smchain.base.parallel import in_step, stream
 from smchain.base.phrases import suggestion
 from smchain.base.types import Length, States
 from smchain.errors import SmchainError, SmchainWarning, UndefinedError
@@ -71,7 +71,7 @@ class Replication(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Everything that the replications share. Called with a design and an index, it runs that replication."""
+    """Everything that the replications share. Called with some tasks, it runs those replications."""
 
     model: Model
     targets: list[Target]
@@ -94,24 +94,34 @@ class Experiment:
     def shape(self) -> tuple[int, ...]:
         return len(self.estimators), len(self.methods), len(FIELDS), len(self.truth)
 
-    def __call__(self, task: Task) -> Replication:
+    def __call__(self, tasks: Sequence[Task]) -> list[Replication]:
+        jobs = [self._stages(task) for task in tasks]
+        if all(getattr(estimator, "func", None) is fit for estimator in self.estimators.values()):
+            return in_step(jobs)
+        # A user's function may keep something from one call to the next.
+        return [in_step([job])[0] for job in jobs]
+
+    def _stages(self, task: Task) -> Generator[None, None, Replication]:
         paths, values, reason = self._simulate(*task), np.full(self.shape, np.nan), ""
-        with warnings.catch_warnings():
-            # They announce a NaN, which is counted instead.
-            warnings.simplefilter("ignore", SmchainWarning)
-            for row, (name, estimator) in zip(values, self.estimators.items(), strict=True):
-                try:
+        for row, (name, estimator) in zip(values, self.estimators.items(), strict=True):
+            yield
+            try:
+                with _quietly():
                     result = estimator(paths)
+            except UndefinedError as error:
+                reason = str(error)
+                continue
+            for target, outputs in zip(self.targets, self.outputs, strict=True):
+                yield
+                try:
+                    with _quietly():
+                        ask = _measure_of(result, target, name)
+                    for fields, options in zip(row, self.methods.values(), strict=True):
+                        yield
+                        with _quietly():
+                            fields[:, outputs] = _fields(ask(**options), target, name)
                 except UndefinedError as error:
                     reason = str(error)
-                    continue
-                for target, outputs in zip(self.targets, self.outputs, strict=True):
-                    try:
-                        ask = _measure_of(result, target, name)
-                        for fields, options in zip(row, self.methods.values(), strict=True):
-                            fields[:, outputs] = _fields(ask(**options), target, name)
-                    except UndefinedError as error:
-                        reason = str(error)
         return Replication(values, _failures(paths), len(paths.arrays), reason)
 
     def _simulate(self, design: StudyDesign, index: int) -> Trajectories:
@@ -120,6 +130,11 @@ class Experiment:
         if isinstance(self.model, ContinuousModel):
             return self.model.simulate(design.horizon, design.units, rng, step=self.step)
         return self.model.simulate(self.model.clock.durations(design.horizon), design.units, rng)
+
+
+def _quietly() -> warnings.catch_warnings:
+    """A context without the warnings that announce a NaN, which is counted instead."""
+    return warnings.catch_warnings(action="ignore", category=SmchainWarning)
 
 
 def _failures(paths: Trajectories) -> int:

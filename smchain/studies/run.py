@@ -180,7 +180,7 @@ def _come_out_the_same(experiment: Experiment, done: dict[Task, Replication], fo
     tried = _TRIED_OF_ANOTHER_RELEASE if folder.other_release else 1
     for _, tasks in itertools.groupby(sorted(done), key=lambda task: task[0]):
         for task in list(tasks)[-tried:]:
-            again, kept = experiment(task), done[task]
+            again, kept = experiment([task])[0], done[task]
             same_shape = again.values.shape == kept.values.shape
             if same_shape and np.allclose(again.values, kept.values, rtol=1e-6, atol=0, equal_nan=True):
                 continue

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import smchain as smc
-from smchain.base.parallel import replicate, whole_seed
+from smchain.base import parallel
+from smchain.base.parallel import in_step, replicate, whole_seed
 
 
 def draws(count=70, seed=5, **options):
@@ -42,3 +43,19 @@ def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
 def test_bad_options_are_refused(options):
     with pytest.raises(smc.SmchainError):
         draws(**options)
+
+
+@pytest.mark.parametrize(("short", "order"), [(np.inf, "abcacaa"), (-1, "aaaabcc")])
+def test_short_jobs_take_turns_and_slow_ones_do_not(monkeypatch, short, order):
+    monkeypatch.setattr(parallel, "_SHORT_STAGE_SECONDS", short)
+    stages = []
+
+    def job(name, pauses):
+        for _ in range(pauses):
+            stages.append(name)
+            yield
+        stages.append(name)
+        return name
+
+    assert in_step([job("a", 3), job("b", 0), job("c", 1)]) == ["a", "b", "c"]
+    assert "".join(stages) == order
