@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from smchain.cli.flags import Flag, FlagGroup, Positional
 from smchain.errors import SmchainError
@@ -58,5 +58,5 @@ def started(model: Model, text: str | None) -> Model:
         raise SmchainError("--start does not apply to a system here: its components all start new.")
     for state in model.states:
         if str(state) == text:
-            return model.with_initial(state)
+            return cast("Model", model.with_initial(state))
     raise SmchainError(f"Unknown state {text!r} in --start. The states are {listing(model.states)}.")

@@ -24,7 +24,6 @@ from smchain.inference.fits.repairs import why_not
 from smchain.inference.forecasting.backtest import Backtest, backtest
 from smchain.inference.forecasting.forecast import RATES, Forecast, forecast
 from smchain.inference.formulas import check_interval_options
-from smchain.inference.intervals.options import IntervalOptions
 from smchain.inference.observed.cumulative import MeanCumulative
 from smchain.inference.observed.figures import Observed
 from smchain.inference.observed.history import History
@@ -33,6 +32,7 @@ from smchain.inference.replacement import fitted_policy
 from smchain.inference.settings import Families, check_choice
 from smchain.models.labelled import Labelled
 from smchain.models.measures.interface import MeasuresOf
+from smchain.models.measures.keywords import IntervalOptions
 from smchain.models.replacement.policy import Replaceable, ReplacementPolicy
 from smchain.models.replacement.terms import PolicyTerms
 from smchain.trajectories.core import Trajectories

@@ -22,9 +22,10 @@ from smchain.inference.forecasting.history import FleetPast
 from smchain.inference.forecasting.in_service import FEWEST_FAILURES, LastSeen, horizon_steps
 from smchain.inference.forecasting.prediction import Cases
 from smchain.inference.forecasting.steady import DOWNTIME, FAILURES, SteadyForecast, Total
-from smchain.inference.intervals.options import IntervalOptions, Request
+from smchain.inference.intervals.options import Request
 from smchain.inference.parts import KernelParts
 from smchain.inference.settings import check_choice
+from smchain.models.measures.keywords import IntervalOptions
 from smchain.trajectories.core import Trajectories
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, TypedDict
+from typing import Any
 
 from smchain.base.arguments import whole_number
 from smchain.base.types import Seed
@@ -13,18 +13,6 @@ from smchain.inference import formulas as intervals
 from smchain.inference.settings import check_choice
 
 _FOR_A_BOOTSTRAP = ("resamples", "seed", "workers", "progress")
-
-
-class IntervalOptions(TypedDict, total=False):
-    """A measure's keywords, apart from `level`, that shape its interval."""
-
-    method: str
-    cluster: bool | None
-    band: str
-    resamples: int
-    seed: Seed
-    workers: int | None
-    progress: bool | None
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,9 @@ from typing import TypedDict
 from smchain.base.types import Length, Seed, Start
 
 
-class MeasureKeywords(TypedDict, total=False):
-    """Every keyword that a measure can take. Those from `level` on are for a fit."""
+class IntervalOptions(TypedDict, total=False):
+    """A measure's keywords, apart from `level`, that shape its interval."""
 
-    start: Start | None
-    age: Length | None
-    over: float | None
-    level: float
     method: str
     cluster: bool | None
     band: str
@@ -22,6 +18,15 @@ class MeasureKeywords(TypedDict, total=False):
     seed: Seed
     workers: int | None
     progress: bool | None
+
+
+class MeasureKeywords(IntervalOptions, total=False):
+    """Every keyword that a measure can take. `level` and those of the interval are for a fit."""
+
+    start: Start | None
+    age: Length | None
+    over: float | None
+    level: float
 
 
 @dataclass(frozen=True)
