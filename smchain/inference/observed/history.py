@@ -89,9 +89,9 @@ class History:
         self.is_down = parts.down[rows.state]
         self.fails = ~self.is_down & np.append(parts.down, False)[rows.next_state]
         self.is_repaired = self.is_down & np.append(~parts.down, False)[rows.next_state]
-        # A log that opens with an outage shows no up time before it, though the chain needs a step for the failure.
+        # A history that opens with an outage shows no up time before it, though the chain needs a step for the failure.
         self.is_token = self.fails & (rows.entry_age == UNKNOWN_AGE) & (rows.duration == 1) & self.clock.rounded
-        self.is_token &= self.start == self.start.min()
+        self.is_token &= np.diff(rows.unit, prepend=-1) != 0
         self.start += self.is_token
         self.never_repaired = is_never_repaired(parts)
 

@@ -24,9 +24,10 @@ class LogSection(Section):
 
     def summary(self) -> Iterator[Block]:
         fit = self.fit
-        size = f"{counted(fit.units, 'unit')}, {counted(fit.failures, 'failure')}"
+        has_down = fit.parts.down.any()
+        size = f"{counted(fit.units, 'unit')}, {counted(fit.failures, 'failure') if has_down else 'no down state'}"
         if isinstance(fit, VisitsFit) and fit.parts.repairs == "timed":
-            size += f" found, {counted(fit.visits, 'visit')}"
+            size += f"{' found' if has_down else ''}, {counted(fit.visits, 'visit')}"
         elif fit.parts.repairs == "timed":
             size += f", {counted(fit.sojourns, 'stay')} in a state ({fit.censored:,} not seen to end)"
         yield Paragraph(fit.parts.understood, f"{size}.")

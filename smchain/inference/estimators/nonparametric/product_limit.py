@@ -48,7 +48,9 @@ class ProductLimit(Estimator):
     @functools.cached_property
     def unwatched_from(self) -> np.ndarray:
         """For each state, the youngest age at which a hazard of 0 was assumed for want of any sojourn at risk."""
-        ages = np.array([hazards.first_unwatched_age() for hazards in self.states])
+        # If all enter at an early age, the figures are said to be for a unit that reached it.
+        early = (each.first_entry if each.first_entry <= _SLIGHT * each.oldest else 0 for each in self.states)
+        ages = np.array([each.first_unwatched_age(age) for each, age in zip(self.states, early, strict=True)])
         return np.where(self.never_left, np.minimum(ages, [hazards.oldest + 1 for hazards in self.states]), ages)
 
     def spread(self, answer: Answer) -> Spread:
