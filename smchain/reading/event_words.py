@@ -6,8 +6,8 @@ from smchain.reading.vocabulary import BEGIN, FINISH, NEGATION, header_words, me
 
 # Said of a unit that had not failed when it was last seen, and of nothing else.
 CENSORED = word_set(
-    "censored suspended suspension suspensions susp survived survivor surviving unfailed zensiert censure censuree "
-    "censurado censurato suspendu suspendido suspenso sospeso 删失 截尾 打切り цензурировано"
+    "censored suspended suspension suspensions susp runout runouts survived survivor surviving unfailed zensiert "
+    "censure censuree censurado censurato suspendu suspendido suspenso sospeso 删失 截尾 打切り цензурировано"
 )
 _NOT_FAILED = word_set(
     "s c right cens censor alive intact survival removed retired withdrawn lost preventive planned scheduled none "
@@ -27,6 +27,7 @@ MARKS_EITHER = word_set("cens censor censoring c")  # 1 is a failure in some boo
 OUTCOME = word_set("status state outcome result condition indicator flag d")
 MODE = word_set("cause mode reason fault failure defect mechanism")
 COUNT = word_set("count counts quantity qty freq frequency")
+FAILURES = word_set("failures breakdowns faults outages")  # a number of them, unless it is a yes or a no
 MAYBE_COUNT = word_set("n num number weight weights wt w units cases")
 TIME_UP = word_set(
     "uptime running runtime run operating operation service tbf ttf between life lifetime lifetimes lifespan survival"
@@ -35,7 +36,8 @@ ONE_RUN = word_set("between tbf uptime since")  # a length that starts again at 
 USAGE = word_set("age cycles km miles mileage kilometers kilometres distance odometer revolutions futime usage")
 LATE_ENTRY = word_set("entry enter entered truncation truncated trunc tl")
 INSTALLED = word_set("installed install installation commissioned commissioning deployed purchased purchase fitted")
-REMOVED = word_set("removed removal replaced retired died")
+INSTALLED |= word_set("ship shipped sold sale delivered manufactured built")
+PLANNED = word_set("preventive preventative predictive planned scheduled inspection")
 
 
 def says_censored(value: object) -> bool:
@@ -54,10 +56,34 @@ def begins_observation(value: object) -> bool:
     return bool(found & (BEGIN | INSTALLED | {"entry"})) and meaning(value) != "down"
 
 
+def says_still_working(value: object) -> bool:
+    """Whether a remark, unlike the name of a state, says that a unit had not failed yet."""
+    found = words(value)
+    is_denied = len(found) == 2 and found[0] in NEGATION and found[1] in FAILED
+    return bool(set(found) & CENSORED) or is_denied or (found[:1] == ["still"] and meaning(value) != "down")
+
+
+def says_planned(value: object) -> bool:
+    """Whether a cell names work that was planned, rather than a failure."""
+    found = set(words(value))
+    return str(value).casefold() == "pm" or bool(found & PLANNED and not found & (NEGATION | FAILED))
+
+
+def names_installation(name: object) -> bool:
+    """Whether a header is that of the time at which a unit's life began."""
+    found = header_words(name)
+    return bool(found & INSTALLED) or (found >= {"in", "service"} and not found & {"back", "returned", "return"})
+
+
 def outcome(value: object) -> bool | None:
     """Whether a cell says that the unit failed; None if it does not say."""
     found = set(words(value))
-    if ends_observation(value) or found & _NOT_FAILED or (found & NEGATION and found & FAILED):
+    if (
+        ends_observation(value)
+        or says_still_working(value)
+        or found & _NOT_FAILED
+        or (found & NEGATION and found & FAILED)
+    ):
         return False
     if found & FAILED or meaning(value) == "down":
         return True

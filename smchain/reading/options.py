@@ -228,9 +228,11 @@ class Options:
         for name, values in keywords.items():
             if name in (*COLUMN_OPTIONS, "entry"):
                 self.columns[name] = list(values)
-            elif name == "where":  # each value is COLUMN=VALUE
-                pairs = (text.rsplit("=", 1) for text in values)
-                self.where = self.where | {column: Condition([value]) for column, value in pairs}
+            elif name == "where":  # each value is COLUMN=VALUE or COLUMN!=VALUE
+                wanted: dict[str, list[str]] = {}
+                for column, value in (text.rsplit("=", 1) for text in values):
+                    wanted.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
+                self.where = self.where | _conditions(wanted)
             elif name == "ignore":
                 self.ignore = [*self.ignore, *values]
             else:

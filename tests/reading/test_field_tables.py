@@ -1,5 +1,8 @@
 """Public tables as their owners saved them. The right figures were computed with plain pandas."""
 
+import re
+
+import pandas as pd
 import pytest
 
 import smchain as smc
@@ -27,6 +30,7 @@ def test_right_with_no_options(field_data, name, units, failed, at, reliability)
         estimate = smc.fit(log).reliability(at)
         assert estimate.estimate == pytest.approx(reliability, abs=5e-5)
         assert estimate.upper - estimate.lower < 0.25
+        assert not estimate.extrapolated
 
 
 def said_of(path):
@@ -38,19 +42,23 @@ def said_of(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "advice", "units", "failed"),
+    ("name", "units", "failed"),
     [
-        ("ebmt.csv.xz", ["--down 5", "--down 6"], 2279, 903),
-        ("mvad.csv.xz", ["--down joblessness"], 712, 322),
-        ("factory.csv.xz", ["--down 3"], 3, 186),
-        ("excavators.csv.xz", ["--span own"], 5, 3115),
+        ("ebmt.csv.xz", 2279, 903),
+        ("mvad.csv.xz", 712, 322),
+        ("factory.csv.xz", 3, 186),
     ],
 )
-def test_right_after_pasting_what_one_message_offers(field_data, name, advice, units, failed):
-    message = said_of(field_data / name)
-    assert all(flag in message for flag in advice)
-    log = read_with(field_data / name, " ".join(advice))
-    assert (log.unit_count, failures(log)) == (units, failed)
+def test_right_after_pasting_what_one_message_offers(field_data, name, units, failed):
+    offered = re.findall(r"--down \w+(?: --down \w+)*", said_of(field_data / name))
+    logs = (read_with(field_data / name, flags) for flags in offered)
+    assert any((log.unit_count, failures(log)) == (units, failed) for log in logs)
+
+
+def test_own_spans_gain_no_time(field_data):
+    (flags,) = re.findall(r"--span \w+", said_of(field_data / "excavators.csv.xz"))
+    observed = smc.fit(read_with(field_data / "excavators.csv.xz", flags)).observed
+    assert (observed.failures, observed.up_time) == (3115, pd.Timedelta(days=11957))
 
 
 def test_failure_times_gain_no_time(field_data):

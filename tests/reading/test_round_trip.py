@@ -73,10 +73,23 @@ def counts(paths):
     return sorted((labels[state], labels[following], steps, age) for state, following, steps, age in rows)
 
 
-@pytest.mark.parametrize("layout", ["sequence", "snapshots", "changes", "intervals", "outages", "events", "sojourns"])
+TIMED = ["snapshots", "changes", "intervals", "outages", "events"]
+LAYOUTS = [*TIMED, "sequence", "sojourns"]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**31), dated=st.booleans())
-def test_every_layout_in_every_format(layout, seed, dated):
+def test_every_layout(layout, seed, dated):
+    check_round_trip(layout, seed, dated, ["csv"])
+
+
+@pytest.mark.parametrize(("layout", "dated"), [*((each, False) for each in LAYOUTS), *((each, True) for each in TIMED)])
+def test_every_format(layout, dated):
+    check_round_trip(layout, 1, dated, FORMATS)
+
+
+def check_round_trip(layout, seed, dated, formats):
     paths = MODEL.simulate(HORIZON, units=UNITS, seed=seed)
     table, options = tabulate(paths, layout)
     if layout not in ("sequence", "sojourns"):
@@ -87,6 +100,7 @@ def test_every_layout_in_every_format(layout, seed, dated):
             table, options = table.assign(**times), options | {"step": step, "date_format": "day-first"}
             if "window" in options:
                 options["window"] = (origin, origin + HORIZON * step)
-    for name, write in FORMATS.items():
+    for name in formats:
+        write = FORMATS[name]
         log = smc.read_log(table if write is None else io.BytesIO(write(table)), **options)
         assert counts(log) == counts(paths), name

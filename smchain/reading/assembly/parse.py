@@ -233,8 +233,12 @@ def _states(
     elif outages:
         down = [label for label in states if key_of(label) != UP_STATE]
         down = causes_that_are_down(down, notes)
+    elif options.guess:
+        stayed_in = pd.unique(state) if "next_state" in options.columns else range(len(states))
+        final = [label for code, label in enumerate(states) if code not in stayed_in and label in kept]
+        down = guess_down(states, notes, layout.name in ("wide", "episodes") or "count" in options.columns, final)
     else:
-        down = guess_down(states, notes, must_have=layout.name in ("wide", "episodes")) if options.guess else []
+        down = []
     if not layout.has_repair_times and len(down) < len(states) - 1 and down:
         state, states = _only_modes(check_down(down, states), state, states, notes)
     return state, mark, states, check_down(down, states), wanted

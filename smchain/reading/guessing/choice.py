@@ -8,6 +8,7 @@ from smchain.base.labels import several
 from smchain.errors import LogError
 from smchain.reading.cells.names import key_of
 from smchain.reading.guessing.evidence import Evidence
+from smchain.reading.guessing.leftovers import question_planned_work, question_survivors, refuse_split_outcomes
 from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.guessing.readings.episodes import episode_readings
@@ -38,6 +39,8 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
     if options.layout == "outages" and not options.columns.keys() & {"end", "duration"}:
         _take_starts_as_failures(table, options)
     evidence = Evidence(table, options)
+    if options.guess and not options.layout and evidence.given <= {"unit"}:
+        refuse_split_outcomes(evidence)
     readings = [reading for propose in PROPOSERS for reading in propose(evidence)] if options.guess else []
     readings.sort(key=lambda reading: -reading.support)
     rivals = [reading for reading in readings if reading.support > Support.POSSIBLE]
@@ -46,7 +49,7 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
         return _adopt(sure[0], evidence, notes)
     if rivals:
         question = "This table can be read in more than one way. Which is meant?"
-        offered = [*rivals, *_by_headers(table, options)]
+        offered = [*rivals[:4], *_by_headers(table, options), *rivals[4:]]  # Only the first few are shown.
         raise Doubt(question, offered if len(offered) > 1 else readings)
     try:
         return Guesser(evidence, notes).complete()
@@ -55,7 +58,7 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
             raise
         own = error.readings if isinstance(error, Doubt) else []
         question = "How is this table to be read?" if own else str(error).splitlines()[0]
-        raise Doubt(question, [*own, *readings], untried=str(error)) from None
+        raise Doubt(question, [*own[:2], *readings[:2], *own[2:], *readings[2:]], untried=str(error)) from None
 
 
 def _take_starts_as_failures(table: LogTable, options: Options) -> None:
@@ -72,6 +75,9 @@ def _by_headers(table: LogTable, options: Options) -> list[Reading]:
     trial = options.amended({})
     try:
         layout = Guesser(Evidence(table, trial), Notes()).complete()
+    except Doubt as doubt:
+        has_states = trial.columns.keys() >= {"time", "state"}
+        return [Reading(trial.columns).adding(**each.keywords) for each in doubt.readings[:1] if has_states]
     except LogError:
         return []
     named = {} if "time" in trial.columns and "state" in trial.columns else {"layout": [layout.name]}
@@ -85,6 +91,10 @@ def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
     notes.guesses |= guessed
     if len(units := guessed.get("unit", ())) == 1 and options.layout == "failures":
         question_places(evidence, units[0])
+    if options.layout == "failures" and "event" not in options.columns:
+        question_planned_work(evidence, notes)
+    if options.layout == "lifetimes" and not options.columns.keys() & {"event", "lower"}:
+        question_survivors(evidence)
     failing = set(map(key_of, options.event_value))
     down = set(map(key_of, several(options.down)))
     if down and down <= failing and not options.columns.keys() & {"cause", "state"}:

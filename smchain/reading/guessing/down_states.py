@@ -54,10 +54,11 @@ def guess_from_state_column(evidence: Evidence, notes: Notes) -> None:
             notes.guesses["rename"] = [f"{starts[0]}={up[0]}"]
 
 
-def guess_down(states: Sequence[Hashable], notes: Notes, must_have: bool) -> list[Hashable]:
+def guess_down(states: Sequence[Hashable], notes: Notes, must_have: bool, final: Sequence[Hashable]) -> list[Hashable]:
     """The states whose names say that they are down; none if that leaves a doubt.
 
-    With no such name, it is a question only if the log `must_have` a down state.
+    With no such name, it is a question only if the log `must_have` a down state. The `final` states, which
+    are entered but never left, are offered first.
     """
     meanings = {state: meaning(state) for state in states}
     down = [state for state in states if meanings[state] == "down"]
@@ -75,10 +76,11 @@ def guess_down(states: Sequence[Hashable], notes: Notes, must_have: bool) -> lis
         return []
     unnamed = [state for state in states if meanings[state] is None]
     if unnamed and not down and len(states) > 1 and (must_have or "state" in notes.guesses):
+        choices = dict.fromkeys([*([tuple(final)] if final else []), *((state,) for state in unnamed[:_MOST_OFFERED])])
         notes.warn(
             "down_unclear" if must_have else "down_unnamed",
             "Which states are down? No name says so. Name each with {--down}: {flags}.",
-            flags=" or ".join(pasteable("down", state) for state in unnamed[:_MOST_OFFERED]),
+            flags=" or ".join(pasteable("down", *choice) for choice in choices),
         )
     if down:
         notes.guesses["down"] = down

@@ -30,6 +30,12 @@ class EventFlag:
     def failed(self, evidence: Evidence) -> np.ndarray:
         return np.isin(evidence.texts(self.column), [spelling(value) for value in self.failing])
 
+    def is_contrary(self, evidence: Evidence) -> bool:
+        """Whether the lowest code is the failure, with no header to say so. It more often means that all is well."""
+        values = evidence.values(self.column)
+        lowest = [value for value in values if value in said.FALSE] or sorted(filter(str.isdigit, values))
+        return self.support < Support.SURE and bool(lowest) and lowest[0] in map(spelling, self.failing)
+
     @property
     def keywords(self) -> Keywords:
         return {"event": [self.column], "event_value": self.failing, **({"cause": [self.column]} if self.modes else {})}
@@ -74,6 +80,8 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Event
     is_letter_f = set(written) == {"f"}
     if set(written) <= said.TRUE | said.FALSE and not is_letter_f:
         yield from _yes_or_no(name, cues - _FILLERS or cues, written, named)
+    elif is_coded and cues <= said.FAILURES and cues and not named:
+        return
     elif is_coded and not is_letter_f:
         yield from _codes(name, written, headed or named)
     else:
@@ -102,6 +110,10 @@ def _codes(name: Hashable, written: dict[str, str], headed: bool) -> Iterator[Ev
         yield from (EventFlag(name, (written[key],), support) for key in sorted(written, reverse=True))
     elif headed and "0" in written and len(written) <= _MOST_CODES:
         yield EventFlag(name, tuple(written[key] for key in sorted(written) if key != "0"), Support.LIKELY, modes=True)
+        if len(written) == 3:  # The other may be a removal for some other reason.
+            yield from (EventFlag(name, (written[key],), Support.LIKELY, modes=True) for key in sorted(written)[1:])
+    elif headed and len(written) == 3:
+        yield from (EventFlag(name, (written[key],), Support.POSSIBLE) for key in sorted(written))
 
 
 def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_blanks: bool) -> Iterator[EventFlag]:
@@ -114,14 +126,17 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
     if not telling and len(failing) > 1 and "repair" in written:  # A repair that follows a failure is a state.
         return
     if cues & said.MODE and not cues & said.OUTCOME and (lasting or has_blanks) and (failing or unknown):
-        support = Support.SURE if telling or not failing else Support.LIKELY
+        # A reason, such as that for a removal, need not be a failure.
+        support = Support.SURE if telling or not (failing or "reason" in cues) else Support.LIKELY
         yield EventFlag(
             name, failing + unknown, support if lasting else Support.LIKELY, telling, len(failing + unknown) > 1
         )
+    elif telling and has_blanks and not (failing or unknown):  # Only the survivors are marked.
+        yield EventFlag(name, ("",), Support.LIKELY, telling)
     elif not unknown and (failing or telling):
         support = Support.SURE if lasting or has_blanks or cues & (said.OUTCOME | {"event"}) else Support.POSSIBLE
         yield EventFlag(name, failing or ("failed",), support, telling, modes=len(failing) > 1)
-    elif telling or (failing and (lasting or cues & said.OUTCOME)):
+    elif telling or any(map(said.says_still_working, lasting)) or (failing and (lasting or cues & said.OUTCOME)):
         if failing:
             yield EventFlag(name, failing, Support.LIKELY, telling, modes=len(failing) > 1)
         is_plain = telling and len(failing + unknown) == 1

@@ -16,7 +16,7 @@ from smchain.reading.cells.kinds import column_kind
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
-from smchain.reading.table import LogTable, cell_text
+from smchain.reading.table import LogTable, cell_text, tidy
 from smchain.reading.vocabulary import NO_VALUE, header_words, is_unit_name, time_role
 
 SAMPLE_ROWS = 2000
@@ -121,7 +121,7 @@ class Evidence:
 
     def could_be_unit(self, name: Hashable) -> bool:
         cues = self.cues(name)
-        if cues & (vocabulary.REMARK | vocabulary.STATE | vocabulary.NOT_TIME) or time_role(name):
+        if cues & (vocabulary.REMARK | vocabulary.STATE | vocabulary.NOT_TIME | {"entry", "exit"}) or time_role(name):
             return False
         if self.kind(name) not in ("text", "number") or len(self.values(name)) < 2:
             return False
@@ -172,7 +172,7 @@ class Evidence:
 
 def spelling(cell: object) -> str:
     """A cell in lower case, with 1.0 as 1, and "" if it has no value."""
-    text = cell_text(cell).strip().casefold()
+    text = tidy(cell_text(cell)).casefold()
     if text in NO_VALUE and text != "none":
         return ""
     return text[:-2] if text[-2:] in (".0", ",0") and text[:-2].isdigit() else text

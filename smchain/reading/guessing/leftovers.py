@@ -6,6 +6,9 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from smchain.base.labels import listing
+from smchain.base.phrases import option, pasteable
+from smchain.errors import LogError
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
@@ -14,6 +17,7 @@ from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.notes import Notes
 
 _NOT_COUNTS = vocabulary.REMARK | vocabulary.IDENTIFIER | vocabulary.NOT_TIME | said.USAGE
+_MOST_KINDS = 12
 _COUNTED = vocabulary.word_set("of units unit items failures failed in group state parts no")
 
 
@@ -25,6 +29,8 @@ def left_by(evidence: Evidence, reading: Reading) -> list[Hashable]:
 def count_support(evidence: Evidence, name: Hashable) -> Support | None:
     """How plainly a column's header and cells say that it counts the units of a row."""
     cues = evidence.cues(name)
+    if cues and cues <= said.FAILURES:
+        return Support.LIKELY if _holds_counts(evidence, name) else None
     counting = cues & said.COUNT or (
         cues & {"number", "no", "num", "n"} and cues & {"units", "items", "failures", "in"}
     )
@@ -43,15 +49,24 @@ def _holds_counts(evidence: Evidence, name: Hashable) -> bool:
 
 
 def _looks_like_counts(evidence: Evidence, name: Hashable, reading: Reading) -> bool:
-    """Whatever its header: many ones among uneven whole numbers, beside rows that are otherwise all different."""
-    if not _holds_counts(evidence, name) or evidence.cues(name) & _NOT_COUNTS:
+    """A header that counts something; or ones among uneven whole numbers, beside rows that otherwise differ."""
+    if not _holds_counts(evidence, name):
+        return False
+    cues = evidence.cues(name)
+    if cues & said.COUNT or (cues & {"number", "no", "num", "nr", "n"} and "of" in cues):  # Number of bearings
+        return True
+    if cues & _NOT_COUNTS - {"number", "no", "num", "nr"}:
         return False
     if set(evidence.values(name)) == {"1", "2"}:  # two groups
         return False
     values = evidence.numbers(name)
     is_uneven = np.nanmax(values) > len(evidence.values(name)) or np.mean(values == 1) > 0.5
     others = [*reading.keywords.get("duration", ()), *reading.keywords.get("event", ())]
-    return bool(np.nanmin(values) == 1 and is_uneven and not evidence.repeats(others))
+    rows_differ = len(set(evidence.unit_codes(others).tolist())) > 0.9 * evidence.size
+    are_mostly_ones = np.mean(values == 1) > 0.25
+    return bool(
+        np.nanmin(values) == 1 and is_uneven and rows_differ and (are_mostly_ones or not evidence.repeats(others))
+    )
 
 
 def with_counts(evidence: Evidence, reading: Reading) -> Iterator[Reading]:
@@ -88,7 +103,7 @@ def guess_count(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
                 raise Doubt(f"Does {name!r} count the units that a row stands for?", readings)
             options.columns["count"] = [name]
             return
-        if support == Support.SURE:
+        if support == Support.SURE or evidence.cues(name) <= said.FAILURES:
             if layout.lists_outages and not evidence.given:
                 question = f"{name!r} looks like a count, but a row can only be one outage. If it is one, ignore it."
                 raise Doubt(question, [Reading({"ignore": [name]})])
@@ -119,6 +134,54 @@ def guess_age(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
             "{column!r} was not read. If it is the time already spent in the first state, name it with {--age}.",
             warns=not len(later),
             column=name,
+        )
+
+
+def question_planned_work(evidence: Evidence, notes: Notes) -> None:
+    """A list of work orders holds planned work beside the failures, and a column says which is which."""
+    for name in evidence.unused[:MOST_TRIED]:
+        values = evidence.values(name) if evidence.kind(name) == "text" else []
+        planned = [value for value in values if said.says_planned(value)] if len(values) <= _MOST_KINDS else []
+        if not 0 < len(planned) < len(values):
+            continue
+        failures = Reading({"where": [f"{name}!={value}" for value in planned]})
+        if not evidence.given and str(name).casefold().rstrip().endswith(("type", "class", "category", "kind")):
+            question = f"Is every row a failure, even with {listing(planned)} in {name!r}?"
+            raise Doubt(question, [failures, Reading({"ignore": [name]})])
+        notes.warn(
+            "planned_work",
+            "Rows with {values} in {column!r} count as failures too. To leave them out, give {flags}.",
+            values=listing(planned),
+            column=name,
+            flags=failures.flags,
+        )
+
+
+def question_survivors(evidence: Evidence) -> None:
+    """Refuse to take every life for a failure while a column of remarks says that some were none."""
+    for name in evidence.unused[:MOST_TRIED]:
+        if evidence.kind(name) == "text" and (lasting := [*filter(said.says_still_working, evidence.values(name))]):
+            raise LogError(
+                f"{name!r} holds {listing(lasting, 3)}, so not every row seems to end in a failure. Add a column that "
+                f"says which do, and name it with {option('event')}. If all do, give {pasteable('ignore', name)}."
+            )
+
+
+def refuse_split_outcomes(evidence: Evidence) -> None:
+    """Failures in one column and survivors in another, as ages or as counts, fit no layout."""
+    fillers = vocabulary.word_set("number no num n of to at units time times count") | {*vocabulary.TIME_UNITS}
+
+    def headed(cues: frozenset[str]) -> list[Hashable]:
+        names = [name for name in evidence.unused if frozenset() < evidence.cues(name) - fillers <= cues]
+        return [name for name in names[:MOST_TRIED] if evidence.kind(name) == "number"]
+
+    failed = [name for name in headed(said.FAILED - {"event"}) if set(evidence.values(name)) - {"0", "1"}]
+    others = [name for name in headed(said.CENSORED | {"inspected", "tested", "risk"}) if failed]
+    if others := [name for name in others if set(evidence.values(name)) - {"0", "1"}]:
+        raise LogError(
+            f"{failed[0]!r} and {others[0]!r} seem to give failures and other units side by side. Put them in rows of "
+            f"their own, with columns for the age, for Failed or Censored, and for any count. For failures found at "
+            f"an inspection, give the ages between which they lie: {option('lower')} and {option('upper')}."
         )
 
 

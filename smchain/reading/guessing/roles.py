@@ -15,7 +15,7 @@ from smchain.reading.event_words import USAGE, names_time_up
 from smchain.reading.guessing.down_states import guess_from_state_column, is_switch
 from smchain.reading.guessing.event_flags import question_flags
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import guess_age, guess_count, state_columns
+from smchain.reading.guessing.leftovers import guess_age, guess_count, question_planned_work, state_columns
 from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.questions import ask_for_column
 from smchain.reading.guessing.units import guess_unit
@@ -57,6 +57,8 @@ class Guesser:
             guess_count(self.evidence, layout, self.notes)
             if layout.name == "outages" and not self.given and not self.options.layout:
                 question_flags(self.evidence)
+            if layout.lists_outages:
+                question_planned_work(self.evidence, self.notes)
             guess_from_state_column(self.evidence, self.notes)
         check_columns(layout, self.evidence, self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}

@@ -55,8 +55,13 @@ class FailureLayout(NoRepairLayout):
         if ends.any():
             late = (rows.mark == _FAILURE) & (rows.start > last[rows.unit])
             context.reject(rows.row[late], "the failure comes after the end of the unit's observation")
-            unended = len(np.unique(rows.unit[np.isnan(last[rows.unit])]))
-            context.notes.tally("units_without_end", unended, "Units with no closing row, observed to the window's end")
+            unended, until = np.isnan(last[rows.unit]), "the window's end"
+            if context.axis.kind == "numbers" and context.options.window[1] is None:
+                # Ages share no calendar, so one unit's end says nothing of another's.
+                unended, until = unended & np.isnan(leaving[rows.unit]), "their last row"
+                np.fmax.at(last, rows.unit[unended], rows.start[unended])
+            what = "Units with no closing row, observed to {until}"
+            context.notes.tally("units_without_end", len(np.unique(rows.unit[unended])), what, until=until)
         np.fmin(leaving, last, out=leaving)
         is_open = context.options.window[0] is None and context.options.span != "own" and np.isnan(entry).any()
         first, latest = extent(rows)

@@ -49,10 +49,10 @@ def failing_rows(table: LogTable, options: Options, notes: Notes) -> np.ndarray:
     name = options.columns["event"][0]
     codes, labels = read_names(table, name)
     keys, wanted = [key_of(label) for label in labels], {key_of(value) for value in options.event_value}
-    if len(keys) > 1 and not wanted & set(keys):
+    if len(keys) > 1 and not wanted & {*keys, ""}:
         given = listing(options.event_value)
         raise LogError(f"No row has {name} = {given}, which {option('event_value')} names. It holds {listing(labels)}.")
-    failed = np.array([*(key in wanted for key in keys), False])[codes]
+    failed = np.array([*(key in wanted for key in keys), "" in wanted])[codes]
     blank = np.array([*(key in NO_VALUE - {"none"} for key in keys), True])[codes] & ~failed
     if (~failed & ~blank).any():  # Otherwise an empty cell is this table's way of saying that nothing failed.
         for end in options.names("end")[:1]:  # A row that has not ended has nothing to say yet.

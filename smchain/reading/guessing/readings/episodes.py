@@ -91,10 +91,8 @@ def _transitions(evidence: Evidence, sources: list[Hashable], targets: list[Hash
 def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     asked = evidence.options.layout == "episodes" or "event" in evidence.given
     flags = event_flags(evidence)
-    is_installed = any(
-        evidence.cues(name) & said.INSTALLED for name in [*evidence.unused, *evidence.options.names("start")]
-    )
-    if not (flags or asked or is_installed):
+    names = [*evidence.unused, *evidence.options.names("start")]
+    if not (flags or asked or any(said.names_installation(name) or _is_failure_date(evidence, name) for name in names)):
         return
     readings = []
     for span in _spans(evidence, [flag.column for flag in flags if flag.support == Support.SURE]):
@@ -106,13 +104,19 @@ def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     yield from (reading for reading in readings if reading.support == top)
 
 
+def _is_failure_date(evidence: Evidence, name: Hashable) -> bool:
+    rest = evidence.cues(name) - vocabulary.TIME - {"of", "on", "at"}
+    return bool(rest) and rest <= said.FAILED & vocabulary.FAILING and evidence.kind(name) == "date"
+
+
 def _of_span(
     evidence: Evidence, units: list[Hashable], span: Span, flags: list[EventFlag], asked: bool
 ) -> list[Reading]:
     start, end = span
     touching = _touching(evidence, units, span)
     cues = evidence.cues(start), evidence.cues(end)
-    is_life = bool(cues[0] & said.INSTALLED)
+    runs_to_failure = bool(cues[0] & vocabulary.BEGIN) and not cues[0] & vocabulary.FAILING
+    is_life = said.names_installation(start) or (runs_to_failure and _is_failure_date(evidence, end))
     is_headed = is_life or (time_role(start), time_role(end)) == ("start", "end") or evidence.kind(start) == "date"
     by_row = not units and not touching >= _TOUCHING and "unit" not in evidence.given
     if not (asked or is_headed or touching >= _TOUCHING):
@@ -154,11 +158,11 @@ def _judged(evidence: Evidence, units: list[Hashable], start: Hashable, flag: Ev
     closes, repeats = failed[earlier].all(), (texts[earlier] == texts[later]).any()
     is_worded = bool({"up", "down"} & set(evidence.values(flag.column)))
     if closes and not is_worded and (repeats or flag.telling) and evidence.varies_within(units, flag.column):
-        return replace(
-            flag, support=Support.SURE if len(earlier) > 2 or flag.support == Support.SURE else Support.LIKELY
-        )
+        is_sure = flag.support == Support.SURE or (len(earlier) > 2 and not flag.is_contrary(evidence))
+        return replace(flag, support=Support.SURE if is_sure else Support.LIKELY)
     if flag.telling and repeats:  # A flag that is 1 only at a unit's end may well mean censoring.
         return replace(flag, support=min(flag.support, Support.LIKELY if not failed[earlier].any() else Support.SURE))
     is_coded = all(value in said.TRUE | said.FALSE for value in evidence.values(flag.column))
-    is_rival = flag.telling or (is_coded and (repeats or closes))
+    ends_lives = repeats and not failed[earlier].any() and len(evidence.values(flag.column)) == 2
+    is_rival = flag.telling or (is_coded and (repeats or closes)) or (ends_lives and not is_worded)
     return replace(flag, support=min(flag.support, Support.LIKELY if is_rival else Support.POSSIBLE))

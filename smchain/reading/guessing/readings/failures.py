@@ -84,7 +84,9 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[EventFl
             is_worded = any(
                 said.ends_observation(v) and not said.says_censored(v) for v in evidence.values(flag.column)
             )
-            is_clear = is_worded or asked or (failures.max() > 1 and np.count_nonzero(failures) > 3)
+            # Each row that another follows is a test that any column of two values passes by chance.
+            is_tested = evidence.size - len(closing) > (2 if flag.support else 10) and not flag.is_contrary(evidence)
+            is_clear = is_worded or asked or (is_tested and failures.max() > 1 and np.count_nonzero(failures) > 3)
             is_rival = bool(units) and flag.support > Support.POSSIBLE and (flag.telling or failures.max() > 1)
             support = Support.SURE if is_clear else Support.LIKELY if is_rival else Support.POSSIBLE
             found.append(EventFlag(flag.column, flag.failing, support, flag.telling, flag.modes))

@@ -71,7 +71,8 @@ def _is_of_another_kind(evidence: Evidence) -> bool:
     if any(evidence.cues(name) & _TIME_DOWN and not said.names_time_up(name) for name in timed):
         return True
     if sum(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED]) > 1:
-        return not any(said.names_time_up(name) or evidence.cues(name) & said.USAGE for name in evidence.unused)
+        lengths = [name for name in evidence.unused if said.names_time_up(name) or evidence.cues(name) & said.USAGE]
+        return all(evidence.kind(name) == "date" for name in lengths)
     return False
 
 
@@ -97,7 +98,7 @@ def _durations(evidence: Evidence, flag: EventFlag | None) -> tuple[list[Hashabl
     for level in (4, 3, 2, 1, 0):
         found = [name for name in free if ranks[name] == level][:MOST_TRIED]
         found = [name for name in found if evidence.is_measure(name) and set(evidence.values(name)) - {"0", "1"}]
-        if found:
+        if found := [name for name in found if level or len(evidence.values(name)) > 1]:
             return found[:4], level > 0
     return [], False
 
@@ -160,14 +161,14 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
     if is_one_each or any(map(said.says_censored, evidence.values(flag.column))):
         return support
     alternates = bool(len(later)) and bool((failed[earlier] != failed[later]).all())
-    if units:
+    rises = evidence.numbers(duration)[later] - evidence.numbers(duration)[earlier]
+    is_regular = is_ordered and len(rises) > 1 and np.mean(rises == np.median(rises)) > 0.8
+    if units and not is_regular:
         at_most_once = np.bincount(evidence.unit_codes(units), ~failed).max() <= 1
         is_runs = at_most_once and (flag.telling or (failed[earlier] & failed[later]).any())
         if is_runs and not is_ordered and evidence.cues(duration) & said.ONE_RUN:
             return support
         return min(support, Support.LIKELY) if is_runs or (flag.telling and not is_ordered) else Support.POSSIBLE
-    rises = np.diff(evidence.numbers(duration))
-    is_regular = is_ordered and len(rises) > 1 and np.mean(rises == np.median(rises)) > 0.8
     if is_regular or (not flag.telling and (alternates or {"up", "down"} & set(evidence.values(flag.column)))):
         return Support.POSSIBLE
     groups = [name for name in free if evidence.could_be_unit(name) and len(evidence.values(name)) <= evidence.size / 2]
@@ -178,8 +179,12 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
         has_histories = any(is_shared or _is_ordered(evidence, [name], duration) for name in histories)
         return min(support, Support.LIKELY) if (is_ordered and alternates) or has_histories else support
     has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
-    if is_dated or (has_other_states and len(evidence.values(flag.column)) > 2):
+    if is_dated:
         return Support.POSSIBLE
+    if has_other_states and len(evidence.values(flag.column)) > 2:
+        # One unit's stays would not follow another in the same state.
+        texts = evidence.texts(flag.column)
+        return min(support, Support.LIKELY if (texts[earlier] == texts[later]).any() else Support.POSSIBLE)
     if time_role(duration) == "duration" and flag.column in state_columns(evidence)[0] and not histories:
         return Support.LIKELY if is_time else max(support, Support.LIKELY)  # As sojourns, the rows would alternate.
     if is_time and (is_ordered or histories or time_role(duration) == "duration"):
