@@ -34,6 +34,9 @@ class SojournLaw(ABC):
     (4.0, [1.0, 0.75, 0.5625])
     """
 
+    # No longer sojourn can occur, so tables need not be worked out beyond it.
+    support_end: float = math.inf
+
     @property
     @abstractmethod
     def parameters(self) -> dict[str, Any]:

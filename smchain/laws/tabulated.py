@@ -74,6 +74,7 @@ class Tabulated(SojournLaw):
     ) -> None:
         self.lengths, self.masses = lengths, masses
         self.tail_mass, self._tail_start, self._tail = tail_mass, tail_start, Geometric(tail_hazard or 1.0)
+        self.support_end = np.inf if tail_mass else int(lengths[-1])
         below = np.concatenate([[0.0], np.cumsum(masses)])
         above = np.cumsum(np.concatenate([[tail_mass], masses[::-1]]))[::-1]
         # Each side is summed where it is small, so both ends are exact.

@@ -1,5 +1,7 @@
 """Convolution of sequences, to relative accuracy in every entry."""
 
+import functools
+
 import numpy as np
 from scipy import fft
 
@@ -23,44 +25,65 @@ def convolve(
     right_rows = np.arange(len(right)) if right_rows is None else right_rows
     result = np.zeros((len(left_rows), left.shape[1]))
     batch = max(_BATCH_CELLS // left.shape[1], 2)
+    # Where a few sequences meet in many pairs, each is prepared once for all batches.
+    shared = _factors(left, left_rows, right, right_rows) if len(left) + len(right) < len(result) else None
     for begin in range(0, len(result), batch):
         rows = slice(begin, begin + batch)
-        _convolve_into(result[rows], left, left_rows[rows], right, right_rows[rows])
+        factors = shared or _factors(left, left_rows[rows], right, right_rows[rows])
+        _convolve_into(result[rows], *factors, rows if shared else slice(None))
     return result
 
 
-def _distinct(sequences: np.ndarray, rows: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sequences that `rows` names, each once, then the place and the reach of each of `rows`."""
-    distinct = np.array(sorted(set(rows.tolist())))
-    copy, reach = flushed(np.ascontiguousarray(sequences[distinct]), np.arange(len(distinct)), backwards)
-    places = np.searchsorted(distinct, rows)
-    return copy, places, reach[places]
+class _Factor:
+    """The `distinct` sequences that `rows` names, each once, with the `place` and the `reach` of each of `rows`."""
+
+    def __init__(self, sequences: np.ndarray, rows: np.ndarray, backwards: bool) -> None:
+        named = np.array(sorted(set(rows.tolist())))
+        self.distinct, reach = flushed(np.ascontiguousarray(sequences[named]), np.arange(len(named)), backwards)
+        self.forwards = self.distinct[:, ::-1] if backwards else self.distinct
+        self.place = np.searchsorted(named, rows)
+        self.reach = reach[self.place]
+
+    @functools.cached_property
+    def spectra(self) -> np.ndarray:
+        return fft.rfft(self.forwards, _padded(self.forwards.shape[1]))
+
+    @functools.cached_property
+    def norms(self) -> np.ndarray:
+        """Euclidean ones. The squares of tiny sequences underflow, so none counts as less than its peak."""
+        rows = self.forwards
+        return np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.abs(rows).max(axis=1))
 
 
-def _convolve_into(
-    result: np.ndarray, left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
-) -> None:
-    length = left.shape[1]
-    backwards, left_rows, left_reach = _distinct(left, left_rows, True)
-    right, right_rows, right_reach = _distinct(right, right_rows, False)
-    left = backwards[:, ::-1]
+def _factors(
+    left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
+) -> tuple[_Factor, _Factor]:
+    return _Factor(left, left_rows, backwards=True), _Factor(right, right_rows, backwards=False)
+
+
+def _padded(length: int) -> int:
+    return fft.next_fast_len(2 * length - 1, real=True)
+
+
+def _convolve_into(result: np.ndarray, first: _Factor, second: _Factor, rows: slice) -> None:
+    length = result.shape[1]
+    backwards, left_rows, left_reach = first.distinct, first.place[rows], first.reach[rows]
+    right, right_rows, right_reach = second.distinct, second.place[rows], second.reach[rows]
     terms = np.minimum(left_reach, right_reach)
 
     pending = np.ones(result.shape, dtype=bool)
     long = np.flatnonzero(terms > 2 * _FFT_COST)
     if len(long):
-        size = fft.next_fast_len(2 * length - 1, real=True)
-        left_spectrum, left_norm = _transform(left, left_rows[long], size)
-        right_spectrum, right_norm = _transform(right, right_rows[long], size)
-        left_spectrum *= right_spectrum
-        result[long] = fft.irfft(left_spectrum, size)[:, :length]
-        bound = np.maximum(FFT_ERROR / TOLERANCE * left_norm * right_norm, FLOOR)
-        pending[long] = np.abs(result[long]) < bound[:, None]
+        spectrum = first.spectra[left_rows[long]]
+        spectrum *= second.spectra[right_rows[long]]
+        result[long] = sums = fft.irfft(spectrum, _padded(length))[:, :length]
+        bound = FFT_ERROR / TOLERANCE * first.norms[left_rows[long]] * second.norms[right_rows[long]]
+        pending[long] = np.abs(sums) < np.maximum(bound, FLOOR)[:, None]
     for row in np.flatnonzero(terms > _BLOCK_COST):
         if np.minimum(np.flatnonzero(pending[row]), terms[row]).sum() > _BLOCK_COST * length:
             # A convolution is a renewal equation whose one edge leads to a state that is already solved.
             known = np.stack([right[right_rows[row]], np.zeros(length)])
-            result[row] = solve(np.array([1]), np.array([0]), left[left_rows[row]][None], known)[1]
+            result[row] = solve(np.array([1]), np.array([0]), first.forwards[left_rows[row]][None], known)[1]
             pending[row] = False
     if is_spared(lambda: uncompiled.seconds_to_sum(pending, terms)):
         for row in range(len(result)):
@@ -68,13 +91,6 @@ def _convolve_into(
             uncompiled.sum_directly(result[row], pending[row], *factors)
     else:
         _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
-
-
-def _transform(sequences: np.ndarray, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The spectrum and Euclidean norm of the given rows."""
-    # The squares of tiny sequences underflow, so the norm never counts as less than the peak.
-    norm = np.maximum(np.sqrt(np.einsum("ij,ij->i", sequences, sequences)), np.abs(sequences).max(axis=1))
-    return fft.rfft(sequences, size)[rows], norm[rows]
 
 
 @compiled

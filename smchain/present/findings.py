@@ -29,6 +29,7 @@ from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.semi_markov.sensitivity import Answer
 from smchain.models.semi_markov.sojourn_measures import next_state
+from smchain.present.numbers import time_text
 from smchain.present.text.estimates import ANNUAL_RATE
 from smchain.storage.laws import located
 from smchain.trajectories.inspections import Inspections
@@ -83,6 +84,11 @@ def _mttf(fit: BaseFit) -> float:
     except UndefinedError:
         return math.inf
     return float(np.asarray(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf))
+
+
+def latest_time(fit: BaseFit) -> float:
+    """How far the curves of a fit can be worked out, as a number. It is soon only with very many transitions."""
+    return fit.parts.estimator.kernel.latest_step * fit.clock.step_number if isinstance(fit, Fit) else math.inf
 
 
 def natural_horizon(fit: BaseFit) -> float:
@@ -141,11 +147,17 @@ class Findings:
     def __init__(self, fit: BaseFit, at: np.ndarray | None, level: float, horizon: float | None = None) -> None:
         check_interval_options(level, "auto")
         self.fit, self.level, self.clock = fit, level, fit.clock
-        self.horizon = natural_horizon(fit) if horizon is None else horizon
+        wanted = natural_horizon(fit) if horizon is None else horizon
+        self.horizon = min(wanted, latest_time(fit))
         self.at = round_times(fit.clock, self.horizon) if at is None else np.unique(at)
         if not len(self.at):
             raise SmchainError("at is empty. Give one time or several, or leave it out.")
         self.reasons: dict[str, str] = {}
+        if self.horizon < wanted:
+            self.reasons["horizon"] = (
+                f"With so many states and transitions, figures over time stop at {time_text(fit.clock, self.horizon)}. "
+                "A longer step (--step) reaches further."
+            )
         self.absent: dict[str, str] = {}
         self.observed = _if_defined(lambda: fit.observed.at_level(level))
         self.headlines = {name: self._of_failures(name) for name in HEADLINES}

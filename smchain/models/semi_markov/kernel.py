@@ -75,9 +75,11 @@ class Kernel:
         return np.array(rows).reshape(len(edges), length)
 
     def _row(self, function: str, edge: int, length: int) -> np.ndarray:
-        row = np.full(length, float(function == "sf"))
+        law = self.laws[edge]
+        row, end = np.full(length, float(function == "cdf")), int(min(length, law.support_end + 1))
+        row[0] = function == "sf"
         with np.errstate(over="ignore"):
-            row[1:] = getattr(self.laws[edge], f"unchecked_{function}")(np.arange(1.0, length))
+            row[1:end] = getattr(law, f"unchecked_{function}")(np.arange(1.0, end))
         return row * self.probabilities[edge]
 
     def holding_sf(self, states: np.ndarray, length: int) -> np.ndarray:
@@ -87,15 +89,19 @@ class Kernel:
         survival[states & self.absorbing] = 1
         return survival
 
+    @property
+    def latest_step(self) -> int:
+        """How far tables over time may reach."""
+        return MOST_CELLS // (self.size + len(self.laws)) - 1
+
     def length_for(self, steps: np.ndarray) -> int:
         """The length of the tables that reach every time in `steps`."""
         length = int(steps.max(initial=0)) + 1
-        most = MOST_CELLS // (self.size + len(self.laws))
-        if length > most:
+        if length - 1 > self.latest_step:
             raise LimitError(
                 f"The latest time asked for is {length - 1:,} steps away, and the limit for {self.size} states and "
-                f"{len(self.laws)} transitions is {most - 1:,}. Use a coarser step, earlier times, or a long-run "
-                "measure such as steady_state_availability."
+                f"{len(self.laws)} transitions is {self.latest_step:,}. Use a coarser step, earlier times, or a "
+                "long-run measure such as steady_state_availability."
             )
         return length
 

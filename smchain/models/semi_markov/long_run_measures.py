@@ -211,7 +211,8 @@ def _class_ratio(kernel: Kernel, members: np.ndarray, top: Tally, bottom: Tally)
         surplus = np.zeros(kernel.size)
         surplus[members] = above - ratio * below
         ahead = np.zeros(kernel.size)
-        ahead[others] = elimination.eliminate(p, others).solve(surplus[others])
+        system = kernel.remember(("cycle", members[0]), lambda: elimination.eliminate(p, others))
+        ahead[others] = system.solve(surplus[others])
         per_step, per_jump = top.per_step - ratio * bottom.per_step, top.per_jump - ratio * bottom.per_jump
         return [
             Window(edge, per_jump[i, j] + ahead[j], per_step[i], weight=shares[i] / denominator)

@@ -8,6 +8,7 @@ terms of two kinds, which can be read at a few lags or averaged over a whole law
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,16 +16,23 @@ from typing import Any
 import numpy as np
 
 from smchain.laws.base import SojournLaw
+from smchain.models.semi_markov.kernel import Kernel
 from smchain.numerics.products import convolve
 
 NEVER = 2**62
-# Up to this many outputs, an average is quicker as one sum each than as a convolution.
-_FEW_OUTPUTS = 32
+# An average is one sum an output, or one convolution. In terms of such a sum, these are the costs of starting it,
+# and of each entry of the convolution.
+_SUM_COST, _CONVOLUTION_COST = 2000, 64
 
 
 def _rows(values: Any, rows: slice | np.ndarray) -> Any:
     """Per-output values as a column for the given rows. One value serves all outputs."""
     return values[rows, None] if np.size(values) > 1 else values
+
+
+def _masses(law: SojournLaw, offset: int, last: int) -> np.ndarray:
+    """The chance that `offset` + `law` is 0, 1, ... `last`, cut short where the law ends."""
+    return np.append(0.0, law.pmf(np.arange(1, int(min(last, law.support_end + offset)) + 1) - offset))
 
 
 @dataclass(frozen=True)
@@ -39,24 +47,30 @@ class Lagged:
     shift: int = 0
 
     def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
-        padded = np.concatenate([[self.beyond], self.table])
         lags = lags - self.shift
-        values = padded.take(self.steps[rows, None] + 1 - lags, mode="clip")
+        positions = self.steps[rows, None] - lags
+        values = np.where(positions < 0, self.beyond, self.table.take(positions, mode="clip"))
         if self.shift:
             values[:, lags < 1] = 0
         values *= _rows(self.weight, rows)
         return values
 
-    def mean(self, law: SojournLaw, offset: int) -> np.ndarray:
+    def mean(self, law: SojournLaw, offset: int, masses: Callable[[int, int], np.ndarray] | None = None) -> np.ndarray:
+        """`masses` stands for `_masses` of this law, where many terms share it."""
         offset -= self.shift
-        inside = np.zeros(len(self.steps))
-        if self.steps.max() > offset:
-            length = self.steps.max() + 1
-            pmf = np.append(0.0, law.pmf(np.arange(1, length) - offset))
-            if len(self.steps) <= _FEW_OUTPUTS:
-                inside = np.array([pmf[: step + 1] @ self.table[step::-1] for step in self.steps])
+        inside, last = np.zeros(len(self.steps)), int(self.steps.max())
+        if last > offset:
+            pmf = masses(offset, last) if masses else _masses(law, offset, last)
+            lags = np.flatnonzero(pmf)
+            if len(lags) * len(self.steps) <= _CONVOLUTION_COST // 8 * last:
+                positions = self.steps[:, None] - lags
+                inside = np.where(positions < 0, 0.0, self.table.take(positions, mode="clip")) @ pmf[lags]
+            elif len(self.steps) * (len(pmf) // 2 + _SUM_COST) <= _CONVOLUTION_COST * (last + _SUM_COST):
+                inside = np.array([pmf[: step + 1] @ self.table[step::-1][: len(pmf)] for step in self.steps])
             else:
-                inside = convolve(pmf[None], self.table[None, :length])[0, self.steps]
+                inside = convolve(np.pad(pmf, (0, last + 1 - len(pmf)))[None], self.table[None, : last + 1])[
+                    0, self.steps
+                ]
         return self.weight * (inside + (self.beyond * law.sf(self.steps - offset) if self.beyond else 0))
 
 
@@ -106,7 +120,11 @@ class Gradient:
         return (term for terms in self.terms.values() for term in terms)
 
     def touches(self, edges: Iterable[int]) -> bool:
-        return any(edge in self.terms for edge in edges)
+        return not self.terms.keys().isdisjoint(edges)
+
+    def sources(self, kernel: Kernel) -> list[int]:
+        """The states out of which it touches an edge, in order."""
+        return sorted(set(kernel.sources[list(self.terms)].tolist()))
 
     def at(self, edge: int, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """`[row, lag]`: the gradient of the outputs `rows` at the given lags of one edge."""
@@ -116,6 +134,45 @@ class Gradient:
     def mean(self, edge: int, law: SojournLaw, offset: int = 0) -> np.ndarray:
         """For each output, the gradient on one edge averaged over lags distributed as `offset` + `law`."""
         return sum((term.mean(law, offset) for term in self.terms.get(edge, ())), np.zeros(self.outputs))
+
+    def at_cells(self, edges: Sequence[int], bounds: np.ndarray, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """`at` for several edges side by side. Each has the lags between two neighbours of `bounds`."""
+        values = np.empty((len(rows), len(lags)))
+        if (lines := self._lines(edges)) is not None:
+            weight, constant, slope = lines.repeat(np.diff(bounds), axis=1)
+            values[:] = weight * (constant + slope * lags)
+            return values
+        for edge, (begin, end) in zip(edges, itertools.pairwise(bounds.tolist()), strict=True):
+            values[:, begin:end] = self.at(edge, lags[begin:end], rows)
+        return values
+
+    def means(self, edges: Sequence[int], law: SojournLaw, offset: int) -> np.ndarray:
+        """`[output, edge]`: `mean` for several edges, which share the work on the law. `offset` is not negative."""
+        if (lines := self._lines(edges)) is not None:
+            weight, constant, slope = lines
+            return (weight * (constant + slope * (offset + law.mean())))[None]
+        means, masses = np.zeros((len(edges), self.outputs)), functools.cache(functools.partial(_masses, law))
+        for edge, mean in zip(edges, means, strict=True):
+            for term in self.terms.get(edge, ()):
+                mean += term.mean(law, offset, masses) if isinstance(term, Lagged) else term.mean(law, offset)
+        return means.T
+
+    def _lines(self, edges: Sequence[int]) -> np.ndarray | None:
+        """The weight, constant and slope by edge, if each is one straight line, as for a mean or a long-run share."""
+        if self.outputs != 1:
+            return None
+        lines = np.zeros((3, len(edges)))
+        for column, edge in enumerate(edges):
+            match self.terms.get(edge):
+                case None:
+                    pass
+                case [Window(constant=float(), weight=float(), after=int(0), until=int(until), shift=0) as line] if (
+                    until == NEVER
+                ):
+                    lines[0, column], lines[1, column], lines[2, column] = line.weight, line.constant, line.slope
+                case _:
+                    return None
+        return lines
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from smchain.inference.checks.groups import compare_groups
 from smchain.inference.fits.base import BaseFit
 from smchain.present.contents import Contents
-from smchain.present.findings import Findings, lengths_of_flag, natural_horizon, round_times
+from smchain.present.findings import Findings, latest_time, lengths_of_flag, natural_horizon, round_times
 from smchain.present.sections.base import Options
 from smchain.storage.laws import located
 
@@ -53,7 +53,7 @@ class FitReport:
         self.clock = max((fit.clock for fit in fits.values()), key=lambda clock: clock.step_number)
         reaches = [natural_horizon(fit) for fit in fits.values()]
         if at is None:
-            self.at = round_times(self.clock, float(np.median(reaches)))
+            self.at = round_times(self.clock, min(float(np.median(reaches)), *map(latest_time, fits.values())))
         else:
             self.at = np.unique(lengths_of_flag(self.clock, at, "--at"))
         if len(fits) <= OVERLAID_UP_TO:

@@ -93,7 +93,7 @@ class StateHazards:
         self._survival_after = np.cumprod(np.append(1.0, (at_risk - leaving) / at_risk))
         self.age, self.at_risk = self._ages[self._age_rank], at_risk[self._age_rank]
         self.hazard, self.survival = self.jumps / self.at_risk, self._survival_after[self._age_rank]
-        self.tail = self.fitted_tail() if len(self.targets) and self._survival_after[-1] > 0 else None
+        self.tail = self.fitted_tail if len(self.targets) and self._survival_after[-1] > 0 else None
 
     def number_at_risk(self, ages: np.ndarray) -> np.ndarray:
         """Y: the sojourns under observation through each of the sorted ages."""
@@ -106,6 +106,7 @@ class StateHazards:
         """The steps at risk at ages above `age`."""
         return float(np.maximum(self._exit - np.maximum(self._entry, age), 0.0) @ self._count)
 
+    @functools.cached_property
     def fitted_tail(self) -> Tail:
         """The tail that the oldest jumps suggest, whether or not any mass is left for it."""
         older = np.cumsum(np.bincount(self._age_rank, self.jumps)[::-1])
@@ -178,8 +179,8 @@ class StateHazards:
             return np.zeros(gradient.outputs), np.zeros((gradient.outputs, len(self.targets)))
         total = float(tail.hazards.sum())
         # The derivative of a geometric law in its hazard is (that law − the sum of two such) / hazard.
-        once = np.array([gradient.mean(edge, Geometric(total), tail.start) for edge in self.edges]).T
-        twice = np.array([gradient.mean(edge, _TwoGeometrics(total), tail.start + 1) for edge in self.edges]).T
+        once = gradient.means(self.edges, Geometric(total), tail.start)
+        twice = gradient.means(self.edges, _TwoGeometrics(total), tail.start + 1)
         shares = tail.hazards / total
         return once @ shares, tail.mass / total * (once - (twice @ shares)[:, None])
 
@@ -190,11 +191,7 @@ class StateHazards:
 
         A tail hazard is a weighted mean of the oldest hazards, so its derivative is passed on to them.
         """
-        values = np.empty((len(rows), len(self.age)))
-        for branch, edge in enumerate(self.edges):
-            own = slice(*self._bounds[branch : branch + 2])
-            values[:, own] = gradient.at(edge, self.age[own], rows)
-        tail = self.tail
+        values, tail = gradient.at_cells(self.edges, self._bounds, self.age, rows), self.tail
         weight = self.at_risk * (self.age > tail.after) / tail.exposure if tail else np.zeros(len(self.age))
         cells = self._oldest_first, self.age, self.branch, self.hazard, self.survival, self.at_risk, weight
         spared = is_spared(lambda: 1e-4 + 4e-6 * len(self._ages) + 3e-8 * values.size)

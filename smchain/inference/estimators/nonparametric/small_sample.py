@@ -47,7 +47,7 @@ def corrected_interval(
     quantile = intervals.normal_quantile(level)
     margin = quantile * se * student_factor(variances, np.array([state.sojourns for state in states]), quantile)
     gradient = answer.gradient
-    touched = [state for state in states if gradient.touches(state.edges)]
+    touched = [states[code] for code in gradient.sources(kernel)]
     shifts, doubts = np.zeros((2, 2, len(se)))  # each [lower or upper, output]
     for change, jumps in (_continuing(state, gradient) for state in touched if not state.tail):
         shifts += _by_side(change)
@@ -82,7 +82,7 @@ def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, fl
     The number of jumps behind that hazard comes second.
     """
     # With delayed entry, the estimate can run out of mass before the oldest jump.
-    age, tail = state.age[state.survival > 0].max(), state.fitted_tail()
+    age, tail = state.age[state.survival > 0].max(), state.fitted_tail
     hazard, change = min(float(tail.hazards.sum()), 1.0), np.zeros(gradient.outputs)
     for cell in np.flatnonzero(state.age == age):
         mass = state.survival[cell] * state.hazard[cell] / state.at_risk[cell]
@@ -130,6 +130,7 @@ class _Filled(SojournLaw):
 
     def __init__(self, law: SojournLaw, ages: np.ndarray, sooner: int) -> None:
         self.law, self.ages, self.sooner = law, np.append(0.0, ages), sooner
+        self.support_end = max(law.support_end, ages[-1])
 
     @property
     def parameters(self) -> dict[str, Any]:
