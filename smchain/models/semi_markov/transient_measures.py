@@ -70,7 +70,10 @@ class _Walk:
         def terms() -> list[Lagged]:
             edges, tables = self.products(values)
             if adjust is not None:
-                tables += adjust(edges, self.entries().cumsum(axis=1)[self.kernel.sources[edges]])
+                entered, sources = self.entries().cumsum(axis=1), self.kernel.sources[edges]
+                for source in np.unique(sources):  # State by state, since all edges at once can fill the memory.
+                    own = sources == source
+                    tables[own] += adjust(edges[own], entered[sources[own]])
             return [Lagged(edge, table, self.steps) for edge, table in zip(edges, tables, strict=True)]
 
         @functools.cache
