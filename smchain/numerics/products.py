@@ -86,9 +86,9 @@ def _convolve_into(result: np.ndarray, first: _Factor, second: _Factor, rows: sl
             result[row] = solve(np.array([1]), np.array([0]), first.forwards[left_rows[row]][None], known)[1]
             pending[row] = False
     if is_spared(lambda: uncompiled.seconds_to_sum(pending, terms)):
-        for row in range(len(result)):
-            factors = backwards[left_rows[row], length - left_reach[row] :], right[right_rows[row], : right_reach[row]]
-            uncompiled.sum_directly(result[row], pending[row], *factors)
+        for pair in range(len(result)):
+            cut = backwards[left_rows[pair], length - left_reach[pair] :], right[right_rows[pair], : right_reach[pair]]
+            uncompiled.sum_directly(result[pair], pending[pair], *cut)
     else:
         _sum_directly(result, pending, backwards, right, left_rows, right_rows, left_reach, right_reach)
 

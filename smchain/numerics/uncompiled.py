@@ -45,7 +45,7 @@ def solve(
     count, length = free_term.shape
     kernel, size = backwards[:, ::-1], min(max(_BLOCK_CELLS // count, 1), length)
     near = np.zeros((size + 1, count, count))  # The last stands for negative lags.
-    np.add.at(near, (slice(size), sources, targets), -kernel[:, :size].T)
+    np.add.at(near[:size].transpose(1, 2, 0), (sources, targets), -kernel[:, :size])
     lags = np.maximum(np.subtract.outer(np.arange(size), np.arange(size)), -1)
     system = near[lags].transpose(0, 2, 1, 3).reshape(size * count, -1)
 

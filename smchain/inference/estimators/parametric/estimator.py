@@ -137,6 +137,8 @@ def law_slopes(answer: Answer, kernel: Kernel, law: FittedLaw, theta: np.ndarray
 class _Derivative:
     """The derivative of a law in one parameter. A gradient's mean is linear in the law, so this can stand for one."""
 
+    support_end = np.inf
+
     def __init__(self, family: Family, theta: np.ndarray, index: int) -> None:
         # A first difference can take a shorter step than the second ones of the likelihood.
         self._nudge = family.nudges(theta)[index] / 30
