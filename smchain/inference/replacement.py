@@ -19,6 +19,8 @@ from smchain.base.notes import Note
 from smchain.base.states import CodedStates
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
+from smchain.inference.estimators.regression.estimator import AtCovariates
+from smchain.inference.estimators.regression.risk_sets import RiskSets
 from smchain.inference.forecasting.in_service import LastSeen
 from smchain.inference.formulas import normal_quantile
 from smchain.inference.intervals import bands
@@ -157,13 +159,13 @@ class _PolicySearch:
             replaced = [state for state in states if np.isfinite(choice.policies[0, state])]
             if not replaced:
                 return choice, reason
-            surety = {}
+            surety, least = {}, self.irregular_margin(choice)
             for state in replaced:
                 saving, _, margin = choice.gain(choice.rows[state][-1])
                 if saving > 1e-12 * choice.rates[0]:  # It saves nothing in a state that the policy keeps units from.
-                    surety[state] = saving / max(margin, self._irregular(choice), 1e-300)
+                    surety[state] = saving / max(margin, least, 1e-300)
             saving, _, margin = choice.gain(1)
-            if saving > max(margin, self._irregular(choice)) and min(surety.values(), default=2) > 1:
+            if saving > max(margin, least) and min(surety.values(), default=2) > 1:
                 return choice, None
             states.remove(min(replaced, key=lambda state: surety.get(state, np.inf)))
             if reason.kind != "may_be_noise":
@@ -173,11 +175,12 @@ class _PolicySearch:
                     details={"share": 100 * saving / choice.rates[1]},
                 )
 
-    def _irregular(self, choice: _Choice) -> float:
-        """The margin of the cost, where parameters at the edge of their range escape the standard errors."""
+    def irregular_margin(self, choice: _Choice) -> float:
+        """The margin of the saving, where parameters that the log leaves open escape the standard errors."""
         if not self.parts.estimator.alternatives(self.request.level):
             return 0.0
-        return float(self.numbers(choice.policies[:1]).upper.item() * self.parts.clock.step_number - choice.rates[0])
+        numbers, step = self.numbers(choice.policies[:2]), self.parts.clock.step_number
+        return float(max(numbers.upper[0, 0] * step - choice.rates[0], choice.rates[1] - numbers.lower[1, 0] * step))
 
     def estimate(self, name: str, quantity: Quantity, terms: PolicyTerms, policies: np.ndarray) -> Estimate:
         """The cost of given policies. As a probability, it is what that cost leaves of 1."""
@@ -194,6 +197,16 @@ class _PolicySearch:
     def numbers(self, policies: np.ndarray) -> Numbers:
         return self.estimate("cost rate", "rate", self.problem.terms, policies).numbers
 
+    def _over_whole_pieces(self, state: int, ages: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        """A hazard that is constant on pieces puts the best age at an end of one, though it may lie within."""
+        estimator = self.parts.estimator
+        pieces = estimator.hazards.risk_sets.get(state) if isinstance(estimator, AtCovariates) else None
+        if not isinstance(pieces, RiskSets) or np.isinf(lower):
+            return np.array([lower, upper])
+        # The curve's ages fall near the ends of the pieces, not on them.
+        before, after = pieces.starts[pieces.starts < 0.98 * lower - 1], pieces.starts[pieces.starts > 1.02 * upper + 1]
+        return np.array([before.max(initial=ages[0]), min(after, default=np.inf)])
+
     def ages(self, choice: _Choice) -> Estimate:
         """The best ages. Their intervals hold where the lowest point of each curve may be."""
         problem, level, columns = self.problem, self.request.level, []
@@ -202,6 +215,7 @@ class _PolicySearch:
             drawn = choice.policies[choice.lowest(state), state]
             if self.is_smooth:
                 ends = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], method="inverted_cdf")
+                ends = self._over_whole_pieces(state, ages, min(ends[0], best), max(ends[1], best))
             else:
                 # The lowest point of a jagged curve clings to its notches, so take every age that is not clearly worse.
                 se = np.linalg.norm(choice.factors[rows] - choice.factors[0], axis=1)
@@ -235,6 +249,8 @@ def fitted_policy(
     chosen, unplanned = np.column_stack([numbers.estimate, numbers.se, numbers.lower, upper])[:2]
     gain, se, margin = np.array(choice.gain(1)) / step
     optimism, name = min(optimism, margin), "unavailability" if terms.is_for_availability else "cost rate"
+    if reason is None:
+        margin = max(margin, analysis.irregular_margin(choice) / step)
     saving = [gain - optimism, se, gain - margin, min(gain + z * se, unplanned[3])]
     availability = None
     if result.has_repair_times(problem):

@@ -77,7 +77,7 @@ REFUSED = {
     "chain": "backtest policy cluster",
     "process": "backtest policy cluster",
     "regression": "check backtest",
-    ("intervals", "plain"): "forecast",
+    ("intervals", "plain"): "forecast policy",
     ("failures", "chain"): "costs",
     ("failures", "process"): "costs",
 }
@@ -199,3 +199,11 @@ def test_a_clustered_fit_of_visits_clusters_its_forecast():
 
 def test_a_steady_forecast_says_that_it_leaves_out_the_frailty():
     assert any("has a frailty" in note for note in FITS["frailty"](read("outages")).forecast(20, rate="constant").notes)
+
+
+def test_the_best_age_does_not_cling_to_the_end_of_a_piece():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"age": np.ceil(200 * rng.weibull(3, 300)), "failed": 1, "load": np.arange(300) % 2})
+    fit = smc.fit_regression(smc.read_log(table, duration="age", event="failed", covariates="load"), "load").average
+    age = fit.replacement_policy(1, 10).age
+    assert age.lower < 0.382 * 200 < age.upper  # the true optimum

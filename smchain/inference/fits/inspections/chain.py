@@ -26,6 +26,7 @@ from smchain.inference.fits.parametric_notes import choice_notes
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.parts import FitParts
 from smchain.models.query import Query
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.trajectories.inspections import Inspections
 
 if TYPE_CHECKING:
@@ -138,6 +139,12 @@ class TurnbullFit(_KernelOfVisits):
 
     def _fleet_parts(self) -> NoReturn:
         raise UndefinedError('Turnbull\'s estimate has no checks and no forecast. Name a family, such as "weibull".')
+
+    def _policy(self, terms: PolicyTerms, level: float) -> NoReturn:
+        raise UndefinedError(
+            "Turnbull's estimate does not say when failures fall between inspections, nor after the last, so it gives "
+            'no replacement policy. Name a family, such as "weibull".'
+        )
 
     def _own_notes(self) -> Iterator[Note]:
         estimator = self._estimator
