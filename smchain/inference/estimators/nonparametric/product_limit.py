@@ -63,9 +63,8 @@ class ProductLimit(Estimator):
         outputs = len(answer.value)
         tail_effect, largest = np.zeros((2, outputs))
         gradient, by_state = answer.gradient, np.zeros((len(self.states), outputs))
-        for hazards, own in zip(self.states, by_state, strict=True):
-            if not gradient.touches(hazards.edges):
-                continue
+        for state in gradient.sources(self.kernel):
+            hazards, own = self.states[state], by_state[state]
             slopes = hazards.tail_slopes(gradient)
             size = 1 + _CHUNK // len(hazards.age)
             for first in range(0, outputs, size):
