@@ -36,15 +36,15 @@ def studies() -> Iterator[tuple[str, ...]]:
 
 
 def bootstraps() -> Iterator[tuple[str, ...]]:
-    log = smc.datasets.pump_fleet()
-    fit = smc.fit(log, family="auto")
-    one_fit = best_time(lambda: smc.fit(log, family="weibull").model.mttf())
+    fit = smc.fit(smc.datasets.pump_fleet(), family="auto")
+    estimator = fit.parts.estimator
+    refits = cpu_time(lambda: [estimator.refitted(estimator.counts.count).kernel.holding_means for _ in range(37)])
 
     def bootstrap(workers: int) -> None:
         fit.mttf(method="bootstrap", workers=workers, progress=False)
 
-    name = "MTTF from 999 parametric resamples"
-    yield f"{name}, CPU time", duration(cpu_time(lambda: bootstrap(1))), f"999 fits: {duration(999 * one_fit)}", "9 s"
+    name, baseline = "MTTF from 999 parametric resamples", f"new fits: {duration(27 * refits)} (scaled from 37)"
+    yield f"{name}, CPU time", duration(cpu_time(lambda: bootstrap(1))), baseline, "9 s"
     yield f"{name}, two workers already running", duration(best_time(lambda: bootstrap(2), 1)), "", "5 s"
 
 
