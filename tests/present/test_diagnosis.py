@@ -67,3 +67,9 @@ def test_the_demo_has_no_warning_and_no_starred_headline():
 def test_units_that_differ_are_named_beside_a_larger_fault():
     fit = smc.fit(read(table_of(variance=0.2, later_rate=6)))
     assert named_cause(fit) == "drift" and "Units differ as well" in words(fit)
+
+
+def test_a_warning_says_when_the_model_expects_the_gap():
+    fit = smc.fit(read(table_of(shape=0.5, variance=1, failures=100)))
+    warning = words(fit).partition("Warnings")[2].partition("Notes")[0]
+    assert named_cause(fit) == "units" and re.search(r"where the log shows .* The model expects that", warning)

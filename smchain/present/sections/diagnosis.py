@@ -23,6 +23,10 @@ from smchain.present.text.observed import RATIOS, ratios
 _OF_THE_MODEL = {"mtbf": "mtbf", "availability": "steady_state_availability", "mttr": "mttr"}
 _LEAST_GAP = 1.05  # A smaller ratio between the model's figure and the log's does not matter.
 _SPANS = 8  # lengths of observation at which the model's failures are worked out
+_START_UP = (
+    "The model expects that: its figure is for the long run, which units that start as new have not reached within "
+    "the log."
+)
 
 
 class DiagnosisSection(Section):
@@ -42,17 +46,17 @@ class DiagnosisSection(Section):
         # A regression's figures are for one kind of unit, and those of units that are never repaired for no long run.
         compared = () if has_covariates or findings.observed.never_repaired else self._observed
         self._excluded = [name for name in compared if self._is_excluded(name, 1.0)]
+        start_up = self._start_up(history) if self._excluded and history is not None else 1.0
+        self._expects_gap = not any(
+            self._is_excluded(name, 1.0 if name == "mttr" else start_up) for name in self._excluded
+        )
         if self._excluded and self.cause is None:
-            self._explain(history)
+            self._explain()
 
-    def _explain(self, history: History | None) -> None:
+    def _explain(self) -> None:
         """A gap is no fault if the model itself expects it of new units in a window as short as this one."""
-        start_up = 1.0 if history is None else self._start_up(history)
-        if not any(self._is_excluded(name, 1.0 if name == "mttr" else start_up) for name in self._excluded):
-            self.findings.reasons["start-up"] = (
-                f"{self._gap()} The model expects that: its figure is for the long run, which units that start as "
-                "new have not reached within the log."
-            )
+        if self._expects_gap:
+            self.findings.reasons["start-up"] = self._gap()
             return
         remedy = "For the time observed, rely on the observed figures. check() (--check) tests each assumption."
         if self.fit.parts.settings.censoring == "drop":
@@ -87,7 +91,8 @@ class DiagnosisSection(Section):
         name = self._excluded[0]
         model, seen = self.findings.headlines[_OF_THE_MODEL[name]], self._observed[name]
         figure = joined(model).replace(" *", "")
-        return f"The model's {RATIOS[name]} is {figure}, where the log shows {cells(seen)[0]}."
+        gap = f"The model's {RATIOS[name]} is {figure}, where the log shows {cells(seen)[0]}."
+        return f"{gap} {_START_UP}" if self._expects_gap else gap
 
     def warnings(self) -> Iterator[str]:
         if self.cause is not None:
