@@ -19,7 +19,7 @@ _SPREADS = np.array([0.15, 0.3, 0.5, 0.8])  # that standard deviation
 _MEMORIES = np.array([1 / 8, 1 / 2, 2])  # the time that a change lasts, in lengths of the log
 _LEVELS = np.linspace(-6, 5, 151)  # the logarithm of the horizon's mean rate over the log's
 # The odds, against drift, that the fitted model holds as it stands, and that it does apart from bursts.
-_ODDS_OF_THE_FIT, _ODDS_OF_BURSTS = 5, 0.1
+_ODDS_OF_THE_FIT, _ODDS_OF_BURSTS = 15, 0.1
 # No process here is a real fleet's, so the likelihood chooses among them with half its force.
 _TEMPER = 0.5
 _NEGLIGIBLE = 1e-6
@@ -92,7 +92,11 @@ def _filtered(counts: np.ndarray, expected: np.ndarray, bursts: np.ndarray) -> t
 
 
 def _levels_ahead(chances: np.ndarray, history: FleetPast) -> np.ndarray:
-    """From the chances by `[memory, spread, burst, score]` now to those by `[burst, level]` over the horizon."""
+    """From the chances by `[memory, spread, burst, score]` now to those by `[burst, level]` over the horizon.
+
+    The process says how far the rate may move, but not which way. The log's average is no level that a fleet is known
+    to return to, so the rate ahead is centred on the present one.
+    """
     levels = np.zeros((chances.shape[2], len(_LEVELS)))
     for memory, by_spread in zip(_MEMORIES, chances, strict=True):
         reach = history.horizon / (memory * history.length)
@@ -101,8 +105,7 @@ def _levels_ahead(chances: np.ndarray, history: FleetPast) -> np.ndarray:
         for spread, own in zip(_SPREADS, by_spread, strict=True):
             of_the_average = spread**2 * min(2 * memory, 1) + 1 / history.failures
             variance = spread**2 * max(varied - kept**2, 0) + (1 - kept) ** 2 * of_the_average
-            centres = spread * kept * _SCORES[:, None] + spread**2 * (1 - varied) / 2
-            levels += own @ _normal(_LEVELS, centres, variance + FleetRate.cell_variance)
+            levels += own @ _normal(_LEVELS, spread * _SCORES[:, None], variance + FleetRate.cell_variance)
     return levels
 
 

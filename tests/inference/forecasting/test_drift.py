@@ -41,6 +41,11 @@ def test_the_forecast_follows_a_rate_that_has_tripled(tripled):
     assert limits(tripled.forecast(60, rate="constant"))[1] < 0.03 * UNITS * 60 and low < 0.03 * UNITS * 60 < high
 
 
+def test_a_lasting_fall_is_not_taken_to_reverse():
+    forecast = fit_of(outages(lambda unit, time: np.where(time > 250, 0.01, 0.05))).forecast(END)
+    assert forecast.spares(0.5) == pytest.approx(0.01 * UNITS * END, rel=0.25)
+
+
 def test_a_sound_fleet_keeps_the_fits_forecast():
     fit = smc.fit(wearing().simulate(400, units=60, seed=1))
     drifting, constant = fit.forecast(30), fit.forecast(30, rate="constant")
