@@ -11,6 +11,8 @@ import pandas as pd
 from smchain.base.clock import Clock
 
 _MOST_PERIODS = 18
+# Rounding pushes some units a little past the end of a log. This share of the log makes no period of its own.
+_SLIVER = 0.002
 # pandas' name for a period, its length in days, and how one is written.
 _CALENDAR = (
     ("h", 1 / 24, "%Y-%m-%d %H:00"),
@@ -33,7 +35,7 @@ def round_periods(clock: Clock, first: int, last: int) -> tuple[np.ndarray, pd.I
     power = 10.0 ** math.floor(math.log10(least))
     length = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * (1 - 1e-9))
     begin, end = (clock.origin + step * clock.step_number for step in (first, last))
-    inner = length * np.arange(math.floor(begin / length + 1e-9) + 1, math.ceil(end / length - 1e-9))
+    inner = length * np.arange(math.floor(begin / length + 1e-9) + 1, math.ceil((end - _SLIVER * (end - begin)) / length))
     times = np.array([begin, *inner, end])
     names = [f"{start:,.10g} to {stop:,.10g}" for start, stop in itertools.pairwise(times)]
     return np.round((times - clock.origin) / clock.step_number, 6), pd.Index(times), names
@@ -44,6 +46,6 @@ def _dated(clock: Clock, first: int, last: int, least: float) -> tuple[np.ndarra
     begin, end = (clock.origin + clock.step * step for step in (first, last))
     periods = pd.period_range(begin.tz_localize(None), end.tz_localize(None), freq=code)
     starts = periods.start_time.tz_localize(begin.tz, ambiguous=np.ones(len(periods), dtype=bool), nonexistent="NaT")
-    kept = np.append(True, (starts[1:] > begin) & (starts[1:] < end))
+    kept = np.append(True, (starts[1:] > begin) & (starts[1:] < end - _SLIVER * (end - begin)))
     times = pd.DatetimeIndex([begin, *starts[kept][1:], end])
     return np.asarray((times - clock.origin) / clock.step), times, list(periods[kept].strftime(pattern))

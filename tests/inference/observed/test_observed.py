@@ -163,3 +163,10 @@ def test_every_kind_of_fit_sees_the_same_log():
         assert fit.mean_cumulative_failures("1y").se == plain.mean_cumulative_failures("1y").se
     with pytest.raises(smc.UndefinedError, match="No state is down"):
         smc.fit(log, down=[]).observed  # noqa: B018
+
+
+def test_rounding_past_the_end_of_a_log_makes_no_period():
+    observed = smc.fit(smc.datasets.pump_fleet()).observed
+    periods = observed.by_period
+    assert (periods.index[0], periods.index[-1], len(periods)) == ("2022 Q1", "2024 Q4", 12)
+    assert periods["up_time"].sum() == pytest.approx(observed.up_time / pd.Timedelta(days=1))
