@@ -35,7 +35,8 @@ def round_periods(clock: Clock, first: int, last: int) -> tuple[np.ndarray, pd.I
     power = 10.0 ** math.floor(math.log10(least))
     length = next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * (1 - 1e-9))
     begin, end = (clock.origin + step * clock.step_number for step in (first, last))
-    inner = length * np.arange(math.floor(begin / length + 1e-9) + 1, math.ceil((end - _SLIVER * (end - begin)) / length))
+    latest = end - _SLIVER * (end - begin)
+    inner = length * np.arange(math.floor(begin / length + 1e-9) + 1, math.ceil(latest / length))
     times = np.array([begin, *inner, end])
     names = [f"{start:,.10g} to {stop:,.10g}" for start, stop in itertools.pairwise(times)]
     return np.round((times - clock.origin) / clock.step_number, 6), pd.Index(times), names
