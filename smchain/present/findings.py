@@ -98,6 +98,8 @@ def natural_horizon(fit: BaseFit) -> float:
         steps = max(counts.duration.max(), counts.duration @ counts.count / fit.units)
     elif isinstance(paths, Inspections):
         steps = (paths.records.elapsed + np.nan_to_num(paths.ages)[paths.records.unit]).max() / fit.clock.step_number
+    elif paths.repairs == "never":  # Lives that enter late reach ages beyond the time that they were watched.
+        steps = (counts.duration + np.maximum(counts.entry_age, 0)).max()
     else:
         steps = np.bincount(paths.arrays.unit, paths.arrays.duration).max()
     if steps < 1.05 * counts.duration.max():  # A sliver of extrapolation would only distract.

@@ -52,9 +52,10 @@ def _tried(
             refusals[reading.flags] = str(error)
         else:
             news = {name: values for name, values in reading.keywords.items() if not options.has(name)}
-            yield Reading(news or reading.keywords).flags, _findings(paths)
+            # Visits go first, as snapshots that look like them would give biased figures.
             if any(note.kind == "maybe_inspections" for note in paths.note_records) and options.layout is None:
                 yield from _tried(loaded, options, [reading.adding(layout=["inspections"])], 1, refusals)
+            yield Reading(news or reading.keywords).flags, _findings(paths)
 
 
 def _findings(paths: Trajectories) -> str:

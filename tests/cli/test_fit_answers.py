@@ -43,3 +43,10 @@ def test_the_demo_is_told_without_jargon_and_its_tables_add_up():
     observed = document(DEMO)["observed"]
     assert sum(period["failures"] for period in observed["periods"]) == observed["failures"] == 313
     assert observed["mtbf"]["estimate"] == pytest.approx((observed["up_time"] + observed["down_time"]) / 313)
+
+
+def test_lives_that_enter_late_are_shown_at_the_ages_that_they_reached(tmp_path):
+    rows = "".join(f"{10 * n},{10 * n + 25},{'failed' if n % 3 == 2 else 'censored'}\n" for n in range(30))
+    text = run(written(tmp_path, "entry,hours,status\n" + rows))[1]
+    assert re.findall(r"^ *(\d+) hours  ", text, re.MULTILINE) == ["20", "50", "100", "200"]
+    assert "The failure rate is the log's own" in text

@@ -48,6 +48,8 @@ class HeadlinesSection(Section):
             mean = self.findings.headlines[name]
             if mean is not None and (share := share_text(mean)):
                 yield f"  {share}"
+        if self.findings.headline_titles.keys() & {"annual_failure_rate", "failure_frequency"}:
+            yield "The failure rate is the log's own: its failures over its time in service, at all the ages seen."
 
     def warnings(self) -> Iterator[str]:
         share = sum(self.fit.initial.get(state, 0) for state in self.fit.down)
