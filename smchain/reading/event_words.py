@@ -40,9 +40,15 @@ INSTALLED |= word_set("ship shipped sold sale delivered manufactured built")
 PLANNED = word_set("preventive preventative predictive planned scheduled inspection")
 
 
+def _cell_words(value: object) -> list[str]:
+    """A letter with a number, such as S1, is a name and no abbreviation."""
+    is_numbered = any(character.isdigit() for character in str(value))
+    return [word for word in words(value) if len(word) > 1 or not is_numbered]
+
+
 def says_censored(value: object) -> bool:
     """Whether a cell can only mean that observation stopped with no failure."""
-    return bool(set(words(value)) & CENSORED) or words(value) in (["right"], ["s"], ["c"], ["cens"])
+    return bool(set(words(value)) & CENSORED) or _cell_words(value) in (["right"], ["s"], ["c"], ["cens"])
 
 
 def ends_observation(value: object) -> bool:
@@ -77,7 +83,7 @@ def names_installation(name: object) -> bool:
 
 def outcome(value: object) -> bool | None:
     """Whether a cell says that the unit failed; None if it does not say."""
-    found = set(words(value))
+    found = set(_cell_words(value))
     if (
         ends_observation(value)
         or says_still_working(value)

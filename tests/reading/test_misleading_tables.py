@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -115,3 +116,14 @@ def test_planned_work_is_a_warning_once_columns_are_named(saved):
 def test_outcomes_that_no_option_reads_are_named(saved, table, message):
     with pytest.raises(smc.LogError, match=message):
         read_with(saved(table))
+
+
+@pytest.mark.parametrize("names", [["S1", "S2"], ["s0", "s1", "s2"], ["C1", "F2", "OK"], list("ABCDEF"), [0, 1, 2]])
+def test_states_named_like_flags_are_still_states(names):
+    rng = np.random.default_rng(0)
+    states = [names[code] for code in rng.integers(1, len(names), 60).cumsum() % len(names)]
+    lengths = rng.integers(1, 30, 60)
+    ends = lengths.cumsum()
+    for times in ({"duration": lengths}, {"start": ends - lengths, "end": ends}, {"time": ends}):
+        log = smc.read_log(pd.DataFrame({"state": states, **times}))
+        assert log.sojourns["state"].tolist() == states

@@ -120,6 +120,9 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
     outcomes = {text: said.outcome(text) for text in sorted(written.values())}
     if written.keys() & {"left", "interval", "left censored", "interval censored"}:  # These have no exact time.
         return
+    letters = [outcome for text, outcome in outcomes.items() if len(text) == 1]
+    if letters.count(None) > max(len(letters) / 2, 2):  # Among A, B, D and E, the letters C and F are names too.
+        return
     failing, unknown = (tuple(text for text in outcomes if outcomes[text] is each) for each in (True, None))
     lasting = [text for text in outcomes if outcomes[text] is False]
     telling = any(map(said.ends_observation, lasting)) and bool(failing or not {*written} & {"s", "c", "right"})

@@ -15,6 +15,7 @@ from smchain.reading.guessing.questions import Reading, Support
 from smchain.reading.vocabulary import meaning, time_role
 
 _TIME_DOWN = vocabulary.MENDING - {"up"} | vocabulary.word_set("downtime down outage ttr mttr lost delay")
+_ENOUGH_CHANGES = 15  # rows in a row with a new outcome, which separate lives would hardly show
 _BOUNDS = vocabulary.word_set("lower upper left right")
 
 
@@ -179,12 +180,13 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
         has_histories = any(is_shared or _is_ordered(evidence, [name], duration) for name in histories)
         return min(support, Support.LIKELY) if (is_ordered and alternates) or has_histories else support
     has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
-    if is_dated:
+    # One unit's stays would not follow another in the same state.
+    texts = evidence.texts(flag.column)
+    comes_again = bool((texts[earlier] == texts[later]).any())
+    if is_dated or (not comes_again and len(later) >= _ENOUGH_CHANGES):
         return Support.POSSIBLE
     if has_other_states and len(evidence.values(flag.column)) > 2:
-        # One unit's stays would not follow another in the same state.
-        texts = evidence.texts(flag.column)
-        return min(support, Support.LIKELY if (texts[earlier] == texts[later]).any() else Support.POSSIBLE)
+        return min(support, Support.LIKELY if comes_again else Support.POSSIBLE)
     if time_role(duration) == "duration" and flag.column in state_columns(evidence)[0] and not histories:
         return Support.LIKELY if is_time else max(support, Support.LIKELY)  # As sojourns, the rows would alternate.
     if is_time and (is_ordered or histories or time_role(duration) == "duration"):
