@@ -127,3 +127,9 @@ def test_states_named_like_flags_are_still_states(names):
     for times in ({"duration": lengths}, {"start": ends - lengths, "end": ends}, {"time": ends}):
         log = smc.read_log(pd.DataFrame({"state": states, **times}))
         assert log.sojourns["state"].tolist() == states
+
+
+def test_stays_in_a_state_called_suspended_are_not_taken_for_lives():
+    table = pd.DataFrame({"state": ["operating", "suspended", "failed"] * 8, "duration": [9, 4, 2, 7, 5, 3] * 4})
+    with pytest.raises(smc.LogError, match="--layout sojourns"):
+        smc.read_log(table)

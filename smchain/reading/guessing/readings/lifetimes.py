@@ -159,6 +159,12 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
     is_dated = any(evidence.kind(name) == "date" for name in free)
     if is_time and is_dated and not flag.telling:  # A date and a length may as well be an outage.
         support = min(support, Support.LIKELY)
+    # One unit's stays would not follow another in the same state.
+    texts = evidence.texts(flag.column)
+    comes_again = bool((texts[earlier] == texts[later]).any())
+    always_changes = not comes_again and len(later) >= _ENOUGH_CHANGES
+    if always_changes and time_role(duration) == "duration" and "censored" not in evidence.values(flag.column):
+        support = min(support, Support.LIKELY)
     if is_one_each or any(map(said.says_censored, evidence.values(flag.column))):
         return support
     alternates = bool(len(later)) and bool((failed[earlier] != failed[later]).all())
@@ -180,10 +186,7 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
         has_histories = any(is_shared or _is_ordered(evidence, [name], duration) for name in histories)
         return min(support, Support.LIKELY) if (is_ordered and alternates) or has_histories else support
     has_other_states = evidence.kind(flag.column) == "text" and None in map(said.outcome, evidence.values(flag.column))
-    # One unit's stays would not follow another in the same state.
-    texts = evidence.texts(flag.column)
-    comes_again = bool((texts[earlier] == texts[later]).any())
-    if is_dated or (not comes_again and len(later) >= _ENOUGH_CHANGES):
+    if is_dated or always_changes:
         return Support.POSSIBLE
     if has_other_states and len(evidence.values(flag.column)) > 2:
         return min(support, Support.LIKELY if comes_again else Support.POSSIBLE)
