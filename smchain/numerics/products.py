@@ -34,7 +34,7 @@ def convolve(
     return result
 
 
-class _Factor:
+class _Operand:
     """The `distinct` sequences that `rows` names, each once, with the `place` and the `reach` of each of `rows`."""
 
     def __init__(self, sequences: np.ndarray, rows: np.ndarray, backwards: bool) -> None:
@@ -57,15 +57,15 @@ class _Factor:
 
 def _factors(
     left: np.ndarray, left_rows: np.ndarray, right: np.ndarray, right_rows: np.ndarray
-) -> tuple[_Factor, _Factor]:
-    return _Factor(left, left_rows, backwards=True), _Factor(right, right_rows, backwards=False)
+) -> tuple[_Operand, _Operand]:
+    return _Operand(left, left_rows, backwards=True), _Operand(right, right_rows, backwards=False)
 
 
 def _padded(length: int) -> int:
     return fft.next_fast_len(2 * length - 1, real=True)
 
 
-def _convolve_into(result: np.ndarray, first: _Factor, second: _Factor, rows: slice) -> None:
+def _convolve_into(result: np.ndarray, first: _Operand, second: _Operand, rows: slice) -> None:
     length = result.shape[1]
     backwards, left_rows, left_reach = first.distinct, first.place[rows], first.reach[rows]
     right, right_rows, right_reach = second.distinct, second.place[rows], second.reach[rows]
