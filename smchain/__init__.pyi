@@ -20,9 +20,9 @@ from .inference.fits.inspections.base import InspectedFit as InspectedFit
 from .inference.fits.inspections.chain import InspectedChainFit as InspectedChainFit
 from .inference.fits.inspections.chain import TurnbullFit as TurnbullFit
 from .inference.fits.inspections.process import InspectedProcessFit as InspectedProcessFit
-from .inference.fits.markov_chain import MarkovChainFit as MarkovChainFit
-from .inference.fits.markov_chain import fit_markov_chain as fit_markov_chain
-from .inference.fits.markov_process import MarkovProcessFit as MarkovProcessFit
+from .inference.fits.markov.chain import MarkovChainFit as MarkovChainFit
+from .inference.fits.markov.chain import fit_markov_chain as fit_markov_chain
+from .inference.fits.markov.process import MarkovProcessFit as MarkovProcessFit
 from .inference.fits.parametric import ParametricFit as ParametricFit
 from .inference.fits.regression import HazardRegression as HazardRegression
 from .inference.fits.regression import RegressionFit as RegressionFit

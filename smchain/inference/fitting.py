@@ -15,7 +15,7 @@ from smchain.inference.fits.frailty import FrailtyFit
 from smchain.inference.fits.inspections.chain import NEEDS_A_SHAPE, InspectedChainFit, TurnbullFit
 from smchain.inference.fits.inspections.parts import inspected_parts
 from smchain.inference.fits.inspections.process import InspectedProcessFit
-from smchain.inference.fits.markov_process import MarkovProcessFit
+from smchain.inference.fits.markov.process import MarkovProcessFit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.parts import Ages, FitParts

@@ -32,9 +32,9 @@ from smchain.models.replacement import policy as result
 from smchain.models.replacement.policy import ReplacementPolicy
 from smchain.models.replacement.problem import PolicyProblem, varied
 from smchain.models.replacement.terms import PolicyTerms
-from smchain.models.semi_markov.cost_measures import Discounted, edges_of
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
+from smchain.models.semi_markov.solvers.cost_measures import Discounted, edges_of
 from smchain.numerics.discounting import worth
 from smchain.trajectories.inspections import Inspections
 

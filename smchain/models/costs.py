@@ -16,7 +16,7 @@ from smchain.base.arguments import is_number
 from smchain.base.states import StateSpace
 from smchain.errors import SmchainError
 from smchain.numerics.discounting import AgeGrid, Stopped
-from smchain.numerics.m_matrix import Elimination
+from smchain.numerics.markov.m_matrix import Elimination
 
 # By state for a unit of time there, and by `(from, to)` for a jump. A Mapping's keys are invariant, hence Any.
 CostTable: TypeAlias = Mapping[Any, float] | pd.Series

@@ -13,7 +13,7 @@ import pandas as pd
 from smchain.base.states import CodedStates, StateSpace
 from smchain.base.types import Start, State, States
 from smchain.models.measures.question import warn_caller
-from smchain.numerics import elimination
+from smchain.numerics.markov import elimination
 
 
 class Labelled:

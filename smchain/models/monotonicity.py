@@ -22,7 +22,7 @@ from smchain.errors import LimitError, SmchainError
 from smchain.laws.lifetimes.ageing_classes import Verdict
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.explorable import Explorable
-from smchain.numerics.elimination import reachable
+from smchain.numerics.markov.elimination import reachable
 
 Order = Iterable[Hashable] | Mapping[Any, Iterable[Hashable]] | Callable[[Any, Any], bool]
 

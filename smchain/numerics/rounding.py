@@ -15,9 +15,9 @@ from scipy import sparse
 
 from smchain.errors import LimitError, SmchainError
 from smchain.numerics import renewal
-from smchain.numerics.elimination import reachable
-from smchain.numerics.m_matrix import DENSE_LIMIT, Elimination, Matrix, dense
-from smchain.numerics.stepping import advance, squaring_seconds
+from smchain.numerics.markov.elimination import reachable
+from smchain.numerics.markov.m_matrix import DENSE_LIMIT, Elimination, Matrix, dense
+from smchain.numerics.markov.stepping import advance, squaring_seconds
 
 MOST_CELLS = 2e7
 _MOST_SECONDS = 120

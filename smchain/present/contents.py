@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from smchain.present.findings import Findings
 from smchain.present.sections.base import Options, Section
+from smchain.present.sections.by_kind.frailty import FrailtySection
+from smchain.present.sections.by_kind.inspections import InspectionsSection
+from smchain.present.sections.by_kind.laws import LawsSection
+from smchain.present.sections.by_kind.markov import MarkovSection
+from smchain.present.sections.by_kind.regression import RegressionSection
 from smchain.present.sections.checks import ChecksSection
 from smchain.present.sections.description import DescriptionSection, LogSection
 from smchain.present.sections.diagnosis import DiagnosisSection
 from smchain.present.sections.forecast import ForecastSection
-from smchain.present.sections.frailty import FrailtySection
 from smchain.present.sections.headlines import HeadlinesSection
-from smchain.present.sections.inspections import InspectionsSection
-from smchain.present.sections.laws import LawsSection
-from smchain.present.sections.markov import MarkovSection
 from smchain.present.sections.observed import ModesSection, ObservedSection, WhenAndWhereSection
 from smchain.present.sections.over_time import OverTimeSection
-from smchain.present.sections.regression import RegressionSection
 from smchain.present.sections.replacement import ReplacementSection
 from smchain.present.sections.states import StatesSection
 

@@ -19,16 +19,16 @@ from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedEr
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.frailty import RandomUnitFit
-from smchain.inference.fits.markov_chain import MarkovChainFit
+from smchain.inference.fits.markov.chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.observed.cumulative import MeanCumulative
 from smchain.inference.observed.history import NO_DOWN_STATE, History
 from smchain.models.query import Layout, Query
-from smchain.models.semi_markov.long_run_measures import long_run_share
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.semi_markov.sensitivity import Answer
-from smchain.models.semi_markov.sojourn_measures import next_state
+from smchain.models.semi_markov.solvers.long_run_measures import long_run_share
+from smchain.models.semi_markov.solvers.sojourn_measures import next_state
 from smchain.present.numbers import time_text
 from smchain.present.text.estimates import ANNUAL_RATE
 from smchain.storage.laws import located

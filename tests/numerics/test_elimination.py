@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from smchain.numerics import elimination
-from smchain.numerics.m_matrix import Elimination
+from smchain.numerics.markov import elimination
+from smchain.numerics.markov.m_matrix import Elimination
 
 
 def birth_death(size, birth, death):

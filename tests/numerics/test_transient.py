@@ -7,9 +7,9 @@ import smchain as smc
 from benchmarks.speed_transient import prism_process
 from smchain import LimitError
 from smchain.base import parallel
-from smchain.numerics import krylov
-from smchain.numerics import transient as module
-from smchain.numerics.transient import transient
+from smchain.numerics.markov import krylov
+from smchain.numerics.markov import transient as module
+from smchain.numerics.markov.transient import transient
 
 
 def from_first(rates, times, observed, integrated=False):

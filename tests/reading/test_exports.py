@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import smchain as smc
-from smchain.reading.layouts.spells import order_by_unit
+from smchain.reading.layouts.common.spells import order_by_unit
 from tests.reading.helpers import history, read, said, warned
 
 MARCH = {"window": ("2024-03-01", "2024-03-03"), "step": "1h"}

@@ -30,10 +30,10 @@ from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.query import Query
 from smchain.models.replacement.terms import PolicyTerms
-from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.query_builder import Given
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.models.semi_markov.solvers import renewed
 from smchain.trajectories.core import Trajectories
 
 Notes = Callable[[], Iterator[Note]]

@@ -16,16 +16,16 @@ from smchain.base.types import Times
 from smchain.errors import UndefinedError
 from smchain.inference.estimators.frailty.mixture import MixedKernel, average, with_divergence
 from smchain.models.query import Quantity
-from smchain.models.semi_markov import long_run_measures as long_run
-from smchain.models.semi_markov import sojourn_measures as sojourn
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.aged_start import ImpossibleAge, Solver, at_age
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import Tally
 from smchain.models.semi_markov.measures import KernelMeasures, as_continuous_rate
-from smchain.models.semi_markov.quantiles import chance_of_ever_failing, first_crossings, longest_search
 from smchain.models.semi_markov.query_builder import Given, OfLaw
 from smchain.models.semi_markov.sensitivity import Answer, derived, product
+from smchain.models.semi_markov.solvers import long_run_measures as long_run
+from smchain.models.semi_markov.solvers import sojourn_measures as sojourn
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.models.semi_markov.solvers.long_run_measures import Tally
+from smchain.models.semi_markov.solvers.quantiles import chance_of_ever_failing, first_crossings, longest_search
 
 # Members with fewer survivors than this are left out of a mean residual life, which they could not give precisely.
 _FEW_SURVIVORS = 1e-7

@@ -27,12 +27,12 @@ from smchain.inference.settings import Settings
 from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.measures.question import Question
 from smchain.models.query import Query
-from smchain.models.semi_markov import renewed
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.models.semi_markov.quantiles import read_fractions
 from smchain.models.semi_markov.query_builder import Given
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.models.semi_markov.solvers import renewed
+from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.trajectories.core import Trajectories
 
 

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from smchain.laws.base import SojournLaw
-from smchain.models.semi_markov import renewed
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Term
+from smchain.models.semi_markov.solvers import renewed
+from smchain.models.semi_markov.solvers import transient_measures as transient
 from smchain.numerics import renewal
 from smchain.numerics.products import convolve
 

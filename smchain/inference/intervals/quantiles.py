@@ -14,7 +14,7 @@ from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.intervals.options import Request
-from smchain.models.semi_markov.quantiles import longest_search
+from smchain.models.semi_markov.solvers.quantiles import longest_search
 
 AtSteps = Callable[[np.ndarray], Numbers]
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from smchain.base.types import Seed
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
-from smchain.numerics.elimination import leading_to, mean_time_to
-from smchain.numerics.m_matrix import off_diagonal
-from smchain.numerics.transient import transient
+from smchain.numerics.markov.elimination import leading_to, mean_time_to
+from smchain.numerics.markov.m_matrix import off_diagonal
+from smchain.numerics.markov.transient import transient
 
 MAX_FITTED_PHASES = 30
 _ROUNDING = 1e-12

@@ -27,8 +27,8 @@ from smchain.models.query import Query, stacked
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.replaceable import ReplaceableChain
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.numerics import elimination, stepping
-from smchain.numerics.m_matrix import off_diagonal
+from smchain.numerics.markov import elimination, stepping
+from smchain.numerics.markov.m_matrix import off_diagonal
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.schedule import VisitsAsked
 
@@ -243,7 +243,7 @@ class MarkovChain(MatrixMeasures, ReplaceableChain, Restartable, ChainMeasures):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each step."""
-        from smchain.present.plots.diagram import plot_diagram
+        from smchain.present.plots.models.diagram import plot_diagram
 
         return plot_diagram(self.states, self.edges(), down=self.down, ax=ax)
 

@@ -18,9 +18,9 @@ from smchain.models.costs import CostTable
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.numerics import elimination
-from smchain.numerics.m_matrix import off_diagonal
-from smchain.numerics.stepping import after_steps
+from smchain.numerics.markov import elimination
+from smchain.numerics.markov.m_matrix import off_diagonal
+from smchain.numerics.markov.stepping import after_steps
 
 _UNDERFLOW = 1e-290
 

@@ -25,7 +25,7 @@ from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
 from smchain.models.measures.question import WHOLE_STEPS_ONLY, warn_caller
 from smchain.models.plain_times import CLOCK, over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bracket import Bounds, Pair, Precision
-from smchain.models.semi_markov.quantiles import read_fractions
+from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.numerics.rounding import MOST_CELLS, Rounded, StepTooLong
 
 # Bounds are moved outwards by this share, which is well above the rounding error of the solvers.

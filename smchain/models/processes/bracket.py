@@ -66,7 +66,7 @@ class Bounds:
 
     def plot(self, truth: object = None, ax: Axes | None = None) -> Axes:
         """Draw the band against time, with the exact values `truth` if given, and return the Axes."""
-        from smchain.present.plots.bounds import plot_bounds
+        from smchain.present.plots.models.bounds import plot_bounds
 
         return plot_bounds(self, truth=truth, ax=ax)
 

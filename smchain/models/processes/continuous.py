@@ -24,8 +24,8 @@ from smchain.models.processes.bracket import Precision
 from smchain.models.processes.paths import simulate_paths
 from smchain.models.replacement.policy import ExactPolicy, Replaceable, exact_policy
 from smchain.models.replacement.terms import PolicyTerms
-from smchain.numerics import elimination
-from smchain.numerics.m_matrix import divide_rows
+from smchain.numerics.markov import elimination
+from smchain.numerics.markov.m_matrix import divide_rows
 from smchain.numerics.rounding import Rounded, round_step
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.schedule import VisitsAsked, seen_at
@@ -219,7 +219,7 @@ class ContinuousModel(
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states and the transitions, with their rates (Markov) or probabilities (semi-Markov)."""
-        from smchain.present.plots.diagram import plot_diagram
+        from smchain.present.plots.models.diagram import plot_diagram
 
         return plot_diagram(self.states, self.edges(), down=self.down, ax=ax)
 

@@ -12,8 +12,8 @@ from scipy import sparse
 from smchain.base.states import CodedStates, StateSpace
 from smchain.errors import ModelError
 from smchain.models.measures.question import warn_caller
-from smchain.numerics import elimination
-from smchain.numerics.m_matrix import off_diagonal, summed
+from smchain.numerics.markov import elimination
+from smchain.numerics.markov.m_matrix import off_diagonal, summed
 
 _SAME_RATE = 1e-12
 

@@ -29,11 +29,11 @@ from smchain.models.plain_times import over_time, starts_and_labels, time_number
 from smchain.models.processes import rate_tables
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.processes.lumping import Lumping, Partition, lump_rates
-from smchain.models.semi_markov.quantiles import read_fractions
-from smchain.numerics.elimination import mean_time_to
-from smchain.numerics.m_matrix import Elimination, off_diagonal
+from smchain.models.semi_markov.solvers.quantiles import read_fractions
+from smchain.numerics.markov.elimination import mean_time_to
+from smchain.numerics.markov.m_matrix import Elimination, off_diagonal
+from smchain.numerics.markov.transient import transient
 from smchain.numerics.rounding import Rounded, RoundedMarkov
-from smchain.numerics.transient import transient
 
 _MOST_STATES = 1_100_000
 

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from smchain.base.states import SUM_TOLERANCE, StateSpace, listing
 from smchain.errors import ModelError
-from smchain.numerics import elimination
-from smchain.numerics.m_matrix import off_diagonal
+from smchain.numerics.markov import elimination
+from smchain.numerics.markov.m_matrix import off_diagonal
 
 
 def states_of(table: Any, name: str, states: Iterable[Hashable] | None, more: Iterable[Any] = ()) -> StateSpace:

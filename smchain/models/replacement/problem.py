@@ -17,8 +17,8 @@ from smchain.base.states import CodedStates
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.models.costs import Edges
 from smchain.models.replacement.terms import PolicyTerms
-from smchain.numerics import elimination
 from smchain.numerics.discounting import worth
+from smchain.numerics.markov import elimination
 
 _MOST_STATES = 60
 _RARELY_REACHED = 1e-6

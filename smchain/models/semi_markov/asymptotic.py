@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.errors import UndefinedError
-from smchain.models.semi_markov.cost_measures import Discounted
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import NEVER, Answer, Gradient, Lagged, Window
-from smchain.numerics import elimination
+from smchain.models.semi_markov.solvers.cost_measures import Discounted
+from smchain.numerics.markov import elimination
 from smchain.numerics.products import convolve
 
 # Cells summed at once, and the most for which summing them all beats convolution.

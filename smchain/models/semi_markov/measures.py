@@ -15,15 +15,15 @@ from smchain.errors import UndefinedError
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.question import warn_caller
 from smchain.models.query import Quantity
-from smchain.models.semi_markov import cost_measures
-from smchain.models.semi_markov import long_run_measures as long_run
-from smchain.models.semi_markov import sojourn_measures as sojourn
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import Tally
-from smchain.models.semi_markov.quantiles import life_quantiles, read_fractions
 from smchain.models.semi_markov.query_builder import Given, QueryBuilder
 from smchain.models.semi_markov.sensitivity import Answer, derived
+from smchain.models.semi_markov.solvers import cost_measures
+from smchain.models.semi_markov.solvers import long_run_measures as long_run
+from smchain.models.semi_markov.solvers import sojourn_measures as sojourn
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.models.semi_markov.solvers.long_run_measures import Tally
+from smchain.models.semi_markov.solvers.quantiles import life_quantiles, read_fractions
 
 
 class KernelMeasures(QueryBuilder):

@@ -16,8 +16,8 @@ from smchain.models.labelled import Classified
 from smchain.models.query import Layout, Quantity, Query
 from smchain.models.semi_markov.aged_start import ImpossibleAge, Solver, at_age
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import from_first_entry
 from smchain.models.semi_markov.sensitivity import Answer
+from smchain.models.semi_markov.solvers.long_run_measures import from_first_entry
 
 OfLaw = Callable[[Kernel, np.ndarray], Answer]
 OfTarget = Callable[[Kernel, np.ndarray, int], Answer]

@@ -9,8 +9,8 @@ import pandas as pd
 from smchain.base.types import Duration
 from smchain.models.replacement.policy import ExactPolicy, Replaceable, exact_policy
 from smchain.models.replacement.terms import PolicyTerms
-from smchain.models.semi_markov.cost_measures import edges_of
 from smchain.models.semi_markov.query_builder import QueryBuilder
+from smchain.models.semi_markov.solvers.cost_measures import edges_of
 
 
 class ReplaceableChain(QueryBuilder, Replaceable[float, Duration | pd.Series], ABC):

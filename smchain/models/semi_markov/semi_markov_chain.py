@@ -183,7 +183,7 @@ class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasur
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the state diagram, with the probability of each transition."""
-        from smchain.present.plots.diagram import plot_diagram
+        from smchain.present.plots.models.diagram import plot_diagram
 
         return plot_diagram(self.states, {pair: p for pair, (p, _) in self.transitions.items()}, self.down, ax=ax)
 

@@ -17,9 +17,9 @@ from smchain.present.blocks import Picture
 from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, state_name, typical_model
 from smchain.present.numbers import level_text, short_text
 from smchain.present.plots.curves import COLOURS, add_legend, plot_estimate
-from smchain.present.plots.diagram import plot_diagram
 from smchain.present.plots.forecast import plot_forecast
 from smchain.present.plots.laws import plot_laws
+from smchain.present.plots.models.diagram import plot_diagram
 from smchain.present.plots.style import DOWN_COLOUR, DOWN_COLOURS, INK, UP_COLOUR, styled_axes
 from smchain.present.plots.timeline import plot_timeline
 from smchain.present.text.estimates import title

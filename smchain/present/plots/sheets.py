@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from smchain.errors import SmchainError
 from smchain.present.blocks import printable
 from smchain.present.plots.fonts import AnyScriptFigure
-from smchain.present.plots.importance import plot_importance
+from smchain.present.plots.models.importance import plot_importance
 from smchain.present.plots.style import PALETTE, plain, restyle
 from smchain.studies.results import Study
 

@@ -10,8 +10,8 @@ import numpy as np
 from smchain.errors import LimitError, UndefinedError
 from smchain.inference.checks.diagnosis import Cause, diagnose
 from smchain.inference.estimate import Estimate
-from smchain.inference.fits.markov_chain import MarkovChainFit
-from smchain.inference.fits.markov_process import MarkovProcessFit
+from smchain.inference.fits.markov.chain import MarkovChainFit
+from smchain.inference.fits.markov.process import MarkovProcessFit
 from smchain.inference.fits.notes import FEW_FAILURES
 from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.observed.history import History

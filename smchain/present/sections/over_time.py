@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from smchain.inference.fits.markov_process import MarkovProcessFit
+from smchain.inference.fits.markov.process import MarkovProcessFit
 from smchain.present.blocks import (
     Block,
     Grid,

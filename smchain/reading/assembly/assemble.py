@@ -17,11 +17,11 @@ from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
 from smchain.reading.assembly.visits import assemble_inspections
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
+from smchain.reading.layouts.common.interface import LogLayout
+from smchain.reading.layouts.common.spells import Context, Spells, extent, follows, joined, precedes
 from smchain.reading.layouts.inspections import VisitLayout
-from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.layouts.registry import LAYOUTS
-from smchain.reading.layouts.spells import Context, Spells, extent, follows, joined, precedes
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.reading.assembly.parse import Log
-from smchain.reading.layouts.spells import Rows, Spells
+from smchain.reading.layouts.common.spells import Rows, Spells
 
 # A row this many interquartile ranges before the first quartile is a stray, such as a mistyped year.
 _STRAY = 3

@@ -14,7 +14,7 @@ from smchain.reading.assembly.assemble import assemble_trajectories
 from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.selection import edges_in_service
 from smchain.reading.cells.names import key_of, read_values
-from smchain.reading.layouts.spells import extent
+from smchain.reading.layouts.common.spells import extent
 from smchain.trajectories.core import Trajectories
 
 

@@ -33,11 +33,11 @@ from smchain.reading.files.tables import load_table
 from smchain.reading.guessing.choice import choose_layout
 from smchain.reading.guessing.down_states import guess_down
 from smchain.reading.guessing.embedded_options import apply_embedded_options
-from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.common.interface import LogLayout
+from smchain.reading.layouts.common.severity import causes_that_are_down
+from smchain.reading.layouts.common.spells import Context, Rows
 from smchain.reading.layouts.outages import UP_STATE
 from smchain.reading.layouts.registry import LAYOUTS
-from smchain.reading.layouts.severity import causes_that_are_down
-from smchain.reading.layouts.spells import Context, Rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options, Source, check_option
 from smchain.reading.table import LogTable, header_key

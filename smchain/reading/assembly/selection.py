@@ -14,8 +14,8 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.names import matching
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.row_times import read_row_times
-from smchain.reading.layouts.spells import Rows, extent
+from smchain.reading.layouts.common.row_times import read_row_times
+from smchain.reading.layouts.common.spells import Rows, extent
 from smchain.reading.notes import Notes
 from smchain.reading.options import Condition, Options
 from smchain.reading.table import LogTable

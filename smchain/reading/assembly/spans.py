@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smchain.reading.assembly.parse import Log
-from smchain.reading.layouts.spells import Spells, follows
+from smchain.reading.layouts.common.spells import Spells, follows
 
 _BY_CHANCE = 0.001  # that any unit of a fleet in service throughout is so quiet at its edges
 _IDLE_SHARE = 0.2  # of the fleet's time

@@ -10,8 +10,8 @@ from smchain.base.phrases import length_text, option
 from smchain.errors import LogError
 from smchain.reading.assembly.parse import Log
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY
+from smchain.reading.layouts.common.spells import Context, follows
 from smchain.reading.layouts.inspections import VisitLayout
-from smchain.reading.layouts.spells import Context, follows
 from smchain.trajectories.inspections import Inspections, Visits, default_step
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from smchain.base.arguments import check_limit, limit
 from smchain.base.phrases import option
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
-from smchain.reading.layouts.spells import Spells, follows
+from smchain.reading.layouts.common.spells import Spells, follows
 from smchain.reading.notes import Notes
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 

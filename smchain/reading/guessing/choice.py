@@ -18,7 +18,7 @@ from smchain.reading.guessing.readings.lifetimes import lifetime_readings
 from smchain.reading.guessing.readings.wide import wide_readings
 from smchain.reading.guessing.roles import Guesser
 from smchain.reading.guessing.units import question_places
-from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options

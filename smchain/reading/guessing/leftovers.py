@@ -13,7 +13,7 @@ from smchain.reading import event_words as said
 from smchain.reading import vocabulary
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.questions import Doubt, Reading, Support
-from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.notes import Notes
 
 _NOT_COUNTS = vocabulary.REMARK | vocabulary.IDENTIFIER | vocabulary.NOT_TIME | said.USAGE

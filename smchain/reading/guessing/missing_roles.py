@@ -12,7 +12,7 @@ from smchain.errors import LogError
 from smchain.reading.cells.kinds import column_kind, is_bare, sample
 from smchain.reading.guessing.evidence import Evidence
 from smchain.reading.guessing.questions import Reading, ask_for_column
-from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
 from smchain.reading.table import LogTable

@@ -20,7 +20,7 @@ from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.questions import ask_for_column
 from smchain.reading.guessing.units import guess_unit
 from smchain.reading.layouts.changes import ChangesOrSnapshots
-from smchain.reading.layouts.interface import LogLayout
+from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES

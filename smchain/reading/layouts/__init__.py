@@ -1,1 +1,1 @@
-"""The layouts of a log, one a file, each turned into spells of unrounded time. Start at `interface.py`."""
+"""The layouts of a log, one a file, each turned into spells of unrounded time."""

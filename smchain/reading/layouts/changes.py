@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from smchain.reading.layouts.interface import Histories
-from smchain.reading.layouts.snapshots import SnapshotLayout, warn_of_visits
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories
+from smchain.reading.layouts.common.spells import (
     Context,
     precedes,
 )
-from smchain.reading.layouts.time_points import TimePointLayout, TimePoints
+from smchain.reading.layouts.common.time_points import TimePointLayout, TimePoints
+from smchain.reading.layouts.snapshots import SnapshotLayout, warn_of_visits
 
 _MANY_REPEATS = 0.1  # of the rows, for a log of changes
 

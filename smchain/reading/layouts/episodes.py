@@ -9,12 +9,21 @@ import numpy as np
 from smchain.base.labels import CODE, MISSING
 from smchain.base.phrases import option
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
-from smchain.reading.layouts.no_repairs import NoRepairLayout, failing_rows, failure_marks, repairs_of, row_units
+from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
+from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failing_rows, failure_marks, repairs_of, row_units
+from smchain.reading.layouts.common.row_times import read_row_times
+from smchain.reading.layouts.common.spells import (
+    Context,
+    Rows,
+    Spells,
+    follows,
+    names_a_span,
+    precedes,
+    repeats,
+    sort_rows,
+)
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.layouts.row_times import read_row_times
 from smchain.reading.layouts.sojourns import SojournLayout, sojourn_spells
-from smchain.reading.layouts.spells import Context, Rows, Spells, follows, names_a_span, precedes, repeats, sort_rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

@@ -9,10 +9,9 @@ from smchain.base.labels import MISSING, listing
 from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.names import key_of, read_states
-from smchain.reading.layouts.interface import StateCodes
-from smchain.reading.layouts.outages import OutageLayout
-from smchain.reading.layouts.severity import worst_at_each_moment
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import StateCodes
+from smchain.reading.layouts.common.severity import worst_at_each_moment
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     follows,
@@ -21,6 +20,7 @@ from smchain.reading.layouts.spells import (
     repeats,
     sort_rows,
 )
+from smchain.reading.layouts.outages import OutageLayout
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

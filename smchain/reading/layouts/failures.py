@@ -7,10 +7,10 @@ import numpy as np
 from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.names import read_names
 from smchain.reading.event_words import begins_observation, ends_observation
-from smchain.reading.layouts.interface import Histories, StateCodes
-from smchain.reading.layouts.no_repairs import NoRepairLayout, failure_marks
+from smchain.reading.layouts.common.interface import Histories, StateCodes
+from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks
+from smchain.reading.layouts.common.spells import Context, Rows, Spells, extent, follows, precedes, repeats, sort_rows
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.layouts.spells import Context, Rows, Spells, extent, follows, precedes, repeats, sort_rows
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

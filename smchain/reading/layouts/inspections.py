@@ -14,9 +14,9 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.axis import as_number
 from smchain.reading.cells.names import StateFinder, key_of, read_names, read_states
-from smchain.reading.layouts.interface import LogLayout, StateCodes
-from smchain.reading.layouts.spells import Context, Rows, sort_rows
-from smchain.reading.layouts.time_points import one_state_at_a_time
+from smchain.reading.layouts.common.interface import LogLayout, StateCodes
+from smchain.reading.layouts.common.spells import Context, Rows, sort_rows
+from smchain.reading.layouts.common.time_points import one_state_at_a_time
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

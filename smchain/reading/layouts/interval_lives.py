@@ -8,11 +8,11 @@ import numpy as np
 
 from smchain.base.labels import CODE
 from smchain.reading.cells.times import TimeReader
+from smchain.reading.layouts.common.interface import StateCodes
+from smchain.reading.layouts.common.no_repairs import FAILED_STATE, failing_rows, row_units
+from smchain.reading.layouts.common.spells import Context, Rows, follows, order_by_unit
 from smchain.reading.layouts.inspections import Seen, VisitLayout
-from smchain.reading.layouts.interface import StateCodes
-from smchain.reading.layouts.no_repairs import FAILED_STATE, failing_rows, row_units
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.layouts.spells import Context, Rows, follows, order_by_unit
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

@@ -7,8 +7,8 @@ import numpy as np
 from smchain.base.labels import MISSING, listing
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
-from smchain.reading.layouts.interface import Histories, LogLayout
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories, LogLayout
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,

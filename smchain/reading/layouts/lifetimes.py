@@ -10,12 +10,12 @@ import pandas as pd
 
 from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, LogLayout
+from smchain.reading.layouts.common.interface import Histories, LogLayout
+from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks, row_units
+from smchain.reading.layouts.common.row_times import read_durations
+from smchain.reading.layouts.common.spells import Context, Rows, Spells, follows, order_by_unit
 from smchain.reading.layouts.interval_lives import IntervalLifeLayout
-from smchain.reading.layouts.no_repairs import NoRepairLayout, failure_marks, row_units
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.layouts.row_times import read_durations
-from smchain.reading.layouts.spells import Context, Rows, Spells, follows, order_by_unit
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

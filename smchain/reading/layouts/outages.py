@@ -13,10 +13,10 @@ from smchain.base.phrases import option
 from smchain.reading.cells.kinds import column_kind, is_bare
 from smchain.reading.cells.names import key_of, read_states
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
-from smchain.reading.layouts.missing_ends import leave_unobserved, settle_missing_ends
-from smchain.reading.layouts.severity import worst_at_each_moment
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
+from smchain.reading.layouts.common.missing_ends import leave_unobserved, settle_missing_ends
+from smchain.reading.layouts.common.severity import worst_at_each_moment
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,

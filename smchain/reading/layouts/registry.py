@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from smchain.reading.layouts.changes import ChangeLayout
+from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.layouts.episodes import EpisodeLayout
 from smchain.reading.layouts.events import EventLayout
 from smchain.reading.layouts.failures import FailureLayout
 from smchain.reading.layouts.inspections import InspectionLayout
-from smchain.reading.layouts.interface import LogLayout
 from smchain.reading.layouts.intervals import IntervalLayout
 from smchain.reading.layouts.lifetimes import LifetimeLayout
 from smchain.reading.layouts.outages import OutageLayout

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from smchain.base.labels import MISSING
-from smchain.reading.layouts.interface import Histories
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories
+from smchain.reading.layouts.common.spells import (
     Context,
 )
-from smchain.reading.layouts.time_points import TimePointLayout, TimePoints
+from smchain.reading.layouts.common.time_points import TimePointLayout, TimePoints
 
 GAP_IN_PERIODS = 3  # the default `max_gap` of regular snapshots
 GAP_IN_HEARTBEATS = 10  # the same where changes are logged as they happen, so that a missed snapshot hides none

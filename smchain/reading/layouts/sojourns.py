@@ -12,10 +12,9 @@ from smchain.base.labels import MISSING, listing, recode, several
 from smchain.base.phrases import option
 from smchain.reading.cells.names import read_states
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
-from smchain.reading.layouts.intervals import given_ages, in_order
-from smchain.reading.layouts.row_times import read_durations, read_row_times
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
+from smchain.reading.layouts.common.row_times import read_durations, read_row_times
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,
@@ -23,6 +22,7 @@ from smchain.reading.layouts.spells import (
     follows,
     order_by_unit,
 )
+from smchain.reading.layouts.intervals import given_ages, in_order
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

@@ -56,7 +56,7 @@ class Comparison:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each method's curve on logarithmic axes, with the tightest guaranteed bracket shaded."""
-        from smchain.present.plots.bounds import plot_comparison
+        from smchain.present.plots.models.bounds import plot_comparison
 
         return plot_comparison(self, self._problem.times, ax)
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from smchain.numerics.elimination import absorption_probabilities, eliminate, mean_time_to
+from smchain.numerics.markov.elimination import absorption_probabilities, eliminate, mean_time_to
 from smchain.systems.approximations.exploration import CUT, DOWN, Explored, absorbed
 
 Result = tuple[np.ndarray, dict[str, float]]

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from smchain.models.explorable import Explorable
-from smchain.numerics.transient import transient
+from smchain.numerics.markov.transient import transient
 from smchain.systems.approximations.exploration import DOWN, Explored, checked_successors
 
 _MAX_SEARCH_STEPS = 100_000

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from smchain.errors import ModelError
 from smchain.models.explorable import Explorable
-from smchain.numerics.elimination import leading_to
-from smchain.numerics.m_matrix import Matrix, summed
-from smchain.numerics.transient import transient
+from smchain.numerics.markov.elimination import leading_to
+from smchain.numerics.markov.m_matrix import Matrix, summed
+from smchain.numerics.markov.transient import transient
 
 DOWN, CUT = -2, -1  # the last two states of an explored part
 _STIFF_RATIO = 10

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse, special
 
 from smchain.errors import LimitError
-from smchain.numerics.elimination import eliminate, submatrix
-from smchain.numerics.m_matrix import summed
-from smchain.numerics.transient import transient
+from smchain.numerics.markov.elimination import eliminate, submatrix
+from smchain.numerics.markov.m_matrix import summed
+from smchain.numerics.markov.transient import transient
 from smchain.systems.approximations.exploration import CUT, DOWN, Explored
 
 _MAX_DENSE_ENTRIES = 2.5e7

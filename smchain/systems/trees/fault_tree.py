@@ -24,7 +24,7 @@ from smchain.models.measures.keywords import Keyword
 from smchain.models.measures.question import MEASURES, Question, warn_caller
 from smchain.models.plain_times import CLOCK, time_numbers
 from smchain.models.query import Layout
-from smchain.models.semi_markov.quantiles import read_fractions
+from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.systems.trees.components import BasicEvent, Component, TreeLeaf, in_unit
 from smchain.systems.trees.gates import Gate, Not, Xor, named
 from smchain.systems.trees.importance import importance_table
@@ -157,7 +157,7 @@ class FaultTree(
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the `count` leaves that rank highest in one column of `importance`, and return the Axes."""
-        from smchain.present.plots.importance import plot_importance
+        from smchain.present.plots.models.importance import plot_importance
 
         return plot_importance(self.importance(failed, time=time), measure, count, ax)
 

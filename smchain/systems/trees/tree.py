@@ -68,7 +68,7 @@ class Tree:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the gates and leaves, and any triggers and repairers, on `ax` or on new axes, which are returned."""
-        from smchain.present.plots.systems import plot_system
+        from smchain.present.plots.models.systems import plot_system
 
         return plot_system(self, self._logic, ax)
 

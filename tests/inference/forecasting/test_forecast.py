@@ -11,10 +11,10 @@ from smchain.inference.fitting import fit_counts
 from smchain.inference.forecasting.expectations import Expectation, Starts
 from smchain.inference.forecasting.prediction import amount_limits, count_limits
 from smchain.models.query import Layout, Query
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.aged_start import at_age
 from smchain.models.semi_markov.sensitivity import derived
-from smchain.models.semi_markov.sojourn_measures import first_jump
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.models.semi_markov.solvers.sojourn_measures import first_jump
 from tests.chains import random_kernel
 
 

@@ -14,7 +14,7 @@ from benchmarks.fleets import covers, unequal_fleet, watched_from
 from smchain.inference.fitting import fit_counts
 from smchain.inference.intervals import bootstrap
 from smchain.inference.intervals.bands import pointwise_level
-from smchain.models.semi_markov.transient_measures import presence
+from smchain.models.semi_markov.solvers.transient_measures import presence
 from tests.chains import three_state
 from tests.inference.estimators.parametric.test_hard_cases import lives
 

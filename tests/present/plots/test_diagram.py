@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.patches import FancyBboxPatch
 
-from smchain.present.plots.diagram import plot_diagram
-from smchain.present.plots.diagram_layout import place_boxes, route_arrows
+from smchain.present.plots.models.diagram import plot_diagram
+from smchain.present.plots.models.diagram_layout import place_boxes, route_arrows
 from tests.chains import three_state
 
 

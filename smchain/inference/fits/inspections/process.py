@@ -15,7 +15,7 @@ from smchain.inference.estimators.inspections.dynamics import Rates
 from smchain.inference.estimators.inspections.solution import VisitProblem, VisitSolution
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.inspections.base import InspectedFit
-from smchain.inference.fits.markov_process import EXPONENTIAL, MarkovProcessFit
+from smchain.inference.fits.markov.process import EXPONENTIAL, MarkovProcessFit
 from smchain.inference.formulas import check_interval_options
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess

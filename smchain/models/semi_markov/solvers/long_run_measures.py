@@ -14,7 +14,7 @@ import numpy as np
 from smchain.errors import UndefinedError
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Window, as_probability, derived
-from smchain.numerics import elimination
+from smchain.numerics.markov import elimination
 
 
 def _edges_from(kernel: Kernel, visits: np.ndarray) -> zip:

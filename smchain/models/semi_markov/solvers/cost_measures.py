@@ -12,11 +12,11 @@ import numpy as np
 
 from smchain.laws.base import SojournLaw
 from smchain.models.costs import Costs, Edges
-from smchain.models.semi_markov import renewed
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import Tally, long_run_ratio
 from smchain.models.semi_markov.sensitivity import Answer, Window, derived
+from smchain.models.semi_markov.solvers import renewed
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.models.semi_markov.solvers.long_run_measures import Tally, long_run_ratio
 from smchain.numerics.discounting import AgeGrid, worth
 
 

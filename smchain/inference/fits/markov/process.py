@@ -18,7 +18,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
+from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess

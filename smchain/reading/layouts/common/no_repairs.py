@@ -11,8 +11,8 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.amounts import as_text
 from smchain.reading.cells.names import key_of, read_names, read_states
-from smchain.reading.layouts.interface import LogLayout, StateCodes
-from smchain.reading.layouts.spells import Spells, precedes
+from smchain.reading.layouts.common.interface import LogLayout, StateCodes
+from smchain.reading.layouts.common.spells import Spells, precedes
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable

@@ -9,10 +9,10 @@ import numpy as np
 
 from smchain.base.clock import is_scalar
 from smchain.errors import LimitError, SmchainError
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import MOST_CELLS, Kernel
 from smchain.models.semi_markov.sensitivity import Answer
-from smchain.numerics import elimination
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.numerics.markov import elimination
 
 # An unreliability this close to a fraction has reached it, so that 5 failures in 10 make a half.
 _ROUNDING = 1e-12

@@ -19,7 +19,7 @@ from smchain.models.measures.keywords import MARKOV_FIT_KEYWORDS
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout
-from smchain.models.semi_markov.quantiles import read_fractions
+from smchain.models.semi_markov.solvers.quantiles import read_fractions
 
 BY_CLOSED_CLASS = ("absorption_probabilities", "absorption_times")
 

@@ -19,14 +19,14 @@ from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
 from smchain.inference.estimators.step_counts import count_steps
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
+from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
 from smchain.models.measures.question import Question
 from smchain.models.query import Layout
-from smchain.numerics.elimination import reachable
+from smchain.numerics.markov.elimination import reachable
 from smchain.trajectories.core import Trajectories
 
 MOST_PARAMETERS = 5000

@@ -14,9 +14,10 @@ import numpy as np
 
 from smchain.errors import UndefinedError
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import mean_passage
 from smchain.models.semi_markov.sensitivity import Answer, Lagged, Term, as_probability, derived, scaled
-from smchain.numerics import elimination, renewal
+from smchain.models.semi_markov.solvers.long_run_measures import mean_passage
+from smchain.numerics import renewal
+from smchain.numerics.markov import elimination
 from smchain.numerics.products import convolve
 
 # Below this, a probability is solved for itself rather than taken from its complement.

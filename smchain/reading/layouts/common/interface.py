@@ -13,8 +13,8 @@ import numpy as np
 
 from smchain.reading.cells.names import read_states, read_units
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.row_times import read_row_times
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.row_times import read_row_times
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from smchain.inference.fits.markov_chain import MarkovChainFit
-from smchain.inference.fits.markov_process import MarkovProcessFit
+from smchain.inference.fits.markov.chain import MarkovChainFit
+from smchain.inference.fits.markov.process import MarkovProcessFit
 from smchain.present.blocks import (
     TextTable,
 )

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from smchain.errors import LimitError
-from smchain.numerics.m_matrix import Elimination, Matrix, dense, off_diagonal
+from smchain.numerics.markov.m_matrix import Elimination, Matrix, dense, off_diagonal
 
 _SMALL = 40  # states, up to which building a sparse graph costs more than searching a dense one
 

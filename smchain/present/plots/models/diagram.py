@@ -13,8 +13,8 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
 from smchain.present.numbers import short_text
-from smchain.present.plots.diagram_layout import place_boxes, place_numbers, route_arrows
 from smchain.present.plots.fonts import font_for
+from smchain.present.plots.models.diagram_layout import place_boxes, place_numbers, route_arrows
 from smchain.present.plots.style import DOWN_COLOUR, INK, UP_COLOUR, plain, shortened, styled_axes, wrapped
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from smchain.base.labels import MISSING, listing
 from smchain.base.phrases import pasteable
-from smchain.reading.layouts.spells import Context, Rows, follows
+from smchain.reading.layouts.common.spells import Context, Rows, follows
 from smchain.reading.notes import Notes
 from smchain.reading.vocabulary import MERE_WARNING, severity
 

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from smchain.models.semi_markov import transient_measures as transient
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.long_run_measures import mean_passage
 from smchain.models.semi_markov.sensitivity import Answer, derived
+from smchain.models.semi_markov.solvers import transient_measures as transient
+from smchain.models.semi_markov.solvers.long_run_measures import mean_passage
 
 
 def renewed(kernel: Kernel, down: np.ndarray) -> Kernel:

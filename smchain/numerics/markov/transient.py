@@ -18,11 +18,11 @@ from scipy import sparse, special
 
 from smchain.base.parallel import progress_of
 from smchain.errors import LimitError
-from smchain.numerics import krylov
-from smchain.numerics.elimination import reachable, submatrix
 from smchain.numerics.jit import compiled
-from smchain.numerics.m_matrix import DENSE_LIMIT, Matrix, dense, off_diagonal
-from smchain.numerics.stepping import advance, squaring_seconds
+from smchain.numerics.markov import krylov
+from smchain.numerics.markov.elimination import reachable, submatrix
+from smchain.numerics.markov.m_matrix import DENSE_LIMIT, Matrix, dense, off_diagonal
+from smchain.numerics.markov.stepping import advance, squaring_seconds
 
 _TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
 _LEGS = (256, 1024)  # jumps in the first and in the longest leg of a march

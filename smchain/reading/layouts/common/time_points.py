@@ -11,8 +11,8 @@ import pandas as pd
 
 from smchain.base.labels import MISSING
 from smchain.base.phrases import counted, option
-from smchain.reading.layouts.interface import Histories, LogLayout, StateCodes
-from smchain.reading.layouts.spells import (
+from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
+from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,

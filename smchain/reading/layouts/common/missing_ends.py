@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from smchain.reading.layouts.spells import Context, Rows, Spells
+from smchain.reading.layouts.common.spells import Context, Rows, Spells
 from smchain.reading.table import cell_text
 from smchain.reading.vocabulary import NO_VALUE, NOT_KNOWN
 from smchain.trajectories.sojourns import CENSORED

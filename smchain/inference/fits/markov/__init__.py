@@ -1,0 +1,1 @@
+"""The fits of a Markov chain and of a Markov process."""

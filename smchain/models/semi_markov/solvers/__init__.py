@@ -1,0 +1,1 @@
+"""Each measure of a kernel, with its gradient."""

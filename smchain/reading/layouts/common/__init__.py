@@ -1,0 +1,1 @@
+"""What the layouts share. Start at `interface.py`."""
