@@ -1,5 +1,8 @@
 """The package's exceptions and warning."""
 
+import inspect
+import warnings
+
 
 class SmchainError(ValueError):
     """Bad input. The message names the state, row or argument at fault."""
@@ -23,3 +26,12 @@ class UndefinedError(SmchainError):
 
 class SmchainWarning(UserWarning):
     """A result was produced, but should not be taken at face value."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the line outside this package that asked, however many calls lie between."""
+    frame, level = inspect.currentframe(), 1
+    # A cached property is called through functools.
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("smchain.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SmchainWarning, stacklevel=level)

@@ -1,8 +1,7 @@
-"""Text: the phrases that notes and error messages share, and the encoding that a file declares."""
+"""The phrases that notes and error messages share."""
 
 from __future__ import annotations
 
-import codecs
 import difflib
 import shlex
 from collections.abc import Iterable
@@ -11,13 +10,6 @@ from typing import SupportsInt
 import pandas as pd
 
 _UNITS = (("d", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
-# UTF-32 comes first, because its mark begins like that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def counted(count: SupportsInt, noun: str) -> str:
@@ -51,8 +43,3 @@ def suggestion(word: object, known: Iterable[object]) -> str:
     spellings = {str(each).casefold(): each for each in known}
     close = difflib.get_close_matches(str(word).strip().casefold(), spellings, n=1)
     return f" Did you mean {spellings[close[0]]!r}?" if close else ""
-
-
-def marked_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark of UTF-16 or UTF-32 declares, if there is one."""
-    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)

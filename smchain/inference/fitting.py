@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Literal, overload
 
 from smchain.base.phrases import option
 from smchain.base.types import Start, States
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import SmchainError, UndefinedError, warn_caller
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.inspections.solution import Choices, VisitProblem
 from smchain.inference.fits.frailty import FrailtyFit
@@ -225,7 +224,7 @@ def fit_markov_process(
         fit = MarkovProcessFit(FitParts.of(paths, settings, caller="fit_markov_process"))
     for doubt in fit.warnings:
         if doubt not in paths.warnings:
-            warnings.warn(doubt, SmchainWarning, stacklevel=2)
+            warn_caller(doubt)
     return fit
 
 

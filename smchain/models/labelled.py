@@ -12,7 +12,7 @@ import pandas as pd
 
 from smchain.base.states import CodedStates, StateSpace
 from smchain.base.types import Start, State, States
-from smchain.models.measures.question import warn_caller
+from smchain.errors import warn_caller
 from smchain.numerics.markov import elimination
 
 

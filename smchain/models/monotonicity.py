@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from smchain.base.states import StateSpace, listing
+from smchain.base.labels import listing
+from smchain.base.states import StateSpace
 from smchain.errors import LimitError, SmchainError
 from smchain.laws.lifetimes.ageing_classes import Verdict
 from smchain.models.chains.markov_chain import MarkovChain

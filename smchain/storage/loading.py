@@ -9,8 +9,9 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from smchain.base.phrases import marked_encoding, option, suggestion
+from smchain.base.phrases import option, suggestion
 from smchain.errors import LimitError, ModelError, SmchainError
+from smchain.reading.files.encodings import marked_encoding
 from smchain.storage.laws import located
 from smchain.storage.models import KINDS, SavedModel, model_from_document
 

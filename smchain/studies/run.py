@@ -17,8 +17,7 @@ from smchain.base.clock import is_scalar
 from smchain.base.parallel import run_tasks, whole_seed
 from smchain.base.phrases import counted
 from smchain.base.types import Seed, Times
-from smchain.errors import LimitError, SmchainError
-from smchain.models.measures.question import warn_caller
+from smchain.errors import LimitError, SmchainError, warn_caller
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.storage.checkpoint import Checkpoint, SavedReplication
 from smchain.studies.inspected import Schedules, inspecting_estimators

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.lifetimes.ageing import ageing
 from smchain.laws.lifetimes.ageing_classes import Verdict

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Protocol
@@ -11,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from smchain.base.states import CodedStates
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import SmchainError, UndefinedError, warn_caller
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.frailty.estimator import NamedUnit
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
@@ -158,7 +157,7 @@ def _check_finite(first: Estimate, second: Estimate) -> None:
         raise UndefinedError(f"The {first.name} is infinite in both fits, so it has no difference.")
     if endless.any():
         message = f"Part of the difference in {first.name} is NaN: both fits are infinite there."
-        warnings.warn(message, SmchainWarning, stacklevel=3)
+        warn_caller(message)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:

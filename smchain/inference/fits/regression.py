@@ -10,8 +10,9 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import pandas as pd
 
+from smchain.base.labels import listing
 from smchain.base.notes import Note
-from smchain.base.states import StateSpace, listing
+from smchain.base.states import StateSpace
 from smchain.base.types import Start, States
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference.estimators.frailty.estimator import RandomUnit

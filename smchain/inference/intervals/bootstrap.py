@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse, special
 
 from smchain.base.parallel import replicate
-from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError, warn_caller
 from smchain.inference import formulas as intervals
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import Clusters, in_chunks
@@ -43,7 +43,7 @@ def bootstrapped(
     defined = ~np.isnan([answer.value for answer in answers]) & ~np.isnan(draws).all(axis=0)
     if lost := int(np.isnan(draws[:, defined]).any(axis=1).sum()):
         message = f"The {query.layout.name} is undefined in {lost:,} of {len(draws):,} resamples, which are left out."
-        warnings.warn(f"{message} The interval may be too narrow.", SmchainWarning, stacklevel=2)
+        warn_caller(f"{message} The interval may be too narrow.")
     return [
         _column(estimator, answer, column, draws[:, label], level, clusters)
         for label, (answer, column) in enumerate(zip(answers, columns, strict=True))

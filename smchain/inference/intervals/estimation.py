@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from smchain.base.labels import listing
-from smchain.errors import SmchainWarning, UndefinedError
+from smchain.errors import UndefinedError, warn_caller
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
 from smchain.inference.estimators.clusters import FEW_UNITS, Clusters
@@ -61,7 +60,7 @@ def clusters_for(parts: KernelParts, request: Request) -> Clusters | None:
                 f"With only {parts.units} units the bootstrap resamples stays, which takes the units to be alike. "
                 "Give cluster=True to resample the units, or cluster=False to agree."
             )
-            warnings.warn(message, SmchainWarning, stacklevel=2)
+            warn_caller(message)
     return parts.clusters if cluster else None
 
 
@@ -109,5 +108,5 @@ def _rests_on_no_data(parts: KernelParts, name: str, answers: Sequence[Answer]) 
         cause = f"the log has no usable stay in {listing(parts.space.chosen(needed.any(axis=(1, 2))))}"
         if blank.any(axis=0).all():
             raise UndefinedError(f"The {name} cannot be estimated: {cause}.")
-        warnings.warn(f"Part of the {name} is NaN: {cause}.", SmchainWarning, stacklevel=2)
+        warn_caller(f"Part of the {name} is NaN: {cause}.")
     return blank

@@ -12,8 +12,9 @@ import numpy as np
 
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.phrases import length_text
+from smchain.errors import warn_caller
 from smchain.inference.estimate import Estimate
-from smchain.models.measures.question import WHOLE_STEPS_ONLY, Question, warn_caller
+from smchain.models.measures.question import WHOLE_STEPS_ONLY, Question
 
 # A probability that moves by more than this within the first step is worth a warning.
 _NOTABLE = 0.01

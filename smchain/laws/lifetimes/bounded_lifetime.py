@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smchain.base.types import Start
-from smchain.errors import LimitError, SmchainWarning, UndefinedError
+from smchain.errors import LimitError, SmchainWarning, UndefinedError, warn_caller
 from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
 
 _POINTS = 200
@@ -73,5 +73,5 @@ class BoundedLifetime(Lifetime):
                 f"The mean residual life at {ages[worst]:g} is only known to lie between {shortest[worst]:.4g} and "
                 f"{longest[worst]:.4g}."
             )
-            warnings.warn(message, SmchainWarning, stacklevel=3)
+            warn_caller(message)
         return (shortest + longest) / 2

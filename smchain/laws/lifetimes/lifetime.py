@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
@@ -13,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smchain.base.types import Start, Times
-from smchain.errors import LimitError, ModelError, SmchainError, SmchainWarning
+from smchain.errors import LimitError, ModelError, SmchainError, warn_caller
 from smchain.laws.scipy_laws import Law, Survival, as_frozen, is_scipy_density, lacks_parameters, lowest_value, moment
 from smchain.numerics import quadrature
 
@@ -27,7 +26,7 @@ def checked_integral(rule: quadrature.PanelRule, edges: np.ndarray) -> np.ndarra
     if np.any(errors > 1e-6 * values):
         worst = np.max(errors[values > 0] / values[values > 0])
         message = f"A numerical integral did not settle: its relative error is about {worst:.1g}."
-        warnings.warn(message, SmchainWarning, stacklevel=2)
+        warn_caller(message)
     return values
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from smchain.base.arguments import whole_number
 from smchain.base.clock import Clock
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.base.types import Length, Seed, Start, State, States
 from smchain.errors import UndefinedError
 from smchain.laws.families import Geometric

@@ -13,9 +13,8 @@ import pandas as pd
 from smchain.base.arguments import check_kind, check_table_size
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
-from smchain.errors import LimitError, UndefinedError
+from smchain.errors import LimitError, UndefinedError, warn_caller
 from smchain.models.costs import CostTable
-from smchain.models.measures.question import warn_caller
 from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.numerics.markov import elimination

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from smchain.errors import SmchainWarning
 from smchain.models.query import Quantity
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -66,11 +63,3 @@ class Question:
         """An exact model's answer to the same question, without the options that set an interval."""
         options = {name: value for name, value in self.options.items() if name in ("start", "age", "over")}
         return getattr(model, self.name)(**self.arguments, **options)
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the line outside this package that asked, however many calls lie between."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("smchain."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SmchainWarning, stacklevel=level)

@@ -18,11 +18,11 @@ from smchain.base.arguments import check_kind, check_table_size, positive_number
 from smchain.base.clock import is_scalar
 from smchain.base.states import CodedStates
 from smchain.base.types import Start, States, Times
-from smchain.errors import LimitError, SmchainError, UndefinedError
+from smchain.errors import LimitError, SmchainError, UndefinedError, warn_caller
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
-from smchain.models.measures.question import WHOLE_STEPS_ONLY, warn_caller
+from smchain.models.measures.question import WHOLE_STEPS_ONLY
 from smchain.models.plain_times import CLOCK, over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bracket import Bounds, Pair, Precision
 from smchain.models.semi_markov.solvers.quantiles import read_fractions

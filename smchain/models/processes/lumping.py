@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from smchain.base.states import CodedStates, StateSpace
-from smchain.errors import ModelError
-from smchain.models.measures.question import warn_caller
+from smchain.errors import ModelError, warn_caller
 from smchain.numerics.markov import elimination
 from smchain.numerics.markov.m_matrix import off_diagonal, summed
 

@@ -19,12 +19,11 @@ from smchain.base.arguments import check_kind, whole_number
 from smchain.base.clock import is_scalar
 from smchain.base.states import StateSpace
 from smchain.base.types import Start, State, States, Times
-from smchain.errors import LimitError, ModelError, UndefinedError
+from smchain.errors import LimitError, ModelError, UndefinedError, warn_caller
 from smchain.laws.lifetimes.lifetime import area_beyond
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import PlainCurve, PlainCurves
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
-from smchain.models.measures.question import warn_caller
 from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
 from smchain.models.processes import rate_tables
 from smchain.models.processes.continuous import ContinuousModel

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from smchain.base.clock import Clock
+from smchain.base.labels import listing
 from smchain.base.notes import Note
-from smchain.base.states import CodedStates, listing
-from smchain.errors import LimitError, SmchainError
-from smchain.models.measures.question import warn_caller
+from smchain.base.states import CodedStates
+from smchain.errors import LimitError, SmchainError, warn_caller
 from smchain.numerics.sampling import MOST_SOJOURNS, sample_paths
 from smchain.trajectories.core import Trajectories
 from smchain.trajectories.sojourns import CENSORED, Sojourns

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from smchain.base.states import SUM_TOLERANCE, StateSpace, listing
+from smchain.base.arguments import SUM_TOLERANCE
+from smchain.base.labels import listing
+from smchain.base.states import StateSpace
 from smchain.errors import ModelError
 from smchain.numerics.markov import elimination
 from smchain.numerics.markov.m_matrix import off_diagonal

@@ -11,9 +11,8 @@ import pandas as pd
 from smchain.base.arguments import check_kind
 from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
-from smchain.errors import UndefinedError
+from smchain.errors import UndefinedError, warn_caller
 from smchain.models.costs import Costs, CostTable
-from smchain.models.measures.question import warn_caller
 from smchain.models.query import Quantity
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.query_builder import Given, QueryBuilder

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from smchain.base.arguments import SUM_TOLERANCE, random_generator, whole_number
 from smchain.base.clock import Clock
-from smchain.base.states import CodedStates, StateSpace, listing
+from smchain.base.labels import listing
+from smchain.base.states import CodedStates, StateSpace
 from smchain.base.types import Length, Seed, Start, States
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
 from smchain.laws.base import SojournLaw

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 
-from smchain.base.phrases import marked_encoding, option
+from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.notes import Notes
 
@@ -13,6 +13,18 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _WESTERN = re.compile("[\0-\x7fÀ-ÏÑ-Üß-ïñ-üœŒ€°§µ²·«»¿¡ºª©®™±…‘’“”„–—\xa0]*")
 # Browsers give these names to the larger code pages of Windows.
 _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "gbk": "gb18030", "big5": "cp950", "windows-874": "cp874"}
+# UTF-32 comes first, because its mark begins like that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark of UTF-16 or UTF-32 declares, if there is one."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
 
 
 def as_utf8(data: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, overload
 
@@ -11,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import is_number
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.base.types import States, Times
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
+from smchain.errors import SmchainError, UndefinedError, warn_caller
 from smchain.models.explorable import Explorable
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.approximations.crossing import crossing_bracket
@@ -230,7 +229,7 @@ def approximate(
     if full_output:
         return result
     if result.warning:
-        warnings.warn(result.warning, SmchainWarning, stacklevel=2)
+        warn_caller(result.warning)
     if isinstance(result.value, pd.Series):
         result.value.attrs["notes"] = result.notes
     return result.value

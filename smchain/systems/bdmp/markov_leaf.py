@@ -7,8 +7,8 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from smchain.base.arguments import is_number
-from smchain.base.states import SUM_TOLERANCE, listing
+from smchain.base.arguments import SUM_TOLERANCE, is_number
+from smchain.base.labels import listing
 from smchain.errors import ModelError
 from smchain.models.processes import rate_tables
 from smchain.models.processes.markov_process import MarkovProcess

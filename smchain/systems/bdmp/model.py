@@ -15,12 +15,12 @@ import pandas as pd
 from scipy import sparse
 
 from smchain.base.arguments import whole_number
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.base.types import Seed, Start
-from smchain.errors import LimitError, ModelError, UndefinedError
+from smchain.errors import LimitError, ModelError, UndefinedError, warn_caller
 from smchain.models.measures.interface import ProcessMeasures
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
-from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question, warn_caller
+from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.dynamics import Dynamics, Rules, State

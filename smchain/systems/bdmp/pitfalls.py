@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.systems.bdmp.components import Leaf
 from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes

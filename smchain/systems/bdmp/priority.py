@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable
 
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.errors import ModelError
 from smchain.systems.trees.gates import And, AtLeast, Gate, Logic
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Mapping, Sequence
 
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.errors import ModelError
 from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.markov_leaf import MarkovLeaf

@@ -16,12 +16,12 @@ from smchain.base.arguments import check_kind, is_number, whole_number
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import listing
 from smchain.base.types import Length, Times
-from smchain.errors import ModelError, SmchainError, UndefinedError
+from smchain.errors import ModelError, SmchainError, UndefinedError, warn_caller
 from smchain.inference.estimate import Estimate
 from smchain.laws.lifetimes.lifetime import Lifetime, area_beyond
 from smchain.models.measures.interface import Measures, PlainCurve, PlainCurves, PlainTable
 from smchain.models.measures.keywords import Keyword
-from smchain.models.measures.question import MEASURES, Question, warn_caller
+from smchain.models.measures.question import MEASURES, Question
 from smchain.models.plain_times import CLOCK, time_numbers
 from smchain.models.query import Layout
 from smchain.models.semi_markov.solvers.quantiles import read_fractions

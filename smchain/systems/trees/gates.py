@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from smchain.base.states import listing
+from smchain.base.labels import listing
 from smchain.errors import ModelError
 
 

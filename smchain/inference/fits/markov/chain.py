@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import special
 
 from smchain.base.arguments import whole_number
+from smchain.base.labels import listing
 from smchain.base.notes import Note
-from smchain.base.states import StateSpace, listing
+from smchain.base.states import StateSpace
 from smchain.base.types import Start, States
 from smchain.errors import LimitError, SmchainError, UndefinedError
 from smchain.inference import formulas as intervals

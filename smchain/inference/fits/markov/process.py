@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from smchain.base.clock import is_scalar
+from smchain.base.labels import listing
 from smchain.base.notes import Note
-from smchain.base.states import listing
 from smchain.errors import SmchainError, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
