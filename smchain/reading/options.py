@@ -175,7 +175,7 @@ class Options:
         check_option("missing_end", self.missing_end, ("open", "unknown"))
         check_option("on_error", self.on_error, ("raise", "skip"))
         check_option("decimal", self.decimal, (".", ","))
-        if "%" not in str(self.date_format):
+        if not self.date_pattern:
             check_option("date_format", self.date_format, DATE_FORMATS)
         for role, names in self.columns.items():
             most = 2 if role in TIMES else 1
@@ -211,6 +211,15 @@ class Options:
     def names(self, *roles: str) -> list[Hashable]:
         """The columns that play any of these roles."""
         return [name for role in roles for name in self.columns.get(role, [])]
+
+    def clause(self, role: str, template: str) -> str:
+        """A part of a sentence about the column in this role, or nothing if there is none."""
+        return template.format(repr(self.columns[role][0])) if role in self.columns else ""
+
+    @property
+    def date_pattern(self) -> str | None:
+        """The strptime pattern, if `date_format` is one."""
+        return self.date_format if "%" in str(self.date_format) else None
 
     def unused(self, names: Iterable[Hashable]) -> list[Hashable]:
         """Those of some columns that no option names."""

@@ -80,7 +80,7 @@ class LogTable:
 
     def days_after_1900(self) -> np.ndarray:
         """What to add to each row's serial dates to have them count from 1900."""
-        return 1462 * np.isin(self.sources, self.from_1904)
+        return np.where(np.isin(self.sources, self.from_1904), 1462, 0)
 
     def find(self, name: Hashable) -> Hashable | None:
         """The column of that name, whatever its letter case and spacing."""

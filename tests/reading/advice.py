@@ -11,8 +11,12 @@ for _group in FLAGS:
     _group.add_to(_PARSER)
 
 
+def parsed(path, flags=""):
+    return _PARSER.parse_args([str(path), *shlex.split(flags)])
+
+
 def read_with(path, flags=""):
-    return read_from_arguments(_PARSER.parse_args([str(path), *shlex.split(flags)]))
+    return read_from_arguments(parsed(path, flags))
 
 
 def offers(message):

@@ -2,8 +2,11 @@
 
 import io
 import textwrap
+from pathlib import Path
 
 import smchain as smc
+
+SAMPLES = Path(__file__).parent / "samples"
 
 
 def read(text, **options):

@@ -7,7 +7,6 @@ import json
 import re
 import tarfile
 import zipfile
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -16,16 +15,12 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, to_excel
 from openpyxl.worksheet.formula import ArrayFormula
 
 import smchain as smc
-from tests.reading.helpers import history, read, said, warned
+from tests.reading.advice import failures
+from tests.reading.helpers import SAMPLES, history, read, said, warned
 from tests.reading.test_saved_forms import CELLS, CLEAN, FRAME, OPTIONS, workbook, zipped
 
-SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = history(read(CLEAN, **OPTIONS))
 HOUR = datetime.timedelta(hours=1)
-
-
-def failures(log):
-    return int(log.sojourns.next_state.isin(log.down).sum())
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
-import argparse
 import shlex
 
 import pytest
 
 import smchain as smc
-from smchain.cli.options.log import FLAGS, read_from_arguments, read_groups_from_arguments
+from smchain.cli.options.log import read_from_arguments, read_groups_from_arguments
+from tests.reading.advice import parsed
 from tests.reading.helpers import history, read, said, warned
 
 A, B, C, D = "2024-01-13", "2024-01-14", "2024-01-17", "2024-01-22"
@@ -34,10 +34,7 @@ GUESSES = {
 
 def arguments(tmp_path, text, flags=""):
     (tmp_path / "log.csv").write_text(text)
-    parser = argparse.ArgumentParser()
-    for group in FLAGS:
-        group.add_to(parser)
-    return parser.parse_args([str(tmp_path / "log.csv"), *shlex.split(flags)])
+    return parsed(tmp_path / "log.csv", flags)
 
 
 @pytest.mark.parametrize(("text", "flags"), GUESSES.items())

@@ -1,19 +1,14 @@
 """Reading inspections, and lives that end between two ages."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import smchain as smc
+from tests.reading.helpers import read
 
 VISITS = "unit,time,state\nA,0,good\nA,2.5,?\nA,4,failed\nB,1,good\nB,2,\nB,3,worn\nB,3,worn\n"
-
-
-def read(text, **options):
-    return smc.read_log(io.StringIO(text), **options)
 
 
 def test_visits_keep_their_times_sets_and_timed_states():
@@ -68,9 +63,8 @@ def test_lives_with_counts_late_entry_and_timed_failures_match_a_plain_likelihoo
     turnbull = smc.fit(log)
     turnbull.save(tmp_path / "fit.json")
     assert smc.load(tmp_path / "fit.json").reliability(4).lower == turnbull.reliability(4).lower
-    assert turnbull.reliability(2).estimate == pytest.approx(
-        17 / 20
-    )  # as if the three failed before any unit entered late
+    # The three fail, in effect, before any unit enters late.
+    assert turnbull.reliability(2).estimate == pytest.approx(17 / 20)
     assert "B10" in str(turnbull.summary()) and "B10" in str(fit.summary())
 
 

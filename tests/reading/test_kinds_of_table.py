@@ -1,7 +1,6 @@
 """Lifetimes, episodes, failure times and wide tables. Expected values are worked out by hand from the rows."""
 
-import time
-from pathlib import Path
+import cProfile
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,7 @@ import smchain as smc
 from smchain.errors import UndefinedError
 from tests.cli.fit_command import document, run
 from tests.reading.advice import failures, observed_time, offers, read_with
-from tests.reading.helpers import history, read, said, warned
-
-SAMPLES = Path(__file__).parent / "samples"
+from tests.reading.helpers import SAMPLES, history, read, said, warned
 
 
 def sample(name, flags=""):
@@ -106,14 +103,14 @@ def test_a_column_for_each_unit():
 
 
 def test_guessing_is_linear_in_the_columns():
-    def seconds(columns):
+    def calls(columns):
         frame = pd.DataFrame(np.random.default_rng(0).integers(10, size=(20, columns))).add_prefix("c")
         frame = frame.assign(unit=np.arange(20) % 3, start=np.arange(20) * 10, end=np.arange(20) * 10 + 2)
-        began = time.process_time()
-        assert failures(smc.read_log(frame)) == 20
-        return time.process_time() - began
+        with cProfile.Profile() as profile:
+            assert failures(smc.read_log(frame)) == 20
+        return sum(entry.callcount for entry in profile.getstats())
 
-    assert seconds(2000) < 25 * seconds(200)  # It would be 100 times if it were quadratic.
+    assert calls(1000) < 6 * calls(200)  # It would be 25 times if it were quadratic.
 
 
 def test_a_column_called_age_may_describe_the_unit():

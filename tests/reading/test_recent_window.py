@@ -34,7 +34,7 @@ def test_a_rosters_dates_give_the_ages():
 
 
 def test_the_gpu_log_from_day_169(real_logs):
-    """Kaplan and Meier's estimate from the whole log's sojourns, each at risk only after day 169. It was 0.755."""
+    """Kaplan and Meier's estimate from the whole log's sojourns, each at risk only after day 169."""
     whole, recent = (
         smc.read_log(real_logs / "gpu_fault_trace.json", fleet_size=400, window=(first, 349), step=0.001)
         for first in (0, 169)

@@ -1,7 +1,6 @@
 """What real logs need: own spans, unknown repairs, overlaps, filters, ties and rounded durations. Rows are invented."""
 
 import itertools
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,9 +9,8 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from tests.cli.fit_command import run
-from tests.reading.helpers import history, read, said, warned
+from tests.reading.helpers import SAMPLES, history, read, said, warned
 
-SAMPLES = Path(__file__).parent / "samples"
 HOUR = pd.Timedelta("1h")
 
 

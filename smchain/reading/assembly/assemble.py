@@ -17,8 +17,9 @@ from smchain.reading.assembly.parse import Log
 from smchain.reading.assembly.spans import Spans, own_spans, warn_of_idle_units
 from smchain.reading.assembly.visits import assemble_inspections
 from smchain.reading.assembly.whole_steps import choose_step, round_spells
+from smchain.reading.assembly.window import observed_window
 from smchain.reading.layouts.common.interface import LogLayout
-from smchain.reading.layouts.common.spells import Context, Spells, extent, follows, joined, precedes
+from smchain.reading.layouts.common.spells import Spells, follows, joined, precedes
 from smchain.reading.layouts.inspections import VisitLayout
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.layouts.registry import LAYOUTS
@@ -31,10 +32,9 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
     if isinstance(log.layout, VisitLayout):
         return assemble_inspections(log, log.layout, members, fleet_size)
     notes, axis = log.notes, log.axis
-    first, last = _window(log, members)
+    first, last = observed_window(log, members)
     entry, leaving = np.fmax(log.fleet.entry, first), np.fmin(log.fleet.exit, last)
-    context = Context(log.table, log.options, axis, notes, list(log.states), log.max_gap, log.down, leaving)
-    spells, snapshots, period, repairs = log.layout.histories(dataclasses.replace(log.rows), context)
+    spells, snapshots, period, repairs = log.layout.histories(dataclasses.replace(log.rows), log.context(leaving))
     undated = np.isnan(log.fleet.entry) & math.isnan(log.window[0])
     if log.layout.has_calendar:
         _apply_span(own_spans(spells, log), entry, leaving, undated, log)
@@ -74,17 +74,10 @@ def assemble_trajectories(log: Log, members: np.ndarray, fleet_size: int | None)
         log.down,
         covariates=log.fleet.covariate_table(named, units),
         note_records=notes.all(),
-        weights=_weights(log, named, len(units)),
+        weights=log.fleet.weights_of(named),
         repairs=repairs,
         understood=_layout_found(log).sentence(log.options, repairs),
     )
-
-
-def _weights(log: Log, named: np.ndarray, units: int) -> np.ndarray | None:
-    weights = log.fleet.weights
-    if weights is None or (weights[named] == 1).all():
-        return None
-    return np.pad(weights[named], (0, units - len(named)), constant_values=1)
 
 
 def _layout_found(log: Log) -> LogLayout:
@@ -103,67 +96,6 @@ def _apply_span(spans: Spans, entry: np.ndarray, leaving: np.ndarray, undated: n
     entry[spans.unit[late]], undated[spans.unit[late]] = spans.first[late], True
     leaving[spans.unit[early]] = spans.last[early]
     log.notes.add("own_spans", "Each unit was observed only from its own first row to its last.")
-
-
-def _window(log: Log, members: np.ndarray) -> tuple[float, float]:
-    """The window as given, or else from the first time in the log or the roster to the last."""
-    axis, seen = log.axis, extent(log.rows)
-    listed = np.concatenate([log.fleet.entry[members], log.fleet.exit[members], seen, log.assumed])
-    first, last = (
-        float(widest.reduce(listed)) if math.isnan(edge) else edge
-        for edge, widest in zip(log.window, (np.fmin, np.fmax), strict=True)
-    )
-    if not len(log.rows) and not (log.lists_outages and first < last):
-        remedy = f" If there was no outage, say for how long with {option('window')}." if log.lists_outages else ""
-        raise LogError(f"The log is empty: it has no rows to use.{remedy}")
-    if (usual := log.layout.default_window(log.options)) is not None:
-        return (usual[0] if math.isnan(log.window[0]) else first), (usual[1] if math.isnan(log.window[1]) else last)
-    text = f"--window {axis.time_text(first)} {axis.time_text(last)}"
-    if first > last or seen[0] > last or (seen[1] < first and not np.isnan(log.rows.end).any()):
-        problem = "Every row lies outside {window}: they run from {first} to {last}."
-        span = {"first": axis.time_text(seen[0]), "last": axis.time_text(seen[1])}
-        if first > last:
-            raise LogError(problem.format(window=text, **span))
-        log.notes.warn("all_outside_window", problem, details=span, window=text)
-    elif (
-        log.lists_outages
-        and log.options.span != "own"
-        and len(log.rows) >= 10
-        and seen[1] - seen[0] < (last - first) / 2
-    ):
-        log.notes.warn(
-            "window_mostly_empty",
-            "The rows run only from {first} to {last}, yet all of {window} counts as observed. If the log does not "
-            "cover it all, reliability is overstated.",
-            details={"first": axis.time_text(seen[0]), "last": axis.time_text(seen[1])},
-            window=text,
-        )
-    assumed = np.isnan(log.window) & np.isnan([log.fleet.entry[members], log.fleet.exit[members]]).any(axis=1)
-    if assumed.any() and log.lists_outages and log.options.span != "own":
-        log.notes.warn(
-            "window_assumed",
-            "The window was taken from the log's own first and last times: {window}. Quiet time before and after them "
-            "is not counted; give the real {--window}.",
-            window=text,
-        )
-    if assumed.any() and len(log.rows) >= 20:
-        _warn_of_outliers(log)
-    return first, last
-
-
-def _warn_of_outliers(log: Log) -> None:
-    """One mistyped year would stretch every unit's history."""
-    rows = log.rows
-    low, high = np.quantile(rows.start[:: len(rows) // 100_000 + 1], [0.05, 0.95])
-    earliest, latest = low - 2 * (high - low), high + 2 * (high - low)
-    far = np.flatnonzero((rows.start < earliest) | (rows.start > latest) | (rows.end > latest))
-    if len(far) and high > low and (log.lists_outages or "time" in log.options.columns):
-        cited = log.table.cite(rows.row[far[0]], log.options.names("time", "start", "end", "duration"))
-        log.notes.warn(
-            "outlying_time",
-            "{row} lies far from the other rows, and stretches the window. Is it mistyped?",
-            details={"row": cited},
-        )
 
 
 def _up_state(log: Log) -> int:

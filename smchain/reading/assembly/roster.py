@@ -34,6 +34,10 @@ class Fleet:
     covariates: dict[Hashable, np.ndarray]  # arrays of objects, None where missing
     weights: np.ndarray | None = None
 
+    def weights_of(self, chosen: np.ndarray) -> np.ndarray | None:
+        """The counts of the units `chosen`; None if each counts once."""
+        return None if self.weights is None or (self.weights[chosen] == 1).all() else self.weights[chosen]
+
     def covariate_table(self, chosen: np.ndarray, labels: Sequence[Hashable]) -> pd.DataFrame | None:
         """The covariates of the units `chosen`, and empty rows for any further `labels`."""
         blanks = [None] * (len(labels) - len(chosen))

@@ -64,7 +64,7 @@ def covered_time(whole: LogTable, rows: Rows, reader: TimeReader, rows_per_event
         return math.nan, math.nan
     times = np.concatenate([start[~table.rejected], end[~table.rejected], extent(rows)])
     edges = float(np.fmin.reduce(times)), float(np.fmax.reduce(times))
-    if all(header_words(column) & (STATE | REMARK | {"impact", "level"}) for column in reader.options.where):
+    if all(header_words(column) & (STATE | REMARK | {"level"}) for column in reader.options.where):
         return edges
     return edges_in_service(edges, rows, rows_per_event)
 

@@ -10,7 +10,7 @@ from smchain.base.phrases import length_text, option
 from smchain.errors import LogError
 from smchain.reading.assembly.parse import Log
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY
-from smchain.reading.layouts.common.spells import Context, follows
+from smchain.reading.layouts.common.spells import follows
 from smchain.reading.layouts.inspections import VisitLayout
 from smchain.trajectories.inspections import Inspections, Visits, default_step
 
@@ -22,8 +22,7 @@ def assemble_inspections(log: Log, layout: VisitLayout, members: np.ndarray, fle
         raise LogError(f"{option('fleet_size')} does not go with visits: a unit that was never seen tells nothing.")
     if not layout.has_calendar and not np.isnan(log.window).all():
         raise LogError(f"{option('window')} does not go with lives, which count ages.")
-    context = Context(log.table, log.options, axis, notes, list(log.states), None, log.down, fleet.exit)
-    rows, exact, sets, repairs = layout.visits(dataclasses.replace(log.rows), context)
+    rows, exact, sets, repairs = layout.visits(dataclasses.replace(log.rows), log.context(fleet.exit))
     first, last = np.fmax(fleet.entry, log.window[0]), np.fmin(fleet.exit, log.window[1])
     outside = (rows.start < first[rows.unit]) | (rows.start > last[rows.unit])
     notes.tally("visits_outside_window", outside.sum(), "Visits outside the window or the roster's dates, left out")
@@ -56,7 +55,7 @@ def assemble_inspections(log: Log, layout: VisitLayout, members: np.ndarray, fle
         exact=exact,
         sets=sets,
         ages=ages / scale,
-        weights=None if fleet.weights is None or (fleet.weights[named] == 1).all() else fleet.weights[named],
+        weights=fleet.weights_of(named),
         repairs=repairs,
         understood=layout.sentence(log.options, repairs),
         covariates=fleet.covariate_table(named, units),

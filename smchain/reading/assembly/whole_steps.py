@@ -10,7 +10,7 @@ import numpy as np
 from smchain.base.arguments import check_limit, limit
 from smchain.base.phrases import option
 from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis
-from smchain.reading.layouts.common.spells import Spells, follows
+from smchain.reading.layouts.common.spells import Spells, follows, is_multiple
 from smchain.reading.notes import Notes
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
@@ -29,13 +29,6 @@ def in_steps(lengths: np.ndarray, step: float) -> np.ndarray:
     """Lengths to the nearest step. Ties go to the even one, so that they do not add up."""
     steps = lengths / step
     return np.rint(np.round(steps, 6, out=steps), out=steps)
-
-
-def _is_multiple(lengths: np.ndarray, step: float) -> bool:
-    def holds(some: np.ndarray) -> bool:
-        return bool((np.abs(some / step - np.rint(some / step)) < 1e-6).all())
-
-    return holds(lengths[:100]) and holds(lengths)
 
 
 def _round_steps(axis: Axis, longest: float) -> list[float]:
@@ -82,14 +75,14 @@ def choose_step(spells: Spells, lengths: np.ndarray, axis: Axis, period: float |
         nearest = min(steps, key=lambda step: abs(step - period))
         return nearest if abs(nearest - period) <= period / 50 else period
     steps = [step for step in steps if step >= finest] or steps[:1]
-    if axis.kind == "numbers" and finest <= 1 and _is_multiple(lengths, 1):
+    if axis.kind == "numbers" and finest <= 1 and is_multiple(lengths, 1):
         steps = [1.0, *(step for step in steps if step < 1)]
     samples = (_even_sample(lengths, measured & (spells.state == state)) for state in range(spells.state.max() + 1))
     by_state = [each for each in samples if each.any()]
     means = [each.mean() for each in by_state]
     resolving = min(max(means, default=longest) / STEPS_IN_LONG_MEAN, min(means, default=longest) / STEPS_IN_SHORT_MEAN)
     for step in steps:
-        if step <= resolving or _is_multiple(lengths, step):
+        if step <= resolving or is_multiple(lengths, step):
             shifts = [np.maximum(in_steps(each, step), 1).mean() * step / each.mean() - 1 for each in by_state]
             if np.abs(shifts).max(initial=0) < SMALL_SHIFT:
                 return step
@@ -119,7 +112,7 @@ def round_spells(
     completed, same_unit = spells.next_state != CENSORED, follows(spells.unit)
     measured, totals = _measured(spells), np.zeros((2, len(states)))
     instant = np.count_nonzero(measured & (lengths == 0))
-    moved, exact = instant or not _is_multiple(lengths, step), True
+    moved, exact = instant or not is_multiple(lengths, step), True
     duration = lengths.view(np.int64)
     for first in range(0, len(spells), _BLOCK):
         block = slice(first, first + _BLOCK)

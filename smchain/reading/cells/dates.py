@@ -220,7 +220,7 @@ def _fill(
     valid = (minute < 60) & (second <= 60) & (hour * 3600 + minute * 60 + second <= 86_400) & (zone_hour <= 14)
     if half := clock.groupdict().get("half"):
         valid &= hour <= 12
-        hour = hour % 12 + 12 * (half == "p")
+        hour = hour % 12 + (12 if half == "p" else 0)
     begin, end = spans.get("fraction", (0, 0))
     places = min(end - begin, 6)
     fraction = number((begin, begin + places)) * 10.0 ** (6 - places)

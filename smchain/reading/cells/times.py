@@ -14,7 +14,7 @@ from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells import amounts
 from smchain.reading.cells.amounts import header_pattern, written_lengths
-from smchain.reading.cells.axis import MICROSECONDS_A_DAY, Axis, as_number, microseconds_in, unit_named
+from smchain.reading.cells.axis import MICROSECOND, MICROSECONDS_A_DAY, Axis, as_number, microseconds_in, unit_named
 from smchain.reading.cells.date_order import decide_order
 from smchain.reading.cells.dates import ORDERS, DateCells, is_date, split_dates
 from smchain.reading.cells.kinds import column_kind, hold_times_of_day
@@ -80,7 +80,7 @@ class TimeReader:
 
     def _kind(self, cells: pd.Series) -> str:
         kind = column_kind(cells)
-        return "date" if kind != "empty" and "%" in str(self.options.date_format) else kind
+        return "date" if kind != "empty" and self.options.date_pattern else kind
 
     def _joined(self, table: LogTable, names: TimeColumns) -> pd.Series:
         if len(names) == 1:
@@ -213,11 +213,13 @@ class TimeReader:
                 "{column!r} was read as plain numbers. For Excel dates, give {--date-format excel}.",
                 column=name,
             )
-        if self.numbered and self.numbered[0] != "compact" and asked is None and self.settled:
+        if not self.numbered or self.numbered[0] == "compact" or asked is not None:
+            return
+        if self.settled:
             self.notes.add(
                 "numbers_as_dates", "{column!r} was read as {style} dates.", column=name, style=self.numbered[0]
             )
-        elif self.numbered and self.numbered[0] != "compact" and asked is None:
+        else:
             self.notes.guesses["date_format"] = [self.numbered[0]]
 
     def _numbered(self, values: np.ndarray) -> np.ndarray:
@@ -230,7 +232,7 @@ class TimeReader:
         return np.where(np.abs(times) < _FAR_FUTURE, times, np.nan)
 
     def _dates(self, table: LogTable, columns: list[tuple[TimeColumns, pd.Series]]) -> list[np.ndarray]:
-        pattern = self.options.date_format if "%" in str(self.options.date_format) else None
+        pattern = self.options.date_pattern
         split = {
             at: split_dates(_by_pattern(cells, pattern) if pattern else amounts.as_text(cells), self.zone_offsets)
             for at, (_, cells) in enumerate(columns)
@@ -370,7 +372,7 @@ class TimeReader:
                 )
             microseconds = np.rint(values * microseconds_in(unit))
         elif cells.dtype.kind == "m":
-            microseconds = (cells / pd.Timedelta(microseconds=1)).to_numpy(dtype=float, na_value=np.nan)
+            microseconds = (cells / MICROSECOND).to_numpy(dtype=float, na_value=np.nan)
         else:
             microseconds = written_lengths(table, name, unit, self.notes)
         if header_unit and self.options.duration_unit is None:

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.arguments import check_limit
 from smchain.errors import LogError
 from smchain.reading.files.aligned import aligned_as_tabs
 from smchain.reading.files.headers import column_names, find_header, header_score, read_header
+from smchain.reading.files.sources import check_rows
 from smchain.reading.notes import Notes
 from smchain.reading.table import LogTable
 from smchain.reading.vocabulary import meaning
@@ -30,11 +30,6 @@ _INFERRED = "inferred"  # pandas reads text many times faster when left to find 
 _ISO = "iso"  # pandas reads such dates as it splits the lines, without first making text of them
 _SHORT = "S16"  # Short labels as bytes hash as integers, several times faster than text does.
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?|")
-
-
-def check_rows(count: int, name: str) -> None:
-    remedy = "Keep only the rows where a state changes, or export a shorter period."
-    check_limit("ROWS", count, f"{name} has {count:,} rows", remedy)
 
 
 def _split(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -84,8 +79,8 @@ def _blank_comments(data: bytes, start: int, delimiter: str, width: int) -> tupl
 
 def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Usage, notes: Notes) -> LogTable | None:
     """UTF-8 text as a table of text cells. Columns of times, and those of no use, may come as numbers."""
-    breaks = data.count(b"\n")
-    check_rows(breaks - data.endswith(b"\n"), name)
+    line_count = data.count(b"\n") + (0 if data.endswith(b"\n") else 1)
+    check_rows(line_count - 1, name)
     head = data[:_SAMPLE_BYTES]
     text = (head if len(data) <= _SAMPLE_BYTES else head[: head.rfind(b"\n") + 1] or head).decode(errors="ignore")
     declared = re.match(r'"?sep=(.)"?\n', text)
@@ -116,7 +111,7 @@ def read_delimited(data: bytes, name: str, wanted: Sequence[Hashable], usage: Us
     stream.seek(header_end)
     frame = _parse(stream, name, delimiter, types, max(map(len, [header, *body])), ends[at])
     lines = np.arange(ends[at] + 1, ends[at] + 1 + len(frame), dtype=np.int32)
-    if b'"' in data and len(frame) < breaks - ends[at] + (not data.endswith(b"\n")):
+    if b'"' in data and len(frame) < line_count - ends[at]:
         lines[1:] += np.cumsum(_breaks_in_cells(frame, lines, name, delimiter, len(names), notes))[:-1]
     return trim(frame, names, lines, f"{name}, line", semicolons=delimiter == ";")
 

@@ -106,3 +106,8 @@ def _members(name: str, data: bytes) -> list[tuple[str, bytes]] | None:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return None
         return [(member.filename, _read(archive.open(member), name)) for member in archive.infolist()]
+
+
+def check_rows(count: int, name: str) -> None:
+    remedy = "Keep only the rows where a state changes, or export a shorter period."
+    check_limit("ROWS", count, f"{name} has {count:,} rows", remedy)

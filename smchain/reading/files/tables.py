@@ -11,11 +11,12 @@ import pandas as pd
 from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.cells.dates import is_date
-from smchain.reading.files.delimited import Usage, check_rows, read_delimited
+from smchain.reading.files.delimited import Usage, read_delimited
 from smchain.reading.files.encodings import as_utf8
-from smchain.reading.files.formats import read_json, read_parquet
 from smchain.reading.files.frames import as_frame, is_table, named_index_as_columns
-from smchain.reading.files.sources import contents
+from smchain.reading.files.json_tables import read_json
+from smchain.reading.files.parquet import read_parquet
+from smchain.reading.files.sources import check_rows, contents
 from smchain.reading.files.workbooks import read_workbook
 from smchain.reading.notes import Notes
 from smchain.reading.options import Frame, Options, Source

@@ -13,9 +13,10 @@ import pandas as pd
 from smchain.base.labels import listing
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
-from smchain.reading.files.delimited import check_rows, trim
+from smchain.reading.files.delimited import trim
 from smchain.reading.files.formulas import cells_without_value, counts_from_1904
 from smchain.reading.files.headers import column_names, find_header, header_score, read_header
+from smchain.reading.files.sources import check_rows
 from smchain.reading.notes import Notes
 from smchain.reading.table import LogTable, cell_text, header_key
 

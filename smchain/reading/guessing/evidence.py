@@ -35,7 +35,7 @@ class Evidence:
         self._rows = rows
         self.size = len(table) if rows is None else len(rows)
         self.given = frozenset(options.columns)
-        self.cues = functools.cache(header_words)
+        self.cues = header_words
         self.cells, self.kind = functools.cache(self._cells), functools.cache(self._kind)
         self.texts, self.values = functools.cache(self._texts), functools.cache(self._values)
         self.numbers = functools.cache(self._numbers)
@@ -54,8 +54,7 @@ class Evidence:
         kind = column_kind(self.cells(name))
         if kind == "empty":
             kind = column_kind(self.table.frame[name])
-        has_pattern = "%" in str(self.options.date_format)
-        return "date" if has_pattern and kind == "text" and time_role(name) in TIMES else kind
+        return "date" if self.options.date_pattern and kind == "text" and time_role(name) in TIMES else kind
 
     def _texts(self, name: Hashable) -> np.ndarray:
         """The cells in lower case, with "" for any that has no value."""
@@ -102,6 +101,10 @@ class Evidence:
         is_other = self.cues(name) & others and not self.cues(name) & vocabulary.TIME
         return not is_other and not (self.size > 2 and self.is_row_number(name) and not time_role(name))
 
+    def is_binary(self, name: Hashable) -> bool:
+        """Whether a column holds nothing but 0 and 1."""
+        return set(self.values(name)) <= {"0", "1"}
+
     def is_row_number(self, name: Hashable) -> bool:
         return self.kind(name) == "number" and bool((np.diff(self.numbers(name)[:100]) == 1).all())
 
@@ -127,7 +130,7 @@ class Evidence:
             return False
         if self.kind(name) == "number" and (cues & {*vocabulary.TIME_UNITS} or (self.numbers(name) % 1 > 0).any()):
             return False
-        if self.size > 10 and set(self.values(name)) <= {"0", "1"}:
+        if self.size > 10 and self.is_binary(name):
             return False
         is_unique = len(self.values(name)) == self.size and not self.repeats([name])
         return not is_unique or self.kind(name) == "text" or cues == {"id"}

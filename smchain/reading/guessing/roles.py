@@ -12,12 +12,14 @@ from smchain.reading.cells.dates import is_date
 from smchain.reading.cells.kinds import is_bare, sample
 from smchain.reading.cells.names import key_of
 from smchain.reading.event_words import USAGE, names_time_up
+from smchain.reading.guessing.counts import guess_count
 from smchain.reading.guessing.down_states import guess_from_state_column, is_switch
 from smchain.reading.guessing.event_flags import question_flags
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import guess_age, guess_count, question_planned_work, state_columns
+from smchain.reading.guessing.leftovers import guess_age, question_planned_work
 from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.questions import ask_for_column
+from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.guessing.units import guess_unit
 from smchain.reading.layouts.changes import ChangesOrSnapshots
 from smchain.reading.layouts.common.interface import LogLayout

@@ -5,10 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.reading.layouts.common.interface import Histories
-from smchain.reading.layouts.common.spells import (
-    Context,
-    precedes,
-)
+from smchain.reading.layouts.common.spells import Context, precedes
 from smchain.reading.layouts.common.time_points import TimePointLayout, TimePoints
 from smchain.reading.layouts.snapshots import SnapshotLayout, warn_of_visits
 

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from smchain.base.labels import CODE, MISSING
 from smchain.base.phrases import option
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
-from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failing_rows, failure_marks, repairs_of, row_units
+from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failing_rows, failure_marks, repairs_of
 from smchain.reading.layouts.common.row_times import read_row_times
 from smchain.reading.layouts.common.spells import (
     Context,
     Rows,
     Spells,
     follows,
-    names_a_span,
     precedes,
     repeats,
     sort_rows,
@@ -37,15 +34,11 @@ class EpisodeLayout(NoRepairLayout):
     name = "episodes"
     needs = frozenset({"start"})
     may_have = frozenset({"end", "duration", "event", "cause", "count"})
+    needs_span = True
+    rows_are_units = True
 
     def variant(self, options: Options) -> LogLayout:
         return TransitionLayout() if {"state", "next_state"} & options.columns.keys() else self
-
-    def is_complete(self, options: Options) -> bool:
-        return super().is_complete(options) and names_a_span(options)
-
-    def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
-        return super().read_units(table, options, notes) if "unit" in options.columns else row_units(table)
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         endless = np.isnan(rows.end)
@@ -81,10 +74,8 @@ class TransitionLayout(SojournLayout):
     name = "episodes"
     needs = frozenset({"start", "state", "next_state"})
     may_have = frozenset({"end", "duration", "event", "count", "age"})
+    needs_span = True
     has_calendar = True
-
-    def is_complete(self, options: Options) -> bool:
-        return super().is_complete(options) and names_a_span(options)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         return read_row_times(table, reader)
@@ -113,7 +104,7 @@ def _whole_stretches(rows: Rows, context: Context) -> Rows:
     same = repeats(rows, rows.end, rows.state)
     context.reject(rows.row[same & ~follows(rows.mark) & (rows.mark != CENSORED)], "the stretch ends in two ways")
     if "state" not in context.options.columns:
-        context.notes.tally("duplicate_rows", same.sum(), "Duplicate rows counted once")
+        context.note_duplicates(same)
     rows = rows.take(~same)
     assert rows.mark is not None
     goes_on = precedes(rows.unit) & precedes(rows.state) & (rows.mark == CENSORED)

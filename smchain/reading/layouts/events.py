@@ -11,15 +11,7 @@ from smchain.errors import LogError
 from smchain.reading.cells.names import key_of, read_states
 from smchain.reading.layouts.common.interface import StateCodes
 from smchain.reading.layouts.common.severity import worst_at_each_moment
-from smchain.reading.layouts.common.spells import (
-    Context,
-    Rows,
-    follows,
-    latest_so_far,
-    precedes,
-    repeats,
-    sort_rows,
-)
+from smchain.reading.layouts.common.spells import Context, Rows, follows, latest_so_far, precedes, repeats, sort_rows
 from smchain.reading.layouts.outages import OutageLayout
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
@@ -31,10 +23,8 @@ class EventLayout(OutageLayout):
     row_is = "an event that opens or closes an outage, as {state} says"
     needs = frozenset({"time", "state"})
     may_have = frozenset({"cause"})
+    needs_span = False
     rows_per_event = 2
-
-    def is_complete(self, options: Options) -> bool:
-        return self.needs <= options.columns.keys()
 
     def read_states(self, table: LogTable, options: Options, notes: Notes) -> StateCodes:
         opens, wanted = _event_marks(table, options, notes)
@@ -83,8 +73,7 @@ def _pair_events(rows: Rows, context: Context) -> Rows:
     """The outages during which a unit has at least one event open. `rows.mark` tells the opening ones."""
     assert rows.mark is not None
     rows = _without_duplicates(sort_rows(rows, lambda tied: (~np.asarray(tied.mark),)), context)
-    nested = context.options.layout != "changes"
-    if not nested:
+    if context.options.layout == "changes":
         rows = _without_reminders(rows, context)
     rows, depth = _without_stray_closings(rows, context)
     assert rows.mark is not None
@@ -120,10 +109,7 @@ def _without_duplicates(rows: Rows, context: Context) -> Rows:
     alike = repeats(rows, rows.mark)
     if not alike.any():
         return rows
-    tied = alike | np.roll(alike, -1)
-    identical = np.zeros(len(rows), dtype=bool)
-    identical[tied] = context.table.frame.iloc[rows.row[tied]].astype(str).duplicated().to_numpy()
-    choices = np.array([alike, identical & alike, np.zeros(len(rows), dtype=bool)])
+    choices = np.array([alike, context.exact_copies(rows, alike) & alike, np.zeros(len(rows), dtype=bool)])
     unpaired = []
     for dropped in choices:
         unit = rows.unit[~dropped]
@@ -131,7 +117,7 @@ def _without_duplicates(rows: Rows, context: Context) -> Rows:
         unpaired.append(depth.last() - 2 * depth.min().clip(upper=0))
     best = np.argmin(unpaired, axis=0)[np.cumsum(~follows(rows.unit)) - 1]
     dropped = choices[best, np.arange(len(rows))]
-    context.notes.tally("duplicate_rows", dropped.sum(), "Duplicate rows counted once")
+    context.note_duplicates(dropped)
     return rows.take(~dropped)
 
 

@@ -8,8 +8,8 @@ from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.names import read_names
 from smchain.reading.event_words import begins_observation, ends_observation
 from smchain.reading.layouts.common.interface import Histories, StateCodes
-from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks
-from smchain.reading.layouts.common.spells import Context, Rows, Spells, extent, follows, precedes, repeats, sort_rows
+from smchain.reading.layouts.common.no_repairs import MODE_CLAUSE, NoRepairLayout, failure_marks
+from smchain.reading.layouts.common.spells import Context, Rows, Spells, extent, follows, repeats, sort_rows
 from smchain.reading.layouts.outages import up_code
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
@@ -86,7 +86,7 @@ class FailureLayout(NoRepairLayout):
     def sentence(self, options: Options, repairs: Repairs) -> str:
         if "event" in options.columns:
             return "Each row is a failure or the end of a unit's observation" + failure_marks(options, "")
-        modes = "".join(f", whose mode is in {name!r}" for name in options.names("cause"))
+        modes = options.clause("cause", MODE_CLAUSE)
         return f"Each row is a failure{modes}; there are no repair times."
 
 
@@ -122,8 +122,7 @@ def _one_at_a_time(rows: Rows, context: Context) -> Rows:
     later = repeats(rows)
     if not later.any():
         return rows
-    tied, duplicate = later | (precedes(rows.unit) & precedes(rows.start)), np.zeros(len(rows), dtype=bool)
-    duplicate[tied] = context.table.frame.iloc[rows.row[tied]].astype(str).duplicated().to_numpy()
+    duplicate = context.exact_copies(rows, later)
     context.notes.tally("duplicate_rows", duplicate.sum(), "Rows that repeat another in every column, counted once")
     if together := np.count_nonzero(later & ~duplicate):
         context.notes.add(

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from smchain.base.labels import CODE
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.interface import StateCodes
-from smchain.reading.layouts.common.no_repairs import FAILED_STATE, failing_rows, row_units
+from smchain.reading.layouts.common.no_repairs import FAILED_STATE, failing_rows
 from smchain.reading.layouts.common.spells import Context, Rows, follows, order_by_unit
 from smchain.reading.layouts.inspections import Seen, VisitLayout
 from smchain.reading.layouts.outages import up_code
@@ -26,12 +24,10 @@ class IntervalLifeLayout(VisitLayout):
     name = "lifetimes"
     needs = frozenset({"lower", "upper"})
     may_have = frozenset({"entry", "count", "event"})
+    rows_are_units = True
     has_calendar = False
     has_repair_times = False
     row_is = "a life that ends after the age in {lower} and by that in {upper}, where an empty cell marks a survivor"
-
-    def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
-        return super().read_units(table, options, notes) if options.names("unit") else row_units(table)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         options, notes = reader.options, reader.notes
@@ -61,7 +57,8 @@ class IntervalLifeLayout(VisitLayout):
         half = _TIMED_WITHIN * np.fmax(rows.start, rows.end).max(initial=0) / 2
         what = "Failures whose lower and upper ages are equal, taken to lie within {width} of that age"
         context.notes.tally("timed_failures", timed.sum(), what, width=context.axis.length_text(float(f"{half:.2g}")))
-        times = np.c_[entry, np.maximum(rows.start - half * timed, entry), rows.end + half * timed]
+        margin = np.where(timed, half, 0)
+        times = np.c_[entry, np.maximum(rows.start - margin, entry), rows.end + margin]
         row, place = np.nonzero(np.c_[np.ones(len(rows)), times[:, 1] > entry, np.isfinite(rows.end)])
         state, time = np.where(place == 2, rows.state[row], up_code(context.states)), times[row, place]
         return Seen(Rows(rows.unit[row], state, time, time, rows.row[row], age=entry[row]), repairs="never")

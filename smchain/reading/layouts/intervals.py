@@ -14,13 +14,12 @@ from smchain.reading.layouts.common.spells import (
     Spells,
     chain,
     follows,
+    is_multiple,
     latest_so_far,
-    names_a_span,
     precedes,
-    repeats,
     sort_rows,
+    without_repeats,
 )
-from smchain.reading.options import Options
 from smchain.reading.vocabulary import meaning
 from smchain.trajectories.sojourns import CENSORED
 
@@ -32,9 +31,7 @@ class IntervalLayout(LogLayout):
     row_is = "a stretch of time in the state in {state}, {span}"
     needs = frozenset({"start", "state"})
     may_have = frozenset({"end", "duration", "age", "count"})
-
-    def is_complete(self, options: Options) -> bool:
-        return super().is_complete(options) and names_a_span(options)
+    needs_span = True
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         return Histories(_spells(rows, context.max_gap, context))
@@ -81,7 +78,7 @@ def _rounding_of_durations(rows: Rows, context: Context) -> float | None:
         return None
     plain = context.axis.kind == "numbers"
     for unit in (1, 0.1, 0.01, 0.001) if plain else _ROUNDED_TO:
-        if np.abs(lengths / unit - np.rint(lengths / unit)).max() < 1e-6:
+        if is_multiple(lengths, unit):
             # Where the starts are cut to the minute too, a row can miss by a whole one.
             near = misses <= unit if not plain and unit <= 60e6 else misses < unit * (1 - 1e-6)
             if near.mean() < 0.8 or not misses[near].any():
@@ -94,9 +91,7 @@ def _rounding_of_durations(rows: Rows, context: Context) -> float | None:
 def in_order(rows: Rows, context: Context) -> Rows:
     """The rows by unit, start and end, with duplicates counted once."""
     rows = sort_rows(rows, lambda tied: (tied.end,))
-    repeated = repeats(rows, rows.end, rows.state)
-    context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
-    return rows.take(~repeated)
+    return without_repeats(rows, context, rows.end, rows.state)
 
 
 def _without_clashes(rows: Rows, context: Context) -> tuple[Rows, np.ndarray]:

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
 
 import numpy as np
-import pandas as pd
 
 from smchain.base.labels import CODE, MISSING
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.interface import Histories, LogLayout
-from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks, row_units
+from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks
 from smchain.reading.layouts.common.row_times import read_durations
-from smchain.reading.layouts.common.spells import Context, Rows, Spells, follows, order_by_unit
+from smchain.reading.layouts.common.spells import Context, Rows, Spells, end_to_end, follows, is_multiple, order_by_unit
 from smchain.reading.layouts.interval_lives import IntervalLifeLayout
 from smchain.reading.layouts.outages import up_code
-from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
 from smchain.trajectories.core import Repairs
@@ -29,6 +26,7 @@ class LifetimeLayout(NoRepairLayout):
     name = "lifetimes"
     needs = frozenset({"duration"})
     may_have = frozenset({"event", "entry", "count", "cause"})
+    rows_are_units = True
     has_calendar = False
 
     def variant(self, options: Options) -> LogLayout:
@@ -36,9 +34,6 @@ class LifetimeLayout(NoRepairLayout):
 
     def default_window(self, options: Options) -> tuple[float, float] | None:
         return 0.0, math.inf
-
-    def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
-        return super().read_units(table, options, notes) if "unit" in options.columns else row_units(table)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         options, end = reader.options, read_durations(table, reader, needed=True)
@@ -53,27 +48,24 @@ class LifetimeLayout(NoRepairLayout):
 
     def histories(self, rows: Rows, context: Context) -> Histories:
         rows = rows.take(order_by_unit(rows.unit))
-        again, lengths = follows(rows.unit), rows.end - rows.start
-        end = pd.Series(lengths).groupby(rows.unit, sort=False).cumsum().to_numpy(copy=True) if again.any() else lengths
-        start = np.where(again, np.roll(end, 1), 0.0)
+        start, end = end_to_end(rows.unit, rows.end - rows.start)
         up = np.full(len(rows), up_code(context.states), dtype=CODE)
         next_state = np.where(rows.state == MISSING, CENSORED, rows.state)
         spells = Spells(rows.unit, up, start, end, next_state, rows.start.copy())
         grid = _decimal_grid(np.append(rows.start, rows.end)) if context.axis.kind == "numbers" else None
-        return Histories(spells, period=grid, repairs="instant" if again.any() else "never")
+        return Histories(spells, period=grid, repairs="instant" if follows(rows.unit).any() else "never")
 
     def sentence(self, options: Options, repairs: Repairs) -> str:
         what = "the life of one unit" if repairs == "never" else "one run of a unit, with no repair time"
         if "count" in options.columns:
             what = f"the life of as many units as {options.columns['count'][0]!r} says"
-        late = "".join(f", observed from the age in {name!r}" for name in options.names("entry"))
+        late = options.clause("entry", ", observed from the age in {}")
         return f"Each row is {what}{late}" + failure_marks(options, "all end in a failure")
 
 
 def _decimal_grid(ages: np.ndarray) -> float | None:
     """The last decimal place of ages written with a few. On that grid, failures and censorings keep their order."""
     for places in range(4):
-        scaled = ages * 10**places
-        if np.abs(scaled - np.rint(scaled)).max(initial=0) < 1e-6:
+        if is_multiple(ages, 1 / 10**places):
             return 1 / 10**places if places else None
     return None

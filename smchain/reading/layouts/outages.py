@@ -23,9 +23,8 @@ from smchain.reading.layouts.common.spells import (
     extent,
     follows,
     latest_so_far,
-    names_a_span,
-    repeats,
     sort_rows,
+    without_repeats,
 )
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
@@ -42,11 +41,9 @@ class OutageLayout(LogLayout):
     row_is = "an outage, {span}; a unit is up at all other times"
     needs: ClassVar[frozenset[str]] = frozenset()
     may_have = frozenset({"start", "end", "duration", "cause"})
+    needs_span = True
     lists_outages = True
     takes_max_gap = False
-
-    def is_complete(self, options: Options) -> bool:
-        return names_a_span(options)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         start, end = super().read_times(table, unit, reader)
@@ -110,9 +107,7 @@ def _causes(table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray
 def _merge_outages(rows: Rows, context: Context) -> Rows:
     """Outages that neither overlap nor touch. A merged one keeps the cause of the first."""
     rows = sort_rows(rows, lambda tied: (-tied.end, tied.state))
-    repeated = repeats(rows, rows.end, rows.state)
-    context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
-    rows = rows.take(~repeated)
+    rows = without_repeats(rows, context, rows.end, rows.state)
     if (never_ends := np.isinf(rows.end)).any():
         last_start = pd.Series(rows.start).where(~never_ends).groupby(rows.unit).transform("max").to_numpy()
         stale = never_ends & (last_start > rows.start)

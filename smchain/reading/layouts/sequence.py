@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.reading.cells.times import TimeReader
-from smchain.reading.layouts.common.spells import (
-    Context,
-)
+from smchain.reading.layouts.common.spells import Context
 from smchain.reading.layouts.common.time_points import TimePoints
 from smchain.reading.layouts.snapshots import SnapshotLayout
 from smchain.reading.options import Options

@@ -8,9 +8,7 @@ import numpy as np
 
 from smchain.base.labels import MISSING
 from smchain.reading.layouts.common.interface import Histories
-from smchain.reading.layouts.common.spells import (
-    Context,
-)
+from smchain.reading.layouts.common.spells import Context
 from smchain.reading.layouts.common.time_points import TimePointLayout, TimePoints
 
 GAP_IN_PERIODS = 3  # the default `max_gap` of regular snapshots

@@ -6,7 +6,6 @@ import math
 from collections.abc import Hashable
 
 import numpy as np
-import pandas as pd
 
 from smchain.base.labels import MISSING, listing, recode, several
 from smchain.base.phrases import option
@@ -14,14 +13,7 @@ from smchain.reading.cells.names import read_states
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.interface import Histories, LogLayout, StateCodes
 from smchain.reading.layouts.common.row_times import read_durations, read_row_times
-from smchain.reading.layouts.common.spells import (
-    Context,
-    Rows,
-    Spells,
-    chain,
-    follows,
-    order_by_unit,
-)
+from smchain.reading.layouts.common.spells import Context, Rows, Spells, chain, end_to_end, follows, order_by_unit
 from smchain.reading.layouts.intervals import given_ages, in_order
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
@@ -92,8 +84,7 @@ def sojourn_spells(rows: Rows, context: Context) -> Spells:
     timed = "start" in context.options.columns
     rows = in_order(rows, context) if timed else rows.take(order_by_unit(rows.unit))
     if not timed:
-        end = pd.Series(rows.end).groupby(rows.unit, sort=False).cumsum().to_numpy()
-        rows.start, rows.end = np.where(follows(rows.unit), np.roll(end, 1), 0.0), end
+        rows.start, rows.end = end_to_end(rows.unit, rows.end)
     if "next_state" not in context.options.columns:
         context.notes.add(
             "last_sojourn_censored", "With no column of next states, each unit's last stay was taken as unfinished."

@@ -10,10 +10,11 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
+from smchain.reading.guessing.counts import with_counts
 from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
-from smchain.reading.guessing.leftovers import state_columns, with_counts
 from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.vocabulary import time_role
 
 Span = tuple[Hashable, Hashable]

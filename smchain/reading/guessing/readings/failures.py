@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
+from smchain.reading.guessing.counts import count_support
 from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
-from smchain.reading.guessing.leftovers import count_support, left_by, state_columns
+from smchain.reading.guessing.leftovers import left_by
 from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.vocabulary import meaning, time_role
 
 _MOST_STATES = 10
@@ -49,7 +52,7 @@ def failure_readings(evidence: Evidence) -> Iterator[Reading]:
 def _times(evidence: Evidence, asked: bool) -> list[Hashable]:
     """The one column of times, with its time of day; or none, if another column could be an end or a length."""
     timed = [name for name in evidence.unused if time_role(name) and evidence.kind(name) != "text"]
-    timed = [name for name in timed if not set(evidence.values(name)) <= {"0", "1"} or evidence.kind(name) == "empty"]
+    timed = [name for name in timed if not evidence.is_binary(name) or evidence.kind(name) == "empty"]
     if not asked and any(time_role(name) in ("end", "duration") and not said.names_time_up(name) for name in timed):
         return []
     if "time" in evidence.given:
@@ -60,7 +63,7 @@ def _times(evidence: Evidence, asked: bool) -> list[Hashable]:
         return [*dates, *clocks] if len(dates) == 1 and len(clocks) <= 1 else []
     usage = {*vocabulary.TIME_UNITS, *said.USAGE, "months"}
     ages = [name for name in free if (name in timed or evidence.cues(name) & usage) and evidence.is_measure(name)]
-    ages = [name for name in ages if set(evidence.values(name)) - {"0", "1"}]
+    ages = [name for name in ages if not evidence.is_binary(name)]
     ages = [name for name in ages if evidence.cues(name) != {"age"}] or ages
     return ages if len(ages) == 1 and not evidence.cues(ages[0]) & said.ONE_RUN else []
 
@@ -78,7 +81,7 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[EventFl
         closing = np.bincount(unit, ~failed & ~opening)
         closes = closing.max(initial=0) == 1 and (times == latest[unit])[~failed & ~opening].all()
         if "event" in evidence.given and (closes or evidence.options.event_value):
-            found.append(EventFlag(flag.column, flag.failing, Support.SURE, True, flag.modes))
+            found.append(replace(flag, support=Support.SURE, telling=True))
         elif closes and closing.mean() > 0.5 and len(closing) < evidence.size and not (failed & opening).any():
             failures = np.bincount(unit, failed)
             is_worded = any(
@@ -89,7 +92,7 @@ def _with_closing_rows(evidence: Evidence, reading: Reading, flags: list[EventFl
             is_clear = is_worded or asked or (is_tested and failures.max() > 1 and np.count_nonzero(failures) > 3)
             is_rival = bool(units) and flag.support > Support.POSSIBLE and (flag.telling or failures.max() > 1)
             support = Support.SURE if is_clear else Support.LIKELY if is_rival else Support.POSSIBLE
-            found.append(EventFlag(flag.column, flag.failing, support, flag.telling, flag.modes))
+            found.append(replace(flag, support=support))
         elif "event" in evidence.given:
             found.append(flag)
     return [reading.adding(flag.support, **flag.keywords, **mode_column(evidence, flag)) for flag in best(found)]

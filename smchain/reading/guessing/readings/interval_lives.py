@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from smchain.reading import event_words as said
+from smchain.reading.guessing.counts import with_counts
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import left_by, with_counts, with_role
+from smchain.reading.guessing.leftovers import left_by, with_role
 from smchain.reading.guessing.questions import Keywords, Reading, Support
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
+from smchain.reading.guessing.counts import count_support, with_counts
 from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
-from smchain.reading.guessing.leftovers import count_support, left_by, state_columns, with_counts, with_role
+from smchain.reading.guessing.leftovers import left_by, with_role
 from smchain.reading.guessing.questions import Reading, Support
+from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.vocabulary import meaning, time_role
 
 _TIME_DOWN = vocabulary.MENDING - {"up"} | vocabulary.word_set("downtime down outage ttr mttr lost delay")
@@ -27,8 +29,9 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
         return
     flags = best([flag for flag in event_flags(evidence) if flag.support or not _names_time(evidence, flag.column)])
     choices: list[EventFlag | None] = [*flags]
-    if not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling):
-        choices += [] if "event" in evidence.given else [None]
+    may_all_fail = not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling)
+    if may_all_fail and "event" not in evidence.given:
+        choices.append(None)
     for flag in choices[:MOST_TRIED]:
         durations, named = _durations(evidence, flag)
         for duration in durations:
@@ -98,7 +101,7 @@ def _durations(evidence: Evidence, flag: EventFlag | None) -> tuple[list[Hashabl
     ranks = {name: rank(name) for name in free}
     for level in (4, 3, 2, 1, 0):
         found = [name for name in free if ranks[name] == level][:MOST_TRIED]
-        found = [name for name in found if evidence.is_measure(name) and set(evidence.values(name)) - {"0", "1"}]
+        found = [name for name in found if evidence.is_measure(name) and not evidence.is_binary(name)]
         if found := [name for name in found if level or len(evidence.values(name)) > 1]:
             return found[:4], level > 0
     return [], False
@@ -138,7 +141,7 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
     """Whether the rows look like lives, rather than like the states of a unit over time."""
     if time_role(duration) == "end" and any(time_role(name) == "start" for name in left_by(evidence, reading)):
         is_age = "age" in evidence.cues(duration)
-        return min(flag.support, Support.SURE) if flag and is_age else Support.POSSIBLE
+        return flag.support if flag and is_age else Support.POSSIBLE
     free = left_by(evidence, reading)[:MOST_TRIED]
     states = [name for name in state_columns(evidence)[0] if name in free and len(evidence.values(name)) > 1]
     if any(meaning(value) for name in states for value in evidence.values(name)):

@@ -11,14 +11,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from smchain.base.labels import CODE
 from smchain.reading.cells.names import read_states, read_units
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.row_times import read_row_times
-from smchain.reading.layouts.common.spells import (
-    Context,
-    Rows,
-    Spells,
-)
+from smchain.reading.layouts.common.spells import Context, Rows, Spells
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
@@ -51,6 +48,8 @@ class LogLayout(ABC):
     name: ClassVar[str]
     needs: ClassVar[frozenset[str]]  # the roles that must have a column; `unit` is always optional
     may_have: ClassVar[frozenset[str]] = frozenset()
+    needs_span: ClassVar[bool] = False  # whether two of start, end and duration must have a column too
+    rows_are_units: ClassVar[bool] = False  # whether each row is a unit of its own, unless `unit` is given
     lists_outages: ClassVar[bool] = False  # whether a unit is up whenever no row says otherwise
     has_calendar: ClassVar[bool] = True  # whether all units share one window of time, rather than count their own
     takes_max_gap: ClassVar[bool] = True
@@ -66,7 +65,7 @@ class LogLayout(ABC):
         """How the table was understood, for the top of a summary."""
         columns = {role: " and ".join(map(repr, names)) for role, names in options.columns.items()}
         span = " ".join(f"{word} {columns[role]}" for role, word in _SPAN_WORDS.items() if role in columns)
-        counted = "".join(f", for as many units as {name!r} says" for name in options.names("count"))
+        counted = options.clause("count", ", for as many units as {} says")
         return f"Each row is {self.row_is.format(span=span, **columns)}{counted}." if self.row_is else ""
 
     def reshaped(self, table: LogTable, options: Options, notes: Notes) -> LogTable:
@@ -75,6 +74,8 @@ class LogLayout(ABC):
 
     def read_units(self, table: LogTable, options: Options, notes: Notes) -> tuple[np.ndarray, list[Hashable]]:
         """Each row's unit, and the labels of the units."""
+        if self.rows_are_units and "unit" not in options.columns:
+            return np.arange(len(table), dtype=CODE), list(range(1, len(table) + 1))
         return read_units(table, options.names("unit"), notes)
 
     def own_dates(self, rows: Rows, entry: np.ndarray, leaving: np.ndarray, context: Context) -> None:  # noqa: B027
@@ -82,7 +83,8 @@ class LogLayout(ABC):
 
     def is_complete(self, options: Options) -> bool:
         """Whether the columns are enough for this layout."""
-        return self.needs <= options.columns.keys()
+        has_span = len(options.columns.keys() & _SPAN_WORDS) >= 2
+        return self.needs <= options.columns.keys() and (has_span or not self.needs_span)
 
     def rows_have_times(self, options: Options) -> bool:
         """Whether a row says when it happened. If not, only its place among the others does."""

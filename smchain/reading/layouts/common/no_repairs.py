@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from smchain.base.labels import CODE, MISSING, listing
@@ -21,6 +19,7 @@ from smchain.trajectories.core import Repairs
 from smchain.trajectories.sojourns import CENSORED
 
 FAILED_STATE = "failed"
+MODE_CLAUSE = ", whose mode is in {}"
 
 
 class NoRepairLayout(LogLayout):
@@ -55,8 +54,8 @@ def failing_rows(table: LogTable, options: Options, notes: Notes) -> np.ndarray:
     failed = np.array([*(key in wanted for key in keys), "" in wanted])[codes]
     blank = np.array([*(key in NO_VALUE - {"none"} for key in keys), True])[codes] & ~failed
     if (~failed & ~blank).any():  # Otherwise an empty cell is this table's way of saying that nothing failed.
-        for end in options.names("end")[:1]:  # A row that has not ended has nothing to say yet.
-            blank &= ~as_text(table.frame[end]).str.strip().str.lower().isin(STILL_OPEN).to_numpy(dtype=bool)
+        if ends := options.names("end"):  # A row that has not ended has nothing to say yet.
+            blank &= ~as_text(table.frame[ends[0]]).str.strip().str.lower().isin(STILL_OPEN).to_numpy(dtype=bool)
         table.reject(np.flatnonzero(blank), "it does not say whether the unit failed", [name], notes)
     return failed
 
@@ -67,12 +66,7 @@ def failure_marks(options: Options, otherwise: str) -> str:
     if "event" in options.columns:
         verb = "marks" if len(options.event_value) == 1 else "mark"
         text = f"; {listing(options.event_value, 5)} in {options.columns['event'][0]!r} {verb} a failure"
-    return text + "".join(f", whose mode is in {name!r}" for name in options.names("cause")) + "."
-
-
-def row_units(table: LogTable) -> tuple[np.ndarray, list[Hashable]]:
-    """Each row as a unit of its own, numbered from 1."""
-    return np.arange(len(table), dtype=CODE), list(range(1, len(table) + 1))
+    return text + options.clause("cause", MODE_CLAUSE) + "."
 
 
 def repairs_of(spells: Spells) -> Repairs:

@@ -82,6 +82,15 @@ class Context:
     def cite(self, row: int) -> str:
         return self.table.cite(row, self._cited())
 
+    def note_duplicates(self, dropped: np.ndarray) -> None:
+        self.notes.tally("duplicate_rows", dropped.sum(), "Duplicate rows counted once")
+
+    def exact_copies(self, rows: Rows, repeated: np.ndarray) -> np.ndarray:
+        """Which of the `repeated` rows match an earlier one in every column of the table."""
+        tied, copies = repeated | np.roll(repeated, -1), np.zeros(len(rows), dtype=bool)
+        copies[tied] = self.table.frame.iloc[rows.row[tied]].astype(str).duplicated().to_numpy()
+        return copies
+
     def _cited(self) -> list[Hashable]:
         return self.options.names("unit", "time", "start", "end", "duration", "state", "next_state", "event")
 
@@ -195,6 +204,24 @@ def extent(rows: Rows) -> tuple[float, float]:
     return float(rows.start.min()), float(max(rows.start.max(), np.fmax.reduce(rows.end, initial=-np.inf)))
 
 
-def names_a_span(options: Options) -> bool:
-    """Whether at least two of start, end and duration have a column."""
-    return len(options.columns.keys() & {"start", "end", "duration"}) >= 2
+def without_repeats(rows: Rows, context: Context, *columns: np.ndarray) -> Rows:
+    """The sorted rows with each of their `repeats` counted once."""
+    repeated = repeats(rows, *columns)
+    context.note_duplicates(repeated)
+    return rows.take(~repeated)
+
+
+def end_to_end(unit: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of lengths that follow one another, from 0 in each unit."""
+    again = follows(unit)
+    end = pd.Series(lengths).groupby(unit, sort=False).cumsum().to_numpy(copy=True) if again.any() else lengths.copy()
+    return np.where(again, np.roll(end, 1), 0.0), end
+
+
+def is_multiple(lengths: np.ndarray, step: float) -> bool:
+    """Whether all the lengths are whole numbers of the step."""
+
+    def holds(some: np.ndarray) -> bool:
+        return bool((np.abs(some / step - np.rint(some / step)) < 1e-6).all())
+
+    return holds(lengths[:100]) and holds(lengths)

@@ -20,6 +20,7 @@ from smchain.reading.layouts.common.spells import (
     follows,
     repeats,
     sort_rows,
+    without_repeats,
 )
 from smchain.reading.options import Options
 
@@ -78,9 +79,7 @@ class TimePointLayout(LogLayout):
 
 
 def one_state_at_a_time(rows: Rows, context: Context) -> Rows:
-    written, repeated = rows, repeats(rows, rows.state)
-    context.notes.tally("duplicate_rows", repeated.sum(), "Duplicate rows counted once")
-    rows = rows.take(~repeated)
+    written, rows = rows, without_repeats(rows, context, rows.state)
     rows = rows.take(~(np.roll(repeats(rows), -1) & (rows.state == MISSING)))
     second = repeats(rows)
     if not second.any():

@@ -1,8 +1,7 @@
-"""JSON and Parquet as tables."""
+"""JSON documents and JSON Lines as tables."""
 
 from __future__ import annotations
 
-import io
 import json
 from typing import Any
 
@@ -11,10 +10,9 @@ import pandas as pd
 
 from smchain.base.labels import listing
 from smchain.errors import LogError
-from smchain.reading.files.delimited import check_rows, trim
-from smchain.reading.files.frames import from_arrow, named_index_as_columns
+from smchain.reading.files.delimited import trim
 from smchain.reading.files.headers import column_names
-from smchain.reading.files.sources import check_bytes
+from smchain.reading.files.sources import check_rows
 from smchain.reading.notes import Notes
 from smchain.reading.table import LogTable, cell_text, header_key
 
@@ -128,20 +126,3 @@ def _samples(records: list[Any]) -> list[Any]:
         metric = labels.pop("__name__", "state")
         rows += [{**labels, **dict(zip(("time", metric), sample, strict=False))} for sample in samples]
     return rows
-
-
-def read_parquet(data: bytes, name: str) -> LogTable:
-    """A Parquet file, with the types that it stores."""
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise LogError(f"Reading {name} needs pyarrow: pip install 'smchain[parquet]'.") from None
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(data), coerce_int96_timestamp_unit="us")  # ns would wrap
-        check_rows(file.metadata.num_rows, name)
-        check_bytes(sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)), name)
-        frame = named_index_as_columns(from_arrow(file.read()))
-    except (pyarrow.ArrowException, OSError) as error:
-        raise LogError(f"Cannot read {name} as Parquet: {error}") from None
-    return LogTable(frame, np.arange(1, len(frame) + 1), [f"{name}, row"])
