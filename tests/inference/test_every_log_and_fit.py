@@ -207,3 +207,17 @@ def test_the_best_age_does_not_cling_to_the_end_of_a_piece():
     fit = smc.fit_regression(smc.read_log(table, duration="age", event="failed", covariates="load"), "load").average
     age = fit.replacement_policy(1, 10).age
     assert age.lower < 0.382 * 200 < age.upper  # the true optimum
+
+
+@pytest.mark.parametrize("frailty", [False, True])
+def test_a_difference_with_no_repair_times_keeps_the_errors_that_its_fits_share(frailty):
+    regression = smc.fit_regression(read("failures"), "load", baseline="constant", frailty=frailty)
+    fit, near = regression.given(load=0.5), regression.given(load=0.501)
+    # The rate is proportional to exp(β load). Near the mean load, its error and that of β are uncorrelated.
+    rate, slope = fit.failure_frequency(), regression.coefficients.iloc[0]
+    expected = 0.001 * rate.estimate * np.hypot(slope["se"], slope["estimate"] * rate.se / rate.estimate)
+    difference = near.difference(fit)
+    assert difference.failure_frequency().se == pytest.approx(expected, rel=0.02)
+    assert difference.mtbf().se == pytest.approx(expected / rate.estimate**2, rel=0.02)
+    assert difference.expected_failures(100).se == pytest.approx(100 * expected, rel=0.02)
+    assert difference.cost_rate(failure_costs(fit)).se == pytest.approx(10 * expected, rel=0.02)

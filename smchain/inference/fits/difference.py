@@ -5,16 +5,14 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from smchain.base.states import CodedStates
 from smchain.errors import SmchainError, UndefinedError, warn_caller
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.frailty.estimator import NamedUnit
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
-from smchain.inference.fits.mixed_measures import MixedMeasures
 from smchain.inference.intervals import bands
 from smchain.inference.intervals.estimation import clusters_for
 from smchain.inference.intervals.options import Request
@@ -24,16 +22,21 @@ from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.measures.question import MEASURES, Question
 from smchain.models.query import Layout, Query
-from smchain.models.semi_markov.measures import KernelMeasures
 
 
 class _Comparable(HasParts, Protocol):
     """What a difference needs of a fit, apart from its measures."""
 
-    @property
-    def coded(self) -> CodedStates: ...
-
     def offers(self, measure: str) -> bool: ...
+
+
+@runtime_checkable
+class _OfKernel(Protocol):
+    """A fit of a kernel, whose errors can be followed from one value to another."""
+
+    parts: KernelParts
+
+    def query_of(self, question: Question) -> tuple[Query, Request]: ...
 
 
 class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
@@ -51,7 +54,8 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         if len({one.unit, other.unit} - {None}) > 1:
             raise SmchainError(f"One fit counts time in {one.unit} and the other in {other.unit}.")
         self._fits = first, second
-        self._kernel_parts = [fit.parts for fit in self._fits if isinstance(fit.parts, KernelParts)]
+        self._kernel_fits = [fit for fit in self._fits if isinstance(fit, _OfKernel)]
+        self._kernel_parts = [fit.parts for fit in self._kernel_fits]
         maxima = [
             each.estimator.maxima for each in self._kernel_parts if isinstance(each.estimator, LikelihoodEstimator)
         ]
@@ -78,8 +82,9 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
             raise UndefinedError(f"The {question.title} are not numbers, so they have no difference.")
         name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
-        if name != "life_quantile" and len(self._kernel_parts) == 2 and (self._joint or band == "simultaneous"):
-            asked = [getattr(_recorder(fit), name)(**arguments, **options) for fit in self._fits]
+        has_gradients = name != "life_quantile" and len(self._kernel_fits) == 2 and self.offers(name)
+        if has_gradients and (self._joint or band == "simultaneous"):
+            asked = [fit.query_of(question) for fit in self._kernel_fits]
             _check_labels(*(query.layout for query, _ in asked))
             pointwise, correlation = self._dependence(asked)
             options = {**options, "level": pointwise, "band": "pointwise"}
@@ -116,31 +121,11 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
 
     def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
         """That of the two unreliabilities, each at its own quantile."""
-        asked = [
-            _recorder(fit).unreliability(
-                fit.parts.clock.durations(np.nan_to_num(each.numbers.estimate[0], posinf=0)), **options
-            )
-            for fit, each in zip(self._fits, (first, second), strict=True)
-        ]
+        asked = []
+        for fit, quantiles in zip(self._kernel_fits, (first, second), strict=True):
+            times = fit.parts.clock.durations(np.nan_to_num(quantiles.numbers.estimate[0], posinf=0))
+            asked.append(fit.query_of(Question("unreliability", {"times": times}, options)))
         return self._dependence(asked)[1].T
-
-
-class _QueryRecorder(KernelMeasures, MeasuresOf[Any], keywords=FIT_KEYWORDS):
-    """A fit's measures, answered with the question itself and its options."""
-
-    def __init__(self, fit: _Comparable) -> None:
-        self.coded, self.clock, self._clustered = fit.coded, fit.parts.clock, fit.parts.settings.cluster
-
-    def _answer(self, query: Query, **options: Any) -> tuple[Query, Request]:
-        return query, Request.of(options, self._clustered)
-
-
-class _MixedQueryRecorder(MixedMeasures, _QueryRecorder):
-    """The same for a random unit of a frailty fit."""
-
-
-def _recorder(fit: _Comparable) -> _QueryRecorder:
-    return _MixedQueryRecorder(fit) if isinstance(fit, MixedMeasures) else _QueryRecorder(fit)
 
 
 def _check_labels(first: Layout, second: Layout) -> None:

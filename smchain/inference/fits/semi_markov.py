@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -95,8 +96,13 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
     def _evaluate(self, question: Question) -> Any:
         return within_first_step(question, self.clock, super()._evaluate)
 
-    def _answer(self, query: Query, **options: Any) -> Estimate:
-        return estimate_of(self.parts, query, Request.of(options, self.parts.settings.cluster))
+    def query_of(self, question: Question) -> tuple[Query, Request]:
+        """What a measure that is offered asks of the kernel and of its interval, for code that builds on this fit."""
+        return super()._evaluate(replace(question, options={**question.options, "unanswered": True}))
+
+    def _answer(self, query: Query, unanswered: bool = False, **options: Any) -> Any:
+        request = Request.of(options, self.parts.settings.cluster)
+        return (query, request) if unanswered else estimate_of(self.parts, query, request)
 
     @property
     def _renewed_at_once(self) -> np.ndarray | None:
