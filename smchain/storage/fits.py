@@ -7,6 +7,7 @@ Version 2 adds "kind", the name under which `smchain` exports the fit's class, a
 that needs neither is written as version 1, which every release opens. Version 0.1.0 ignores the clock's "rounded", so
 a fit that depends on it is written as version 2. Version 3 adds the log's "weights" and "repairs", and is written
 only for a log that has weights or no repair times. A fit of inspections holds "visits" in place of "sojourns".
+A fit made by `given` or `for_unit` is its parent's file, with the argument under that method's name.
 """
 
 from __future__ import annotations
@@ -30,8 +31,10 @@ from smchain.base.notes import from_sentences, sentences, warning_sentences
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.frailty import FrailtyFit, UnitFit
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.inspections.parts import apparent_counts
+from smchain.inference.fits.regression import HazardRegression, RegressionFit
 from smchain.inference.fitting import fit_counts
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
@@ -55,28 +58,19 @@ def save_fit(fit: BaseFit, path: str | os.PathLike[str]) -> None:
 
 def fit_text(fit: BaseFit) -> str:
     """The file's content, with one line for each top-level key."""
+    fit, choice = _whole_and_choice(fit)
     clock, parts, kind, own_settings = fit.clock, fit.parts, type(fit).__name__, fit.own_settings
     if _fit_class(kind) is not type(fit):
         raise SmchainError(f"A {kind} cannot be saved, since smchain.load would not know it.")
-    version_1 = kind in _VERSION_1_KINDS and not own_settings and not (clock.rounded and fit.family is not None)
-    version_3 = parts.paths is not None and (parts.paths.weights is not None or parts.repairs != "timed")
-    version_1 = version_1 and not version_3
-    own = {"kind": kind, "own_settings": {name: to_plain(value) for name, value in own_settings.items()}}
-    document = {
-        "format": FORMAT,
-        "version": 1 if version_1 else 3 if version_3 else 2,
-        "written_by": f"smchain {smchain.__version__}",
-        **({} if version_1 else own),
-        "states": to_plain(fit.states),
-        "clock": {
-            "step": to_plain(clock.step),
-            "origin": to_plain(clock.origin),
-            "unit": clock.unit,
-            "rounded": clock.rounded,
-        },
-        "settings": _settings_document(fit),
-        **({"counts": _counts_document(parts.counts)} if parts.paths is None else _log_document(parts.paths)),
-    }
+    version = _least_version(fit)
+    document: dict[str, Any] = {"format": FORMAT, "version": version, "written_by": f"smchain {smchain.__version__}"}
+    if version > 1:
+        document |= {"kind": kind, "own_settings": {name: to_plain(value) for name, value in own_settings.items()}}
+    document |= choice
+    document["states"] = to_plain(fit.states)
+    document["clock"] = {name: to_plain(getattr(clock, name)) for name in ("step", "origin", "unit", "rounded")}
+    document["settings"] = _settings_document(fit)
+    document |= {"counts": _counts_document(parts.counts)} if parts.paths is None else _log_document(parts.paths)
     lines = (f'"{key}": {json.dumps(part, separators=(",", ":"), allow_nan=False)}' for key, part in document.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if len(text) > MOST_BYTES:
@@ -85,6 +79,36 @@ def fit_text(fit: BaseFit) -> str:
             "Save the fitted chain instead, with fit.model.save."
         )
     return text
+
+
+def _whole_and_choice(fit: BaseFit) -> tuple[BaseFit, dict[str, Any]]:
+    """The fit of one unit, or of one kind of unit, is saved as the fit that it was chosen from."""
+    if isinstance(fit, RegressionFit):
+        return fit.regression, {"given": to_plain(fit.covariates)}
+    if isinstance(fit, UnitFit):
+        assert isinstance(fit.fleet, BaseFit)
+        return fit.fleet, {"for_unit": to_plain(fit.unit)}
+    return fit, {}
+
+
+def _chosen(whole: BaseFit, document: Mapping[str, Any]) -> BaseFit:
+    if "given" in document:
+        if not isinstance(whole, HazardRegression):
+            raise ValueError("'given' goes only with a regression")
+        return whole.average if document["given"] is None else whole.given(from_plain(document["given"]))
+    if "for_unit" in document:
+        if not isinstance(whole, FrailtyFit | HazardRegression):
+            raise ValueError("'for_unit' goes only with a frailty")
+        return whole.for_unit(from_plain(document["for_unit"]))
+    return whole
+
+
+def _least_version(fit: BaseFit) -> int:
+    paths = fit.parts.paths
+    if paths is not None and (paths.weights is not None or paths.repairs != "timed"):
+        return 3
+    depends_on_rounding = fit.clock.rounded and fit.family is not None
+    return 1 if type(fit).__name__ in _VERSION_1_KINDS and not depends_on_rounding else 2
 
 
 def _settings_document(fit: BaseFit) -> dict[str, Any]:
@@ -111,23 +135,29 @@ def _waits(rows: Sojourns) -> np.ndarray:
 
 
 def _log_document(paths: Trajectories) -> dict[str, Any]:
-    covariates = paths.covariates
-    return {
+    document: dict[str, Any] = {
         "units": to_plain(paths.units if isinstance(paths.units, range) else tuple(paths.units)),
         "log_down": to_plain(paths.down),
-        **({"understood": paths.understood} if paths.understood else {}),
-        **({} if paths.repairs == "timed" else {"repairs": paths.repairs}),
-        **({} if paths.weights is None else {"weights": paths.weights.tolist()}),
-        "covariates": None if covariates is None else [_column_document(*item) for item in covariates.items()],
-        **({"visits": _visits_document(paths)} if isinstance(paths, Inspections) else _sojourns_document(paths)),
+        "covariates": None,
     }
+    if paths.covariates is not None:
+        document["covariates"] = [_column_document(name, column) for name, column in paths.covariates.items()]
+    if paths.understood:
+        document["understood"] = paths.understood
+    if paths.repairs != "timed":
+        document["repairs"] = paths.repairs
+    if paths.weights is not None:
+        document["weights"] = paths.weights.tolist()
+    if isinstance(paths, Inspections):
+        return document | {"visits": _visits_document(paths)}
+    return document | {"sojourns": _sojourns_document(paths)}
 
 
 def _sojourns_document(paths: Trajectories) -> dict[str, Any]:
     rows = paths.arrays
     columns = {name: getattr(rows, name).tolist() for name in _SHARED_COLUMNS}
     per_unit = np.bincount(rows.unit, minlength=len(paths.units)).tolist()
-    return {"sojourns": {"per_unit": per_unit, **columns, "wait": _waits(rows).tolist()}}
+    return {"per_unit": per_unit, **columns, "wait": _waits(rows).tolist()}
 
 
 def _visits_document(log: Inspections) -> dict[str, Any]:
@@ -165,7 +195,8 @@ def fit_from_document(document: Mapping[str, Any]) -> BaseFit:
         if version == 1:
             return fit_counts(parts.counts, parts.settings, parts.paths)
         assert kind is not None
-        return kind.from_parts(parts, **{name: from_plain(value) for name, value in document["own_settings"].items()})
+        own_settings = {name: from_plain(value) for name, value in document["own_settings"].items()}
+        return _chosen(kind.from_parts(parts, **own_settings), document)
     except LimitError:
         raise
     except KeyError as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -174,20 +174,32 @@ class FrailtyFit(RandomUnitFit):
 
     def for_unit(self, unit: Hashable) -> UnitFit:
         """The fit of the log's `unit`, at its own factor. Its intervals allow for the error of that factor."""
-        return UnitFit(self.hazard_model, unit, self._notes)
+        return UnitFit(self, unit, self._notes)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, frailty variance {self.frailty.variance().estimate:.3g}>"
+
+
+class FrailFleet(Protocol):
+    """A fit with a frailty, with or without covariates."""
+
+    hazard_model: HazardModel
+
+    def for_unit(self, unit: Hashable) -> UnitFit: ...
+
+    def refit(self, paths: Trajectories) -> Self: ...
 
 
 class UnitFit(HazardFit):
     """What `for_unit` returns: the `Fit` of one unit of a fleet whose units differ.
 
     Attributes:
+        fleet: The fit that it comes from.
         unit: Its name.
     """
 
-    def __init__(self, hazard_model: HazardModel, unit: Hashable, notes: Notes) -> None:
+    def __init__(self, fleet: FrailFleet, unit: Hashable, notes: Notes) -> None:
+        self.fleet, hazard_model = fleet, fleet.hazard_model
         units: Sequence[Hashable] = hazard_model.parts.log.units
         if unit not in units:
             raise SmchainError(f"Unknown unit {unit!r}. The units are {listing(units)}.")
@@ -199,9 +211,8 @@ class UnitFit(HazardFit):
     def kind(self) -> str:
         return "frailty"
 
-    @property
-    def own_settings(self) -> NoReturn:
-        raise SmchainError("This fit is of one unit. Save or refit the fleet's fit, and call for_unit again.")
+    def refit(self, paths: Trajectories) -> UnitFit:
+        return self.fleet.refit(paths).for_unit(self.unit)
 
     def _estimator_notes(self) -> Iterator[Note]:
         hazards = self.hazard_model.hazards

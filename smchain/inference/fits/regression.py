@@ -27,6 +27,7 @@ from smchain.inference.formulas import check_alpha, check_interval_options
 from smchain.inference.parts import Ages, FitParts
 from smchain.inference.settings import Settings, check_choice
 from smchain.models.measures.keywords import FIT_KEYWORDS
+from smchain.models.replacement.terms import PolicyTerms
 from smchain.trajectories.core import Trajectories
 
 Transitions = tuple[Hashable, Hashable] | Collection[tuple[Hashable, Hashable]]
@@ -131,7 +132,7 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
             asked = {(int(i), int(j)): baseline for i, j in np.argwhere(_modelled(None, paths))}
         self.hazard_model = model = HazardModel(parts, asked, design.patterns, design.of_unit, modelled)
         self._hazards = hazards = model.hazards
-        self.average = self._at(np.zeros(len(design.terms)), ())
+        self.average = self._at(None, np.zeros(len(design.terms)), ())
         rows, reported = [], []
         for state, each in hazards.risk_sets.items():
             first = hazards.slices[state].start
@@ -188,7 +189,7 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
         """With `frailty=True`, the fit of the log's `unit`, at its own covariates and factor."""
         if self.hazard_model.frailty is None:
             raise UndefinedError("Without frailty=True a unit has only its covariates. Pass them to given(...).")
-        return UnitFit(self.hazard_model, unit, functools.partial(self._regression_notes, ()))
+        return UnitFit(self, unit, functools.partial(self._regression_notes, ()))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -233,7 +234,7 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
             "Figures are for {unit}, by a regression of the hazards on {formula!r}.",
             values={"unit": shown or "any unit", "formula": self.formula},
         )
-        return self._at(row, [subject, *self._design.outside(values)])
+        return self._at(values, row, [subject, *self._design.outside(values)])
 
     @property
     def converged(self) -> bool:
@@ -246,6 +247,9 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
 
     def _why_not(self, name: str) -> str:
         return f"In a regression it depends on the covariates. Choose them first, as in regression.given(...).{name}."
+
+    def _policy(self, terms: PolicyTerms, level: float) -> NoReturn:
+        raise UndefinedError(self._why_not("replacement_policy"))
 
     def _fleet_parts(self) -> FitParts:
         if not self.parts.settings.frailty:
@@ -294,12 +298,11 @@ class HazardRegression(BaseFit, keywords=FIT_KEYWORDS):
             lines.append(repr(self.frailty).strip("<>"))
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
-    def _at(self, row: np.ndarray, notes: Sequence[Note]) -> RegressionFit:
-        estimator, kind = (
-            (RandomUnit, RandomRegressionFit) if self.parts.settings.frailty else (AtCovariates, RegressionFit)
-        )
-        estimate = functools.partial(estimator, self._hazards, row)
-        return kind(self, estimate, functools.partial(self._regression_notes, notes))
+    def _at(self, values: dict[Hashable, object] | None, row: np.ndarray, subject: Sequence[Note]) -> RegressionFit:
+        notes = functools.partial(self._regression_notes, subject)
+        if self.parts.settings.frailty:
+            return RandomRegressionFit(self, values, functools.partial(RandomUnit, self._hazards, row), notes)
+        return RegressionFit(self, values, functools.partial(AtCovariates, self._hazards, row), notes)
 
 
 class RegressionFit(HazardFit):
@@ -307,24 +310,26 @@ class RegressionFit(HazardFit):
 
     Attributes:
         regression: The regression that it comes from.
+        covariates: The values that were given, or None for the regression's `average`.
     """
 
     def __init__(
-        self, regression: HazardRegression, estimate: Callable[[np.ndarray], AtCovariates], notes: Notes
+        self,
+        regression: HazardRegression,
+        covariates: dict[Hashable, object] | None,
+        estimate: Callable[[np.ndarray], AtCovariates],
+        notes: Notes,
     ) -> None:
-        self.regression = regression
+        self.regression, self.covariates = regression, covariates
         super().__init__(regression.hazard_model, estimate, notes)
 
     @property
     def kind(self) -> str:
         return "regression"
 
-    @property
-    def own_settings(self) -> NoReturn:
-        raise SmchainError(
-            "This fit is a regression at one set of covariate values, so it cannot be saved or refitted. Save or refit "
-            "the regression and call given again, or save this fit's .model."
-        )
+    def refit(self, paths: Trajectories) -> RegressionFit:
+        regression = self.regression.refit(paths)
+        return regression.average if self.covariates is None else regression.given(self.covariates)
 
     def _fleet_parts(self) -> FitParts:
         raise UndefinedError(_NOT_FOR_A_FLEET)

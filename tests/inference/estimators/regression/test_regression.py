@@ -164,7 +164,7 @@ def test_no_unit_is_dropped_for_a_missing_value(paths, dtype):
             smc.fit_regression(lacking, "model + load")
 
 
-def test_given_values_are_checked(paths, tmp_path):
+def test_given_values_are_checked(paths):
     regression = smc.fit_regression(paths, "model + load")
     for values, words in [
         ({"model": "a"}, "needed for 'load'"),
@@ -176,7 +176,5 @@ def test_given_values_are_checked(paths, tmp_path):
             regression.given(values)
     fit = regression.given(model="a", load=90)
     assert any("outside the log's range" in text for text in fit.warnings) and "load = 90" in str(fit.summary())
-    with pytest.raises(smc.SmchainError, match="cannot be saved"):
-        fit.save(tmp_path / "fit.json")
     with pytest.raises(smc.SmchainError, match="no covariates"):
         smc.fit_regression(replace(paths, covariates=None), "load")
