@@ -74,10 +74,12 @@ REFUSED = {
     "visits": NO_JUMPS,
     "intervals": NO_JUMPS,
     "frailty": "policy",
-    "chain": "backtest policy cluster",
-    "process": "backtest policy cluster",
+    "chain": "cluster",
+    "process": "cluster",
     "regression": "check backtest",
     ("intervals", "plain"): "forecast policy",
+    ("visits", "process"): "policy",
+    ("intervals", "process"): "policy",
     ("failures", "chain"): "costs",
     ("failures", "process"): "costs",
 }
@@ -130,7 +132,7 @@ def test_each_use_answers_or_says_why_not(name, kind, tmp_path):
         return
     fit = FITS[kind](log)
     refused = " ".join(REFUSED.get(key, "") for key in (name, kind, (name, kind))).split()
-    if kind in ("chain", "process", "regression") and not isinstance(log, smc.Inspections):
+    if kind == "regression" and not isinstance(log, smc.Inspections):
         refused.append("forecast")
     repeated = None if log.weights is None else FITS[kind](read(name, repeated=True))
     for use, ask in USES.items():

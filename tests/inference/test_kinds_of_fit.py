@@ -67,6 +67,25 @@ def test_every_fit_is_saved_and_refitted(log, kind, tmp_path):
     assert version == (1 if isinstance(fit, smc.Fit) else 2)
 
 
+CHOSEN = {
+    "given": lambda log: KINDS["regression"](log).given(model="b", load=np.float64(5)),
+    "average": lambda log: KINDS["regression"](log).average,
+    "given with frailty": lambda log: smc.fit_regression(log, "load", baseline="constant", frailty=True).given(load=2),
+    "unit of a regression": lambda log: smc.fit_regression(log, "load", baseline="constant", frailty=True).for_unit(3),
+    "unit": lambda log: smc.fit(log, family="geometric", frailty=True).for_unit(3),
+}
+
+
+@pytest.mark.parametrize("choice", CHOSEN)
+def test_the_fit_of_a_chosen_unit_is_saved_and_refitted(log, choice, tmp_path):
+    fit, other = CHOSEN[choice](log), fleet(seed=2)
+    fit.save(tmp_path / "fit.json")
+    loaded = smc.load(tmp_path / "fit.json")
+    for first, second in ((loaded, fit), (loaded.refit(other), CHOSEN[choice](other))):
+        assert type(first) is type(second) and first.notes == second.notes
+        pd.testing.assert_frame_equal(first.reliability(50).to_frame(), second.reliability(50).to_frame())
+
+
 def test_a_file_of_version_2_opens():
     """The sequence uuuduuuuud: 8 steps from u, of which 2 fail."""
     fit = smc.load(VERSION_2)
@@ -95,6 +114,8 @@ def test_a_regression_says_that_its_measures_need_covariates(log):
     regression = KINDS["regression"](log)
     with pytest.raises(smc.UndefinedError, match=r"given\(\.\.\.\)\.mttf"):
         regression.mttf()
+    with pytest.raises(smc.UndefinedError, match=r"given\(\.\.\.\)\.replacement_policy"):
+        regression.replacement_policy(1, 10)
     assert answering(regression).aic == regression.aic
 
 
@@ -131,9 +152,22 @@ def test_with_no_failure_a_quantile_has_a_lower_bound(fitter):
     assert life.lower == pytest.approx(1000 * np.log(2) / -np.log(0.025), abs=1)
 
 
-def test_markov_fits_are_checked_and_compared_but_do_not_forecast(log):
+def test_markov_fits_are_checked_and_compared(log):
     fit, other = smc.fit_markov_process(log), smc.fit_markov_process(fleet(seed=2))
     assert str(fit.check()) == str(smc.fit(log).check())
     assert fit.difference(other).mttf().se == pytest.approx(np.hypot(fit.mttf().se, other.mttf().se))
-    with pytest.raises(smc.UndefinedError, match="no forecast"):
-        fit.forecast(10)
+
+
+def test_a_markov_fit_forecasts_from_each_units_last_state(log):
+    fit, last = smc.fit_markov_chain(log), log.sojourns.groupby("unit")["state"].last()
+    expected = sum(fit.model.expected_failures(10, start=state) for state in last)
+    assert fit.forecast(10, rate="constant").fleet.loc["failures", "expected"] == pytest.approx(expected)
+    with pytest.raises(smc.UndefinedError, match="order=1"):
+        KINDS["Markov chain"](log).forecast(10)
+
+
+def test_the_costs_of_a_chain_of_higher_order_fall_on_the_logs_states(log):
+    fit, costs = smc.fit_markov_chain(replace(log, clock=replace(log.clock, step=0.5)), order=2), {("up", "down"): 10}
+    rate = 10 * fit.failure_frequency().estimate + 3 * fit.steady_state_unavailability().estimate
+    assert fit.cost_rate(costs | {"down": 3}).estimate == pytest.approx(rate)
+    assert fit.expected_cost(20, costs).upper == pytest.approx(10 * fit.expected_failures(20).upper)

@@ -88,9 +88,16 @@ def test_the_best_availability_has_an_interval(log):
     assert policy.availability.lower == pytest.approx(1 - policy.cost_rate.upper)
 
 
-def test_a_markov_fit_says_why_it_has_no_policy(log):
-    with pytest.raises(smc.UndefinedError, match="geometric"):
-        smc.fit_markov_process(log).replacement_policy(1, 10)
+@pytest.mark.parametrize("fitter", [smc.fit_markov_chain, smc.fit_markov_process])
+def test_a_markov_fit_renews_a_unit_as_soon_as_it_is_worn(log, fitter):
+    fit = fitter(log, initial="new")
+    policy, exact = fit.replacement_policy(**TERMS), fit.model.replacement_policy(**TERMS)
+    assert policy.age.estimate.to_dict() == exact.age.to_dict() == {"new": np.inf, "worn": 0}
+    assert policy.cost_rate.estimate == pytest.approx(exact.cost_rate, rel=1e-5)
+    direct = smc.fit_markov_chain(log).cost_rate({("new", "down"): 6, ("worn", "down"): 6, "down": 0.2})
+    unplanned = policy.run_to_failure
+    assert (unplanned.estimate, unplanned.se) == pytest.approx((direct.estimate, direct.se), rel=1e-4)
+    assert not fitter(lifetime(beta=3).simulate(300, 60, seed=1), absorbing="down").replacement_policy(1, 50).replace
 
 
 def test_the_plot_draws_each_curve_and_running_to_failure(log):

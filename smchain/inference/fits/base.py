@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 
 # A forecast of a longer log does not replay its past unasked, as printing it would be slow.
 _MOST_SOJOURNS_REPLAYED = 100_000
-_USE_A_KERNEL = 'smchain.fit does, and with family="geometric" its hazards are constant too.'
 
 
 class MaximisedLikelihood(NamedTuple):
@@ -76,6 +75,8 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         clock: The step and the origin of time.
     """
 
+    _renews_at_once = True  # whether the measures can follow a unit through repairs of no length
+
     def __init__(self, parts: FitParts, initial: np.ndarray | None = None) -> None:
         """`initial` is the law of the first state, where the settings do not give it in the log's own states."""
         self.parts, self.clock = parts, parts.clock
@@ -106,7 +107,7 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         return not self._why_not_from_log(measure) and super().offers(measure)
 
     def _why_not_from_log(self, measure: str) -> str:
-        return why_not(measure, self.parts.repairs, renews=isinstance(self.parts, KernelParts))
+        return why_not(measure, self.parts.repairs, self._renews_at_once)
 
     def _dispatch(self, name: str, options: Mapping[str, Any], **arguments: Any) -> Any:
         if reason := self._why_not_from_log(name):
@@ -316,17 +317,19 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         return backtest(self._forecast_parts(), replay, horizon, level, origins)
 
     def _forecast_parts(self) -> KernelParts:
-        parts = self._fleet_parts()
-        if not isinstance(parts, KernelParts):
-            raise UndefinedError(f"A {self.kind} fit makes no forecast. {_USE_A_KERNEL}")
+        parts = self._with_kernel(self._fleet_parts(), "forecast")
         if not parts.down.any():
             raise SmchainError("A forecast needs to know which states are down. Name them with down=[...].")
         return parts
 
     def _policy(self, terms: PolicyTerms, level: float) -> ReplacementPolicy[Estimate, Estimate]:
-        if not isinstance(self.parts, KernelParts):
-            raise UndefinedError(f"A {self.kind} fit gives no replacement policy. {_USE_A_KERNEL}")
-        return fitted_policy(self.parts, self.coded, terms, level)
+        return fitted_policy(self._with_kernel(self.parts, "replacement policy"), self.coded, terms, level)
+
+    def _with_kernel(self, parts: FitParts, result: str) -> KernelParts:
+        """The parts with an estimated kernel, from which a `result` such as a forecast is made."""
+        if not isinstance(parts, KernelParts):
+            raise UndefinedError(f"A {self.kind} fit gives no {result}.")
+        return parts
 
     def _fleet_parts(self) -> FitParts:
         """The parts, for what takes one model to stand for every unit of the log."""

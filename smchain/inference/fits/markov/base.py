@@ -9,17 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from smchain.errors import UndefinedError
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
+from smchain.inference.fits.parametric import ParametricFit
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.intervals.first_step import within_first_step
 from smchain.inference.intervals.quantiles import markov_quantiles
+from smchain.inference.parts import FitParts, KernelParts
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.measures.keywords import MARKOV_FIT_KEYWORDS
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout
 from smchain.models.semi_markov.solvers.quantiles import read_fractions
+from smchain.trajectories.inspections import Inspections
 
 BY_CLOSED_CLASS = ("absorption_probabilities", "absorption_times")
 
@@ -28,6 +32,7 @@ class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):
     """A fit that puts each question to its fitted model, and to nearby ones for the interval."""
 
     _in_whole_steps: bool
+    _renews_at_once = False
 
     @property
     @abstractmethod
@@ -44,6 +49,16 @@ class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):
 
     def offers(self, measure: str) -> bool:
         return not self._why_not_from_log(measure) and self._fitted.offers(measure)
+
+    def _with_kernel(self, parts: FitParts, result: str) -> KernelParts:
+        """With one geometric law for each state, a semi-Markov fit has the same rates, in whole steps."""
+        if isinstance(parts.paths, Inspections):
+            raise UndefinedError(
+                f'A Markov process fitted to visits gives no {result}. smchain.fit with family="geometric" does, and '
+                "its hazards are constant too."
+            )
+        settings = replace(parts.settings, family="geometric", dependence="state")
+        return ParametricFit(parts.counts, settings, parts.paths).parts
 
     def _can_compare(self, question: Question, model: MarkovChain | MarkovProcess) -> bool:
         """Whether a model with more jumps gives an answer of the same meaning. It may have other closed classes."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,10 +22,11 @@ from smchain.inference.estimate import Estimate, from_standard_errors
 from smchain.inference.estimators.step_counts import count_steps
 from smchain.inference.fits.base import MaximisedLikelihood
 from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
-from smchain.inference.parts import FitParts
+from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
+from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.question import Question
 from smchain.models.query import Layout
 from smchain.numerics.markov.elimination import reachable
@@ -76,8 +78,9 @@ class MarkovChainFit(MarkovFit):
     """What `fit_markov_chain` returns. Its measures are a chain's, answered with an `Estimate`.
 
     For an order above 1, the states of the rows, of `initial`, of `start` and of `model` are tuples of the last
-    `order` states, oldest first, and such a tuple is down if its last state is. The likelihood is that of the steps,
-    given the first observations of each record. Each row seen has one parameter fewer than there are states.
+    `order` states, oldest first, and such a tuple is down if its last state is. Costs still name the log's own states
+    and jumps. The likelihood is that of the steps, given the first observations of each record. Each row seen has one
+    parameter fewer than there are states.
 
     Attributes:
         order: How many past states the next one depends on.
@@ -197,6 +200,26 @@ class MarkovChainFit(MarkovFit):
         )
         table = shares.to_string(max_rows=20, max_cols=12, float_format="{:.4g}".format)
         return "\n".join([title, table, *(f"- {note}" for note in self.notes)])
+
+    def _with_kernel(self, parts: FitParts, result: str) -> KernelParts:
+        if self._history > 1:
+            raise UndefinedError(f"A Markov chain gives a {result} only with order=1 and history=1.")
+        return super()._with_kernel(parts, result)
+
+    def _evaluate(self, question: Question) -> Any:
+        if self.order > 1 and "costs" in question.arguments:
+            costs = self._costs_of_rows(question.arguments["costs"])
+            question = replace(question, arguments={**question.arguments, "costs": costs})
+        return super()._evaluate(question)
+
+    def _costs_of_rows(self, costs: CostTable) -> dict[Hashable, float]:
+        """Costs in the log's states, as costs in the tuples. Left as it is, a jump would pass for a tuple of two."""
+        read, labels = Costs.read(self.parts.space, costs), self._rows.labels
+        by_row: dict[Hashable, float] = dict(zip(labels, read.per_time[self._last], strict=True))
+        per_jump = read.per_jump.toarray()[self._last]
+        for row, state in np.argwhere((per_jump > 0) & (self._steps.following >= 0)):
+            by_row[labels[row], labels[self._steps.following[row, state]]] = per_jump[row, state]
+        return by_row
 
     def _matrix(self, shares: np.ndarray) -> np.ndarray:
         """The chain on contexts. A row that holds nothing absorbs."""
