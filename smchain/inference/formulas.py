@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 
 import numpy as np
@@ -11,6 +12,8 @@ from smchain.errors import SmchainError
 from smchain.models.semi_markov.sensitivity import Answer
 
 METHODS = ("auto", "logit", "log", "wald")
+# The direction from an estimate to the lower and to the upper end of its interval.
+SIDES = np.array([-1.0, 1.0])
 
 
 def check_interval_options(level: object, method: object) -> None:
@@ -32,7 +35,7 @@ def normal_quantile(level: float) -> float:
 
 def unseen_events(level: float) -> float:
     """The most events to expect where none was seen: 3.69 at 95 %."""
-    return float(-np.log((1 - level) / 2))
+    return -math.log((1 - level) / 2)
 
 
 def has_no_spread(answer: Answer, se: np.ndarray) -> np.ndarray:
@@ -41,24 +44,27 @@ def has_no_spread(answer: Answer, se: np.ndarray) -> np.ndarray:
     return (room <= 0) | (se <= 1e-11 * room)
 
 
-def delta_interval(answer: Answer, margin: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
+@np.errstate(all="ignore")
+def delta_interval(
+    answer: Answer, margin: np.ndarray, method: str, upper_margin: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The value plus and minus `margin` (so many standard errors), on the method's scale.
 
     "logit" is the logit of the value's place between its floor and ceiling, or its log where it has no ceiling.
+    `upper_margin` takes the place of `margin` above the value.
     """
     value, floor = answer.value, answer.floor
+    moves = np.array([-margin, margin if upper_margin is None else upper_margin])
     if method == "wald":
-        with np.errstate(invalid="ignore"):
-            return value - margin, value + margin
-    with np.errstate(all="ignore"):
-        above, below = value - floor, answer.headroom
-        if method == "log" or np.all(np.isinf(answer.ceiling)):
-            lower, upper = (floor + above * np.exp(sign * margin / above) for sign in (-1, 1))
-        else:
-            centre, reach = np.log(above) - np.log(below), margin / above + margin / below
-            lower, upper = (floor + (above + below) * special.expit(centre + sign * reach) for sign in (-1, 1))
+        return value + moves[0], value + moves[1]
+    above = value - floor
+    if method == "log" or not np.count_nonzero(answer.ceiling < np.inf):
+        ends = floor + above * np.exp(moves / above)
+    else:
+        below = answer.headroom
+        ends = floor + (above + below) * special.expit(np.log(above) - np.log(below) + (moves / above + moves / below))
     # fmin and fmax also put the value in place of the NaN at the ends of the range.
-    return np.fmin(lower, value), np.minimum(np.fmax(upper, value), answer.ceiling)
+    return np.fmin(ends[0], value), np.minimum(np.fmax(ends[1], value), answer.ceiling)
 
 
 def widened(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,26 +1,23 @@
-"""One state's estimated hazards, and how a measure's gradient turns into a variance through them.
-
-h_j(a) = d_j(a) / Y(a), the jumps to j at age a over the sojourns at risk, and q_j(a) = S(a − 1) h_j(a) with
-S(a) = Π (1 − Σ_j h_j(b)) over b ≤ a (Aalen and Johansen's form of the product-limit estimator).
-"""
+"""One state's estimated hazards, their tail, and a measure's derivatives in them."""
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from smchain.inference.counts import Counts
+from smchain.inference.estimators.nonparametric.risk_table import RiskTable
+from smchain.inference.estimators.nonparametric.variance import to_hazards
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric
 from smchain.laws.tabulated import Tabulated
+from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Gradient
-from smchain.numerics.jit import compiled, is_spared
 
 
 def tail_jumps(jumps: int) -> int:
@@ -65,73 +62,67 @@ class _TwoGeometrics(SojournLaw):
 
 
 class StateHazards:
-    """The product-limit estimate for one state, from counts whose ages are all known.
+    """One state's part of a `RiskTable`.
 
     The arrays `age`, `branch`, `jumps`, `at_risk`, `hazard` and `survival` (to the age before) have one entry for
-    each next state and age that saw a jump, sorted by next state and then age. `branch` indexes `targets`.
+    each next state and age that saw a jump, sorted by next state and then age. `branch` indexes `edges`.
     """
 
-    def __init__(self, counts: Counts, state: int, first_edge: int) -> None:
-        own = counts.state == state
-        self._entry, self._count, next_state = (counts.entry_age[own], counts.count[own], counts.next_state[own])
-        self._exit = self._entry + counts.duration[own]
-        self.sojourns = int(self._count.sum())
-        self.oldest = int(self._exit.max(initial=0))
-        self.exposure = self.exposure_after(0)
+    def __init__(self, table: RiskTable, state: int) -> None:
+        self._table, self._has_late_entry = table, table.has_late_entry[state]
+        self.first_entry, self._outlasting = table.first_entry[state], table.outlasting[state]
+        self.sojourns = int(table.sojourns.item(state))
+        self.edges = edges = range(*table.first_edge[state : state + 2])
+        self._cells = cells = slice(table.first_cell.item(edges.start), table.first_cell.item(edges.stop))
+        self.age, self.jumps, self.at_risk = table.age[cells], table.jumps[cells], table.at_risk[cells]
+        self.hazard, self.survival = table.hazard[cells], table.survival[cells]
 
-        done = next_state >= 0
-        self._ages, age_rank = _ranked(self._exit[done])
-        self.targets, branch = _ranked(next_state[done])
-        self.edges = range(first_edge, first_edge + len(self.targets))
-        cells, cell = _ranked(branch * len(self._ages) + age_rank)
-        self.branch, self._age_rank = np.divmod(cells, max(len(self._ages), 1))
-        self._bounds = np.searchsorted(self.branch, np.arange(len(self.targets) + 1))
-        self._oldest_first = np.argsort(-self._age_rank, kind="stable")
-        self.jumps = np.bincount(cell, self._count[done])
+        begin, end = table.first_span[state : state + 2]
+        if begin < end and not table.span_end.item(begin):  # A sojourn censored at age 0 was never at risk.
+            begin += 1
+        self._spans = slice(begin, end)
+        self.oldest: int = table.span_end.item(end - 1) if begin < end else 0
+        self.tail = self.fitted_tail() if edges and self._outlasting > 0 else None
 
-        at_risk, leaving = self.number_at_risk(self._ages), np.bincount(self._age_rank, self.jumps)
-        self._survival_after = np.cumprod(np.append(1.0, (at_risk - leaving) / at_risk))
-        self.age, self.at_risk = self._ages[self._age_rank], at_risk[self._age_rank]
-        self.hazard, self.survival = self.jumps / self.at_risk, self._survival_after[self._age_rank]
-        self.tail = self.fitted_tail if len(self.targets) and self._survival_after[-1] > 0 else None
+    @property
+    def branch(self) -> np.ndarray:
+        return self._table.edge[self._cells] - self.edges.start
 
-    def number_at_risk(self, ages: np.ndarray) -> np.ndarray:
-        """Y: the sojourns under observation through each of the sorted ages."""
-        size = len(ages) + 1
-        joining = np.bincount(np.searchsorted(ages, self._entry, side="right"), self._count, size)
-        gone = np.bincount(np.searchsorted(ages, self._exit, side="right"), self._count, size)
-        return np.cumsum(joining - gone)[:-1]
+    @property
+    def _span_widths(self) -> np.ndarray:
+        ends = self._table.span_end[self._spans]
+        widths = ends.copy()
+        widths[1:] -= ends[:-1]
+        return widths
 
-    def exposure_after(self, age: int) -> float:
-        """The steps at risk at ages above `age`."""
-        return float(np.maximum(self._exit - np.maximum(self._entry, age), 0.0) @ self._count)
+    def oldest_ages(self) -> tuple[int, float, float]:
+        """The age above which the tail's hazard is estimated, with the jumps and the steps at risk above it."""
+        table, spans = self._table, self._spans
+        ends, at_risk = table.span_end[spans].tolist(), table.span_at_risk[spans].tolist()
+        leaving = table.span_leaving[spans].tolist()
+        wanted, jumps, exposure = tail_jumps(int(sum(leaving))), 0.0, 0.0
+        for span in reversed(range(len(ends))):
+            if jumps >= wanted and leaving[span]:
+                return ends[span], jumps, exposure
+            jumps += leaving[span]
+            exposure += at_risk[span] * (ends[span] - (ends[span - 1] if span else 0))
+        return 0, jumps, exposure
 
-    @functools.cached_property
     def fitted_tail(self) -> Tail:
-        """The tail that the oldest jumps suggest, whether or not any mass is left for it."""
-        older = np.cumsum(np.bincount(self._age_rank, self.jumps)[::-1])
-        left_out = len(older) - 1 - np.searchsorted(older, tail_jumps(int(older[-1])))
-        after = int(self._ages[left_out - 1]) if left_out > 0 else 0
-        exposure = self.exposure_after(after)
+        """The tail that the oldest jumps suggest."""
+        after, _, exposure = self.oldest_ages()
         hazards = np.bincount(self.branch, self.jumps * (self.age > after)) / exposure
-        return Tail(self.oldest, float(self._survival_after[-1]), hazards, after, exposure)
+        return Tail(self.oldest, self._outlasting, hazards, after, exposure)
 
-    def transitions(self) -> tuple[np.ndarray, list[Tabulated]]:
-        """The probability and sojourn law of each next state."""
-        masses, tail = self.survival * self.hazard, self.tail
-        total_hazard = float(tail.hazards.sum()) if tail else 1.0
-        tails = tail.mass * tail.hazards / total_hazard if tail else np.zeros(len(self.targets))
-        chances = np.bincount(self.branch, masses) + tails
-        laws = []
-        for branch, chance in enumerate(chances):
-            own = slice(*self._bounds[branch : branch + 2])
-            # With delayed entry, a jump can be seen at an age that the estimate gives no mass.
-            kept, scale = masses[own] > 0, chance or 1.0
-            beyond = tails[branch] / scale if chance else 1.0
-            laws.append(
-                Tabulated.unchecked(self.age[own][kept], masses[own][kept] / scale, beyond, self.oldest, total_hazard)
-            )
-        return chances / (chances.sum() or 1.0), laws
+    def oldest_jumps(self) -> tuple[int, dict[int, float]]:
+        """The oldest age that has any mass, and by edge the part of it that one sojourn stands for."""
+        # With delayed entry, the estimate can run out of mass before the oldest jump.
+        ages = self.age if self.survival.item(self.age.argmax()) > 0 else self.age * (self.survival > 0)
+        age, edges = ages.item(ages.argmax()), self._table.edge[self._cells]
+        return age, {
+            edges.item(cell): self.survival.item(cell) * self.hazard.item(cell) / self.at_risk.item(cell)
+            for cell in (ages == age).nonzero()[0].tolist()
+        }
 
     def sample_size(self, ages: np.ndarray) -> np.ndarray:
         """How many uncensored sojourns the data up to each age are worth: Y(a) / S(a − 1) at that age.
@@ -139,128 +130,80 @@ class StateHazards:
         With late entry it can rise, and its mean since the first entry then counts if that is less. It is 0 before
         that entry, and from any later age that nobody watched.
         """
-        changes, worth = self._worth
-        piece = np.maximum(np.searchsorted(changes, ages, side="right") - 1, 0)
-        if not self._entry.any():
-            return np.minimum.accumulate(worth)[piece]
-        watched = changes > self.first_entry
-        lapsed = np.cumsum(watched & (worth == 0)) > 0
-        ages = np.clip(ages, 1, max(self.oldest, 1))
-        totals = np.append(0, np.cumsum(worth[:-1] * np.diff(changes)))[piece]
-        means = (totals + worth[piece] * (ages - changes[piece] + 1)) / np.maximum(ages - self.first_entry, 1)
-        return np.where(lapsed[piece], 0, np.minimum(worth[piece], means))
-
-    @functools.cached_property
-    def first_entry(self) -> int:
-        """The youngest age at which a sojourn came under observation."""
-        return int(self._entry.min()) if len(self._entry) else 0
-
-    @functools.cached_property
-    def _worth(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ages at which Y(a) / S(a − 1) can change, and its values there."""
-        changes = np.unique(np.concatenate([[0], self._entry, self._exit]))
-        changes = changes[changes < max(self.oldest, 1)] + 1
-        survival = self._survival_after[np.searchsorted(self._ages, changes)]
-        worth = np.divide(self.number_at_risk(changes), survival, out=np.full(len(changes), np.inf), where=survival > 0)
-        return changes, worth
+        if not self.oldest:
+            return np.zeros(len(ages))
+        table, spans = self._table, self._spans
+        ends, at_risk, survival = table.span_end[spans], table.span_at_risk[spans], table.span_survival[spans]
+        span = ends[:-1].searchsorted(ages)
+        if not self._has_late_entry:
+            return (at_risk / survival)[span]
+        worth = np.divide(at_risk, survival, out=np.full(len(ends), np.inf), where=survival > 0)
+        lapsed = np.cumsum((ends > self.first_entry) & (worth == 0)) > 0
+        ages, widths = np.clip(ages, 1, self.oldest), self._span_widths
+        totals = np.append(0, np.cumsum(worth[:-1] * widths[:-1]))[span]
+        means = (totals + worth[span] * (ages - (ends - widths)[span])) / np.maximum(ages - self.first_entry, 1)
+        return np.where(lapsed[span], 0, np.minimum(worth[span], means))
 
     def first_unwatched_age(self, after: int = 0) -> float:
         """The youngest age between `after` and the oldest at which no sojourn was under observation, or infinity."""
-        if not self._entry.any():
+        if not self._has_late_entry:
             return math.inf
-        ages = np.unique(np.append(self._exit[(after <= self._exit) & (self._exit < self.oldest)], after)) + 1
-        unwatched = ages[self.number_at_risk(ages) == 0]
-        return float(unwatched[0]) if len(unwatched) else math.inf
+        ends = self._table.span_end[self._spans]
+        unwatched = (ends - self._span_widths)[(ends > after) & (self._table.span_at_risk[self._spans] == 0)]
+        return max(unwatched.item(0), after) + 1.0 if len(unwatched) else math.inf
 
-    def tail_slopes(self, gradient: Gradient) -> tuple[np.ndarray, np.ndarray]:
-        """The gradient's mean over the tail, by output, and the derivative in each tail hazard, `[output, branch]`."""
+    def tail_slopes(self, gradient: Gradient) -> np.ndarray | None:
+        """By output: the gradient's mean over any tail, and in further rows the derivative in each tail hazard."""
         tail = self.tail
         if tail is None:
-            return np.zeros(gradient.outputs), np.zeros((gradient.outputs, len(self.targets)))
+            return None
         total = float(tail.hazards.sum())
         # The derivative of a geometric law in its hazard is (that law − the sum of two such) / hazard.
         once = gradient.means(self.edges, Geometric(total), tail.start)
         twice = gradient.means(self.edges, _TwoGeometrics(total), tail.start + 1)
         shares = tail.hazards / total
-        return once @ shares, tail.mass / total * (once - (twice @ shares)[:, None])
+        return np.vstack([once @ shares, tail.mass / total * (once.T - twice @ shares)])
 
     def jacobian(
-        self, gradient: Gradient, rows: np.ndarray, tail_slopes: tuple[np.ndarray, np.ndarray]
+        self, gradient: Gradient, rows: np.ndarray, tail_slopes: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """`[row, cell]` derivatives of the outputs `rows` in each hazard, and the variance that they imply.
 
         A tail hazard is a weighted mean of the oldest hazards, so its derivative is passed on to them.
         """
-        values, tail = gradient.at_cells(self.edges, self._bounds, self.age, rows), self.tail
-        weight = self.at_risk * (self.age > tail.after) / tail.exposure if tail else np.zeros(len(self.age))
-        cells = self._oldest_first, self.age, self.branch, self.hazard, self.survival, self.at_risk, weight
-        spared = is_spared(lambda: 1e-4 + 4e-6 * len(self._ages) + 3e-8 * values.size)
-        convert = _to_hazards_uncompiled if spared else _to_hazards
-        return values, convert(values, tail_slopes[0][rows], np.ascontiguousarray(tail_slopes[1][rows]), *cells)
+        bounds = self._table.first_cell[self.edges.start : self.edges.stop + 1] - self._cells.start
+        values = np.ascontiguousarray(gradient.at_cells(self.edges, bounds, self.age, rows).T)
+        if self.tail is None or tail_slopes is None:
+            of_tail, weight = np.zeros((1 + len(self.edges), len(rows))), np.zeros(len(self.age))
+        else:
+            of_tail = tail_slopes.take(rows, axis=1)
+            weight = self.at_risk * (self.age > self.tail.after) / self.tail.exposure
+        oldest_first = (-self.age).argsort(kind="stable")
+        cells = oldest_first, self.age, self.branch, self.hazard, self.survival, self.at_risk, weight
+        return values.T, to_hazards(values, of_tail[0], of_tail[1:], *cells)
 
 
-def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values in order, and the position of each value among them. It beats np.unique on few."""
-    if len(values) > 200:
-        return np.unique(values, return_inverse=True)
-    distinct = np.array(sorted(set(values.tolist())), dtype=np.int64)
-    return distinct, distinct.searchsorted(values)
-
-
-@compiled
-def _to_hazards(
-    values: np.ndarray,
-    tail_mean: np.ndarray,
-    tail_slopes: np.ndarray,
-    oldest_first: np.ndarray,
-    age: np.ndarray,
-    branch: np.ndarray,
-    hazard: np.ndarray,
-    survival: np.ndarray,
-    at_risk: np.ndarray,
-    tail_weight: np.ndarray,
-) -> np.ndarray:
-    """Turn derivatives in q into derivatives in the hazards, in place, and return each row's variance."""
-    variance = np.zeros(len(values))
-    for row in range(len(values)):
-        later = tail_mean[row]  # the mean gradient among the sojourns that outlast this age
-        begin = 0
-        while begin < len(age):
-            first, end = oldest_first[begin], begin
-            leaving = drift = mean = 0.0
-            while end < len(age) and age[oldest_first[end]] == age[first]:
-                cell = oldest_first[end]
-                gain = values[row, cell] - later
-                values[row, cell] = survival[cell] * gain + tail_weight[cell] * tail_slopes[row, branch[cell]]
-                leaving += hazard[cell]
-                drift += hazard[cell] * gain
-                mean += hazard[cell] * values[row, cell]
-                end += 1
-            # The multinomial variance, as a sum of squares so that it cannot be negative.
-            spread = max(1 - leaving, 0.0) * mean * mean if leaving < 1 - 1e-14 else 0.0
-            for position in range(begin, end):
-                cell = oldest_first[position]
-                spread += hazard[cell] * (values[row, cell] - mean) ** 2
-            variance[row] += spread / at_risk[first]
-            later += drift
-            begin = end
-    return variance
-
-
-def _to_hazards_uncompiled(
-    values: np.ndarray, tail_mean: np.ndarray, tail_slopes: np.ndarray, oldest_first: np.ndarray, *cells: np.ndarray
-) -> np.ndarray:
-    """The same for all rows at once, in NumPy."""
-    age, branch, hazard, survival, at_risk, tail_weight = (each[oldest_first] for each in cells)
-    is_first = np.diff(age, prepend=-1) != 0
-    firsts, of_age = np.flatnonzero(is_first), is_first.cumsum() - 1
-    gains, later = values.T[oldest_first], tail_mean
-    with np.errstate(all="ignore"):
-        for begin, end in itertools.pairwise([*firsts.tolist(), len(age)]):
-            gain = gains[begin:end]
-            gain -= later
-            later = later + hazard[begin:end] @ gain
-        values[:, oldest_first] = slopes = survival * gains.T + tail_weight * tail_slopes[:, branch]
-        leaving, mean = np.add.reduceat(hazard, firsts), np.add.reduceat(hazard * slopes, firsts, axis=1)
-        staying = np.where(leaving < 1 - 1e-14, (1 - leaving) * mean * mean, 0.0)
-        return (staying / at_risk[firsts]).sum(axis=1) + (slopes - mean[:, of_age]) ** 2 @ (hazard / at_risk)
+def fitted_kernel(table: RiskTable, states: Sequence[StateHazards]) -> Kernel:
+    """The probability and the sojourn law of each transition."""
+    masses, tails = table.survival * table.hazard, np.zeros(len(table.sources))
+    tail_hazards = [float(state.tail.hazards.sum()) if state.tail else 1.0 for state in states]
+    for state, total in zip(states, tail_hazards, strict=True):
+        if state.tail:
+            tails[state.edges.start : state.edges.stop] = state.tail.mass * state.tail.hazards / total
+    chances = np.bincount(table.edge, masses) + tails
+    # With delayed entry, a jump can be seen at an age that the estimate gives no mass, and a transition too.
+    if np.count_nonzero(masses) == len(masses):
+        ages, first_cell, masses, beyond = table.age, table.first_cell, masses / chances[table.edge], tails / chances
+    else:
+        kept = masses.nonzero()[0]
+        ages, first_cell = table.age[kept], kept.searchsorted(table.first_cell)
+        masses = masses[kept] / chances[table.edge[kept]]
+        beyond = np.divide(tails, chances, out=np.ones(len(tails)), where=chances > 0)
+    laws = [
+        Tabulated.unchecked(ages[begin:end], masses[begin:end], tail, states[source].oldest, tail_hazards[source])
+        for source, tail, (begin, end) in zip(
+            table.sources.tolist(), beyond.tolist(), itertools.pairwise(first_cell.tolist()), strict=True
+        )
+    ]
+    probabilities = chances / np.bincount(table.sources, chances)[table.sources]
+    return Kernel(len(states), table.sources, table.targets, probabilities, laws)

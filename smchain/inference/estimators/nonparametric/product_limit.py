@@ -11,11 +11,10 @@ from scipy import sparse
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Chunks, Estimator, Spread
-from smchain.inference.estimators.nonparametric.hazards import StateHazards
-from smchain.inference.estimators.nonparametric.small_sample import corrected_interval, with_unseen_path
-from smchain.inference.formulas import unseen_events
-from smchain.laws.base import SojournLaw
-from smchain.models.semi_markov.kernel import Kernel
+from smchain.inference.estimators.nonparametric.hazards import StateHazards, fitted_kernel
+from smchain.inference.estimators.nonparametric.risk_table import RiskTable
+from smchain.inference.estimators.nonparametric.small_sample import corrected_interval, student_factor, with_unseen_path
+from smchain.inference.formulas import normal_quantile, unseen_events
 from smchain.models.semi_markov.sensitivity import Answer, Gradient
 
 # Outputs times hazards handled at once, which bounds the memory of a long curve.
@@ -33,21 +32,13 @@ class ProductLimit(Estimator):
     """Every state's hazards and the kernel that they make. `absorbing` masks the states declared so."""
 
     def __init__(self, counts: Counts, absorbing: np.ndarray) -> None:
-        self.states: list[StateHazards] = []
-        sources, targets, probabilities, laws = [], [], [], list[SojournLaw]()
-        for state in range(len(counts.states)):
-            hazards = StateHazards(counts, state, len(laws))
-            chances, sojourn_laws = hazards.transitions()
-            self.states.append(hazards)
-            sources += [state] * len(chances)
-            targets += hazards.targets.tolist()
-            probabilities += chances.tolist()
-            laws += sojourn_laws
-        super().__init__(Kernel(len(counts.states), sources, targets, probabilities, laws), counts, absorbing)
+        self._table = table = RiskTable(counts)
+        self.states = [StateHazards(table, state) for state in range(len(counts.states))]
+        super().__init__(fitted_kernel(table, self.states), counts, absorbing)
 
     @functools.cached_property
-    def unwatched_from(self) -> np.ndarray:
-        """For each state, the youngest age at which a hazard of 0 was assumed for want of any sojourn at risk."""
+    def _unwatched_from(self) -> np.ndarray:
+        """For each state, the youngest age with no sojourn at risk."""
         # If all enter at an early age, the figures are said to be for a unit that reached it.
         early = (each.first_entry if each.first_entry <= _SLIGHT * each.oldest else 0 for each in self.states)
         ages = np.array([each.first_unwatched_age(age) for each, age in zip(self.states, early, strict=True)])
@@ -60,32 +51,40 @@ class ProductLimit(Estimator):
         return _SPREADS[answer]
 
     def _spread(self, answer: Answer) -> Spread:
-        outputs = len(answer.value)
-        tail_effect, largest = np.zeros((2, outputs))
-        gradient, by_state = answer.gradient, np.zeros((len(self.states), outputs))
+        outputs, gradient = len(answer.value), answer.gradient
+        by_state, tails = np.zeros((len(self.states), outputs)), []
         for state in gradient.sources(self.kernel):
-            hazards, own = self.states[state], by_state[state]
-            slopes = hazards.tail_slopes(gradient)
-            size = 1 + _CHUNK // len(hazards.age)
+            hazards = self.states[state]
+            slopes, size = hazards.tail_slopes(gradient), 1 + _CHUNK // len(hazards.age)
             for first in range(0, outputs, size):
                 rows = np.arange(first, min(first + size, outputs))
-                own[rows] = hazards.jacobian(gradient, rows, slopes)[1]
-            if hazards.tail:
-                effects = slopes[1] * hazards.tail.hazards
-                tail_effect -= effects.sum(axis=1)
+                by_state[state, first : first + size] = hazards.jacobian(gradient, rows, slopes)[1]
+            if hazards.tail and slopes is not None:
+                effects = slopes[1:] * hazards.tail.hazards[:, None]
                 least = np.where(np.isinf(answer.horizon) & (hazards.tail.mass < _SLIGHT), _SLIGHT, _NO_EFFECT)
-                largest = np.maximum(largest, np.abs(effects).max(axis=1) / least)
-        variance, room = by_state.sum(axis=0), np.fmin(answer.value - answer.floor, answer.headroom)
-        extrapolated = (largest > room) & (variance > 0) & (room > 0)
-        if np.isfinite(self.unwatched_from).any():
-            reached = (answer.visits() > 0) & (answer.horizon >= self.unwatched_from[:, None])
-            extrapolated |= (reached & np.isfinite(self.unwatched_from)[:, None]).any(axis=0)
-        return Spread(variance, extrapolated, tail_effect * extrapolated, by_state)
+                tails.append((-effects.sum(axis=0), np.abs(effects).max(axis=0) / least))
+        variance, extrapolated = np.add.reduce(by_state), self._reaches_unwatched_ages(answer)
+        if not tails:
+            return Spread(variance, extrapolated, np.zeros(outputs), by_state)
+        (effect, size), room = np.swapaxes(tails, 0, 1), np.fmin(answer.value - answer.floor, answer.headroom)
+        extrapolated |= (size.max(axis=0) > room) & (variance > 0) & (room > 0)
+        return Spread(variance, extrapolated, effect.sum(axis=0) * extrapolated, by_state)
+
+    def _reaches_unwatched_ages(self, answer: Answer) -> np.ndarray:
+        """Which outputs rest on a hazard of 0 that was assumed for want of any sojourn at risk."""
+        if not any(self._table.has_late_entry) and not np.count_nonzero(self.never_left):
+            return np.zeros(len(answer.value), dtype=bool)
+        unwatched = self._unwatched_from[:, None]
+        if np.isinf(unwatched).all():
+            return np.zeros(len(answer.value), dtype=bool)
+        return ((answer.visits() > 0) & (answer.horizon >= unwatched) & np.isfinite(unwatched)).any(axis=0)
 
     def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
         """The logit interval with the allowances of `small_sample`."""
         assert spread.by_state is not None
-        lower, upper = corrected_interval(self.states, self.kernel, answer, spread.by_state, se, level)
+        quantile = normal_quantile(level)
+        margin = quantile * student_factor(spread.by_state, self._table.sojourns, quantile) * se
+        lower, upper = corrected_interval(self.states, self.kernel, answer, margin, quantile)
         if not answer.trend:
             return lower, upper
         with np.errstate(divide="ignore"):
@@ -103,14 +102,12 @@ class ProductLimit(Estimator):
         return _TRIALS[answer]
 
     def _trials(self, answer: Answer) -> np.ndarray:
-        visits = answer.visits()
-        ages = np.broadcast_to(answer.horizon, answer.value.shape)
-        trials = np.full(len(ages), np.inf)
-        for state in np.flatnonzero(~self.declared & visits.any(axis=1)):
-            matters = visits[state] > 0
-            worth = self.states[state].sample_size(ages[matters])
-            trials[matters] = np.minimum(trials[matters], worth / visits[state, matters])
-        return trials
+        visits, ages = answer.visits(), answer.horizon
+        ages = ages if np.shape(ages) == answer.value.shape else np.full(len(answer.value), ages)
+        matters, worth = visits > 0, np.full((len(visits), len(ages)), np.inf)
+        for state in (matters.any(axis=1) & ~self.declared).nonzero()[0].tolist():
+            np.divide(self.states[state].sample_size(ages), visits[state], out=worth[state], where=matters[state])
+        return np.minimum.reduce(worth)
 
 
 def hazard_influence(states: Sequence[StateHazards], counts: Counts, answer: Answer, groups: sparse.sparray) -> Chunks:
@@ -129,7 +126,7 @@ def _of_state(hazards: StateHazards, own: Counts, gradient: Gradient, groups: sp
     entered, left = (np.searchsorted(ages, age, side="right") for age in (own.entry_age, ends))
     # Cells are sorted by next state and then by age.
     cells = hazards.branch * len(ages) + np.searchsorted(ages, hazards.age)
-    branch = np.searchsorted(hazards.targets, own.next_state[done])
+    branch = np.unique(own.next_state[done], return_inverse=True)[1]
     cell = np.searchsorted(cells, branch * len(ages) + np.searchsorted(ages, ends[done]))
 
     def influence(rows: np.ndarray) -> np.ndarray:

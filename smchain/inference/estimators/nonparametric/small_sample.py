@@ -13,6 +13,7 @@ Each allowance is worth about one observation, so all fade as 1/n while the inte
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,26 +36,30 @@ def student_factor(variances: np.ndarray, sojourns: np.ndarray, quantile: float)
     It is Bessel's correction and Student's quantile at Welch and Satterthwaite's degrees of freedom, both to
     first order in 1/n. The exact quantile would be absurd on a log scale with two or three sojourns.
     """
-    total = variances.sum(axis=0)
-    shares = np.divide(variances, total, out=np.zeros_like(variances), where=(total > 0) & (total < np.inf))
-    return 1 + (1 / np.maximum(sojourns - 1, 1)) @ (shares / 2 + (quantile**2 + 1) / 4 * shares**2)
+    total, weights = np.add.reduce(variances), 1 / np.maximum(sojourns - 1, 1)
+    with np.errstate(all="ignore"):
+        shares = variances / total
+        excess = weights @ (shares * (0.5 + (quantile**2 + 1) / 4 * shares))
+    # fmax puts 0 in place of the NaN from a total of 0 or infinity.
+    return 1 + np.fmax(excess, 0.0)
 
 
 def corrected_interval(
-    states: Sequence[StateHazards], kernel: Kernel, answer: Answer, variances: np.ndarray, se: np.ndarray, level: float
+    states: Sequence[StateHazards], kernel: Kernel, answer: Answer, margin: np.ndarray, quantile: float
 ) -> Bounds:
-    """The interval with the first three allowances."""
-    quantile = intervals.normal_quantile(level)
-    margin = quantile * se * student_factor(variances, np.array([state.sojourns for state in states]), quantile)
+    """The interval that reaches `margin` to either side, with the second and the third allowance added."""
     gradient = answer.gradient
     touched = [states[code] for code in gradient.sources(kernel)]
-    shifts, doubts = np.zeros((2, 2, len(se)))  # each [lower or upper, output]
-    for change, jumps in (_continuing(state, gradient) for state in touched if not state.tail):
-        shifts += _by_side(change)
-        doubts += _by_side(change) * np.expm1(quantile / np.sqrt(jumps))
+    complete = [state for state in touched if not state.tail]
+    changes, weights = np.zeros((len(complete), len(margin))), np.ones((2, len(complete)))
+    for row, state in enumerate(complete):
+        jumps = _continue(state, gradient, changes[row])
+        weights[1, row] = math.expm1(quantile / math.sqrt(jumps))
+    sums = weights @ _by_side(changes)
+    shifts, doubts = sums[:, 0], sums[:, 1]  # each [lower or upper, output]
     with np.errstate(all="ignore"):
         # A shift's own error is one more independent error. It counts where the shift outweighs the margin.
-        shifts += np.hypot(margin, doubts) - margin
+        shifts = shifts + (np.hypot(margin, doubts) - margin)
         # The shifts are linear. The logarithm keeps the interval's scale from compounding a large one.
         scale = 1 / (1 / (answer.value - answer.floor) + 1 / answer.headroom)
         reach = margin + scale * np.log1p(shifts / scale)
@@ -62,12 +67,11 @@ def corrected_interval(
             # The density in a gap is known from the two jumps at its ends, and is as uncertain as a count of 2.
             change = sum(_filling(state, kernel, gradient) for state in touched) * np.exp(quantile / np.sqrt(2))
             reach = np.hypot(reach, scale * np.log1p(_by_side(change) / scale))
-        lower, upper = intervals.delta_interval(answer, reach, "logit")
-    return lower[0], upper[1]
+    return intervals.delta_interval(answer, reach[0], "logit", upper_margin=reach[1])
 
 
 def _by_side(change: np.ndarray) -> np.ndarray:
-    return np.maximum([-change, change], 0)
+    return np.maximum(np.multiply.outer(intervals.SIDES, change), 0.0)
 
 
 def _is_momentary(answer: Answer) -> bool:
@@ -75,27 +79,24 @@ def _is_momentary(answer: Answer) -> bool:
     return not answer.trend and bool(np.all(answer.ceiling == 1)) and Lagged in map(type, answer.gradient)
 
 
-def _continuing(state: StateHazards, gradient: Gradient) -> tuple[np.ndarray, float]:
-    """The change if one of the oldest sojourns had gone on, at the hazard that a tail would have.
+def _continue(state: StateHazards, gradient: Gradient, change: np.ndarray) -> float:
+    """Add to `change` what one of the oldest sojourns would do by going on, at the hazard that a tail would have.
 
     It stands for 1/n of an uncensored sample, but for all that the censored ones left if it ended alone at risk.
-    The number of jumps behind that hazard comes second.
+    Returns the number of jumps behind that hazard.
     """
-    # With delayed entry, the estimate can run out of mass before the oldest jump.
-    age, tail = state.age[state.survival > 0].max(), state.fitted_tail
-    hazard, change = min(float(tail.hazards.sum()), 1.0), np.zeros(gradient.outputs)
-    for cell in np.flatnonzero(state.age == age):
-        mass = state.survival[cell] * state.hazard[cell] / state.at_risk[cell]
-        for term in gradient.terms.get(state.edges[state.branch[cell]], ()):
-            change += mass * _gain(term, int(age), hazard, gradient.outputs)
-    return change, hazard * tail.exposure
+    (age, masses), (_, jumps, exposure) = state.oldest_jumps(), state.oldest_ages()
+    for edge, mass in masses.items():
+        for term in gradient.terms.get(edge, ()):
+            change += mass * _gain(term, age, jumps / exposure, gradient.outputs)
+    return jumps
 
 
 def _gain(term: Term, age: int, hazard: float, outputs: int) -> np.ndarray:
     """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
     if isinstance(term, Lagged) and age > term.shift:
         gain = _lagged_gain if is_spared(lambda: 4e-7 * len(term.table)) else _compiled_lagged_gain
-        return term.weight * gain(term.table, term.steps + term.shift - age, term.beyond, hazard)
+        return term.weight * gain(term.table, term.steps + (term.shift - age), term.beyond, hazard)
     return term.mean(Geometric(hazard), age) - term.at(np.array([age]), np.arange(outputs)).ravel()
 
 
@@ -116,8 +117,9 @@ _compiled_lagged_gain = compiled(_lagged_gain)
 def _filling(state: StateHazards, kernel: Kernel, gradient: Gradient) -> np.ndarray:
     """The change if each jump's mass were spread over the gap before it, and any tail began at the last jump."""
     change, last, tail = np.zeros(gradient.outputs), int(state.age.max()), state.tail
+    branches = state.branch
     for branch, edge in enumerate(state.edges):
-        ages, chance = state.age[state.branch == branch], kernel.probabilities[edge]
+        ages, chance = state.age[branches == branch], kernel.probabilities[edge]
         if ages[-1] > len(ages) or (tail and last < tail.start):
             law = kernel.laws[edge]
             filled = _Filled(law, ages, tail.start - last if tail else 0)
