@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from smchain.base.types import Times
 from smchain.inference.fits.base import BaseFit
-from smchain.present.blocks import (
-    Block,
-    Paragraph,
-    as_notebook_html,
-    as_text,
-)
+from smchain.present.blocks import Block, Paragraph, as_notebook_html, as_text
 from smchain.present.contents import Contents
 from smchain.present.findings import Findings
 from smchain.present.text.estimates import table_footnotes

@@ -13,17 +13,7 @@ import smchain
 from smchain.base.phrases import counted
 from smchain.errors import SmchainError
 from smchain.inference.fits.regression import RegressionFit
-from smchain.present.blocks import (
-    Block,
-    Fold,
-    Grid,
-    Heading,
-    Paragraph,
-    Picture,
-    as_html,
-    escaped,
-    pictures_in,
-)
+from smchain.present.blocks import Block, Fold, Grid, Heading, Paragraph, Picture, as_html, escaped, pictures_in
 from smchain.present.plots import pictures
 from smchain.present.plots.observed import availability_by_period
 from smchain.present.plots.style import detached_figures

@@ -9,12 +9,7 @@ from collections.abc import Callable
 
 from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
-from smchain.present.blocks import (
-    Block,
-    Paragraph,
-    TextTable,
-    as_text,
-)
+from smchain.present.blocks import Block, Paragraph, TextTable, as_text
 from smchain.present.findings import compared_headlines
 from smchain.present.numbers import time_text
 from smchain.present.report.fit_report import FitReport, GroupContents

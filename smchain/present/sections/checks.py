@@ -6,12 +6,7 @@ from collections.abc import Iterator
 
 from smchain.inference.checks.results import Check
 from smchain.inference.fits.parametric import ParametricFit
-from smchain.present.blocks import (
-    Block,
-    Grid,
-    Heading,
-    TextTable,
-)
+from smchain.present.blocks import Block, Grid, Heading, TextTable
 from smchain.present.findings import Findings
 from smchain.present.sections.base import Options, Plots, Record, Section, Sheet
 from smchain.present.text.checks import checks_table, p_value_text

@@ -7,11 +7,7 @@ from collections.abc import Iterator
 from smchain.base.phrases import counted, length_text
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
-from smchain.present.blocks import (
-    Block,
-    Heading,
-    Paragraph,
-)
+from smchain.present.blocks import Block, Heading, Paragraph
 from smchain.present.numbers import time_text
 from smchain.present.sections.base import Plots, Record, Section
 

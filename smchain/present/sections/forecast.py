@@ -10,25 +10,10 @@ from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.forecasting.forecast import Forecast
-from smchain.present.blocks import (
-    Block,
-    Bullets,
-    Grid,
-    Heading,
-    Paragraph,
-)
+from smchain.present.blocks import Block, Bullets, Grid, Heading, Paragraph
 from smchain.present.findings import Findings, lengths_of_flag
-from smchain.present.sections.base import (
-    Options,
-    Plots,
-    Record,
-    Section,
-    Sheet,
-    frame_records,
-)
-from smchain.present.text.estimates import (
-    MARK_MEANING,
-)
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, frame_records
+from smchain.present.text.estimates import MARK_MEANING
 from smchain.present.text.forecast import (
     fleet_table,
     forecast_blocks,

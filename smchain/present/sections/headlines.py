@@ -4,19 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from smchain.present.blocks import (
-    Block,
-    Card,
-    Grid,
-    TextTable,
-)
+from smchain.present.blocks import Block, Card, Grid, TextTable
 from smchain.present.numbers import level_text
 from smchain.present.sections.base import Plots, Record, Section, Sheet, figure_record
-from smchain.present.text.estimates import (
-    card,
-    cells,
-    share_text,
-)
+from smchain.present.text.estimates import card, cells, share_text
 
 _MEANINGS = {
     "mttf": "mean time to the first failure",

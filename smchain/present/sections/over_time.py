@@ -5,20 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from smchain.inference.fits.markov.process import MarkovProcessFit
-from smchain.present.blocks import (
-    Block,
-    Grid,
-    Heading,
-    Paragraph,
-    TextTable,
-)
+from smchain.present.blocks import Block, Grid, Heading, Paragraph, TextTable
 from smchain.present.numbers import time_text
 from smchain.present.sections.base import Plots, Record, Section, Sheet, curve_records, figure_record
-from smchain.present.text.estimates import (
-    joined,
-    table_footnotes,
-    title,
-)
+from smchain.present.text.estimates import joined, table_footnotes, title
 
 
 class OverTimeSection(Section):

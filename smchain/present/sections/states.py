@@ -6,21 +6,11 @@ from collections.abc import Iterator
 
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.semi_markov import Fit
-from smchain.present.blocks import (
-    Block,
-    Grid,
-    Heading,
-    Paragraph,
-    TextTable,
-)
+from smchain.present.blocks import Block, Grid, Heading, Paragraph, TextTable
 from smchain.present.findings import MOST_STATES, Findings, state_name
 from smchain.present.numbers import number_text
 from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record
-from smchain.present.text.estimates import (
-    MARK_MEANING,
-    is_marked,
-    joined,
-)
+from smchain.present.text.estimates import MARK_MEANING, is_marked, joined
 
 _RARE = f"Given only for the {MOST_STATES} states with most stays. The saved fit's stationary_distribution has all."
 _MOST_TRANSITIONS = 60

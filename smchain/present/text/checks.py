@@ -6,11 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from smchain.present.blocks import (
-    TextTable,
-    as_notebook_html,
-    as_text,
-)
+from smchain.present.blocks import TextTable, as_notebook_html, as_text
 
 if TYPE_CHECKING:
     from smchain.inference.checks.results import Check

@@ -9,14 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smchain.present.blocks import (
-    Block,
-    Card,
-    TextTable,
-    as_notebook_html,
-    as_text,
-    printable,
-)
+from smchain.present.blocks import Block, Card, TextTable, as_notebook_html, as_text, printable
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
 
 if TYPE_CHECKING:

@@ -8,13 +8,7 @@ import pandas as pd
 
 from smchain.base.phrases import counted
 from smchain.errors import UndefinedError
-from smchain.present.blocks import (
-    Block,
-    Paragraph,
-    TextTable,
-    as_notebook_html,
-    as_text,
-)
+from smchain.present.blocks import Block, Paragraph, TextTable, as_notebook_html, as_text
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
 from smchain.present.text.estimates import marked
 

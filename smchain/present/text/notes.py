@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from smchain.present.blocks import (
-    Bullets,
-    Pasteable,
-)
+from smchain.present.blocks import Bullets, Pasteable
 
 _GUESSED = "Guessed options: "
 

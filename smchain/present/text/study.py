@@ -9,13 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from smchain.base.phrases import length_text
-from smchain.present.blocks import (
-    Block,
-    Paragraph,
-    TextTable,
-    as_notebook_html,
-    as_text,
-)
+from smchain.present.blocks import Block, Paragraph, TextTable, as_notebook_html, as_text
 from smchain.present.numbers import level_text, number_text
 from smchain.studies.results import KEYS
 

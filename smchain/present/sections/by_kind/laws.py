@@ -6,20 +6,10 @@ from collections.abc import Iterator
 
 from smchain.inference.fits.frailty import HazardFit
 from smchain.inference.fits.parametric import ParametricFit
-from smchain.present.blocks import (
-    Block,
-    Grid,
-    TextTable,
-)
+from smchain.present.blocks import Block, Grid, TextTable
 from smchain.present.findings import Findings
 from smchain.present.numbers import interval_text, level_text
-from smchain.present.sections.base import (
-    Options,
-    ParameterSection,
-    Plots,
-    Record,
-    frame_records,
-)
+from smchain.present.sections.base import Options, ParameterSection, Plots, Record, frame_records
 
 
 class LawsSection(ParameterSection):

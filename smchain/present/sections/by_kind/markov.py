@@ -4,21 +4,11 @@ from __future__ import annotations
 
 from smchain.inference.fits.markov.chain import MarkovChainFit
 from smchain.inference.fits.markov.process import MarkovProcessFit
-from smchain.present.blocks import (
-    TextTable,
-)
+from smchain.present.blocks import TextTable
 from smchain.present.findings import Findings
 from smchain.present.numbers import level_text
-from smchain.present.sections.base import (
-    Options,
-    ParameterSection,
-    Record,
-    figure_record,
-)
-from smchain.present.text.estimates import (
-    cells,
-    label_text,
-)
+from smchain.present.sections.base import Options, ParameterSection, Record, figure_record
+from smchain.present.text.estimates import cells, label_text
 
 _MOST_ROWS = 60
 

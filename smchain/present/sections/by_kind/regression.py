@@ -7,17 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from smchain.inference.fits.regression import RegressionFit
-from smchain.present.blocks import (
-    TextTable,
-)
+from smchain.present.blocks import TextTable
 from smchain.present.findings import Findings
 from smchain.present.numbers import interval_text, level_text
-from smchain.present.sections.base import (
-    Options,
-    ParameterSection,
-    Record,
-    frame_records,
-)
+from smchain.present.sections.base import Options, ParameterSection, Record, frame_records
 from smchain.present.text.checks import p_value_text
 
 
