@@ -23,6 +23,16 @@ def is_scalar(times: object) -> bool:
     return isinstance(times, str) or getattr(times, "ndim", None) == 0 or not hasattr(times, "__iter__")
 
 
+def plain_numbers(values: object) -> np.ndarray:
+    """Any answer as a flat array of floats, with Timedeltas in days."""
+    array = np.asarray(values).ravel()
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "D")
+    if array.dtype.kind == "O":
+        array = np.array([each.total_seconds() / 86400 if hasattr(each, "total_seconds") else each for each in array])
+    return array.astype(float)
+
+
 @dataclass(frozen=True)
 class Clock:
     """How long one step lasts (a number or a Timedelta), and when step 0 falls.

@@ -15,6 +15,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, Protocol
 
+from smchain.present.names import capitalised
+
 _LINE_WIDTH = 100
 
 
@@ -159,7 +161,7 @@ class TextTable:
         if not self.rows:
             return ""
         names = (
-            f'<th scope="col" {self._side(place)}>{escaped(name[:1].upper() + name[1:])}</th>'
+            f'<th scope="col" {self._side(place)}>{escaped(capitalised(name))}</th>'
             for place, name in enumerate(self.header)
         )
         head = _tag("thead", _tag("tr", "".join(names)))

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import DAY, Clock
+from smchain.base.clock import Clock, plain_numbers
 from smchain.base.durations import seconds_in
 from smchain.base.types import Times
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
@@ -59,10 +59,6 @@ class SeenTransition(NamedTuple):
     probability: Estimate | None  # that the source is left by this jump
 
 
-def state_name(fit: BaseFit, state: Hashable) -> str:
-    return f"{state} (down)" if state in fit.down and state != "down" else str(state)
-
-
 def lengths_of_flag(clock: Clock, texts: Times, flag: str) -> np.ndarray:
     """Lengths of time from the command line as numbers. An error names the flag."""
     with located(flag):
@@ -83,7 +79,7 @@ def _mttf(fit: BaseFit) -> float:
         mttf = typical_model(fit).mttf() if isinstance(fit, Fit) else fit.mttf().estimate
     except UndefinedError:
         return math.inf
-    return float(np.asarray(mttf / DAY if isinstance(mttf, pd.Timedelta) else mttf))
+    return plain_numbers(mttf).item()
 
 
 def latest_time(fit: BaseFit) -> float:
@@ -319,7 +315,8 @@ class Findings:
         """For each state that was seen to last, the chance of lasting longer, up to its longest sojourn."""
         counts, laws = self.fit.parts.counts, {}
         longest = np.zeros(len(counts.states), dtype=np.int64)
-        np.maximum.at(longest, counts.state, (counts.entry_age + counts.duration) * (counts.entry_age != UNKNOWN_AGE))
+        aged = counts.keeping(counts.entry_age != UNKNOWN_AGE)
+        np.maximum.at(longest, aged.state, aged.entry_age + aged.duration)
         for code in np.flatnonzero(longest):
             steps = np.geomspace(1, longest[code], _CURVE_POINTS)
             # Time 0 has no place on the logarithmic axis that long sojourns need.

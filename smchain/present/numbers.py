@@ -90,7 +90,8 @@ def interval_text(
     if is_probability and 0.9 < value < 1 - 1e-7:
         # The three take the same decimals, unless the upper end is far closer to 1.
         decimals = _decimals(1 - value, 2)
-        decimals += upper < 1 and _decimals(1 - upper, 2) > decimals
+        if upper < 1 and _decimals(1 - upper, 2) > decimals:
+            decimals += 1
         precision = min(precision or 1.0, 1.5 * 10.0**-decimals)
     middle, low, high = (number_text(each, is_probability, precision) for each in (value, lower, upper))
     if lower == upper:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smchain.base.arguments import whole_number
-from smchain.base.clock import is_scalar
+from smchain.base.clock import is_scalar, plain_numbers
 from smchain.base.parallel import whole_seed
 from smchain.base.phrases import counted, length_text
 from smchain.base.types import Duration, Length, Seed, Times
@@ -29,7 +29,6 @@ from smchain.studies.targets import (
     SimulableModel,
     Target,
     clock_of,
-    plain_numbers,
     read_targets,
     simulable,
 )

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
+from smchain.base.clock import plain_numbers
 from smchain.base.parallel import in_step, stream
 from smchain.base.phrases import suggestion
 from smchain.base.types import Length, States
@@ -27,7 +28,7 @@ from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.query import Query
 from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
-from smchain.studies.targets import Model, Target, plain_numbers
+from smchain.studies.targets import Model, Target
 from smchain.trajectories.core import Trajectories
 
 FIELDS = ("estimate", "se", "lower", "upper", "extrapolated")

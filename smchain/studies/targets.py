@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import Clock, is_scalar
+from smchain.base.clock import Clock, is_scalar, plain_numbers
 from smchain.base.phrases import suggestion
 from smchain.base.types import Times
 from smchain.errors import SmchainError
@@ -66,20 +66,6 @@ def clock_of(model: Model) -> Clock:
     return model.clock if isinstance(model, SemiMarkovChain) else Clock(unit="time units")
 
 
-def plain_numbers(values: object) -> np.ndarray:
-    """Any answer as a flat array of floats, with Timedeltas in days."""
-    array = np.asarray(values).ravel()
-    if array.dtype.kind == "m":
-        return array / np.timedelta64(1, "D")
-    if array.dtype.kind == "O":
-        return np.array([each.total_seconds() / 86400 if _is_timedelta(each) else each for each in array], dtype=float)
-    return array.astype(float)
-
-
-def _is_timedelta(value: object) -> bool:
-    return hasattr(value, "total_seconds")
-
-
 def read_targets(model: Model, measures: MeasuresAsked, times: Times | None) -> list[Target]:
     """`measures` is a name, a pair (name, arguments), or a list of these."""
     entries = [measures] if isinstance(measures, str) or _is_pair(measures) else measures
@@ -117,7 +103,7 @@ def _target(model: Model, name: str, given: Mapping[str, Any], times: Any) -> Ta
     if isinstance(answer, Bounds):
         raise SmchainError(f"This model only bounds its {name}, so there is no exact value to compare with.")
     first = np.asarray(answer).flat[0]
-    quantity: Quantity = "duration" if isinstance(first, np.timedelta64) or _is_timedelta(first) else "count"
+    quantity: Quantity = "duration" if isinstance(first, np.timedelta64) or hasattr(first, "total_seconds") else "count"
     details = ", ".join(f"{key}={value!r}" for key, value in given.items() if key != "times")
     title = f"{name}({details})" if details else name
     return Target(title, name, arguments, Layout.like(title, quantity, clock_of(model), answer), plain_numbers(answer))

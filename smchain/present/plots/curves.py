@@ -18,7 +18,8 @@ from smchain.errors import LimitError, SmchainError
 from smchain.present.numbers import time_label, time_text, unit_for
 from smchain.present.plots.style import (
     INK,
-    PALETTE,
+    LINE_COLOURS,
+    legend_above,
     legend_text,
     new_figure,
     plain,
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from smchain.inference.estimate import Estimate
 
 MOST_GRID_STATES, MOST_CURVES, MOST_DOTS = 10, 24, 100
-COLOURS = PALETTE[:7]  # Yellow is too pale for a line.
 _DASHES = ("-", "-.", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 _MARKED_UP_TO = 12  # times
 
@@ -112,10 +112,10 @@ def _value_label(drawn: _Drawn) -> str:
 
 
 def _next_style(drawn: _Drawn, options: dict[str, Any]) -> dict[str, Any]:
-    lap, place = divmod(drawn.series, len(COLOURS))
+    lap, place = divmod(drawn.series, len(LINE_COLOURS))
     drawn.series += 1
     given = {{"c": "color", "ls": "linestyle", "lw": "linewidth"}.get(name, name): options[name] for name in options}
-    return {"color": COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.6} | given
+    return {"color": LINE_COLOURS[place], "linestyle": _DASHES[lap % len(_DASHES)], "linewidth": 1.6} | given
 
 
 def _once(ax: Axes, label: str) -> str:
@@ -181,7 +181,8 @@ def _is_void(estimate: Estimate) -> np.ndarray:
 def _columns(estimate: Estimate, most: int, what: str) -> np.ndarray:
     """The labels worth drawing on one Axes."""
     labels, void = estimate.layout.labels, _is_void(estimate)
-    columns = np.flatnonzero(~void if labels is not None and labels.nlevels == 2 and not void.all() else void | True)
+    is_pairs = labels is not None and labels.nlevels == 2
+    columns = np.flatnonzero(~void) if is_pairs and not void.all() else np.arange(len(void))
     if len(columns) > most:
         raise LimitError(
             f"This {estimate.name} makes {len(columns):,} {what}, and one Axes holds {most}. Ask for one state with "
@@ -328,5 +329,5 @@ def _dots(
     if numbers.extrapolated.any():
         ax.plot([], [], "o", color=INK, markerfacecolor="white", label=_once(ax, "extrapolated"))
     if ax.get_legend_handles_labels()[1]:
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0)
+        legend_above(ax, 2)
     return ax

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smchain.inference.settings import check_choice
+from smchain.present.names import capitalised
 from smchain.present.numbers import level_text, unit_for
-from smchain.present.plots.style import PALETTE, legend_text, plain, styled_axes
-from smchain.present.text.forecast import horizon_text
+from smchain.present.plots.style import LINE_COLOURS, MARKERS, PALETTE, legend_above, legend_text, plain, styled_axes
+from smchain.present.text.forecast import horizon_text, total_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,18 +19,17 @@ if TYPE_CHECKING:
     from smchain.inference.forecasting.backtest import Backtest
     from smchain.inference.forecasting.forecast import Forecast
 
-_MARKERS = "os^Dv<>P"
-
 
 def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
     ax, units = styled_axes(ax), forecast.units[forecast.units["counted"]]
     units = units.drop_duplicates(["state", "age", "probability"])
     unit, size = unit_for(forecast.clock, units["age"].max())
     is_crowded = len(units) > 100
-    for place, (_, rows) in enumerate(units.groupby(units["state"].factorize()[0])):
-        colour, age, beyond = PALETTE[place % 7], rows["age"].to_numpy() / size, rows["extrapolated"].to_numpy()
+    by_state = units.groupby(units["state"].factorize()[0])
+    for (_, rows), colour, marker in zip(by_state, cycle(LINE_COLOURS), cycle(MARKERS)):
+        age, beyond = rows["age"].to_numpy() / size, rows["extrapolated"].to_numpy()
         style: dict[str, Any] = {
-            "marker": _MARKERS[place % 8],
+            "marker": marker,
             "markersize": 3 if is_crowded else 5,
             "color": colour,
             "linestyle": "",
@@ -48,7 +49,7 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
         plain(f"Chance of failing within {horizon_text(forecast)}\nwith {level_text(forecast.level)} interval")
     )
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
+    legend_above(ax, 4)
     return ax
 
 
@@ -57,7 +58,7 @@ def plot_backtest(backtest: Backtest, total: str, ax: Axes | None) -> Axes:
 
     check_choice("total", total, tuple(backtest.table.index.unique("total")))
     ax, table = styled_axes(ax), backtest.table.loc[total]
-    unit, size = unit_for(backtest.clock, table["observed"].max()) if total == "downtime" else ("", 1.0)
+    name, size = total_title(backtest.clock, total, table["observed"].max())
     origins, held, values = table.index, table["covered"].to_numpy(), table.drop(columns="covered") / size
     ends = values["prediction_lower"], values["prediction_upper"]
     ax.vlines(origins, *ends, color=PALETTE[0], alpha=0.3, linewidth=8, label=f"{level_text(backtest.level)} interval")
@@ -70,8 +71,7 @@ def plot_backtest(backtest: Backtest, total: str, ax: Axes | None) -> Axes:
         ax.set_xlabel("Origin of the forecast")
     else:
         ax.set_xlabel(plain(f"Origin of the forecast ({backtest.clock.unit_name})"))
-    name = f"{total.capitalize()} ({unit})" if unit else total.capitalize()
-    ax.set_ylabel(plain(f"{name} in the next {horizon_text(backtest)}"))
+    ax.set_ylabel(plain(f"{capitalised(name)} in the next {horizon_text(backtest)}"))
     ax.set_ylim(bottom=0)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0)
+    legend_above(ax, 4)
     return ax

@@ -8,10 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smchain.base.arguments import whole_number
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.numbers import time_label, unit_for
-from smchain.present.plots.style import DOWN_COLOURS, INK, legend_text, plain, shortened, styled_axes
+from smchain.present.plots.style import (
+    INK,
+    MARKERS,
+    legend_above,
+    legend_beside,
+    legend_text,
+    plain,
+    state_colours,
+    styled_axes,
+)
+from smchain.present.plots.timeline import chosen_units, unit_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,24 +28,14 @@ if TYPE_CHECKING:
     from smchain.inference.fits.inspections.base import InspectedFit
     from smchain.trajectories.inspections import Inspections
 
-_UP_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#56B4E9", "#777777")
-_MARKERS = "os^Dv<>P"
-_MOST_NAMES = 50
-
 
 def _styles(log: Inspections) -> list[tuple[str, str, str]]:
     """A label, a colour and a marker for each state."""
-    up, down = itertools.cycle(_UP_COLOURS), itertools.cycle(DOWN_COLOURS)
-    return [
-        (legend_text(state), next(down if state in log.down else up), marker)
-        for state, marker in zip(log.states, itertools.cycle(_MARKERS))
-    ]
+    return list(zip(map(legend_text, log.states), state_colours(log.states, log.down), itertools.cycle(MARKERS)))
 
 
 def plot_visits(log: Inspections, ax: Axes | None, units: Iterable[Hashable] | None, max_units: int) -> Axes:
-    fleet, codes = len(log.units), log.codes_of(units)
-    if units is None:
-        codes = np.linspace(0, fleet - 1, min(fleet, whole_number(max_units, "max_units"))).round().astype(int)
+    codes = chosen_units(log, units, max_units)
     shown = log.records.take(np.isin(log.records.unit, codes))
     ax, rows = styled_axes(ax, (8.0, 2.0 + min(0.11 * len(codes), 6.0))), np.searchsorted(codes, shown.unit)
     unit, size = unit_for(log.clock, shown.time.max())
@@ -44,17 +43,15 @@ def plot_visits(log: Inspections, ax: Axes | None, units: Iterable[Hashable] | N
     times = log.moments(shown.time).to_numpy() if is_dated else shown.time / size + log.clock.origin
     firsts = shown.is_first
     ax.hlines(rows[firsts], times[firsts], times[np.roll(firsts, -1)], color="#CCCCCC", linewidth=0.8, zorder=1)
-    styles = [*_styles(log), *[("one of a set", "#999999", "x")] * bool(log.sets)]
+    styles = _styles(log)
+    if log.sets:
+        styles.append(("one of a set", "#999999", "x"))
     for code, (label, colour, marker) in enumerate(styles):
         own = np.minimum(shown.seen, len(log.states)) == code
         ax.plot(times[own], rows[own], marker, color=colour, markersize=4, label=label)
-    named = np.arange(len(codes))[:: -(-len(codes) // _MOST_NAMES)]
-    ax.set_yticks(named, [plain(shortened(log.units[code], 20)) for code in codes[named]], fontsize=7)
-    ax.set(ylim=(len(codes) - 0.5, -0.5), ylabel="Unit", xlabel="Date" if is_dated else plain(time_label(unit)))
-    ax.grid(False)
-    if len(codes) < fleet:
-        ax.set_title(f"Showing {len(codes):,} of {fleet:,} units", loc="left", fontsize="small")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, fontsize="small")
+    ax.set_xlabel("Date" if is_dated else plain(time_label(unit)))
+    unit_axis(ax, log, codes, is_spread=units is None)
+    legend_beside(ax)
     return ax
 
 
@@ -71,5 +68,5 @@ def plot_prevalence(fit: InspectedFit, ax: Axes | None, bins: int) -> Axes:
     ax.plot([], [], color=INK, linewidth=1.4, label="fitted")
     ax.set(ylim=(0, 1), xlim=(0, None), ylabel="Share of the units seen in the state")
     ax.set_xlabel(plain(f"Time since the first visit ({unit})"))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small", borderaxespad=0.3)
+    legend_above(ax, 5)
     return ax

@@ -15,9 +15,9 @@ from smchain.inference.estimate import Estimate
 from smchain.present.blocks import Picture
 from smchain.present.findings import Findings
 from smchain.present.numbers import time_label
-from smchain.present.plots.curves import COLOURS, add_legend
+from smchain.present.plots.curves import add_legend
 from smchain.present.plots.pictures import SIZE, new_axes, picture
-from smchain.present.plots.style import DOWN_COLOUR, INK, legend_text, plain, shortened, styled_axes
+from smchain.present.plots.style import DOWN_COLOUR, INK, LINE_COLOURS, legend_text, plain, shortened, styled_axes
 
 _MOST_BARS = 12
 
@@ -65,7 +65,7 @@ def failures_by_period(findings: Findings) -> Picture:
 def availability_by_period(groups: Mapping[Hashable, Findings]) -> Picture:
     """One log's, under the label None, or those of several groups."""
     ax = new_axes()
-    for (label, findings), colour in zip(groups.items(), COLOURS, strict=False):
+    for (label, findings), colour in zip(groups.items(), LINE_COLOURS, strict=False):
         assert findings.periods is not None
         (start, end), share = _spans(findings.periods), findings.periods["availability"].to_numpy()
         gap = np.where(np.append(start[1:] > end[:-1], True), np.nan, share)

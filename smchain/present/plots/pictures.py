@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -14,13 +12,14 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from smchain.errors import UndefinedError
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Picture
-from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, state_name, typical_model
+from smchain.present.findings import LINEAR_STEPS, Findings, compared_headlines, typical_model
+from smchain.present.names import state_name
 from smchain.present.numbers import level_text, short_text
-from smchain.present.plots.curves import COLOURS, add_legend, plot_estimate
+from smchain.present.plots.curves import add_legend, plot_estimate
 from smchain.present.plots.forecast import plot_forecast
 from smchain.present.plots.laws import plot_laws
 from smchain.present.plots.models.diagram import plot_diagram
-from smchain.present.plots.style import DOWN_COLOUR, DOWN_COLOURS, INK, UP_COLOUR, styled_axes
+from smchain.present.plots.style import DOWN_COLOUR, INK, LINE_COLOURS, UP_COLOUR, png, state_colours, styled_axes
 from smchain.present.plots.timeline import plot_timeline
 from smchain.present.text.estimates import title
 from smchain.trajectories.inspections import Inspections
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 170
 SIZE = (5.2, 3.5)  # inches: at a phone's width, the labels can still be read
-_UP_COLOURS = ("#0072B2", "#56B4E9", "#009E73", "#777777")
 _CAPTIONS = {
     "reliability": "The probability of no failure up to each time.",
     "availability": "The probability of being up at each time.",
@@ -41,9 +39,8 @@ _CAPTIONS = {
 
 def picture(name: str, heading: str, caption: str, ax: Axes) -> Picture:
     """The figure that holds an Axes."""
-    file, figure = io.BytesIO(), ax.figure.figure
-    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, facecolor="white", pil_kwargs={"compress_level": 4})
-    return Picture(name, heading, caption, file.getvalue(), (figure.get_figwidth(), figure.get_figheight()))
+    figure = ax.figure.figure
+    return Picture(name, heading, caption, png(figure, _DOTS_PER_INCH), (figure.get_figwidth(), figure.get_figheight()))
 
 
 def new_axes() -> Axes:
@@ -84,7 +81,7 @@ def overlaid_curves(groups: Mapping[Hashable, Findings]) -> Iterator[Picture]:
     plotted = {measure for findings in groups.values() for measure in findings.plotted_curves}
     for measure in filter(plotted.__contains__, _CAPTIONS):
         ax = new_axes()
-        for (label, findings), colour in zip(groups.items(), COLOURS, strict=False):
+        for (label, findings), colour in zip(groups.items(), LINE_COLOURS, strict=False):
             if (estimate := findings.curves.get(measure)) is not None:
                 estimate.plot(ax=ax, label=str(label), color=colour)
                 heading, caption = title(estimate), _band_caption(measure, findings)
@@ -97,7 +94,7 @@ def rankings(groups: Mapping[Hashable, Findings], by: str, most: int, coloured: 
     """Each headline figure that from two to `most` groups have. `coloured` gives them the colours of their curves."""
     for measure, heading in compared_headlines(groups.values()).items():
         rows = [
-            (label, estimate, COLOURS[place if coloured else 0])
+            (label, estimate, LINE_COLOURS[place if coloured else 0])
             for place, (label, findings) in enumerate(groups.items())
             if (estimate := findings.headlines.get(measure)) is not None
         ]
@@ -151,20 +148,20 @@ def laws_against_log(findings: Findings) -> list[Picture]:
 
 def _commonest_states(findings: Findings) -> list[Hashable]:
     sojourns = dict(zip(findings.fit.states, findings.state_counts()[0], strict=True))
-    return sorted(findings.sojourn_laws, key=lambda state: -sojourns[state])[: len(COLOURS)]
+    return sorted(findings.sojourn_laws, key=lambda state: -sojourns[state])[: len(LINE_COLOURS)]
 
 
 def sojourn_laws(findings: Findings) -> Picture:
     fit, ax = findings.fit, new_axes()
     states = _commonest_states(findings)
     longest = {state: fit.clock.numbers(findings.sojourn_laws[state].layout.times).max() for state in states}
-    up, down = itertools.cycle(_UP_COLOURS), itertools.cycle(DOWN_COLOURS)
-    colours = {state: next(down if state in fit.down else up) for state in fit.states if state in states}
+    in_order = [state for state in fit.states if state in states]
+    colours = dict(zip(in_order, state_colours(in_order, fit.down), strict=True))
     if len(set(colours.values())) < len(colours):
-        colours = dict(zip(colours, COLOURS, strict=False))
+        colours = dict(zip(colours, LINE_COLOURS, strict=False))
     # The longest comes first, since the first curve sets the unit of time.
     for state in sorted(states, key=lambda state: -longest[state]):
-        findings.sojourn_laws[state].plot(ax=ax, label=state_name(fit, state), color=colours[state], marker="")
+        findings.sojourn_laws[state].plot(ax=ax, label=state_name(state, fit.down), color=colours[state], marker="")
     ax.set(ylabel="Share still in the state", xlabel=ax.get_xlabel().replace("Time", "Time in the state", 1))
     if max(longest.values()) > (LINEAR_STEPS + 0.5) * fit.clock.step_number:
         ax.set_xscale("log")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from smchain.present.numbers import level_text, unit_for
-from smchain.present.plots.style import INK, PALETTE, legend_text, plain, styled_axes
+from smchain.present.plots.style import INK, LINE_COLOURS, legend_above, legend_text, plain, styled_axes
 from smchain.present.text.replacement import figures, rate_name
 
 if TYPE_CHECKING:
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 def plot_policy(policy: ReplacementPolicy[Any, Any], ax: Axes | None) -> Axes:
     ax, curve, ages = styled_axes(ax), policy.curve, figures(policy.age)
     unit, size = unit_for(policy.clock, curve["age"].to_numpy().max(initial=0))
-    for place, (state, age) in enumerate(zip(policy.up_states, ages[:, 0], strict=True)):
-        rows, colour = curve[[each == state for each in curve["state"]]], PALETTE[place % 7]
+    for state, age, colour in zip(policy.up_states, ages[:, 0], cycle(LINE_COLOURS)):
+        rows = curve[[each == state for each in curve["state"]]]
         label = "planned renewal" if len(ages) == 1 else f"renewal in {state}"
         ax.plot(rows["age"] / size, rows["cost_rate"], color=colour, label=legend_text(label))
         if "lower" in rows:
@@ -39,5 +40,5 @@ def plot_policy(policy: ReplacementPolicy[Any, Any], ax: Axes | None) -> Axes:
     ax.set_ylabel(plain(rate_name(policy).capitalize() + band))
     # The cost grows without bound towards an age of 0.
     ax.set(xlim=(0, None), ylim=(0, 1.6 * unplanned or None))
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0)
+    legend_above(ax, 2)
     return ax

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import textwrap
 from collections.abc import Mapping
 
@@ -13,13 +12,8 @@ from smchain.errors import SmchainError
 from smchain.present.blocks import printable
 from smchain.present.plots.fonts import AnyScriptFigure
 from smchain.present.plots.models.importance import plot_importance
-from smchain.present.plots.style import PALETTE, plain, restyle
+from smchain.present.plots.style import PALETTE, plain, png, restyle
 from smchain.studies.results import Study
-
-
-def _png(figure: Figure, dots_per_inch: int) -> bytes:
-    figure.savefig(file := io.BytesIO(), format="png", dpi=dots_per_inch)
-    return file.getvalue()
 
 
 def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: bool) -> bytes:
@@ -33,7 +27,7 @@ def curves_png(curves: Mapping[str, pd.DataFrame], time_unit: str, in_steps: boo
             ax.fill_between(curve.index, *values.T, color=PALETTE[0], alpha=0.2, linewidth=0)
         ax.set_ylabel(plain(printable(name)))
     axes[-1].set_xlabel(plain(f"time ({time_unit})"))
-    return _png(figure, 150)
+    return png(figure, 150)
 
 
 def importance_png(table: pd.DataFrame) -> bytes:
@@ -41,7 +35,7 @@ def importance_png(table: pd.DataFrame) -> bytes:
     figure = Figure(figsize=(10, 1.0 + 0.28 * min(len(table), 15)), layout="constrained")
     for measure, ax in zip(("fussell_vesely", "risk_achievement"), figure.subplots(1, 2), strict=True):
         plot_importance(table, measure, 15, restyle(ax))
-    return _png(figure, 150)
+    return png(figure, 150)
 
 
 def study_png(study: Study, measure: str) -> bytes:
@@ -55,4 +49,4 @@ def study_png(study: Study, measure: str) -> bytes:
             ax.clear()
             ax.set_axis_off()
             ax.text(0.5, 0.5, plain(textwrap.fill(str(error), 50)), ha="center", va="center")
-    return _png(figure, 110)
+    return png(figure, 110)

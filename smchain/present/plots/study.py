@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.clock import is_scalar
+from smchain.base.clock import is_scalar, plain_numbers
 from smchain.errors import SmchainError
+from smchain.present.names import capitalised
 from smchain.present.numbers import level_text
 from smchain.present.plots.style import INK, PALETTE, legend_text, plain, shortened, styled_axes
 from smchain.present.text.study import key_text
 from smchain.studies.results import KEYS
-from smchain.studies.targets import plain_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ def _measure_text(rows: pd.DataFrame) -> str:
 
 
 def _finish(ax: Axes, ylabel: str) -> Axes:
-    ax.set_ylabel(ylabel[:1].upper() + ylabel[1:])
+    ax.set_ylabel(capitalised(ylabel))
     ax.legend(frameon=False, fontsize="small", ncols=1 + len(ax.get_legend_handles_labels()[0]) // 9)
     return ax
 
@@ -173,7 +173,10 @@ def plot_estimates(
     for number, (_, group) in enumerate(truths):
         truth = group["truth"].groupby(positions[group.index]).first()
         style = {"color": "black", "linestyle": "--", "linewidth": 1.1, "label": "_" if number else "truth"}
-        ax.plot(truth, **style) if along == ["time"] else ax.axhline(truth.iloc[0], **style)
+        if along == ["time"]:
+            ax.plot(truth, **style)
+        else:
+            ax.axhline(truth.iloc[0], **style)
     return _finish(ax, _measure_text(rows))
 
 

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import io
+import itertools
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from smchain.present.blocks import printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colour-blind safe palette.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+LINE_COLOURS = PALETTE[:7]  # Yellow is too pale for a line.
 UP_COLOUR, DOWN_COLOUR = PALETTE[:2]
+UP_COLOURS = (UP_COLOUR, "#009E73", "#56B4E9", "#777777")  # for several up states
 DOWN_COLOURS = (DOWN_COLOUR, "#000000", "#CC79A7", "#E69F00", "#7A3500", "#882255")  # for several down states
 INK = "#333333"
+MARKERS = "os^Dv<>P"
 _IS_DETACHED = contextvars.ContextVar("is_detached", default=False)
 
 
@@ -61,6 +67,26 @@ def restyle(ax: Axes) -> Axes:
     ax.grid(color="#E6E6E6", linewidth=0.6)
     ax.set_axisbelow(True)
     return ax
+
+
+def legend_above(ax: Axes, columns: int) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small", borderaxespad=0)
+
+
+def legend_beside(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
+    ax.legend(handles=handles, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+
+
+def state_colours(states: Iterable[Hashable], down: Container[Hashable]) -> list[str]:
+    """Cool colours for the up states, and warm ones for the down states."""
+    cool, warm = itertools.cycle(UP_COLOURS), itertools.cycle(DOWN_COLOURS)
+    return [next(warm if state in down else cool) for state in states]
+
+
+def png(figure: Figure, dots_per_inch: int) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dots_per_inch, facecolor="white", pil_kwargs={"compress_level": 4})
+    return file.getvalue()
 
 
 def shortened(text: object, most: int = 40) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable
+import math
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from matplotlib.collections import PolyCollection
 
 from smchain.base.arguments import whole_number
 from smchain.errors import SmchainError
+from smchain.present.names import state_name, unit_text
 from smchain.present.numbers import time_label, unit_for
-from smchain.present.plots.style import DOWN_COLOURS, legend_text, plain, shortened, styled_axes
+from smchain.present.plots.style import DOWN_COLOURS, legend_beside, legend_text, plain, shortened, styled_axes
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
     from smchain.trajectories.core import Trajectories
@@ -36,40 +39,45 @@ def plot_timeline(
 ) -> Axes:
     """Draw the histories of `units`, or of at most `max_units` spread evenly over the fleet.
 
-    Unobserved time is blank, and a down period is never thinner than a line. The title says what is left out.
+    Unobserved time is blank, and a down period is never thinner than a line. A failure with no time down is a
+    cross. The title says what is left out.
     """
-    max_units = whole_number(max_units, "max_units")
+    codes = chosen_units(paths, units, max_units)
     if not len(paths.arrays):
         raise SmchainError("There is nothing to draw: the trajectories hold no stay.")
-    fleet = len(paths.units)
-    if units is None:
-        codes = np.linspace(0, fleet - 1, min(fleet, max_units)).round().astype(int)
-    else:
-        paths = paths.select(units)
-        codes = np.arange(len(paths.units))
-    bars = paths.arrays.take(np.isin(paths.arrays.unit, codes))
-    remarks = []
-    if len(codes) < fleet:
-        remarks.append(f"{len(codes):,} of {fleet:,} units" + (", spread evenly" if units is None else ""))
+    bars, remarks = paths.arrays.take(np.isin(paths.arrays.unit, codes)), []
     if len(bars) > _MOST_BARS:
         remarks.append(f"the first {_MOST_BARS:,} of their {len(bars):,} stays")
         bars = bars.take(np.argsort(bars.start, kind="stable")[:_MOST_BARS])
-
     ax = styled_axes(ax, (8.0, 1.7 + min(0.3 * len(codes), 1.2 + 0.1 * len(codes), 7.0)))
     _draw_bars(ax, paths, bars, np.searchsorted(codes, bars.unit), _time_axis(ax, paths, bars))
-    named = np.arange(len(codes))[:: -(-len(codes) // _MOST_NAMES)]
-    names = [_unit_name(paths.units[code]) for code in codes[named]]
-    ax.set_yticks(named, names, fontsize=7 if len(named) > 20 else 9)
-    ax.tick_params(axis="y", length=0)
-    ax.set(ylim=(len(codes) - 0.5, -0.5), ylabel="Unit")
-    ax.grid(False)
-    if remarks:
-        ax.set_title("Showing " + "; ".join(remarks), loc="left", fontsize="small")
+    unit_axis(ax, paths, codes, is_spread=units is None, remarks=remarks)
     return ax
 
 
-def _unit_name(label: Hashable) -> str:
-    return plain(shortened(" / ".join(map(str, label)) if isinstance(label, tuple) else label, 20))
+def chosen_units(paths: Trajectories, units: Hashable | Iterable[Hashable] | None, max_units: int) -> np.ndarray:
+    """The codes of `units`, or of at most `max_units` spread evenly over the fleet."""
+    fleet, max_units = len(paths.units), whole_number(max_units, "max_units")
+    if units is None:
+        return np.linspace(0, fleet - 1, min(fleet, max_units)).round().astype(int)
+    if not len(codes := paths.codes_of(units)):
+        raise SmchainError("There is nothing to draw: units selects no unit.")
+    return codes
+
+
+def unit_axis(ax: Axes, paths: Trajectories, codes: np.ndarray, is_spread: bool, remarks: Sequence[str] = ()) -> None:
+    """Name the units down the side, and say in the title what is left out."""
+    noun = "unit" if paths.weights is None else "row"  # A row with a count stands for several units.
+    named = np.arange(len(codes))[:: math.ceil(len(codes) / _MOST_NAMES)]
+    names = [plain(shortened(unit_text(paths.units[code]), 20)) for code in codes[named]]
+    ax.set_yticks(named, names, fontsize=7 if len(named) > 20 else 9)
+    ax.tick_params(axis="y", length=0)
+    ax.set(ylim=(len(codes) - 0.5, -0.5), ylabel=noun.capitalize())
+    ax.grid(False)
+    if len(codes) < len(paths.units):
+        remarks = [f"{len(codes):,} of {len(paths.units):,} {noun}s{', spread evenly' if is_spread else ''}", *remarks]
+    if remarks:
+        ax.set_title("Showing " + "; ".join(remarks), loc="left", fontsize="small")
 
 
 def _time_axis(ax: Axes, paths: Trajectories, bars: Sojourns) -> np.ndarray:
@@ -95,16 +103,14 @@ def _draw_bars(ax: Axes, paths: Trajectories, bars: Sojourns, rows: np.ndarray, 
     time_in = np.bincount(paths.arrays.state, paths.arrays.duration, len(is_down))
     up, down = itertools.cycle(_UP if is_down.any() else _UP[:4] + DOWN_COLOURS), itertools.cycle(DOWN_COLOURS)
     corners = np.stack([ends[[0, 1, 1, 0]].T, rows[:, None] + np.array([-0.38, -0.38, 0.38, 0.38])], axis=2)
-    handles = []
+    handles: list[Artist] = []
     # The commonest up state comes first: it takes the palest colour, and rare ones are drawn over it.
     for code in np.lexsort((-time_in * ~is_down, is_down)):
         colour, own = next(down if is_down[code] else up), bars.state == code
+        name = legend_text(state_name(paths.states[code], paths.down))
         if own.any():
             # An outline keeps brief sojourns visible, but among very many it would exaggerate them.
             is_brief = (is_down[code] or time_in[code] < 0.05 * time_in.sum()) and own.sum() < 200 * (rows.max() + 1)
-            name = legend_text(paths.states[code]) + (
-                " (down)" if is_down[code] and paths.states[code] != "down" else ""
-            )
             style: dict[str, Any] = {
                 "facecolors": colour,
                 "edgecolors": colour,
@@ -112,6 +118,9 @@ def _draw_bars(ax: Axes, paths: Trajectories, bars: Sojourns, rows: np.ndarray, 
                 "label": name,
             }
             handles.append(ax.add_collection(PolyCollection(corners[own], **style), autolim=False))
+        elif is_down[code] and (failed := bars.next_state == code).any():
+            handles += ax.plot(
+                ends[1, failed], rows[failed], "x", color=colour, markersize=5, label=name, clip_on=False
+            )
     heading = f"{_MOST_IN_LEGEND} of {len(handles)} states" if len(handles) > _MOST_IN_LEGEND else None
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    ax.legend(handles=handles[:_MOST_IN_LEGEND], title=heading, frameon=False, fontsize="small", **place)
+    legend_beside(ax, handles[:_MOST_IN_LEGEND], heading)

@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smchain.base.clock import DAY, Clock
+from smchain.base.clock import Clock, plain_numbers
 from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedError
 from smchain.models.processes.bracket import Bounds
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.present.blocks import Block, Bullets, Paragraph, TextTable, as_text
+from smchain.present.names import state_name
 from smchain.storage.models import SavedModel, kind_of
 
 if TYPE_CHECKING:
@@ -100,8 +101,7 @@ class Analysis(ABC):
     def _find_figures(self, names: list[str]) -> None:
         for name in names:
             with self._noting(_FIGURES[name]), self._remarking():
-                value = getattr(self._model, name)()
-                self.figures[name] = float(value / DAY if isinstance(value, pd.Timedelta) else value)
+                self.figures[name] = plain_numbers(getattr(self._model, name)()).item()
 
     def _default_times(self) -> np.ndarray:
         """Round times from well before the MTTF to about it."""
@@ -251,10 +251,7 @@ class ModelAnalysis(Analysis):
         noun = "age" if self.kind == "renewal_chain" else "state"
         if len(shares) > _STATES_SHOWN:
             shares, noun = shares.nlargest(_STATES_SHOWN), f"most probable {noun}s"
-        rows = [
-            [f"{state} (down)" if state in self.model.down else str(state), digits(share)]
-            for state, share in shares.items()
-        ]
+        rows = [[state_name(state, self.model.down), digits(share)] for state, share in shares.items()]
         return TextTable([noun, "long-run share"], rows, "ll")
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import math
-import re
 
 import pandas as pd
 
+from smchain.present.names import never_a_formula, unit_text
 from smchain.present.report.fit_report import FitReport
 from smchain.present.sections.base import Record
 from smchain.present.sections.checks import check_record
@@ -42,9 +42,7 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         text = f"{value:.12g}"
         return repr(float(value)) if text == "1" and value != 1 else text
-    text = " / ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-    # A spreadsheet would run such text as a formula. The apostrophe is its own mark for plain text.
-    return f"'{text}" if isinstance(value, str | tuple) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+    return never_a_formula(unit_text(value)) if isinstance(value, str | tuple) else str(value)
 
 
 def csv_text(records: list[Record]) -> str:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from smchain.base.clock import plain_numbers
+from smchain.present.names import never_a_formula
 from smchain.storage.results import study_results_json
-from smchain.studies.targets import plain_numbers
 
 if TYPE_CHECKING:
     from smchain.studies.results import Study
@@ -32,8 +33,8 @@ def study_files(study: Study) -> Iterator[tuple[str, str | bytes]]:
     from smchain.present.plots.sheets import study_png
 
     table = _in_numbers(study)
-    if "label" in table:  # A state's name must not run as a formula in a spreadsheet.
-        table["label"] = table["label"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
+    if "label" in table:
+        table["label"] = table["label"].map(never_a_formula, na_action="ignore")
     yield "study.csv", table.to_csv(index=False, lineterminator="\n")
     for measure in table["measure"].unique():
         yield f"{measure}.png", study_png(study, measure)

@@ -12,13 +12,14 @@ import pandas as pd
 
 from smchain.inference.estimate import Estimate
 from smchain.present.blocks import Block, Heading, Paragraph, TextTable
-from smchain.present.findings import Findings
+from smchain.present.findings import MOST_STATES, Findings
 
 Record = dict[str, Any]  # an object of the JSON, or a row of a spreadsheet
 Sheet = tuple[str, Iterable[Record]]  # a CSV file's name without its ending, and rows to add to it
 Options = Mapping[str, object]  # the flags that ask for more, by name, such as {"forecast": "30d"}
 
 _PARTS = ("estimate", "se", "lower", "upper")
+_RARE = f"Given only for the {MOST_STATES} states with most stays. The saved fit's stationary_distribution has all."
 
 
 class Plots(enum.IntEnum):
@@ -128,6 +129,19 @@ def figure_record(estimate: Estimate | None, time: int = 0, label: int = 0, reas
     elif not all(math.isfinite(record[part]) for part in _PARTS):
         record["note"] = "The log sets no upper bound."
     return record
+
+
+def state_record(findings: Findings, code: int, counts: Record) -> Record:
+    """One state: what it is, the `counts` of it in the log, and the fit's figures."""
+    fit, state, reasons = findings.fit, findings.fit.states[code], findings.reasons
+    return {
+        "state": state,
+        "down": state in fit.down,
+        "initial": fit.initial.get(state, 0.0),
+        **counts,
+        "mean_sojourn": figure_record(findings.mean_sojourns, 0, code, reasons.get("mean_holding_times", "")),
+        "long_run_share": figure_record(findings.shares.get(code), reason=reasons.get("long-run share", _RARE)),
+    }
 
 
 def frame_records(frame: pd.DataFrame) -> list[Record]:

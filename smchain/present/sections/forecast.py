@@ -10,19 +10,10 @@ from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.forecasting.forecast import Forecast
-from smchain.present.blocks import Block, Bullets, Grid, Heading, Paragraph
+from smchain.present.blocks import Block, Grid, Heading
 from smchain.present.findings import Findings, lengths_of_flag
 from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, frame_records
-from smchain.present.text.estimates import MARK_MEANING
-from smchain.present.text.forecast import (
-    fleet_table,
-    forecast_blocks,
-    forecast_title,
-    record_text,
-    spares_at_level,
-    spares_text,
-    units_table,
-)
+from smchain.present.text.forecast import forecast_blocks, forecast_body, forecast_title, spares_at_level
 
 
 class ForecastSection(Section):
@@ -50,14 +41,8 @@ class ForecastSection(Section):
 
         if (forecast := self._forecast) is None:
             return
-        units = units_table(forecast)
         yield Heading(forecast_title(forecast))
-        yield fleet_table(forecast)
-        yield Paragraph(record_text(forecast.backtest), spares_text(forecast))
-        yield Paragraph(f"The units most likely to fail ({len(units.rows)} of {len(forecast.units):,}):")
-        yield units
-        if forecast.units["extrapolated"].any():
-            yield Paragraph(MARK_MEANING, style="small")
+        yield from forecast_body(forecast)
         if plots > Plots.FEW:
             drawn = [pictures.risk_by_age(forecast)]
             if forecast.backtest is not None:
@@ -65,7 +50,6 @@ class ForecastSection(Section):
                 ax = forecast.backtest.plot(pictures.new_axes())
                 drawn.append(pictures.picture("backtest", "Past forecasts", caption, ax))
             yield Grid(drawn)
-        yield Bullets(forecast.notes)
 
     def record(self) -> Record:
         if (forecast := self._forecast) is None:

@@ -13,6 +13,7 @@ from smchain.inference.estimate import Estimate
 from smchain.inference.observed.figures import Observed
 from smchain.present.blocks import Block, Card, Fold, Grid, Heading, Paragraph
 from smchain.present.findings import Findings
+from smchain.present.names import unit_text
 from smchain.present.sections.base import (
     Options,
     Plots,
@@ -113,7 +114,7 @@ class WhenAndWhereSection(_OfTheLog):
     def summary(self) -> Iterator[Block]:
         if (units := self.findings.worst_units) is not None and len(units):
             named = [
-                f"{text.unit_text(unit)} ({failures:,} failures, {ratio:,.1f} times its share)"
+                f"{unit_text(unit)} ({failures:,} failures, {ratio:,.1f} times its share)"
                 for unit, failures, ratio in units[["failures", "ratio"]].head(_NAMED_IN_A_LINE).itertuples()
             ]
             more = f", and {len(units) - len(named):,} more" if len(units) > len(named) else ""

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.semi_markov import Fit
-from smchain.present.blocks import Block, Grid, Heading, Paragraph, TextTable
-from smchain.present.findings import MOST_STATES, Findings, state_name
+from smchain.present.blocks import Block, Grid, Heading, TextTable
+from smchain.present.findings import Findings
+from smchain.present.names import state_name
 from smchain.present.numbers import number_text
-from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record
-from smchain.present.text.estimates import MARK_MEANING, is_marked, joined
+from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record, state_record
+from smchain.present.text.estimates import joined, mark_footnote
 
-_RARE = f"Given only for the {MOST_STATES} states with most stays. The saved fit's stationary_distribution has all."
 _MOST_TRANSITIONS = 60
 
 
@@ -32,8 +32,7 @@ class StatesSection(Section):
             return
         yield Heading("States")
         yield (table := self._state_table(observed=True))
-        if is_marked([table]):
-            yield Paragraph(MARK_MEANING, style="small")
+        yield mark_footnote([table])
         has_choices, beside = len(self.fit.states) > 2, list[Block]()
         if plots > Plots.FEW or (plots == Plots.FEW and has_choices):
             beside.append(pictures.diagram(self.findings))
@@ -54,7 +53,7 @@ class StatesSection(Section):
         header = ["State", "Stays", "Unfinished", "Mean stay", "Long-run share of time", "Share in the log"]
         rows = [
             [
-                state_name(fit, fit.states[code]),
+                state_name(fit.states[code], fit.down),
                 f"{sojourns[code]:,}",
                 f"{censored[code]:,}",
                 joined(findings.mean_sojourns, 0, code),
@@ -81,22 +80,11 @@ class StatesSection(Section):
         return TextTable(["Transition", "Jumps", "Probability"][shown], [row[shown] for row in rows], "lrl"[shown])
 
     def _state_records(self) -> list[Record]:
-        findings, fit, reason = self.findings, self.fit, self.findings.reasons.get
-        sojourns, censored, observed = findings.state_counts()
-        records: list[Record] = [
-            {
-                "state": state,
-                "down": state in fit.down,
-                "initial": fit.initial.get(state, 0.0),
-                "sojourns": sojourns[code],
-                "censored": censored[code],
-                "observed_share": observed[code],
-                "mean_sojourn": figure_record(findings.mean_sojourns, 0, code, reason("mean_holding_times", "")),
-                "long_run_share": figure_record(findings.shares.get(code), reason=reason("long-run share", _RARE)),
-            }
-            for code, state in enumerate(fit.states)
+        records = [
+            state_record(self.findings, code, {"sojourns": sojourns, "censored": censored, "observed_share": share})
+            for code, (sojourns, censored, share) in enumerate(zip(*self.findings.state_counts(), strict=True))
         ]
-        if fit.parts.repairs != "timed":
+        if self.fit.parts.repairs != "timed":
             unknown = figure_record(None, reason="The log has no repair times.")
             for record in records:
                 record |= {"observed_share": None, "long_run_share": unknown}

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smchain.present.blocks import Block, Card, TextTable, as_notebook_html, as_text, printable
+from smchain.present.blocks import Block, Card, Paragraph, TextTable, as_notebook_html, as_text, printable
+from smchain.present.names import capitalised
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _MOST_ROWS = 30
 
 def title(estimate: Estimate) -> str:
     """The measure's name with a capital."""
-    return estimate.name[:1].upper() + estimate.name[1:]
+    return capitalised(estimate.name)
 
 
 def interval_name(estimate: Estimate) -> str:
@@ -77,6 +78,12 @@ def joined(estimate: Estimate | None, time: int = 0, label: int = 0, typical: fl
     return f"{text} ({interval})" if interval and interval != "certain" else text
 
 
+def ratio_cells(coefficient: Mapping[str, float]) -> tuple[str, str]:
+    """A coefficient on the log scale, as a ratio and its interval."""
+    with np.errstate(over="ignore"):
+        return interval_text(*np.exp([coefficient[part] for part in ("estimate", "lower", "upper")]))
+
+
 def card(heading: str, meaning: str, estimate: Estimate) -> Card:
     """One value, for a page to set large."""
     text, interval, _ = cells(estimate)
@@ -89,16 +96,21 @@ def card(heading: str, meaning: str, estimate: Estimate) -> Card:
     return Card(heading, meaning, value, text.removeprefix(value).strip(), interval, remark)
 
 
-def is_marked(blocks: Iterable[Block]) -> bool:
+def _is_marked(blocks: Iterable[Block]) -> bool:
     """Whether a table among these holds an extrapolated value."""
     rows = (row for block in blocks if isinstance(block, TextTable) for row in block.rows)
     return any(f" {MARK}" in cell for row in rows for cell in row[1:])
 
 
+def mark_footnote(blocks: Iterable[Block]) -> Paragraph:
+    """What the mark means, if a table among these has it."""
+    return Paragraph(MARK_MEANING if _is_marked(blocks) else "", style="small")
+
+
 def table_footnotes(level: float, blocks: Iterable[Block]) -> list[str]:
     """What the brackets and the marks in tables of `joined` cells mean."""
     lines = [f"In brackets: {level_text(level)} confidence intervals."]
-    if is_marked(blocks):
+    if _is_marked(blocks):
         lines.append(MARK_MEANING)
     return lines
 

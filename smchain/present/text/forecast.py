@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from smchain.base.clock import Clock
 from smchain.base.phrases import counted
 from smchain.errors import UndefinedError
-from smchain.present.blocks import Block, Paragraph, TextTable, as_notebook_html, as_text
+from smchain.present.blocks import Block, Bullets, Paragraph, TextTable, as_notebook_html, as_text
+from smchain.present.names import unit_text
 from smchain.present.numbers import interval_text, level_text, number_text, time_text, unit_for
-from smchain.present.text.estimates import marked
+from smchain.present.text.estimates import mark_footnote, marked
 
 if TYPE_CHECKING:
     from smchain.inference.forecasting.backtest import Backtest
     from smchain.inference.forecasting.forecast import Forecast
+
+_MOST_UNITS = 10
 
 
 def horizon_text(forecast: Forecast | Backtest) -> str:
@@ -28,13 +32,20 @@ def forecast_title(forecast: Forecast) -> str:
     return f"Forecast for {fleet} over the next {horizon_text(forecast)}"
 
 
-def fleet_table(forecast: Forecast) -> TextTable:
+def total_title(clock: Clock, name: str, typical: float) -> tuple[str, float]:
+    """A total's name with any unit, and the size of that unit."""
+    if name != "downtime":
+        return name, 1.0
+    unit, size = unit_for(clock, typical)
+    return f"{name} ({unit})", size
+
+
+def _fleet_table(forecast: Forecast) -> TextTable:
     """The totals, each with the interval for its mean and the one for what will happen."""
     rows, level = [], level_text(forecast.level)
     for name, total in forecast.fleet.iterrows():
-        unit, size = unit_for(forecast.clock, total["upper"]) if name == "downtime" else ("", 1.0)
+        label, size = total_title(forecast.clock, str(name), total["upper"])
         mean, interval = interval_text(*(total[part] / size for part in ("expected", "lower", "upper")))
-        label = f"{name} ({unit})" if unit else str(name)
         rows.append([label, marked(mean, total["extrapolated"]), interval, _prediction_text(total, size)])
     return TextTable(
         ["total", "expected", f"{level} interval of the mean", f"{level} prediction interval"], rows, "lrrr"
@@ -50,7 +61,7 @@ def _prediction_text(total: pd.Series, size: float) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def record_text(backtest: Backtest | None) -> str:
+def _record_text(backtest: Backtest | None) -> str:
     """How often the prediction intervals held in the log's own past, or nothing."""
     if backtest is None:
         return ""
@@ -68,7 +79,7 @@ def spares_at_level(forecast: Forecast) -> int | None:
         return None
 
 
-def spares_text(forecast: Forecast) -> str:
+def _spares_text(forecast: Forecast) -> str:
     if (spares := spares_at_level(forecast)) is None:
         return ""
     return f"A stock of {counted(spares, 'spare')} covers the failures with a chance of {level_text(forecast.level)}."
@@ -78,8 +89,8 @@ def backtest_blocks(backtest: Backtest) -> list[Block]:
     header, columns = ["origin"], []
     for name in [name for name in ("failures", "downtime") if name in backtest.table.index]:
         table = backtest.table.loc[name]
-        unit, size = unit_for(backtest.clock, table["observed"].max()) if name == "downtime" else ("", 1.0)
-        header += [f"{name} ({unit})" if unit else name, "predicted", ""]
+        label, size = total_title(backtest.clock, name, table["observed"].max())
+        header += [label, "predicted", ""]
         totals = [total for _, total in table.iterrows()]
         columns.append([_amount_text(total["observed"] / size) for total in totals])
         columns.append([_prediction_text(total, size) for total in totals])
@@ -91,32 +102,33 @@ def backtest_blocks(backtest: Backtest) -> list[Block]:
     return [
         Paragraph(f"Past forecasts over {horizon_text(backtest)}, beside what happened", style="strong"),
         TextTable(header, [list(row) for row in zip(origins, *columns, strict=True)], "l" + "rrl" * (len(header) // 3)),
-        Paragraph(record_text(backtest), *backtest.notes),
+        Paragraph(_record_text(backtest), *backtest.notes),
     ]
 
 
-def units_table(forecast: Forecast, most: int = 10) -> TextTable:
+def _units_table(forecast: Forecast) -> TextTable:
     """The riskiest units."""
-    shown, rows = forecast.units.head(most), []
+    shown, rows = forecast.units.head(_MOST_UNITS), []
     unit, size = unit_for(forecast.clock, shown["age"].max())
     for label, row in shown.iterrows():
         chance, interval = interval_text(row["probability"], row["lower"], row["upper"], is_probability=True)
-        age = _amount_text(row["age"] / size)
-        rows.append([str(label), str(row["state"]), age, marked(chance, row["extrapolated"]), interval, row["remark"]])
+        age, chance = _amount_text(row["age"] / size), marked(chance, row["extrapolated"])
+        rows.append([unit_text(label), str(row["state"]), age, chance, interval, row["remark"]])
     header = ["unit", "state", f"age ({unit})", "chance of failing", f"{level_text(forecast.level)} interval", ""]
     return TextTable(header, rows, "llrrrl")
 
 
-def forecast_blocks(forecast: Forecast, group: str = "") -> list[Block]:
-    units, notes = units_table(forecast), list(forecast.notes)
-    heading = "The units"
+def forecast_body(forecast: Forecast) -> list[Block]:
+    """All but the title."""
+    fleet, units, heading = _fleet_table(forecast), _units_table(forecast), "The units"
     if len(units.rows) < len(forecast.units):
         heading = f"The {len(units.rows)} riskiest units (all are in .units, --out and --json)"
-    if forecast.fleet["extrapolated"].any():
-        notes.insert(0, "* Depends on ages that the log does not show.")
-    title = Paragraph(group, forecast_title(forecast), style="strong")
-    record = Paragraph(record_text(forecast.backtest), spares_text(forecast))
-    return [title, fleet_table(forecast), record, Paragraph(heading), units, Paragraph(" ".join(notes))]
+    record = Paragraph(_record_text(forecast.backtest), _spares_text(forecast))
+    return [fleet, record, Paragraph(heading), units, mark_footnote([fleet, units]), Bullets(forecast.notes)]
+
+
+def forecast_blocks(forecast: Forecast, group: str = "") -> list[Block]:
+    return [Paragraph(group, forecast_title(forecast), style="strong"), *forecast_body(forecast)]
 
 
 def forecast_text(forecast: Forecast) -> str:

@@ -12,6 +12,7 @@ from smchain.base.phrases import counted
 from smchain.errors import UndefinedError
 from smchain.inference.estimate import Estimate
 from smchain.present.blocks import TextTable, as_notebook_html, as_text
+from smchain.present.names import unit_text
 from smchain.present.numbers import level_text, number_text, short_text, unit_for, with_unit
 from smchain.present.text.estimates import cells
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from smchain.inference.observed.figures import Observed
 
 RATIOS = {"mtbf": "MTBF", "mttr": "MTTR", "availability": "availability"}
-MOST_UNITS, _MOST_MODES = 10, 15
+_MOST_UNITS, _MOST_MODES = 10, 15
 
 
 def ratios(observed: Observed) -> dict[str, Estimate]:
@@ -91,7 +92,7 @@ def period_table(periods: pd.DataFrame, clock: Clock) -> TextTable:
 
 
 def worst_units_table(units: pd.DataFrame, clock: Clock) -> TextTable:
-    shown = units.head(MOST_UNITS)
+    shown = units.head(_MOST_UNITS)
     columns = {
         "Unit": [unit_text(unit) for unit in shown.index],
         "Failures": [f"{count:,}" for count in shown["failures"]],
@@ -113,10 +114,6 @@ def modes_table(modes: pd.DataFrame, clock: Clock) -> TextTable:
     if "down_time" in shown:
         columns["Down time"] = [length_in_words(clock, each, shown["down_time"].max()) for each in shown["down_time"]]
     return _table(columns, len(modes) - len(shown))
-
-
-def unit_text(label: object) -> str:
-    return " / ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def _table(columns: dict[str, list[str]], left_out: int = 0) -> TextTable:

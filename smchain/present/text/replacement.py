@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smchain.base.clock import plain_numbers
 from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
-from smchain.present.blocks import Block, Paragraph, TextTable, as_notebook_html, as_text
+from smchain.present.blocks import Block, Bullets, Paragraph, TextTable, as_notebook_html, as_text
+from smchain.present.names import unit_text
 from smchain.present.numbers import interval_text, level_text, number_text, unit_for
-from smchain.present.text.estimates import MARK_MEANING, marked
+from smchain.present.text.estimates import mark_footnote, marked
 
 if TYPE_CHECKING:
     from smchain.models.replacement.policy import ReplacementPolicy
@@ -19,17 +21,12 @@ if TYPE_CHECKING:
 _MOST_UNITS = 10
 
 
-def figures(value: Any) -> np.ndarray:
+def figures(value: object) -> np.ndarray:
     """`[label, 4]`: a policy's number, its limits (NaN from a model) and whether it is extrapolated."""
     if isinstance(value, Estimate):
         numbers = value.numbers
         return np.vstack([numbers.estimate, numbers.lower, numbers.upper, numbers.extrapolated]).T
-    values = [each if isinstance(each, float) else each.total_seconds() / 86400 for each in _each(value)]
-    return np.array([[each, np.nan, np.nan, 0] for each in values])
-
-
-def _each(value: Any) -> list[Any]:
-    return list(value) if hasattr(value, "index") else [value]
+    return np.array([[each, np.nan, np.nan, 0] for each in plain_numbers(value)])
 
 
 def rate_name(policy: ReplacementPolicy[Any, Any]) -> str:
@@ -51,7 +48,7 @@ def _row(name: str, figure: np.ndarray, size: float = 1.0, unit: str = "", is_pr
     return [name, marked(text, bool(figure[3])), interval]
 
 
-def policy_table(policy: ReplacementPolicy[Any, Any]) -> TextTable:
+def _table(policy: ReplacementPolicy[Any, Any]) -> TextTable:
     rows, name = [], rate_name(policy)
     for state, age in zip(policy.up_states, figures(policy.age), strict=True):
         label = "renew at an age of" if len(policy.up_states) == 1 else f"renew in {state} after"
@@ -74,14 +71,13 @@ def policy_table(policy: ReplacementPolicy[Any, Any]) -> TextTable:
 
 def policy_body(policy: ReplacementPolicy[Any, Any]) -> list[Block]:
     """All but the title."""
-    table, due, notes = policy_table(policy), "", list(policy.notes)
+    table, due = _table(policy), ""
     if policy.due is not None and policy.replace:
         count = policy.due["count"].sum() if "count" in policy.due else len(policy.due)
-        names = ", ".join(map(str, policy.due.index[:_MOST_UNITS]))
+        names = ", ".join(map(unit_text, policy.due.index[:_MOST_UNITS]))
         more = ", and the others in .due, --out and --json" if len(policy.due) > _MOST_UNITS else ""
         due = f"Due now: {counted(count, 'unit')}" + (f" ({names}{more})." if names else ".")
-    is_marked = any(row[1].endswith("*") for row in table.rows)
-    return [table, Paragraph(due, " ".join(notes), MARK_MEANING if is_marked else "")]
+    return [table, mark_footnote([table]), Paragraph(due), Bullets(policy.notes)]
 
 
 def policy_blocks(policy: ReplacementPolicy[Any, Any], group: str = "") -> list[Block]:

@@ -43,6 +43,8 @@ def test_a_large_fleet_says_what_it_leaves_out():
     assert sum(map(len, bars(everyone).values())) == len(fleet.sojourns) and len(everyone.get_yticks()) == 50
     with pytest.raises(smc.SmchainError, match="max_units"):
         fleet.plot(max_units=0)
+    with pytest.raises(smc.SmchainError, match="no unit"):
+        fleet.plot(units=[])
 
 
 def test_a_very_long_path_is_cut_and_says_so():
@@ -50,3 +52,11 @@ def test_a_very_long_path_is_cut_and_says_so():
     ax = path.plot()
     assert f"first 20,000 of their {len(path.sojourns):,} stays" in ax.get_title("left")
     assert ax.get_xlim()[1] == np.cumsum(path.sojourns["duration"])[19_999]
+
+
+def test_lives_show_their_failures_and_rows_with_a_count_are_not_called_units():
+    lives = pd.DataFrame({"hours": [450, 700, 900], "status": ["Failed", "Censored", "Failed"], "count": [1, 17, 2]})
+    log = smc.read_log(lives)
+    (crosses,) = log.plot().lines
+    assert crosses.get_xydata().tolist() == [[450, 0], [900, 2]]
+    assert log.plot(max_units=2).get_title("left") == "Showing 2 of 3 rows, spread evenly"

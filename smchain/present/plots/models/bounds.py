@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.errors import SmchainError
-from smchain.present.plots.style import INK, PALETTE, plain, styled_axes
+from smchain.present.plots.style import INK, PALETTE, legend_beside, plain, styled_axes
 from smchain.systems.approximations.problem import METHODS
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def plot_bounds(bounds: Bounds, truth: pd.Series | pd.DataFrame | None = None, a
     if lower.shape[1] <= 2:
         ax.legend(frameon=False)
     elif lower.shape[1] <= 2 * len(PALETTE):
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small")
+        legend_beside(ax)
     return ax
 
 
@@ -74,5 +74,5 @@ def plot_comparison(comparison: Comparison, times: np.ndarray, ax: Axes | None) 
     ax.set(xlabel="Time", ylabel="Unreliability")
     if (table.to_numpy() > 0).any():
         ax.set(xscale="log", yscale="log")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    legend_beside(ax)
     return ax

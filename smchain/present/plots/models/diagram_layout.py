@@ -53,7 +53,8 @@ def _levelled(points: np.ndarray) -> np.ndarray:
         across = points[0] / np.linalg.norm(points[0])
         directions = np.array([across, [-across[1], across[0]]])
     points = points @ directions.T
-    points[:, 1] *= spreads[1] > 0.12 * spreads[0]
+    if spreads[1] <= 0.12 * spreads[0]:  # Nearly a line is drawn as one.
+        points[:, 1] = 0
     return points * [-1 if points[0, 0] > 0 else 1, -1 if points[1, 1] < 0 else 1]
 
 

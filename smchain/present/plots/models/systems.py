@@ -96,7 +96,7 @@ def _draw(ax: Axes, box: _Box, system: Any, logic: Logic, size: float) -> Text:
     gate = logic.gates.get(box.code)
     if isinstance(gate, Not | Xor | House):
         lines.append(str(gate.occurs).upper() if isinstance(gate, House) else type(gate).__name__.upper())
-    elif isinstance(logic.gates.get(box.code), PriorityAnd):
+    elif isinstance(gate, PriorityAnd):
         lines.append("AND, in order")
     elif not is_leaf:
         count, inputs = logic.counts[box.code], len(logic.inputs[box.code])

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from smchain.inference.fits.frailty import RandomUnitFit
 from smchain.present.blocks import Block, Heading, Paragraph, TextTable
 from smchain.present.findings import Findings
+from smchain.present.names import unit_text
 from smchain.present.numbers import interval_text, level_text
 from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record, frame_records
 from smchain.present.text.checks import p_value_text
@@ -39,7 +39,7 @@ class FrailtySection(Section):
         if self._variance["estimate"]:
             rows = [
                 [
-                    str(row["unit"]),
+                    unit_text(row["unit"]),
                     f"{row['failures']:,}",
                     f"{row['expected']:,.1f}",
                     *interval_text(row["factor"], row["lower"], row["upper"]),
@@ -47,7 +47,7 @@ class FrailtySection(Section):
                 for row in self._factors[:most]
             ]
             header = ["Unit", "Failures", "Expected", "Factor", f"{level} interval"]
-            yield replace(TextTable(header, rows, "lrrll"), title="Highest factors on the hazard of failure")
+            yield TextTable(header, rows, "lrrll", title="Highest factors on the hazard of failure")
 
     def summary(self) -> Iterator[Block]:
         return self._blocks(_IN_A_SUMMARY)

@@ -8,11 +8,21 @@ import numpy as np
 
 from smchain.inference.fits.inspections.base import InspectedFit
 from smchain.present.blocks import Block, Grid, Heading, TextTable
-from smchain.present.findings import Findings, state_name
-from smchain.present.numbers import interval_text, level_text
-from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record, frame_records
+from smchain.present.findings import Findings
+from smchain.present.names import state_name, with_arrow
+from smchain.present.numbers import level_text
+from smchain.present.sections.base import (
+    Options,
+    Plots,
+    Record,
+    Section,
+    Sheet,
+    figure_record,
+    frame_records,
+    state_record,
+)
 from smchain.present.text.checks import p_value_text
-from smchain.present.text.estimates import joined
+from smchain.present.text.estimates import joined, ratio_cells
 
 _PREVALENCE = (
     "Points are the shares that the visits found, and lines those that the fit expects them to find. A steady gap "
@@ -44,7 +54,7 @@ class InspectionsSection(Section):
         if fit.parts.repairs == "timed":
             rows = [
                 [
-                    state_name(fit, fit.states[code]),
+                    state_name(fit.states[code], fit.down),
                     f"{self._visits[code]:,}",
                     joined(findings.mean_sojourns, 0, code),
                     joined(findings.shares[code]),
@@ -56,17 +66,16 @@ class InspectionsSection(Section):
             rows = [[str(true), str(seen), joined(self._errors, 0, at)] for at, (true, seen) in self._wrong.items()]
             yield TextTable(["True state", "Seen as", "Chance at a visit"], rows, "lll")
         if self._effects:
-            with np.errstate(over="ignore"):
-                rows = [
-                    [
-                        row["transition"].replace(" -> ", " → "),
-                        row["parameter"].removeprefix("log"),
-                        row["term"],
-                        *interval_text(*np.exp([row["estimate"], row["lower"], row["upper"]])),
-                        p_value_text(row["p_value"]),
-                    ]
-                    for row in self._effects
+            rows = [
+                [
+                    with_arrow(row["transition"]),
+                    row["parameter"].removeprefix("log"),
+                    row["term"],
+                    *ratio_cells(row),
+                    p_value_text(row["p_value"]),
                 ]
+                for row in self._effects
+            ]
             yield TextTable(["Transition", "Parameter", "Term", "Ratio", interval, "p-value"], rows, "lllllr")
 
     def page(self, plots: Plots) -> Iterator[Block]:
@@ -86,20 +95,10 @@ class InspectionsSection(Section):
         return ((name, self.with_time_unit(rows)) for name, rows in self._tables())
 
     def _tables(self) -> Iterator[tuple[str, list[Record]]]:
-        findings, fit, reason = self.findings, self.fit, self.findings.reasons.get
-        states = [
-            {
-                "state": state,
-                "down": state in fit.down,
-                "initial": fit.initial.get(state, 0.0),
-                "visits": self._visits[code],
-                "mean_sojourn": figure_record(findings.mean_sojourns, 0, code, reason("mean_holding_times", "")),
-                "long_run_share": figure_record(findings.shares.get(code), reason=reason("long-run share", "")),
-            }
-            for code, state in enumerate(fit.states)
-        ]
+        findings, fit = self.findings, self.fit
         if fit.parts.repairs == "timed":
-            yield "states", states
+            codes = range(len(fit.states))
+            yield "states", [state_record(findings, code, {"visits": self._visits[code]}) for code in codes]
         shares = fit.prevalence()
         yield "prevalence", frame_records(shares.assign(time=fit.clock.numbers(shares["time"])))
         if self._wrong:

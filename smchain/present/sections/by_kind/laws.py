@@ -8,6 +8,7 @@ from smchain.inference.fits.frailty import HazardFit
 from smchain.inference.fits.parametric import ParametricFit
 from smchain.present.blocks import Block, Grid, TextTable
 from smchain.present.findings import Findings
+from smchain.present.names import with_arrow
 from smchain.present.numbers import interval_text, level_text
 from smchain.present.sections.base import Options, ParameterSection, Plots, Record, frame_records
 
@@ -43,7 +44,7 @@ class LawsSection(ParameterSection):
     def table(self) -> TextTable:
         rows, previous = [], None
         for row in self.parameters():
-            law = [row["law"].replace(" -> ", " → "), row["family"]]
+            law = [with_arrow(row["law"]), row["family"]]
             is_probability = 0 <= row["lower"] <= row["upper"] <= 1
             value, interval = interval_text(row["estimate"], row["lower"], row["upper"], is_probability)
             rows.append([*(["", ""] if law == previous else law), row["parameter"], value, row["note"] or interval])

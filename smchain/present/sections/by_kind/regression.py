@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import TextTable
 from smchain.present.findings import Findings
-from smchain.present.numbers import interval_text, level_text
+from smchain.present.names import with_arrow
+from smchain.present.numbers import level_text
 from smchain.present.sections.base import Options, ParameterSection, Record, frame_records
 from smchain.present.text.checks import p_value_text
+from smchain.present.text.estimates import ratio_cells
 
 
 class RegressionSection(ParameterSection):
@@ -26,12 +26,10 @@ class RegressionSection(ParameterSection):
         return frame_records(self.fit.regression.coefficient_table(self.findings.level).reset_index())
 
     def table(self) -> TextTable:
-        rows = []
-        for row in self.parameters():
-            with np.errstate(over="ignore"):
-                ratio, interval = interval_text(*np.exp([row["estimate"], row["lower"], row["upper"]]))
-            transition = row["transition"].replace(" -> ", " → ")
-            rows.append([transition, row["term"], ratio, interval, p_value_text(row["p_value"])])
+        rows = [
+            [with_arrow(row["transition"]), row["term"], *ratio_cells(row), p_value_text(row["p_value"])]
+            for row in self.parameters()
+        ]
         ratio_name = self.fit.regression.ratio_name.replace("_", " ").capitalize()
         header = ["Transition", "Term", ratio_name, f"{level_text(self.findings.level)} interval", "p-value"]
         return TextTable(header, rows, "llllr")
