@@ -25,7 +25,7 @@ class Tabulated(SojournLaw):
 
     Attributes:
         lengths, masses: The table's lengths that can occur, in order, and their probabilities.
-        tail_mass: The probability of the tail.
+        tail_mass, tail_start, tail_hazard: The probability of the tail, and the arguments that shape it.
 
     >>> Tabulated({2: 0.5, 10: 0.5}).mean()
     6.0
@@ -34,7 +34,7 @@ class Tabulated(SojournLaw):
     lengths: np.ndarray
     masses: np.ndarray
     tail_mass: float
-    _tail_start: int
+    tail_start: int
     _tail: Geometric
     _above: np.ndarray
     _below: np.ndarray
@@ -73,7 +73,7 @@ class Tabulated(SojournLaw):
         self, lengths: np.ndarray, masses: np.ndarray, tail_mass: float, tail_start: int, tail_hazard: float
     ) -> None:
         self.lengths, self.masses = lengths, masses
-        self.tail_mass, self._tail_start, self._tail = tail_mass, tail_start, Geometric(tail_hazard or 1.0)
+        self.tail_mass, self.tail_start, self._tail = tail_mass, tail_start, Geometric(tail_hazard or 1.0)
         self.support_end = np.inf if tail_mass else int(lengths[-1])
         below = np.concatenate([[0.0], np.cumsum(masses)])
         above = np.cumsum(np.concatenate([[tail_mass], masses[::-1]]))[::-1]
@@ -82,14 +82,18 @@ class Tabulated(SojournLaw):
         self._below, self._above = np.where(early, below, 1 - above), np.where(early, 1 - below, above)
 
     @property
+    def tail_hazard(self) -> float:
+        return self._tail.p
+
+    @property
     def parameters(self) -> dict[str, Any]:
         table = {"probabilities": dict(zip(self.lengths.tolist(), self.masses.tolist(), strict=True))}
         if not self.tail_mass:
             return table
-        return {**table, "tail_hazard": self._tail.p, "tail_start": self._tail_start}
+        return {**table, "tail_hazard": self._tail.p, "tail_start": self.tail_start}
 
     def _into_tail(self, k: np.ndarray) -> np.ndarray:
-        return np.maximum(k - self._tail_start, 0)
+        return np.maximum(k - self.tail_start, 0)
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
         table = self._above[np.searchsorted(self.lengths, k, side="right")]
@@ -106,14 +110,14 @@ class Tabulated(SojournLaw):
 
     def _overshoot(self, after: int, order: int) -> float:
         table = float(self.masses @ np.maximum(self.lengths - after, 0.0) ** order)
-        wait, used = max(self._tail_start - after, 0), max(after - self._tail_start, 0)
+        wait, used = max(self.tail_start - after, 0), max(after - self.tail_start, 0)
         first = self._tail.overshoot(used, 1)
         tail = wait + first if order == 1 else wait**2 + 2 * wait * first + self._tail.overshoot(used, 2)
         return table + self.tail_mass * tail
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         position = np.searchsorted(self._below, rng.random(size), side="right") - 1
-        draws = np.append(self.lengths, self._tail_start)[position].astype(float)
+        draws = np.append(self.lengths, self.tail_start)[position].astype(float)
         in_tail = position == len(self.lengths)
         draws[in_tail] += self._tail.unchecked_rvs(rng, int(in_tail.sum()))
         return draws

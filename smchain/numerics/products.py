@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from smchain.numerics import uncompiled
@@ -14,7 +15,7 @@ from smchain.numerics.uncompiled import FLOOR
 _FFT_COST = 200
 _BLOCK_COST = 4000
 # Entries worked on at once, so that the temporary arrays stay in the processor's cache.
-_BATCH_CELLS = 2**15
+_BATCH_CELLS, _PRODUCT_CELLS = 2**15, 2**17
 
 
 def convolve(
@@ -34,6 +35,43 @@ def convolve(
     return result
 
 
+def convolve_near(
+    left: np.ndarray, right: np.ndarray, left_rows: np.ndarray, right_rows: np.ndarray, end: int, width: int
+) -> np.ndarray:
+    """`[pair, x]`: what `convolve` gives at `end` − x, for x < `width`, and 0 before time 0.
+
+    Both factors are cut into blocks. Each frequency's sum over the blocks is then a matrix product for all pairs at
+    once, and a pair needs only one short inverse transform.
+    """
+    size, kept = fft.next_fast_len(width, real=True), min(width, end + 1)
+    padding = (0, 0), (0, -(end + 1) % size + size)
+    # Each block of `right` meets two blocks of `left`, taken backwards from the end.
+    earlier = sliding_window_view(np.pad(left[:, end::-1], padding), 2 * size, axis=1)[:, ::size]
+    blocks = np.pad(right[:, : end + 1], padding)[:, :-size].reshape(len(right), -1, size)
+    first = np.ascontiguousarray(fft.rfft(earlier).transpose(2, 0, 1))
+    second = np.ascontiguousarray(fft.rfft(blocks, 2 * size).conj().T)
+
+    result = np.zeros((len(left_rows), width))
+    batch = 1 + _PRODUCT_CELLS // (size * len(right))
+    for begin in range(0, len(left), batch):
+        own = (begin <= left_rows) & (left_rows < begin + batch)
+        spectra = (first[:, begin : begin + batch] @ second)[:, left_rows[own] - begin, right_rows[own]]
+        result[own, :kept] = fft.irfft(spectra.T, 2 * size)[:, :kept]
+
+    left_norms, right_norms = _norms(earlier)[left_rows], _norms(blocks)[right_rows]
+    bound = np.maximum(FFT_ERROR / TOLERANCE * np.einsum("ij,ij->i", left_norms, right_norms), FLOOR)
+    is_zero = ~((left_norms > 0) & (right_norms > 0)).any(axis=1)
+    if (unsure := ~is_zero & (np.abs(result[:, :kept]).min(axis=1) < bound)).any():
+        whole = convolve(left[:, : end + 1], right[:, : end + 1], left_rows[unsure], right_rows[unsure])
+        result[unsure, :kept] = whole[:, : -kept - 1 : -1]
+    return result
+
+
+def _norms(sequences: np.ndarray) -> np.ndarray:
+    """Euclidean ones. The squares of tiny sequences underflow, so none counts as less than its peak."""
+    return np.maximum(np.sqrt(np.einsum("...j,...j->...", sequences, sequences)), np.abs(sequences).max(axis=-1))
+
+
 class _Operand:
     """The `distinct` sequences that `rows` names, each once, with the `place` and the `reach` of each of `rows`."""
 
@@ -50,9 +88,7 @@ class _Operand:
 
     @functools.cached_property
     def norms(self) -> np.ndarray:
-        """Euclidean ones. The squares of tiny sequences underflow, so none counts as less than its peak."""
-        rows = self.forwards
-        return np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.abs(rows).max(axis=1))
+        return _norms(self.forwards)
 
 
 def _factors(

@@ -59,6 +59,16 @@ def test_products_keep_relative_accuracy(first, monkeypatch):
         assert_allclose(result, expected, rtol=1e-9, atol=1e-285)
 
 
+@pytest.mark.parametrize(("end", "width"), [(0, 1), (5, 30), (29, 30), (3000, 1), (3071, 64), (5000, 201)])
+def test_products_near_one_time_keep_relative_accuracy(end, width):
+    shapes = np.array([*SHAPES.values(), np.zeros(LENGTH), np.exp(-TIME / 8)])[:, : end + 1]
+    shapes *= shapes > renewal.FLOOR
+    left, right = np.divmod(np.arange(len(shapes) ** 2), len(shapes))
+    whole = np.array([np.convolve(shapes[i], shapes[j])[end::-1] for i, j in zip(left, right, strict=True)])
+    expected = np.pad(whole, ((0, 0), (0, width)))[:, :width]
+    assert_allclose(products.convolve_near(shapes, shapes, left, right, end, width), expected, rtol=1e-9, atol=1e-285)
+
+
 @given(st.integers(0, 2**32), st.integers(1, 7), st.sampled_from([1, 2, 3, 30, 301, 1100]), st.booleans())
 def test_solver_matches_the_plain_recursion(seed, states, length, at_lag_zero):
     rng = np.random.default_rng(seed)

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smchain.laws.base import SojournLaw
 from smchain.models.semi_markov.kernel import Kernel
@@ -37,19 +38,30 @@ def _masses(law: SojournLaw, offset: int, last: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Lagged:
-    """weight · table[steps − x] for 1 ≤ x ≤ steps, and weight · beyond for larger x, where x = l − shift."""
+    """weight · table[steps − x] for 1 ≤ x ≤ steps, and weight · beyond for larger x, where x = l − shift.
+
+    Where `near[output, x]` holds those values for the x that a log shows, the table may be put off as a function.
+    """
 
     edge: int
-    table: np.ndarray
+    source: np.ndarray | Callable[[], np.ndarray]
     steps: np.ndarray
     weight: Any = 1.0
     beyond: float = 0.0
     shift: int = 0
+    near: np.ndarray | None = None
+
+    @property
+    def table(self) -> np.ndarray:
+        return self.source() if callable(self.source) else self.source
 
     def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
         lags = lags - self.shift
-        positions = self.steps[rows, None] - lags
-        values = np.where(positions < 0, self.beyond, self.table.take(positions, mode="clip"))
+        if self.near is not None and lags.max(initial=0) < self.near.shape[1]:
+            values = self.near.take(lags, axis=1, mode="clip")[rows]
+        else:
+            positions = self.steps[rows, None] - lags
+            values = np.where(positions < 0, self.beyond, self.table.take(positions, mode="clip"))
         if self.shift:
             values[:, lags < 1] = 0
         values *= _rows(self.weight, rows)
@@ -58,6 +70,11 @@ class Lagged:
     def mean(self, law: SojournLaw, offset: int, masses: Callable[[int, int], np.ndarray] | None = None) -> np.ndarray:
         """`masses` stands for `_masses` of this law, where many terms share it."""
         offset -= self.shift
+        if self.near is not None and 0 <= offset < self.near.shape[1] - law.support_end:
+            end = int(law.support_end)
+            return self.weight * (
+                self.near[:, offset + 1 : offset + end + 1] @ law.unchecked_pmf(np.arange(1.0, end + 1))
+            )
         inside, last = np.zeros(len(self.steps)), int(self.steps.max())
         if last > offset:
             pmf = masses(offset, last) if masses else _masses(law, offset, last)
@@ -111,13 +128,17 @@ class Gradient:
     """The terms of a gradient with `outputs` outputs, by edge."""
 
     def __init__(self, terms: Iterable[Term], outputs: int) -> None:
-        self.outputs = outputs
-        self.terms: dict[int, list[Term]] = {}
+        by_edge: dict[int, list[Term]] = {}
         for term in terms:
-            self.terms.setdefault(int(term.edge), []).append(term)
+            by_edge.setdefault(int(term.edge), []).append(term)
+        self.outputs = outputs
+        self.terms: Mapping[int, list[Term]] = by_edge
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Any]:
         return (term for terms in self.terms.values() for term in terms)
+
+    def times(self, factor: float) -> Iterable[Term]:
+        return scaled(self, factor)
 
     def touches(self, edges: Iterable[int]) -> bool:
         return not self.terms.keys().isdisjoint(edges)
@@ -138,41 +159,60 @@ class Gradient:
     def at_cells(self, edges: Sequence[int], bounds: np.ndarray, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """`at` for several edges side by side. Each has the lags between two neighbours of `bounds`."""
         values = np.empty((len(rows), len(lags)))
-        if (lines := self._lines(edges)) is not None:
-            weight, constant, slope = lines.repeat(np.diff(bounds), axis=1)
-            values[:] = weight * (constant + slope * lags)
-            return values
         for edge, (begin, end) in zip(edges, itertools.pairwise(bounds.tolist()), strict=True):
             values[:, begin:end] = self.at(edge, lags[begin:end], rows)
         return values
 
     def means(self, edges: Sequence[int], law: SojournLaw, offset: int) -> np.ndarray:
         """`[output, edge]`: `mean` for several edges, which share the work on the law. `offset` is not negative."""
-        if (lines := self._lines(edges)) is not None:
-            weight, constant, slope = lines
-            return (weight * (constant + slope * (offset + law.mean())))[None]
         means, masses = np.zeros((len(edges), self.outputs)), functools.cache(functools.partial(_masses, law))
         for edge, mean in zip(edges, means, strict=True):
             for term in self.terms.get(edge, ()):
                 mean += term.mean(law, offset, masses) if isinstance(term, Lagged) else term.mean(law, offset)
         return means.T
 
-    def _lines(self, edges: Sequence[int]) -> np.ndarray | None:
-        """The weight, constant and slope by edge, if each is one straight line, as for a mean or a long-run share."""
-        if self.outputs != 1:
-            return None
-        lines = np.zeros((3, len(edges)))
-        for column, edge in enumerate(edges):
-            match self.terms.get(edge):
-                case None:
-                    pass
-                case [Window(constant=float(), weight=float(), after=int(0), until=int(until), shift=0) as line] if (
-                    until == NEVER
-                ):
-                    lines[0, column], lines[1, column], lines[2, column] = line.weight, line.constant, line.slope
-                case _:
-                    return None
-        return lines
+
+class Lines(Gradient):
+    """The gradient of a mean or a long-run figure: weight · (constant + slope · l) on the mask `touched` of the edges.
+
+    It is held in arrays by edge, since a term for each would be most of the work with many states.
+    """
+
+    def __init__(self, touched: np.ndarray, weight: ArrayLike, constant: ArrayLike, slope: ArrayLike = 0.0) -> None:
+        self.outputs, self._touched, self._lines = 1, touched, np.zeros((3, len(touched)))
+        for line, part in zip(self._lines, (weight, constant, slope), strict=True):
+            np.copyto(line, part, where=touched)
+        self.terms = _Windows(touched, self._lines)
+
+    def times(self, factor: float) -> Lines:
+        return Lines(self._touched, factor * self._lines[0], *self._lines[1:])
+
+    def at_cells(self, edges: Sequence[int], bounds: np.ndarray, lags: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        weight, constant, slope = self._lines[:, edges].repeat(np.diff(bounds), axis=1)
+        return (weight * (constant + slope * lags))[None].repeat(len(rows), axis=0)
+
+    def means(self, edges: Sequence[int], law: SojournLaw, offset: int) -> np.ndarray:
+        weight, constant, slope = self._lines[:, edges]
+        return (weight * (constant + slope * (offset + law.mean())))[None]
+
+
+class _Windows(Mapping[int, list[Term]]):
+    """The terms of `Lines`, each made when it is asked for."""
+
+    def __init__(self, touched: np.ndarray, lines: np.ndarray) -> None:
+        self._touched, self._lines = touched, lines
+
+    def __getitem__(self, edge: int) -> list[Term]:
+        if not self._touched[edge]:
+            raise KeyError(edge)
+        weight, constant, slope = self._lines[:, edge].tolist()
+        return [Window(edge, constant, slope, weight=weight)]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(np.flatnonzero(self._touched).tolist())
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self._touched))
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +236,8 @@ class Answer:
 
     @functools.cached_property
     def gradient(self) -> Gradient:
-        return Gradient(self.terms(), len(self.value))
+        terms = self.terms()
+        return terms if isinstance(terms, Gradient) else Gradient(terms, len(self.value))
 
     @property
     def headroom(self) -> np.ndarray:
@@ -209,7 +250,7 @@ class Answer:
     def opposite(self) -> Answer:
         """One minus a probability."""
         swapped: dict[str, Any] = {"value": self.headroom, "complement": self.value, "trend": -self.trend}
-        return replace(self, terms=lambda: scaled(self.gradient, -1.0), **swapped)
+        return replace(self, terms=lambda: self.gradient.times(-1.0), **swapped)
 
 
 def scaled(terms: Iterable[Term], factor: Any) -> list[Term]:

@@ -10,17 +10,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smchain.errors import UndefinedError
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer, Window, as_probability, derived
+from smchain.models.semi_markov.sensitivity import Answer, Lines, as_probability, derived
 from smchain.numerics.markov import elimination
 
 
-def _edges_from(kernel: Kernel, visits: np.ndarray) -> zip:
-    """Edge, source and target of the edges out of visited states."""
-    edges = np.flatnonzero(visits[kernel.sources] > 0)
-    return zip(edges, kernel.sources[edges], kernel.targets[edges], strict=True)
+def _lines(kernel: Kernel, visits: np.ndarray, constant: ArrayLike, slope: ArrayLike = 0.0) -> Lines:
+    """A gradient out of the visited states, in proportion to their `visits`. The rest is given by edge."""
+    return Lines(visits[kernel.sources] > 0, visits[kernel.sources], constant, slope)
 
 
 def _closed_classes(kernel: Kernel) -> list[np.ndarray]:
@@ -39,8 +39,8 @@ def mean_passage(kernel: Kernel, law: np.ndarray, target: np.ndarray, returning:
     def visits() -> np.ndarray:
         return leaving + elimination.occupation(p, onwards, ~target)
 
-    def terms() -> list[Window]:
-        return [Window(edge, means[j], 1.0, weight=visits()[i]) for edge, i, j in _edges_from(kernel, visits())]
+    def terms() -> Lines:
+        return _lines(kernel, visits(), means[kernel.targets], 1.0)
 
     if np.isfinite(value):
         return Answer(np.array([value]), terms, lambda: visits()[:, None])
@@ -64,7 +64,7 @@ def _ending(kernel: Kernel, law: np.ndarray, groups: list[np.ndarray]) -> list[A
     def chance(by_state: np.ndarray) -> Answer:
         return Answer(
             np.array([law @ by_state]),
-            lambda: [Window(edge, visits()[i] * by_state[j]) for edge, i, j in _edges_from(kernel, visits())],
+            lambda: _lines(kernel, visits(), by_state[kernel.targets]),
             lambda: visits()[:, None],
         )
 
@@ -109,11 +109,9 @@ def times_before(kernel: Kernel, law: np.ndarray, target: np.ndarray) -> list[An
             return Answer(value, list, lambda: (np.minimum(visits, 1) * matters)[:, None], trapped=trapped)
         weights = np.where(matters & np.isfinite(visits), visits, 0.0)
 
-        def terms() -> list[Window]:
+        def terms() -> Lines:
             ahead = visits_from_each()[:, own] @ holding[own]
-            return [
-                Window(edge, ahead[j], 1.0 * own[i], weight=weights[i]) for edge, i, j in _edges_from(kernel, weights)
-            ]
+            return _lines(kernel, weights, ahead[kernel.targets], own[kernel.sources])
 
         return Answer(value, terms, lambda: weights[:, None])
 
@@ -204,7 +202,7 @@ def _class_ratio(kernel: Kernel, members: np.ndarray, top: Tally, bottom: Tally)
         return fixed(np.inf)
     ratio = numerator / denominator
 
-    def terms() -> list[Window]:
+    def terms() -> Lines:
         # The surplus of the top tally still to come, from each state until the most visited one.
         others = shares > 0
         others[shares.argmax()] = False
@@ -213,11 +211,9 @@ def _class_ratio(kernel: Kernel, members: np.ndarray, top: Tally, bottom: Tally)
         ahead = np.zeros(kernel.size)
         system = kernel.remember(("cycle", members[0]), lambda: elimination.eliminate(p, others))
         ahead[others] = system.solve(surplus[others])
-        per_step, per_jump = top.per_step - ratio * bottom.per_step, top.per_jump - ratio * bottom.per_jump
-        return [
-            Window(edge, per_jump[i, j] + ahead[j], per_step[i], weight=shares[i] / denominator)
-            for edge, i, j in _edges_from(kernel, shares)
-        ]
+        i, j = kernel.origin[kernel.sources], kernel.targets
+        at_jump = top.per_jump[i, j] - ratio * bottom.per_jump[i, j] + ahead[j]
+        return _lines(kernel, shares / denominator, at_jump, (top.per_step - ratio * bottom.per_step)[i])
 
     return Answer(np.array([ratio]), terms, lambda: matters[:, None])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import NEVER, Answer, Window, as_probability, derived
+from smchain.models.semi_markov.sensitivity import Answer, Lines, Window, as_probability, derived
 
 
 def _first_edges(kernel: Kernel, law: np.ndarray) -> np.ndarray:
@@ -38,12 +38,11 @@ def next_state(kernel: Kernel, law: np.ndarray, target: int) -> Answer:
     """p: the chance that the first jump goes to `target`."""
     by_state = law @ kernel.embedded
     rest = np.delete(by_state, target).sum() + law[kernel.absorbing].sum()
-    edges = [edge for edge in _first_edges(kernel, law) if kernel.targets[edge] == target]
     # With two states, a state that is left at all has no choice.
     matters = law * (kernel.origin != target) * (kernel.absorbing | (kernel.origin.max() > 1))
     answer = Answer(
         by_state[[target]],
-        lambda: [Window(edge, law[kernel.sources[edge]], until=NEVER) for edge in edges],
+        lambda: Lines((law[kernel.sources] > 0) & (kernel.targets == target), 1.0, law[kernel.sources]),
         lambda: matters[:, None],
     )
     return as_probability(answer, np.array([rest]))
@@ -70,7 +69,7 @@ def mean_holding_time(kernel: Kernel, law: np.ndarray) -> Answer:
     started = law > 0
     return Answer(
         np.array([law[started] @ kernel.holding_means[started]]),
-        lambda: [Window(edge, 0.0, 1.0, weight=law[kernel.sources[edge]]) for edge in _first_edges(kernel, law)],
+        lambda: Lines(started[kernel.sources], law[kernel.sources], 0.0, 1.0),
         lambda: law[:, None],
         trapped=law * np.isinf(kernel.holding_means),
     )

@@ -7,23 +7,33 @@ and w = αψ is the density of entries into each state. Masks run over the kerne
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from smchain.errors import UndefinedError
-from smchain.models.semi_markov.kernel import Kernel
+from smchain.models.semi_markov.kernel import MANY_EDGES, Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Lagged, Term, as_probability, derived, scaled
 from smchain.models.semi_markov.solvers.long_run_measures import mean_passage
-from smchain.numerics import renewal
 from smchain.numerics.markov import elimination
-from smchain.numerics.products import convolve
+from smchain.numerics.products import convolve, convolve_near
 
 # Below this, a probability is solved for itself rather than taken from its complement.
 _SMALL = 1e-3
 # Below this reliability, the gradient of the mean residual life has lost too many digits to a subtraction.
 _FEW_SURVIVORS = 1e-9
+# `convolve_near` works on all pairs of states, and so many of them cost as much as one whole convolution.
+_PAIRS_TO_AN_EDGE = 64
+
+
+class _Added(NamedTuple):
+    """For each edge, its weight times its source's table over time, and times `beyond` at negative times."""
+
+    weights: np.ndarray
+    tables: np.ndarray
+    beyond: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,14 +54,10 @@ class _Walk:
         return np.flatnonzero(self.running[self.kernel.sources])
 
     def solve(self, key: Hashable, free_term: Callable[[int], np.ndarray], forwards: bool = False) -> np.ndarray:
-        kernel = self.kernel
-
         def compute(length: int) -> np.ndarray:
-            inner = self.edges[self.running[kernel.targets[self.edges]]]
-            ends = (kernel.targets[inner], kernel.sources[inner])[:: 1 if forwards else -1]
-            return renewal.solve(ends[0], ends[1], kernel.tabulate("pmf", inner, length), free_term(length))
+            return self.kernel.solve(free_term(length)[None], self.running, forwards)[0]
 
-        return kernel.table((key, self.running.tobytes()), self.length, compute)
+        return self.kernel.table((key, self.running.tobytes()), self.length, compute)
 
     def entries(self) -> np.ndarray:
         """w: the chance of entering each running state at each time."""
@@ -60,35 +66,57 @@ class _Walk:
 
     def flow(self, function: str, weights: np.ndarray, length: int) -> np.ndarray:
         """The kernel ("pmf") or cumulative kernel ("cdf") out of each running state, weighted by edge."""
-        edges = self.edges[weights[self.edges] != 0]
-        return self.kernel.by_source(self.kernel.tabulate(function, edges, length) * weights[edges, None], edges)
+        return self.kernel.flow(function, weights * self.running[self.kernel.sources], length)
 
-    def answer(
-        self, values: np.ndarray, adjust: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    ) -> Answer:
-        """αV. `adjust(edges, W)` gives what G holds besides w ∗ V, from the running sum W of each edge's w."""
-
-        def terms() -> list[Lagged]:
-            edges, tables = self.products(values)
-            if adjust is not None:
-                entered, sources = self.entries().cumsum(axis=1), self.kernel.sources[edges]
-                for source in np.unique(sources):  # State by state, since all edges at once can fill the memory.
-                    own = sources == source
-                    tables[own] += adjust(edges[own], entered[sources[own]])
-            return [Lagged(edge, table, self.steps) for edge, table in zip(edges, tables, strict=True)]
+    def answer(self, values: np.ndarray, added: Callable[[np.ndarray], _Added] | None = None) -> Answer:
+        """αV. `added(w)` gives what G holds besides w ∗ V."""
 
         @functools.cache
         def visits() -> np.ndarray:
             before = self.entries().cumsum(axis=1)[:, self.steps - 1]
             return np.where(self.steps > 0, before, 0.0)
 
+        def terms() -> Iterator[Lagged]:
+            entries, kernel = self.entries(), self.kernel
+            extra = added(entries) if added else _Added(np.zeros(len(kernel.laws)), entries)
+            edges = self.edges[entries.any(axis=1)[kernel.sources[self.edges]]]
+            return self._terms(edges, values, extra)
+
         return Answer(self.law @ values[:, self.steps], terms, visits, self.steps)
 
-    def products(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The edges that can be taken, and w_i ∗ V_j for each."""
-        entries, edges = self.entries(), self.edges
-        edges = edges[entries.sum(axis=1)[self.kernel.sources[edges]] > 0]
-        return edges, convolve(entries, values, self.kernel.sources[edges], self.kernel.targets[edges])
+    def _terms(self, edges: np.ndarray, values: np.ndarray, added: _Added) -> Iterator[Lagged]:
+        entries, steps, sources, targets = self.entries(), self.steps, self.kernel.sources, self.kernel.targets
+        beyond = np.broadcast_to(added.beyond, self.kernel.size)[sources] * added.weights
+
+        def tables(edges: np.ndarray) -> np.ndarray:
+            result = convolve(entries, values, sources[edges], targets[edges])
+            for row in np.flatnonzero(added.weights[edges]).tolist():
+                result[row] += added.weights[edges[row]] * added.tables[sources[edges[row]]]
+            return result
+
+        width, is_brief = self._read_lags(edges)
+        brief, others = edges[is_brief], edges[~is_brief]
+        for edge, table in zip(others.tolist(), tables(others), strict=True):
+            yield Lagged(edge, table, steps, beyond=beyond[edge])
+        if not len(brief):
+            return
+        near = np.stack([convolve_near(entries, values, sources[brief], targets[brief], k, width) for k in steps], 1)
+        positions, table = steps[:, None] - np.arange(width), functools.cache(lambda edge: tables(np.array([edge]))[0])
+        for edge, own in zip(brief.tolist(), near, strict=True):
+            if weight := added.weights[edge]:
+                own += np.where(positions < 0, beyond[edge], weight * added.tables[sources[edge], positions.clip(0)])
+            yield Lagged(edge, functools.partial(table, edge), steps, beyond=beyond[edge], near=own)
+
+    def _read_lags(self, edges: np.ndarray) -> tuple[int, np.ndarray]:
+        """How many lags are worked out first, and the mask of those `edges` whose state has no longer sojourn."""
+        kernel = self.kernel
+        if len(edges) < max(MANY_EDGES, kernel.size**2 // _PAIRS_TO_AN_EDGE):
+            return 0, np.zeros(len(edges), dtype=bool)
+        longest = np.zeros(kernel.size)
+        np.maximum.at(longest, kernel.sources, [law.support_end for law in kernel.laws])
+        longest = longest[kernel.sources[edges]]
+        is_brief = 2 * longest * len(self.steps) < self.length
+        return int(longest[is_brief].max(initial=0)) + 1, is_brief
 
 
 def _at_time_zero(by_state: np.ndarray, length: int) -> np.ndarray:
@@ -111,24 +139,19 @@ def _presence(walk: _Walk, inside: np.ndarray) -> Answer:
 
     values = walk.solve(("presence", inside.tobytes()), free_term)
 
-    def terms() -> list[Lagged]:
-        edges, tables = walk.products(values)
-        entries, result = walk.entries(), []
-        for edge, table in zip(edges, tables, strict=True):
-            source, beyond = kernel.sources[edge], 0.0
-            if inside[source]:
-                # G holds −W(x). For a state that stops being entered, adding W's total turns that into the
-                # entries still to come, so that a tiny probability is not a difference of large numbers.
-                later = np.cumsum(entries[source, ::-1])[::-1]
-                if later[len(later) // 2] < 0.1 * later[0]:
-                    table[:-1] += later[1:]
-                    beyond = later[0]
-                else:
-                    table -= entries[source].cumsum()
-            result.append(Lagged(edge, table, walk.steps, beyond=beyond))
-        return result
+    def added(entries: np.ndarray) -> _Added:
+        # G holds −W(x). For a state that stops being entered, adding W's total turns that into the entries still to
+        # come, so that a tiny probability is not a difference of large numbers.
+        tables, beyond = np.zeros(entries.shape), np.zeros(kernel.size)
+        for state in np.flatnonzero(inside & walk.running).tolist():
+            later = np.cumsum(entries[state, ::-1])[::-1]
+            if later[len(later) // 2] < 0.1 * later[0]:
+                tables[state, :-1], beyond[state] = later[1:], later[0]
+            else:
+                tables[state] = -entries[state].cumsum()
+        return _Added(1.0 * inside[kernel.sources], tables, beyond)
 
-    return replace(walk.answer(values), terms=terms)
+    return walk.answer(values, added)
 
 
 def _probability(walk: _Walk, inside: np.ndarray) -> Answer:
@@ -199,7 +222,7 @@ def edge_total(kernel: Kernel, law: np.ndarray, steps: np.ndarray, counted: np.n
     """The mean total up to each step, when each jump adds its edge's entry of `counted`."""
     walk = _free(kernel, law, steps)
     values = walk.solve(("jumps", counted.tobytes()), lambda length: walk.flow("cdf", counted, length))
-    return walk.answer(values, lambda edges, entered: counted[edges, None] * entered)
+    return walk.answer(values, lambda entries: _Added(counted, entries.cumsum(axis=1)))
 
 
 def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray) -> Answer:
@@ -208,9 +231,7 @@ def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray
     extra = rates[kernel.origin] - least  # Not negative, for relative accuracy.
 
     values = walk.solve(("reward", extra.tobytes()), lambda n: extra[:, None] * kernel.holding_sf(extra > 0, n))
-    answer = walk.answer(
-        _summed_before(values), lambda edges, entered: -extra[kernel.sources[edges], None] * _summed_before(entered)
-    )
+    answer = walk.answer(_summed_before(values), functools.partial(_earned_until_the_jump, extra[kernel.sources]))
     return replace(
         answer,
         value=np.minimum(answer.value + least * steps, rates.max() * steps),
@@ -219,6 +240,11 @@ def reward(kernel: Kernel, law: np.ndarray, steps: np.ndarray, rates: np.ndarray
         floor=least * steps,
         ceiling=rates.max() * steps,
     )
+
+
+def _earned_until_the_jump(rates: np.ndarray, entries: np.ndarray) -> _Added:
+    """A jump ends what its state earns at these `rates`, by edge."""
+    return _Added(-rates, _summed_before(entries.cumsum(axis=1)))
 
 
 def _summed_before(table: np.ndarray) -> np.ndarray:
@@ -260,7 +286,7 @@ def residual_life(
                 "The mean residual life has no interval at a time by which nearly every unit has failed."
             )
         alive = walk.solve("alive", lambda length: kernel.holding_sf(walk.running, length))
-        lived = walk.answer(_summed_before(alive), lambda edges, entered: -_summed_before(entered))
+        lived = walk.answer(_summed_before(alive), functools.partial(_earned_until_the_jump, np.ones(len(kernel.laws))))
         parts = [(1 / survival.value, mean), (-1 / survival.value, lived), (-life / survival.value, survival)]
         return list(derived(life, parts).gradient)
 
