@@ -1,4 +1,4 @@
-"""The entry point. Each command's module offers `HELP`, `FLAGS` and `run(arguments)`."""
+"""The entry point. Each command's module offers `HELP`, `USAGE`, `FLAGS` and `run(arguments)`."""
 
 import argparse
 import atexit
@@ -6,6 +6,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import smchain
@@ -23,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"smchain {smchain.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in COMMANDS.items():
-        command = commands.add_parser(name, help=module.HELP, description=module.HELP)
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP, usage=module.USAGE)
         for group in module.FLAGS:
             group.add_to(command)
         command.set_defaults(run=module.run)
@@ -50,9 +51,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _run(arguments)
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Without the file and the line of code, which mean nothing to the command's user."""
+    print(f"smchain: warning: {message}", file=sys.stderr)
+
+
 def _run(arguments: argparse.Namespace) -> int:
     try:
-        arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -53,6 +53,11 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _prose(text: str) -> str:
+    """A sentence for a page, which will not break a line within a flag or before a % sign."""
+    return re.sub(r"(?<![\w-])--[a-z-]+|[\d.]+ %", r'<span style="white-space:nowrap">\g<0></span>', escaped(text))
+
+
 def _stacked(parts: Iterable[str], gap: str = "\n") -> str:
     return gap.join(part for part in parts if part)
 
@@ -93,7 +98,7 @@ class Paragraph:
         return _stacked(map(_filled, self.lines))
 
     def html(self) -> str:
-        content = "<br>".join(map(escaped, self.lines))
+        content = "<br>".join(map(_prose, self.lines))
         if self.style == "lead":
             return _tag("p", content, "lead")
         return _tag("p", content if self.style == "plain" else _tag(self.style, content))
@@ -124,7 +129,7 @@ class Bullets:
         if not self.items:
             return ""
         lines = (
-            escaped(item) if isinstance(item, str) else escaped(item.label) + _tag("code", escaped(item.code))
+            _prose(item) if isinstance(item, str) else escaped(item.label) + _tag("code", escaped(item.code))
             for item in self.items
         )
         content = _tag("strong", escaped(self.title)) + _tag("ul", _stacked(_tag("li", line) for line in lines))
@@ -214,7 +219,10 @@ class Picture:
             f'<img alt="{title}. {caption}" width="{96 * width:.0f}" height="{96 * height:.0f}" '
             f'style="min-width: {42 * width:.0f}px" src="data:image/png;base64,{base64.b64encode(self.png).decode()}">'
         )
-        return _tag("figure", _tag("figcaption", f"<strong>{title}.</strong> {caption}") + _tag("div", image, "frame"))
+        return _tag(
+            "figure",
+            _tag("figcaption", f"<strong>{title}.</strong> {_prose(self.caption)}") + _tag("div", image, "frame"),
+        )
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,12 @@ from smchain.errors import LimitError, SmchainError, SmchainWarning, UndefinedEr
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.frailty import RandomUnitFit
+from smchain.inference.fits.inspections.base import InspectedFit
 from smchain.inference.fits.markov.chain import MarkovChainFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.formulas import check_interval_options
 from smchain.inference.observed.cumulative import MeanCumulative
-from smchain.inference.observed.history import NO_DOWN_STATE, History
+from smchain.inference.observed.history import NO_DOWN_STATE, History, is_never_repaired
 from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
 from smchain.models.semi_markov.sensitivity import Answer
@@ -80,6 +81,13 @@ def _mttf(fit: BaseFit) -> float:
     except UndefinedError:
         return math.inf
     return plain_numbers(mttf).item()
+
+
+def _is_never_repaired(fit: BaseFit) -> bool:
+    """Whether a failure ends a unit's life. For inspections, the jumps that the model allows can say so too."""
+    if isinstance(fit, InspectedFit) and fit.down:
+        return not any(source in fit.down and target not in fit.down for source, target in fit.allowed)
+    return is_never_repaired(fit.parts)
 
 
 def latest_time(fit: BaseFit) -> float:
@@ -160,10 +168,9 @@ class Findings:
         self.observed = _if_defined(lambda: fit.observed.at_level(level))
         self.headlines = {name: self._of_failures(name) for name in HEADLINES}
         self.headline_titles = {name: title for name, title in HEADLINES.items() if name not in self.absent}
-        if self.observed is not None and self.observed.never_repaired:
+        self.never_repaired = _is_never_repaired(fit)
+        if self.never_repaired:
             self.headline_titles = {**self._add_lives(), **self._add_failure_rate(), "mttf": HEADLINES["mttf"]}
-        elif fit.parts.repairs == "never" and isinstance(fit.parts.paths, Inspections):
-            self.headline_titles = {**self._add_lives(), "mttf": HEADLINES["mttf"]}
         self.points = {name: self._of_failures(name, self.clock.durations(self.at)) for name in CURVES}
         # Each share's interval takes a pass over every transition, so rare states among many go without.
         self.main_states = sorted((-self.state_counts()[0]).argsort(kind="stable")[:MOST_STATES].tolist())
@@ -222,9 +229,16 @@ class Findings:
         return self.periods is not None and len(self.periods) > 1 and "availability" in self.periods
 
     @property
+    def shown_curves(self) -> tuple[str, ...]:
+        """For a unit that is never repaired, the others would only repeat its reliability."""
+        return ("reliability",) if self.never_repaired else CURVES
+
+    @property
     def plotted_curves(self) -> tuple[str, ...]:
         """Availability at each instant is mostly noise, so the log's mean over each period takes its place."""
-        return tuple(name for name in CURVES if name != "availability" or not self.has_availability_by_period)
+        return tuple(
+            name for name in self.shown_curves if name != "availability" or not self.has_availability_by_period
+        )
 
     def cumulative_failures(self, times: np.ndarray) -> Estimate | None:
         """The log's own mean cumulative failures, at times that are numbers."""

@@ -32,6 +32,13 @@ def test_a_markov_process_without_fast_states(tmp_path, capsys):
     assert (srri["figures"]["threshold"], srri["unreliability"][0]["value"]) == (None, pytest.approx(0.6321205588))
 
 
+def test_a_saved_fit_is_said_to_be_taken_as_exact(tmp_path, capsys):
+    unit = smc.MarkovProcess({("ok", "lost"): 0.01, ("lost", "ok"): 0.1}, down="lost")
+    smc.fit_markov_process(unit.simulate(5000, seed=1)).save(tmp_path / "fit.json")
+    assert main(["analyze", str(tmp_path / "fit.json"), "--at", "1", "--approximate", "sri"]) == 0
+    assert "taken as exact" in capsys.readouterr().err
+
+
 def test_an_unknown_method_is_an_error(capsys):
     assert main(["analyze", MODEL, "--at", "1", "--approximate", "fast"]) == 2
     assert "Unknown method 'fast'" in capsys.readouterr().err

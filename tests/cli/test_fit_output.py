@@ -48,7 +48,7 @@ def test_the_files_agree_with_the_printed_json_and_the_saved_fit(demo):
     figures = pd.read_csv(folder / "figures.csv").set_index("measure")
     assert figures.loc["mttf", "estimate"] == pytest.approx(printed["mttf"]["estimate"])
     jumps = pd.read_csv(folder / "transitions.csv").set_index(["from", "to"])["jumps"]
-    assert dict(jumps) == {pair: n for pair, n in fit._paths.transition_counts().stack().items() if n}
+    assert dict(jumps) == {pair: n for pair, n in fit.parts.paths.transition_counts().stack().items() if n}
     assert pd.read_csv(folder / "states.csv")["long_run_share"].sum() == pytest.approx(1)
 
 
@@ -63,6 +63,11 @@ def test_the_page_holds_everything_itself(demo):
     assert all(note in page.text for note in printed["notes"])
     assert str(DEMO.parent) not in page.text  # A page that is forwarded does not give away the user's folders.
     assert not plt.get_fignums()
+
+
+def test_the_opening_says_where_its_unit_starts(tmp_path):
+    assert run(DEMO, "--step", "1d", "--initial", "running degraded", "--out", tmp_path)[0] == 0
+    assert "a unit that has just entered the state 'running degraded' lasts" in Page(tmp_path).text
 
 
 def test_a_failed_run_leaves_earlier_output_intact(demo, tmp_path, monkeypatch):

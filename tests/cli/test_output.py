@@ -10,6 +10,7 @@ import pytest
 
 import smchain as smc
 from smchain.cli.main import main
+from smchain.errors import warn_caller
 from smchain.present.plots.fonts import fallback_families
 from tests.cli.fit_command import run
 
@@ -73,6 +74,12 @@ def test_running_out_of_memory_is_one_line(monkeypatch):
     monkeypatch.setattr("smchain.reading.read.read_log", lambda *_, **__: np.empty(2**55))
     status, _, error = run(SAMPLES / "outages.csv")
     assert status == 2 and error.count("\n") == 1 and "memory" in error
+
+
+@pytest.mark.filterwarnings("always::smchain.SmchainWarning")
+def test_a_warning_is_one_line_with_no_code(monkeypatch):
+    monkeypatch.setattr("smchain.cli.commands.fit.run", lambda _: warn_caller("Take care."))
+    assert run("log.csv") == (0, "", "smchain: warning: Take care.\n")
 
 
 def test_chinese_names_in_files(tmp_path):

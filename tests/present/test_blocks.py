@@ -39,6 +39,11 @@ def test_a_users_text_stays_text(block):
     assert "\x1b" not in block.text() + block.html()
 
 
+def test_columns_line_up_whatever_the_characters():
+    table = blocks.TextTable(["name", "n"], [["<b>\x1b[2J", "1"], ["泵", "22"]], "lr")
+    assert table.text().splitlines() == ["name         n", "<b>\\x1b[2J   1", "泵          22"]
+
+
 def test_empty_blocks_leave_no_gap():
     empty = [
         blocks.TextTable(["a"], [], "l", title="t"),

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smchain.base.clock import Clock
-from smchain.present.blocks import TextTable
 from smchain.present.numbers import interval_text, number_text, short_text, time_text, unit_for
 
 
@@ -61,9 +60,3 @@ def test_lengths_take_a_unit_that_suits_them():
     ]
     assert unit_for(clock, 0.144) == ("hours", 1 / 24)
     assert unit_for(Clock(0.5, unit="months"), 0.01) == ("months", 1)
-
-
-def test_a_table_keeps_names_as_text():
-    table = TextTable(["name", "n"], [["<b>\x1b[2J", "1"], ["泵", "22"]], "lr")
-    assert table.text().splitlines() == ["name         n", "<b>\\x1b[2J   1", "泵          22"]
-    assert "&lt;b&gt;" in table.html() and "<b>" not in table.html()

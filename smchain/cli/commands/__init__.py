@@ -1,1 +1,1 @@
-"""One module a command, with `HELP`, `FLAGS` and `run(arguments)`. `cli/main.py` lists them."""
+"""One module a command, with `HELP`, `USAGE`, `FLAGS` and `run(arguments)`. `cli/main.py` lists them."""

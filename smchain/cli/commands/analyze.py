@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import warnings
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from smchain.storage.models import SavedModel
 
 HELP = "Work out the reliability, availability and mean times of a model or a fault tree."
+USAGE = "%(prog)s MODEL [options]"
 
 _OUTPUT = FlagGroup(
     None,
@@ -56,6 +58,9 @@ def run(arguments: argparse.Namespace) -> None:
     bounded = precision.pop("bounds", False) or bool(precision)
     if arguments.approximate is not None:
         _approximate(model, arguments, bounded)
+        for note in notes:
+            if note not in getattr(model, "notes", ()):  # The approximations repeat a system's own.
+                print(note, file=sys.stderr)
         return
     if given(arguments, approximations.FLAGS).keys() - {"max_states"}:
         raise SmchainError("--threshold, --cutoff and --max-length go with --approximate.")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from smchain.trajectories.core import Trajectories
 
 HELP = "Estimate reliability, availability and mean times from a log, with confidence intervals."
+USAGE = "%(prog)s FILE [FILE ...] [options]"
 
 _OUTPUT = FlagGroup(
     "results",
@@ -44,7 +45,7 @@ _REPLACEMENT = FlagGroup(
     Flag("downtime_cost", "COST", "the cost of a unit of time down (a day, with timestamps)", type=float),
     Flag("discount_rate", "RATE", "the discount rate per unit of time (a day, with timestamps)", type=float),
     Flag("preventive_duration", "TIME", "how long a planned renewal keeps a unit down"),
-    Flag("failure_duration", "TIME", "how long a failure does, if the log has no repair times"),
+    Flag("failure_duration", "TIME", "how long a failure keeps it down, if the log has no repair times"),
     Flag("objective", None, "what the ages are chosen for (default: cost)", choices=("cost", "availability")),
     Flag("renew_to", "STATE", "the state of a renewed unit"),
 )

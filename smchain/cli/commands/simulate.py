@@ -14,6 +14,7 @@ from smchain.errors import SmchainError, SmchainWarning
 from smchain.storage.writing import write_atomically
 
 HELP = "Simulate a model, and write a log that `smchain fit` reads."
+USAGE = "%(prog)s MODEL --horizon TIME [options]"
 
 FLAGS = (
     model_file.FLAGS,

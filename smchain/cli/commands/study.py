@@ -11,6 +11,7 @@ from smchain.cli.options import model_file
 from smchain.storage.writing import output_folder, write_folder
 
 HELP = "Simulate and fit a model many times, and report bias, error and coverage."
+USAGE = "%(prog)s MODEL --horizon TIME [options]"
 
 _DESIGN = FlagGroup(
     "what to study (each can be repeated)",

@@ -26,7 +26,12 @@ FLAGS = FlagGroup(
     Flag("threshold", "RATE", "a state is fast if one of its rates reaches this", type=float),
     Flag("cutoff", "P", "cut off sequences less probable than this", type=float),
     Flag("max_length", "N", "cut off sequences after this many jumps", type=int),
-    Flag("max_states", "N", "explore at most this many states (default: 5000)", type=int),
+    Flag(
+        "max_states",
+        "N",
+        "explore at most this many states (default: 5000, or 100000 for a BDMP solved exactly)",
+        type=int,
+    ),
 )
 
 

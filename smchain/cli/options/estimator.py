@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING
 
@@ -29,17 +30,22 @@ FLAGS = FlagGroup(
         "NAME",
         "fit a law to the stays: auto, geometric, weibull, lognormal, poisson, negative_binomial or uniform",
     ),
-    Flag("criterion", None, "by which --family auto chooses (default: aic)", choices=("aic", "bic")),
+    Flag("criterion", None, "the score by which --family auto chooses (default: aic)", choices=("aic", "bic")),
     Flag(
         "dependence",
         None,
-        "what the length of a stay in a state depends on (default: transition)",
+        "whether the length of a stay depends on the state and the next one (default), on one of them, or on neither",
         choices=("transition", "state", "next", "none"),
     ),
-    Flag("cluster", None, "allow for units that differ, in intervals"),
-    Flag("frailty", None, "give each unit a factor of its own on its hazard of failure"),
+    Flag("cluster", None, "widen the intervals for units that differ"),
+    Flag("frailty", None, "give each unit a factor of its own on its failure rate"),
     Flag("censoring", None, "use unfinished stays (default), or drop them", choices=("product-limit", "drop")),
-    Flag("first_sojourn", None, "whether it begins with the log (default), or before", choices=("new", "ongoing")),
+    Flag(
+        "first_sojourn",
+        None,
+        "whether each unit is new when first seen (default), or already of some unknown age",
+        choices=("new", "ongoing"),
+    ),
     Repeatable("absorbing", "STATE", "a state that is never left (repeatable)"),
     Repeatable(
         "initial",
@@ -48,15 +54,20 @@ FLAGS = FlagGroup(
     ),
     Repeatable("allowed", "FROM=TO", "for inspections, a jump that can happen (default: the fewest that explain them)"),
     Repeatable("misclassified", "TRUE=SEEN", "for inspections, an error to estimate; TRUE=SEEN=CHANCE if it is known"),
-    Flag("first_visit", None, "whether its state is right (default), or may be misread", choices=("right", "misread")),
-    Flag("formula", "TERMS", "regress the hazards on the columns named by --covariates, as in 'model + np.log(load)'"),
+    Flag(
+        "first_visit",
+        None,
+        "for inspections, whether the first visit sees the true state (default), or may misread it",
+        choices=("right", "misread"),
+    ),
+    Flag("formula", "TERMS", "measure how the columns of --covariates change the rates, as in 'model + np.log(load)'"),
     Flag(
         "baseline",
         None,
-        "how a regression's hazards age (default: piecewise)",
+        "with --formula, how the rates change with age (default: piecewise)",
         choices=("piecewise", "constant", "weibull", "lognormal"),
     ),
-    Repeatable("given", "NAME=VALUE", "the covariates that a regression's figures are for (default: their means)"),
+    Repeatable("given", "NAME=VALUE", "with --formula, the unit that the figures are for (default: the means)"),
 )
 
 
@@ -98,9 +109,18 @@ class Fitter:
         fits = {}
         for label, log in logs.items():
             with naming(self._by, label):
-                fit = self._function(log, absorbing=[state for state in absorbing if state in log.states], **options)
+                fit = self._fit(log, absorbing=[state for state in absorbing if state in log.states], **options)
                 fits[label] = self._at_covariates(fit, log)
         return fits
+
+    def _fit(self, log: Trajectories, **options: object) -> BaseFit:
+        """The fit keeps its warnings, and the results show them, so they are not raised as well."""
+        with warnings.catch_warnings(record=True) as caught:
+            fit = self._function(log, **options)
+        for warning in caught:
+            if str(warning.message) not in fit.notes:
+                warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+        return fit
 
     def _at_covariates(self, fit: BaseFit, log: Trajectories) -> BaseFit:
         """A regression has figures only for given covariates. Any other fit stays as it is."""

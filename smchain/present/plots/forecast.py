@@ -48,6 +48,7 @@ def plot_forecast(forecast: Forecast, ax: Axes | None) -> Axes:
     ax.set_ylabel(
         plain(f"Chance of failing within {horizon_text(forecast)}\nwith {level_text(forecast.level)} interval")
     )
+    ax.update_datalim([(0, 0)])
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
     legend_above(ax, 4)
     return ax
@@ -68,9 +69,9 @@ def plot_backtest(backtest: Backtest, total: str, ax: Axes | None) -> Axes:
         ax.plot(origins[~held], values["observed"][~held], "X", color=PALETTE[1], markersize=8, label="missed")
     if origins.dtype.kind == "M":
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-        ax.set_xlabel("Origin of the forecast")
+        ax.set_xlabel("Date of the forecast")
     else:
-        ax.set_xlabel(plain(f"Origin of the forecast ({backtest.clock.unit_name})"))
+        ax.set_xlabel(plain(f"Time of the forecast ({backtest.clock.unit_name})"))
     ax.set_ylabel(plain(f"{capitalised(name)} in the next {horizon_text(backtest)}"))
     ax.set_ylim(bottom=0)
     legend_above(ax, 4)

@@ -49,8 +49,7 @@ def new_axes() -> Axes:
 
 
 def _band_caption(measure: str, findings: Findings) -> str:
-    level = level_text(findings.level).replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{_CAPTIONS[measure]} Bands are {level} confidence intervals at each time."
+    return f"{_CAPTIONS[measure]} Bands are {level_text(findings.level)} confidence intervals at each time."
 
 
 def _keep_in_range(ax: Axes, measure: str) -> None:
@@ -142,7 +141,7 @@ def laws_against_log(findings: Findings) -> list[Picture]:
         except UndefinedError:  # None of its sojourns ended, which the warnings say.
             continue
         name = f"law-{fit.states.index(state) + 1}"
-        drawn.append(picture(name, f"Time in {state}", "A law that fits stays near the log's band.", ax))
+        drawn.append(picture(name, f"Time in {state}", "A law fits if it keeps near the log's band.", ax))
     return drawn
 
 
@@ -169,7 +168,7 @@ def sojourn_laws(findings: Findings) -> Picture:
     ax.set_ylim(0, 1.02)
     ax.get_legend().remove()  # type: ignore[union-attr]
     ax.figure.legend(loc="outside upper left", ncols=2, frameon=False, fontsize="small")
-    caption = "The probability that a stay in a state lasts longer than each time, up to the longest one observed."
+    caption = "The probability that a stay in a state lasts longer than each time."
     if len(states) < len(findings.sojourn_laws):
         caption += f" Of {len(findings.sojourn_laws)} states, these are the {len(states)} with most stays."
     return picture("sojourns", "Time spent in each state", caption, ax)

@@ -12,6 +12,7 @@ from smchain.present.findings import Findings
 from smchain.present.numbers import time_text
 from smchain.present.report.fit_report import FitReport, GroupContents
 from smchain.present.report.text import all_warnings, size_text
+from smchain.present.sections.description import starting_unit
 from smchain.present.sections.diagnosis import DiagnosisSection
 from smchain.present.text.estimates import cells
 from smchain.present.text.observed import percent_text, ratios
@@ -21,10 +22,10 @@ _TELLING_CHANCE = 0.75  # The reliability that is quoted is the one nearest to t
 
 def overview(report: FitReport) -> str:
     if report.by is not None:
-        sentences = [size_text(report), _contrast(report), _caution(len(all_warnings(report)))]
+        sentences = [size_text(report), _contrast(report), _caution(report, len(all_warnings(report)))]
     else:
         findings = report.groups[0].findings
-        sentences = [_past(findings), _outlook(findings), _trust(report.groups[0])]
+        sentences = [_past(findings), _outlook(findings), _trust(report)]
     return " ".join(filter(None, sentences))
 
 
@@ -38,10 +39,10 @@ def _past(findings: Findings) -> str:
     if observed is None:
         return f"The log follows {units} through {counted(len(fit.states), 'state')}."
     if not observed.failures:
-        return f"The log shows no failure of its {units}."
+        return f"The log shows no failure on its {units}."
     if observed.never_repaired:
         return f"Of {units}, {observed.failures:,} failed while under observation."
-    seen, sentence = ratios(observed), f"The log shows {counted(observed.failures, 'failure')} of {units}"
+    seen, sentence = ratios(observed), f"The log shows {counted(observed.failures, 'failure')} on {units}"
     if "mtbf" in seen:
         sentence += f", or one every {_value(seen['mtbf'])}{' for each unit' if fit.units > 1 else ''}"
     if "availability" in seen:
@@ -68,25 +69,32 @@ def _outlook(findings: Findings) -> str:
     chance, least, most = (_rough_percent(part[row]) for part in (value, lower, upper))
     time = time_text(findings.clock, findings.at[row])
     odds = f"{chance} (plausibly {least} to {most})"
-    return f"By the model, a fresh unit's chance of lasting {time} without a failure is {odds}."
+    return f"By the model, {starting_unit(findings.fit)} lasts {time} without a failure with a chance of {odds}."
 
 
 def _rough_percent(share: float) -> str:
     return f"{100 * share:.0f} %" if 0.05 < share < 0.95 else percent_text(share)
 
 
-def _trust(group: GroupContents) -> str:
-    cause = next((section.cause for section in group.sections if isinstance(section, DiagnosisSection)), None)
-    if cause is None:
-        return _caution(len(group.warnings))
-    finding = cause.finding.partition(":")[0].rstrip(".")
-    return f"{finding}, so treat the model's figures with care: the warning below says what to do."
+def _diagnosis(group: GroupContents) -> DiagnosisSection | None:
+    return next((section for section in group.sections if isinstance(section, DiagnosisSection)), None)
 
 
-def _caution(warnings: int) -> str:
-    if not warnings:
-        return "The routine checks found no reason to doubt these figures."
-    return f"Read the {'warning' if warnings == 1 else f'{warnings:,} warnings'} below before relying on these figures."
+def _trust(report: FitReport) -> str:
+    diagnosis = _diagnosis(report.groups[0])
+    if diagnosis is None or diagnosis.cause is None:
+        return _caution(report, len(report.warnings))
+    finding = diagnosis.cause.finding.partition(":")[0].rstrip(".")
+    return f"{finding}, so treat the model's figures with care: a warning below says what to do."
+
+
+def _caution(report: FitReport, warnings: int) -> str:
+    if warnings:
+        named = "warning" if warnings == 1 else f"{warnings:,} warnings"
+        return f"Read the {named} below before relying on these figures."
+    if all(map(_diagnosis, report.groups)):
+        return "The routine checks found no fault in the model that is large enough to matter."
+    return "These figures rest on the model, and the routine checks of it cannot be made on this log."
 
 
 def _contrast(report: FitReport) -> str:

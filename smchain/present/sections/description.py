@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from smchain.base.phrases import counted, length_text
+from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import Block, Heading, Paragraph
+from smchain.present.names import capitalised
 from smchain.present.numbers import time_text
 from smchain.present.sections.base import Plots, Record, Section
 
 COUNTS = ("units", "sojourns", "censored", "failures")
 _MOST_STARTS = 4
+_GLOSSES = dict.fromkeys(("product-limit", "empirical", "Turnbull"), " (no assumed law)")
 
 
 class LogSection(Section):
@@ -41,24 +44,26 @@ class DescriptionSection(Section):
     def summary(self) -> Iterator[Block]:
         fit = self.fit
         step = length_text(fit.step) if fit.clock.unit is None else time_text(fit.clock, fit.clock.step_number)
-        method = f"{fit.kind[:1].upper()}{fit.kind[1:]} fit with a step of {step}"
+        method = f"{capitalised(fit.kind)} fit{_GLOSSES.get(fit.kind, '')} with a step of {step}"
         if fit.parts.settings.cluster:
             method += ", and intervals that allow for units that differ"
-        unit = "a unit"
-        if isinstance(fit, RegressionFit):
-            unit += " with the mean covariates" if fit is fit.regression.average else " with the given covariates"
-        start = f"has just entered {self._starts()}" if fit.parts.repairs == "timed" else "is new"
-        yield Paragraph(f"{method}. Its figures are for {unit} that {start}.")
+        yield Paragraph(f"{method}. Its figures are for {starting_unit(fit)}.")
 
     def page(self, plots: Plots) -> Iterator[Block]:
         yield Heading("What the model says")
         yield from self.summary()
 
-    def _starts(self) -> str:
-        shares = sorted(self.fit.initial.items(), key=lambda item: -item[1])
-        if len(shares) == 1:
-            return repr(shares[0][0])
-        starts = [f"{state!r} ({100 * share:.3g} %)" for state, share in shares[:_MOST_STARTS]]
-        if len(shares) > _MOST_STARTS:
-            starts.append("...")
-        return ", ".join(starts)
+
+def starting_unit(fit: BaseFit) -> str:
+    """The unit that the model's figures describe."""
+    covariates = ""
+    if isinstance(fit, RegressionFit):
+        covariates = f" with the {'mean' if fit is fit.regression.average else 'given'} covariates"
+    if fit.parts.repairs != "timed":
+        return f"a new unit{covariates}"
+    shares = sorted(fit.initial.items(), key=lambda item: -item[1])
+    if len(shares) == 1:
+        return f"a unit{covariates} that has just entered the state {shares[0][0]!r}"
+    starts = [f"{state!r} ({100 * share:.3g} %)" for state, share in shares[:_MOST_STARTS]]
+    more = ", ..." if len(shares) > _MOST_STARTS else ""
+    return f"a unit{covariates} that has just entered one of the states {', '.join(starts)}{more}"

@@ -46,7 +46,7 @@ class ForecastSection(Section):
         if plots > Plots.FEW:
             drawn = [pictures.risk_by_age(forecast)]
             if forecast.backtest is not None:
-                caption = "The same forecast from past origins, each fitted to the log up to then, and what happened."
+                caption = "The same forecast made at earlier times, from the log up to then, and what happened."
                 ax = forecast.backtest.plot(pictures.new_axes())
                 drawn.append(pictures.picture("backtest", "Past forecasts", caption, ax))
             yield Grid(drawn)

@@ -50,7 +50,7 @@ class ObservedSection(_OfTheLog):
         observed, totals = self.observed, self._totals()
         times = [f"{name.replace('_time', '')} {text.length_in_words(self.fit.clock, time)}" for name, time in totals]
         cards = [
-            Card("Failures", f"of {counted(self.fit.units, 'unit')}", f"{observed.failures:,}", "", ", ".join(times))
+            Card("Failures", f"on {counted(self.fit.units, 'unit')}", f"{observed.failures:,}", "", ", ".join(times))
         ]
         for name, ratio in text.ratios(observed).items():
             meaning = "one over the failure rate" if observed.never_repaired and name == "mtbf" else _MEANINGS[name]

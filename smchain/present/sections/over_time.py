@@ -13,9 +13,7 @@ from smchain.present.text.estimates import joined, table_footnotes, title
 
 class OverTimeSection(Section):
     def summary(self) -> Iterator[Block]:
-        # A unit that is never repaired is expected to fail with the chance that reliability already gives.
-        shown = ["reliability"] if self.fit.parts.repairs == "never" else self.findings.points
-        curves = [curve for name in shown if (curve := self.findings.points[name]) is not None]
+        curves = [curve for name in self.findings.shown_curves if (curve := self.findings.points[name]) is not None]
         if not curves:
             return
         rows = [

@@ -51,12 +51,12 @@ def _row(name: str, figure: np.ndarray, size: float = 1.0, unit: str = "", is_pr
 def _table(policy: ReplacementPolicy[Any, Any]) -> TextTable:
     rows, name = [], rate_name(policy)
     for state, age in zip(policy.up_states, figures(policy.age), strict=True):
-        label = "renew at an age of" if len(policy.up_states) == 1 else f"renew in {state} after"
+        label = "renew at an age of" if len(policy.up_states) == 1 else f"renew in {state!r} after"
         if 0 < age[0] < math.inf:
             unit, size = unit_for(policy.clock, age[0])
             rows.append(_row(label, age, size, unit))
         elif policy.replace:
-            rows.append([f"renew in {state}", "never" if age[0] else "at once", ""])
+            rows.append([f"renew in {state!r}", "never" if age[0] else "at once", ""])
     rows.append(_row(name, figures(policy.cost_rate)[0]))
     if policy.replace:
         (unplanned,), (saving,) = figures(policy.run_to_failure), figures(policy.saving)

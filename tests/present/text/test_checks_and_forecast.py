@@ -32,7 +32,7 @@ def test_the_plot_draws_the_log_the_fitted_law_and_the_geometric_one(fit):
     seen, fitted, geometric = axes[0].lines
     ages = seen.get_xdata()
     assert len(axes) == 2 and fitted.get_label() == "fitted: weibull"
-    assert seen.get_ydata() == pytest.approx(smc.fit(fit._paths).model.holding_sf(ages, start=UP).to_numpy())
+    assert seen.get_ydata() == pytest.approx(smc.fit(fit.parts.paths).model.holding_sf(ages, start=UP).to_numpy())
     assert fitted.get_ydata() == pytest.approx(fit.model.holding_sf(ages, start=UP).to_numpy())
     assert np.ptp(np.log(geometric.get_ydata()[1:]) / ages[1:]) < 1e-12
     ax = plt.figure().add_subplot()
