@@ -79,7 +79,7 @@ class _Walk:
         def terms() -> Iterator[Lagged]:
             entries, kernel = self.entries(), self.kernel
             extra = added(entries) if added else _Added(np.zeros(len(kernel.laws)), entries)
-            edges = self.edges[entries.any(axis=1)[kernel.sources[self.edges]]]
+            edges = self.edges[np.isin(kernel.sources[self.edges], np.flatnonzero(entries.any(axis=1)))]
             return self._terms(edges, values, extra)
 
         return Answer(self.law @ values[:, self.steps], terms, visits, self.steps)
