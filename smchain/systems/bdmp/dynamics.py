@@ -22,10 +22,10 @@ from smchain.systems.bdmp.components import Leaf
 from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes
 from smchain.systems.bdmp.priority import Events
-from smchain.systems.bdmp.repairs import Repairs, Workshop
+from smchain.systems.bdmp.repairs import RepairCrews, Workshop
 from smchain.systems.trees.gates import Logic, members
 
-State = tuple[int, int, Workshop, tuple[int, ...]]
+BitState = tuple[int, int, Workshop, tuple[int, ...]]
 # What happens to one leaf: its code, whether it has then failed, and its phase if it has one.
 Change = tuple[int, bool, int]
 MAX_OUTCOMES = 100_000
@@ -53,7 +53,7 @@ class Dynamics:
         logic: Logic,
         events: Events,
         modes: Modes,
-        repairs: Repairs,
+        repairs: RepairCrews,
         leaves: Sequence[Leaf | MarkovLeaf],
         rules: Rules,
     ) -> None:
@@ -70,17 +70,20 @@ class Dynamics:
         self._new |= {code: leaf.new for code, leaf in self._markov.items()}
         self._slots = {code: slot for slot, code in enumerate(self._new)}
 
-    def initial(self) -> dict[State, float]:
+    def initial(self) -> dict[BitState, float]:
         """The probability of each state at time 0, once any demands are answered."""
-        state: State = (0, 0, self._repairs.idle, tuple(self._new.values()))
+        state: BitState = (0, 0, self._repairs.idle, tuple(self._new.values()))
         return self._answers(state, 0) if self._rules.demand_at_start else {state: 1.0}
 
-    def successors(self, state: State) -> dict[State, float]:
+    def successors(self, state: BitState) -> dict[BitState, float]:
         """The states one jump away, with their rates, once all demands are answered."""
         required, alert = self._modes.required(state[0]), self._on_demand | self._transferred
-        rates: dict[State, float] = {}
+        rates: dict[BitState, float] = {}
         for target, rate in self._timed_jumps(state, required):
-            if alert and (target[1] or (self._modes.required(target[0]) ^ required) & alert):
+            # A demand that waits for a repair needs no answer yet.
+            if alert and (
+                target[1] & ~(target[0] & self._patient) or (self._modes.required(target[0]) ^ required) & alert
+            ):
                 for outcome, probability in self._answers(target, required).items():
                     rates[outcome] = rates.get(outcome, 0.0) + rate * probability
             else:
@@ -88,12 +91,13 @@ class Dynamics:
         rates.pop(state, None)
         return rates
 
-    def _timed_jumps(self, state: State, required: int) -> Iterator[tuple[State, float]]:
+    def _timed_jumps(self, state: BitState, required: int) -> Iterator[tuple[BitState, float]]:
         occurred, _, workshop, phases = state
         relevant, twins = self._modes.relevant(occurred) if self._rules.trim else -1, self._rules.twins
+        served = self._repairs.served(workshop)
         for code, leaf in self._plain.items():
             if occurred >> code & 1:
-                if leaf.repair_rate and self._repairs.is_in_repair(workshop, code):
+                if leaf.repair_rate and served >> code & 1:
                     yield self._repaired(state, code), leaf.repair_rate
             elif relevant >> code & 1 and (code == twins[code].start or occurred >> code - 1 & 1):
                 rate = leaf.rate if required >> code & 1 else leaf.standby_rate
@@ -110,9 +114,9 @@ class Dynamics:
                 if (relevant | occurred) >> code & 1 or not process.is_down[phase]:
                     yield self._changed(state, [(code, process.is_down[phase], phase)]), rate
 
-    def _answers(self, state: State, was_required: int) -> dict[State, float]:
+    def _answers(self, state: BitState, was_required: int) -> dict[BitState, float]:
         """The probability of each state in which the demands set off by a jump can end."""
-        outcomes: dict[State, float] = {}
+        outcomes: dict[BitState, float] = {}
         stack, steps = [(state, was_required, 1.0)], 0
         while stack:
             (occurred, demanded, workshop, phases), was_required, probability = stack.pop()
@@ -150,7 +154,7 @@ class Dynamics:
             demanded &= ~optional | self._modes.relevant(occurred)
         return sum(1 << code for code in members(demanded) if not self._rules.earlier[code] & demanded)
 
-    def _changed(self, state: State, changes: Sequence[Change]) -> State:
+    def _changed(self, state: BitState, changes: Sequence[Change]) -> BitState:
         """The state after changes that come at one instant. Only a Markov leaf is repaired this way."""
         occurred, demanded, workshop, phases = state
         failed, repaired = [], []
@@ -165,28 +169,28 @@ class Dynamics:
         occurred = self._events.after(occurred, failed, repaired)
         return occurred, demanded, self._repairs.after_failures(workshop, failed, occurred), phases
 
-    def _failed(self, state: State, code: int) -> State:
+    def _failed(self, state: BitState, code: int) -> BitState:
         """`_changed` for the commonest jump, made quicker."""
         if code in self._slots:
             return self._changed(state, [(code, True, self._new[code])])
-        failed = (code,)
-        occurred = self._events.after(state[0], failed, ())
-        return occurred, state[1], self._repairs.after_failures(state[2], failed, occurred), state[3]
+        occurred = self._events.after_failure(state[0], code)
+        return occurred, state[1], self._repairs.after_failures(state[2], (code,), occurred), state[3]
 
-    def _repaired(self, state: State, code: int) -> State:
+    def _repaired(self, state: BitState, code: int) -> BitState:
         occurred, demanded, workshop, phases = state
         last = (occurred & (1 << self._rules.twins[code].stop) - 1).bit_length() - 1  # the last twin that has failed
         workshop = self._repairs.after_repair(workshop, code, last)
-        return self._events.after(occurred, (), (last,)), demanded, workshop, phases
+        return self._events.after_repair(occurred, last), demanded, workshop, phases
 
-    def describe(self, state: State) -> str:
+    def describe(self, state: BitState) -> str:
         """A label that no other state has."""
         occurred, demanded, workshop, phases = state
-        parts = []
+        parts, served = [], self._repairs.served(workshop)
         for code, name in enumerate(self._logic.names[: self._logic.leaf_count]):
-            if code in self._plain and occurred >> code & 1:
-                standing = self._repairs.describe(workshop, code) if self._plain[code].repair_rate else "failed"
-                parts.append(f"{name} {standing}")
+            if occurred >> code & 1 and (leaf := self._plain.get(code)):
+                parts.append(
+                    f"{name} {self._repairs.describe(workshop, code, served) if leaf.repair_rate else 'failed'}"
+                )
             if code in self._slots and (phase := phases[self._slots[code]]) != self._new[code]:
                 stage = self._markov[code].states[phase] if code in self._markov else f"in phase {phase}"
                 parts.append(f"{name} {stage}")
@@ -194,7 +198,7 @@ class Dynamics:
                 parts.append(f"{name} demanded")
         return ", ".join(parts + self._events.describe(occurred)) or "all sound"
 
-    def describe_jump(self, source: State, target: State) -> str:
+    def describe_jump(self, source: BitState, target: BitState) -> str:
         """What happens in a jump, such as "main fails, spare fails"."""
         names, leaves = self._logic.names, self._logic.leaves
         failed = list(members(target[0] & ~source[0] & leaves))

@@ -23,12 +23,12 @@ from smchain.models.measures.keywords import PROCESS_KEYWORDS
 from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
-from smchain.systems.bdmp.dynamics import Dynamics, Rules, State
+from smchain.systems.bdmp.dynamics import BitState, Dynamics, Rules
 from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes
 from smchain.systems.bdmp.pitfalls import assumptions, likely_slips
 from smchain.systems.bdmp.priority import Events, PriorityAnd
-from smchain.systems.bdmp.repairs import Repairs
+from smchain.systems.bdmp.repairs import RepairCrews
 from smchain.systems.trees.components import BasicEvent
 from smchain.systems.trees.fault_tree import FaultTree
 from smchain.systems.trees.gates import Gate, in_order, members, named
@@ -108,7 +108,7 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
                 raise ModelError(f"{name} must be true or false, not {getattr(self, name)!r}.")
 
         logic = self._logic
-        events, repairs = Events(logic), Repairs(logic, self.leaves, self.repairers)
+        events, repairs = Events(logic), RepairCrews(logic, self.leaves, self.repairers)
         kept = [logic.code(name, "always_relevant") for name in self.always_relevant]
         origins = self._origins_by_target()
         inverted = {logic.code(target, "triggers") for _, target in self.inverted_triggers}
@@ -120,12 +120,12 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
             warn_caller(slip)
 
     @functools.cached_property
-    def initial(self) -> dict[State, float]:
+    def initial(self) -> dict[BitState, float]:
         """The probability of each state at time 0, the likeliest first. Only demands at that time give several."""
         return dict(sorted(self._dynamics.initial().items(), key=lambda item: -item[1]))
 
     @property
-    def initial_state(self) -> State:
+    def initial_state(self) -> BitState:
         """The state at time 0. States are opaque: `describe` puts one in words."""
         if len(self.initial) > 1:
             raise UndefinedError(
@@ -134,19 +134,19 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
             )
         return next(iter(self.initial))
 
-    def successors(self, state: State) -> dict[State, float]:
+    def successors(self, state: BitState) -> dict[BitState, float]:
         """The states one jump away, each with the rate of that jump."""
         return self._dynamics.successors(state)
 
-    def is_down(self, state: State) -> bool:
+    def is_down(self, state: BitState) -> bool:
         """Whether the top event is true in this state."""
         return bool(state[0] >> self._logic.top & 1)
 
-    def describe(self, state: State) -> str:
+    def describe(self, state: BitState) -> str:
         """A state in words, such as "A1 in repair, B1 waiting"."""
         return self._dynamics.describe(state)
 
-    def describe_jump(self, source: State, target: State) -> str:
+    def describe_jump(self, source: BitState, target: BitState) -> str:
         """A jump in words, such as "A1 fails"."""
         return self._dynamics.describe_jump(source, target)
 
@@ -164,24 +164,23 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
                 reliability and the MTTF, and often much smaller.
         """
         whole_number(max_states, "max_states")
-
-        def merged(state: State) -> Any:
-            return "down" if stop_at_failure and self.is_down(state) else state
-
+        stopping = 1 << self._logic.top if stop_at_failure else 0  # the events that end a history
         initial: dict[Any, float] = {}
         for start, probability in self.initial.items():
-            initial[merged(start)] = initial.get(merged(start), 0.0) + probability
+            first = "down" if start[0] & stopping else start
+            initial[first] = initial.get(first, 0.0) + probability
         states, codes = list(initial), {state: code for code, state in enumerate(initial)}
         sources, targets, rates = [], [], []
         for source, state in enumerate(states):  # The list grows as states are found.
             if state == "down":
                 continue
             for found, rate in self.successors(state).items():
-                target = merged(found)
-                if codes.setdefault(target, len(states)) == len(states):
+                target = "down" if found[0] & stopping else found
+                if (code := codes.get(target)) is None:
+                    code = codes[target] = len(states)
                     states.append(target)
                 sources.append(source)
-                targets.append(codes[target])
+                targets.append(code)
                 rates.append(rate)
             if len(states) > max_states:
                 raise LimitError(

@@ -51,6 +51,15 @@ class Events:
                 raise ModelError(f"A BDMP takes And, Or, AtLeast and PriorityAnd gates, not {gate!r}.")
             if isinstance(gate, PriorityAnd):
                 self._links[code] = [*itertools.islice(spare, len(gate.inputs) - 2), code]
+        # For one leaf. With no order to remember, the gates above it are all that can change.
+        self.after_failure = self._after_one_failure if self._links else logic.after_failure
+        self.after_repair = self._after_one_repair if self._links else logic.after_repair
+
+    def _after_one_failure(self, occurred: int, leaf: int) -> int:
+        return self.after(occurred, (leaf,), ())
+
+    def _after_one_repair(self, occurred: int, leaf: int) -> int:
+        return self.after(occurred, (), (leaf,))
 
     @property
     def ordered(self) -> list[int]:

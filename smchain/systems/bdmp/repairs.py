@@ -15,7 +15,7 @@ from smchain.systems.trees.gates import Logic
 Workshop = tuple[int, tuple[tuple[int, ...], ...]]
 
 
-class Repairs:
+class RepairCrews:
     """The repairers, by code. A leaf with several waits in all their queues until one of them takes it."""
 
     def __init__(
@@ -30,6 +30,7 @@ class Repairs:
         self._teams = [self._teams_of(name, leaf) for name, leaf in leaves.items()]
         if idle := [name for team, name in enumerate(self._names) if all(team not in own for own in self._teams)]:
             raise ModelError(f"No leaf has the repairer {listing(idle)}. Give it leaves with repairer=, or remove it.")
+        self._self_served = sum(1 << code for code, teams in enumerate(self._teams) if not teams)
         self._shared = [code for code, teams in enumerate(self._teams) if len(teams) > 1]
         # For each leaf, the deferred repairers that its failure may call, with the events that call them.
         self._calls = [
@@ -49,6 +50,8 @@ class Repairs:
 
     def after_failures(self, workshop: Workshop, failed: Sequence[int], occurred: int) -> Workshop:
         away, queues = workshop
+        if not queues:
+            return workshop
         for code in failed:
             for team in self._teams[code]:
                 queue = queues[team]
@@ -79,7 +82,7 @@ class Repairs:
 
     def _without(self, workshop: Workshop, team: int, code: int, last: int) -> Workshop:
         away, queues = workshop
-        queue = tuple(other - (code < other <= last) for other in queues[team] if other != code)
+        queue = tuple([other - 1 if code < other <= last else other for other in queues[team] if other != code])
         if not queue and team in self.conditions:
             away |= 1 << team
         return away, self._with(queues, team, queue)
@@ -102,13 +105,22 @@ class Repairs:
                 return team
         return None
 
-    def is_in_repair(self, workshop: Workshop, code: int) -> bool:
-        return not self._teams[code] or self._taker(workshop, code) is not None
+    def served(self, workshop: Workshop) -> int:
+        """The set of the leaves that are in repair if they have failed: those with a crew, or that need none."""
+        away, queues = workshop
+        served = self._self_served
+        for team, queue in enumerate(queues):
+            if not away >> team & 1:
+                for code in queue[: self._crews[team]]:
+                    served |= 1 << code
+        return served
 
-    def describe(self, workshop: Workshop, code: int) -> str:
+    def describe(self, workshop: Workshop, code: int, served: int) -> str:
         """Where a failed leaf stands."""
-        teams, taker = self._teams[code], self._taker(workshop, code)
-        if taker is not None or not teams:
-            return f"in repair by {self._names[taker]}" if taker is not None and len(teams) > 1 else "in repair"
-        places = [workshop[1][team].index(code) + 1 for team in teams]
-        return "waiting" + (f" (no. {' and '.join(map(str, places))})" if max(places) > 1 else "")
+        teams = self._teams[code]
+        if len(teams) > 1 and (taker := self._taker(workshop, code)) is not None:
+            return f"in repair by {self._names[taker]}"
+        if served >> code & 1:
+            return "in repair"
+        places = [str(workshop[1][team].index(code) + 1) for team in teams]
+        return "waiting" if places.count("1") == len(places) else f"waiting (no. {' and '.join(places)})"
