@@ -20,16 +20,35 @@ def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def positive_number(value: Any, name: str) -> float:
+def is_whole(value: object) -> TypeGuard[int]:
+    """Whether this is an integer, which True and False are not."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def not_negative(value: object, name: str, error: type[SmchainError] = SmchainError) -> float:
+    """An argument that must be a finite number, 0 or more."""
+    if not is_number(value) or not 0 <= value < math.inf:
+        raise error(f"{name} must be a finite number that is not negative, not {value!r}.")
+    return float(value)
+
+
+def probability_value(value: object, name: str, error: type[SmchainError] = SmchainError) -> float:
+    """An argument that must be a probability, 0 and 1 included."""
+    if not is_number(value) or not 0 <= value <= 1:
+        raise error(f"{name} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def positive_number(value: object, name: str) -> float:
     """An argument that must be a positive finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+    if not is_number(value) or not 0 < float(value) < math.inf:
         raise SmchainError(f"{name} must be a positive finite number, not {value!r}.")
     return float(value)
 
 
-def whole_number(value: Any, name: str, least: int = 1) -> int:
+def whole_number(value: object, name: str, least: int = 1) -> int:
     """An argument that must be a whole number, `least` or more."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if not is_whole(value) or value < least:
         raise SmchainError(f"{name} must be a whole number, at least {least}, not {value!r}.")
     return int(value)
 
@@ -40,7 +59,7 @@ def check_table_size(cells: float, remedy: str) -> None:
         raise LimitError(f"The answer would hold {cells:.3g} numbers (at most {_MOST_CELLS:.0g}). {remedy}")
 
 
-def check_kind(kind: Any) -> None:
+def check_kind(kind: object) -> None:
     """The `kind` of a failure rate."""
     if kind not in ("bmp", "rg"):
         raise SmchainError(f"kind must be 'bmp' or 'rg', not {kind!r}.")

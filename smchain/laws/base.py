@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, overload
@@ -12,7 +11,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smchain.base.arguments import random_generator
+from smchain.base.arguments import is_number, random_generator
 from smchain.base.types import Seed
 from smchain.errors import ModelError, SmchainError
 from smchain.numerics.quadrature import infinite_sum
@@ -200,6 +199,6 @@ def _on_support(
 
 def checked(law: str, name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> float:
     """A law's parameter as a float, or an error that says what it must be."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value) or not holds(value):
+    if not is_number(value) or not math.isfinite(value) or not holds(value):
         raise ModelError(f"{law}: {name} must be {wanted}, not {value!r}.")
     return float(value)

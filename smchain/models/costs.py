@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from smchain.base.arguments import is_number
+from smchain.base.arguments import not_negative
 from smchain.base.states import StateSpace
 from smchain.errors import SmchainError
 from smchain.numerics.discounting import AgeGrid, Stopped
@@ -20,12 +19,6 @@ from smchain.numerics.markov.m_matrix import Elimination
 
 # By state for a unit of time there, and by `(from, to)` for a jump. A Mapping's keys are invariant, hence Any.
 CostTable: TypeAlias = Mapping[Any, float] | pd.Series
-
-
-def not_negative(value: object, name: str) -> float:
-    if not is_number(value) or not 0 <= value < math.inf:
-        raise SmchainError(f"{name} must be a finite number that is not negative, not {value!r}.")
-    return float(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,9 +69,8 @@ class BoundedLifetime(Lifetime):
             shortest, longest = (self.mean - most).clip(0) / upper[at], (self.mean - least) / lower[at]
         if not np.all(longest <= 1.02 * shortest):
             worst = np.argmax(longest - shortest)
-            message = (
+            warn_caller(
                 f"The mean residual life at {ages[worst]:g} is only known to lie between {shortest[worst]:.4g} and "
                 f"{longest[worst]:.4g}."
             )
-            warn_caller(message)
         return (shortest + longest) / 2

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smchain.base.arguments import SUM_TOLERANCE, is_whole, probability_value, random_generator
 from smchain.base.types import Seed
 from smchain.errors import ModelError, SmchainError
 from smchain.laws.lifetimes.lifetime import LawOrModel, Lifetime
@@ -46,7 +46,7 @@ class PhaseType:
                 f"generator must have a row and a column for each entry of initial, but their shapes are "
                 f"{self.generator.shape} and {self.initial.shape}."
             )
-        if not (np.all(self.initial >= 0) and abs(self.initial.sum() - 1) < 1e-9):
+        if not (np.all(self.initial >= 0) and abs(self.initial.sum() - 1) < SUM_TOLERANCE):
             raise ModelError(f"initial must hold probabilities that sum to 1, not {self.initial.tolist()}.")
         moves, totals = off_diagonal(self.generator), -np.diag(self.generator)
         if not (np.isfinite(self.generator).all() and np.all(moves >= 0)):
@@ -61,9 +61,7 @@ class PhaseType:
             raise ModelError(f"The lifetime never ends from phase {ending.argmin()}.")
         for array in (self.initial, self.generator, self.exit_rates):
             array.flags.writeable = False
-        if error is not None and not (isinstance(error, numbers.Real) and 0 <= error <= 1):
-            raise ModelError(f"error must lie between 0 and 1, not {error!r}.")
-        self.error = error
+        self.error = None if error is None else probability_value(error, "error", ModelError)
 
     @classmethod
     def fit(cls, law: LawOrModel, phases: int) -> PhaseType:
@@ -74,11 +72,7 @@ class PhaseType:
         """
         from smchain.laws.lifetimes.coxian import fit_coxian  # Its optimiser is slow to import.
 
-        if (
-            isinstance(phases, bool)
-            or not isinstance(phases, numbers.Integral)
-            or not 0 < int(phases) <= MAX_FITTED_PHASES
-        ):
+        if not is_whole(phases) or not 0 < phases <= MAX_FITTED_PHASES:
             raise SmchainError(f"phases must be a whole number from 1 to {MAX_FITTED_PHASES}, not {phases!r}.")
         target = Lifetime(law, "The law to fit")
         if target.step or target.cdf(np.zeros(1))[0] > 1e-6 or not 0 < target.mean < math.inf:
@@ -127,7 +121,7 @@ class PhaseType:
             size: The shape of the result. Without it, the result is one number.
             random_state: A seed or a NumPy generator, as in scipy.stats.
         """
-        random = np.random.default_rng(random_state)
+        random = random_generator(random_state)
         lifetimes = np.zeros(() if size is None else size)
         flat, cumulative = lifetimes.reshape(-1), np.cumsum(self._rates, axis=1)
         alive = np.arange(len(flat))

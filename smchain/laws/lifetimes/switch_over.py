@@ -10,6 +10,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smchain.base.arguments import probability_value, random_generator
 from smchain.base.types import Seed
 from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.laws.lifetimes.lifetime import MOST_STEPS, LawOrModel, Lifetime, area_beyond, checked_integral
@@ -41,13 +42,11 @@ class SwitchOver:
     """
 
     def __init__(self, *, before: LawOrModel | None, switch: Law, after: LawOrModel, refusal: float = 0.0) -> None:
-        if not isinstance(refusal, int | float | np.number) or not 0 <= refusal <= 1:
-            raise ModelError(f"refusal must be a probability, not {refusal!r}.")
+        self.refusal = probability_value(refusal, "refusal", ModelError)
         before, switch, after = map(as_frozen, (before, switch, after))
         self.before: Any = before
         self.switch: Any = switch
         self.after: Any = after
-        self.refusal: float = float(refusal)
         self._switch: Lifetime = Lifetime(switch, "switch")
         self._after: Lifetime = Lifetime(after, "after")
         self._before: Lifetime | None = None if before is None else Lifetime(before, "before")
@@ -56,7 +55,7 @@ class SwitchOver:
             raise ModelError("switch must be a law with `pdf` or `pmf`, such as a scipy.stats law.")
         if any(part.clock and (part.clock.has_timestamps or part.step not in (0, 1)) for part in parts):
             raise ModelError("A model in a SwitchOver must count time in plain numbers, with a step of 1.")
-        self.is_discrete = all(part.step for part in parts)
+        self.is_discrete = all(part.step == 1 for part in parts)
 
     def __repr__(self) -> str:
         return (
@@ -93,7 +92,7 @@ class SwitchOver:
         if self._before is None:
             waiting, reaches_switch = self._switch.mean, 1.0
         else:
-            step = min(self._before.step, self._switch.step)
+            step = 1.0 if self._before.step == self._switch.step == 1 else 0.0
             waiting = area_beyond(lambda times: self._waits(times) * self._switch.sf(times), 0.0, step)
             end = np.array([min(marks[-1] for marks in self._landmarks[:2])])
             reaches_switch = self._over_switch_times(end, lambda switched, _: self._waits(switched))[0]
@@ -107,7 +106,7 @@ class SwitchOver:
             size: The shape of the result. Without it, the result is one number.
             random_state: A seed or a NumPy generator, as in scipy.stats.
         """
-        generator = np.random.default_rng(random_state)
+        generator = random_generator(random_state)
 
         def draw(law: Any) -> np.ndarray:
             if not hasattr(law, "rvs"):
@@ -155,7 +154,7 @@ class SwitchOver:
             if part is None:
                 return np.zeros(0)
             found = part.landmarks()
-            return np.arange(found[-1] + 1) if part.step and found[-1] < 2000 else found
+            return np.arange(found[-1] + 1) if part.step == 1 and found[-1] < 2000 else found
 
         return marks(self._before), marks(self._switch), marks(self._after)
 

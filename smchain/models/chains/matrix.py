@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from smchain.base.arguments import SUM_TOLERANCE
+from smchain.base.arguments import SUM_TOLERANCE, is_number
 from smchain.base.states import StateSpace
 from smchain.errors import LimitError, ModelError
 
@@ -55,7 +55,7 @@ def _from_pairs(table: Mapping[Any, Any], states: Iterable[Hashable] | None) -> 
     for pair, probability in table.items():
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise ModelError(f"The transition {pair!r} must be a pair (from, to).")
-        if isinstance(probability, bool) or not isinstance(probability, int | float | np.number):
+        if not is_number(probability):
             raise ModelError(f"The probability of {pair!r} must be a number, not {probability!r}.")
     space = StateSpace(dict.fromkeys(state for pair in table for state in pair) if states is None else states)
     check_size(len(space))

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import numbers
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from smchain.base.arguments import positive_number, whole_number
+from smchain.base.arguments import not_negative, positive_number, probability_value, whole_number
 from smchain.errors import ModelError
 from smchain.models.processes.markov_process import MarkovProcess
 
 
 def active_redundancy(failure_rate: float = 1e-4, repair_rate: float = 0.1, repairers: int = 2) -> MarkovProcess:
     """Two identical units that both run, either of which is enough. A state counts the failed units."""
-    failing, repairing = positive_number(failure_rate, "failure_rate"), _rate(repair_rate, "repair_rate")
+    failing, repairing = positive_number(failure_rate, "failure_rate"), not_negative(repair_rate, "repair_rate")
     busy = min(whole_number(repairers, "repairers"), 2)
     return MarkovProcess(
         {(0, 1): 2 * failing, (1, 2): failing, (1, 0): repairing, (2, 1): busy * repairing},
@@ -44,19 +43,15 @@ def common_cause(
 
     if whole_number(needed, "needed") > whole_number(n, "n"):
         raise ModelError(f"needed is {needed}, but there are only {n} components.")
-    for name, value in {
-        "shock_probability": shock_probability,
-        "restart_probability": restart_probability,
-    }.items():
-        if _rate(value, name) > 1:
-            raise ModelError(f"{name} must lie between 0 and 1, not {value!r}.")
+    probability_value(shock_probability, "shock_probability", ModelError)
+    probability_value(restart_probability, "restart_probability", ModelError)
     failed = np.arange(n + 1)[:, None]
     change = failed.T - failed
     rates = (
-        _rate(failure_rate, "failure_rate") * (n - failed) * (change == 1)
-        + _rate(repair_rate, "repair_rate") * failed * (change == -1)
-        + _rate(shock_rate, "shock_rate") * binom.pmf(change, n - failed, shock_probability)
-        + _rate(inspection_rate, "inspection_rate") * binom.pmf(-change, failed, restart_probability)
+        not_negative(failure_rate, "failure_rate") * (n - failed) * (change == 1)
+        + not_negative(repair_rate, "repair_rate") * failed * (change == -1)
+        + not_negative(shock_rate, "shock_rate") * binom.pmf(change, n - failed, shock_probability)
+        + not_negative(inspection_rate, "inspection_rate") * binom.pmf(-change, failed, restart_probability)
     )
     return MarkovProcess.from_generator(rates * (change != 0), initial=0, down=range(n - needed + 1, n + 1))
 
@@ -94,13 +89,13 @@ def metro(
         whole_number(reserve, "reserve", 0),
         whole_number(workshop, "workshop", 0),
     )
-    crews, swapping = whole_number(repairers, "repairers"), _rate(swap_rate, "swap_rate")
+    crews, swapping = whole_number(repairers, "repairers"), not_negative(swap_rate, "swap_rate")
     repairing, recalling = (
         1 / positive_number(repair_hours, "repair_hours"),
         1 / positive_number(recall_hours, "recall_hours"),
     )
     incidents = {
-        mode: (_rate(rate, f"{mode}_rate"), 1 / positive_number(hours, f"{mode}_hours"))
+        mode: (not_negative(rate, f"{mode}_rate"), 1 / positive_number(hours, f"{mode}_hours"))
         for mode, rate, hours in [
             ("stop", stop_rate, stop_hours),
             ("withdrawal", withdrawal_rate, withdrawal_hours),
@@ -119,15 +114,14 @@ def metro(
     for state in states:
         mode, on_line, spare, serviced = state
         ready = on_line + spare
-        moves = [
-            (arranged(mode, ready + 1, serviced), repairing * min(sum(full) - ready - serviced, crews)),
-            (arranged(mode, ready + 1, serviced - 1), recalling * serviced * (spare == 0)),
-        ]
+        moves = [(arranged(mode, ready + 1, serviced), repairing * min(sum(full) - ready - serviced, crews))]
+        if spare == 0:
+            moves.append((arranged(mode, ready + 1, serviced - 1), recalling * serviced))
         if mode == "normal":
             moves.append((arranged(mode, ready - 1, serviced), on_line * swapping))
             moves += [(arranged(name, ready, serviced), on_line * rate) for name, (rate, _) in incidents.items()]
         else:
-            moves.append((arranged("normal", ready - (mode != "stop"), serviced), incidents[mode][1]))
+            moves.append((arranged("normal", ready if mode == "stop" else ready - 1, serviced), incidents[mode][1]))
         for target, rate in moves:
             if rate > 0 and target != state:
                 rates[state, target] += rate  # type: ignore[assignment]
@@ -135,8 +129,3 @@ def metro(
                     known.add(target)
                     states.append(target)
     return MarkovProcess(rates, states[0], [state for state in states if state[0] != "normal"], states=states)
-
-
-def _rate(value: Any, name: str) -> float:
-    """A parameter that may be 0, to switch its mechanism off."""
-    return 0.0 if isinstance(value, numbers.Real) and value == 0 else positive_number(value, name)

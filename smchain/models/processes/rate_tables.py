@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from smchain.base.arguments import SUM_TOLERANCE
+from smchain.base.arguments import SUM_TOLERANCE, is_number
 from smchain.base.labels import listing
 from smchain.base.states import StateSpace
 from smchain.errors import ModelError
@@ -34,7 +33,7 @@ def states_of(table: Any, name: str, states: Iterable[Hashable] | None, more: It
 def weight_matrix(table: Mapping[Any, Any], space: StateSpace, noun: str) -> Any:
     """A table of non-negative numbers (each called a `noun` in errors) as a CSR array."""
     for pair, weight in table.items():
-        if isinstance(weight, bool) or not isinstance(weight, numbers.Real) or not 0 <= float(weight) < math.inf:
+        if not is_number(weight) or not 0 <= float(weight) < math.inf:
             hint = (
                 " Use instantaneous= for a state that is left at once."
                 if isinstance(weight, float) and weight == math.inf

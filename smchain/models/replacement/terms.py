@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from smchain.base.arguments import not_negative
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.states import CodedStates
 from smchain.base.types import Length, State
 from smchain.errors import SmchainError
-from smchain.models.costs import Costs, CostTable, not_negative
+from smchain.models.costs import Costs, CostTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,8 @@ def read_terms(
     elif preventive_cost is None or failure_cost is None:
         raise SmchainError('Give both preventive_cost and failure_cost, or objective="availability".')
     preventive, failure = not_negative(preventive_cost, "preventive_cost"), not_negative(failure_cost, "failure_cost")
-    downtime, others = (
-        not_negative(downtime_cost, "downtime_cost"),
-        Costs.read(coded.space, {} if costs is None else costs),
-    )
+    downtime = not_negative(downtime_cost, "downtime_cost")
+    others = Costs.read(coded.space, {} if costs is None else costs)
     duration = _steps(clock, preventive_duration, "preventive_duration") or 0.0
     if not (preventive or (duration and (downtime or is_for_availability))):
         remedy = "a preventive_duration" if is_for_availability else "a preventive_cost above 0"

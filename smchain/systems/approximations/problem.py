@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from smchain.base.arguments import is_number, whole_number
+from smchain.base.arguments import is_number, probability_value, whole_number
 from smchain.base.clock import is_scalar
 from smchain.base.types import Times
 from smchain.errors import LimitError, ModelError, SmchainError, UndefinedError
@@ -66,8 +66,7 @@ class Problem:
         law = _checked_start(system)
         if threshold is not None and not (is_number(threshold) and threshold > 0):
             raise SmchainError(f"threshold must be a positive rate, not {threshold!r}.")
-        if not (is_number(cutoff) and 0 <= cutoff <= 1):
-            raise SmchainError(f"cutoff must be a probability between 0 and 1, not {cutoff!r}.")
+        probability_value(cutoff, "cutoff")
         for name, limit in [("max_length", max_length), ("max_states", max_states)]:
             if limit is not None:
                 whole_number(limit, name)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from smchain.base.arguments import is_number
+from smchain.base.arguments import is_whole, not_negative, probability_value
 from smchain.errors import ModelError
 from smchain.laws.lifetimes.phase_type import PhaseType
 from smchain.laws.scipy_laws import Law
@@ -43,11 +41,8 @@ class Leaf:
 
     def __post_init__(self) -> None:
         for name in ("rate", "standby_rate", "repair_rate"):
-            value = getattr(self, name)
-            if not is_number(value) or not 0 <= value < math.inf:
-                raise ModelError(f"{name} must be a finite number that is not negative, not {value!r}.")
-        if not is_number(self.on_demand) or not 0 <= self.on_demand <= 1:
-            raise ModelError(f"on_demand must be a probability between 0 and 1, not {self.on_demand!r}.")
+            not_negative(getattr(self, name), name, ModelError)
+        probability_value(self.on_demand, "on_demand", ModelError)
         if self.repairer is not None and not isinstance(self.repairer, str):
             names = self.repairer if isinstance(self.repairer, list | tuple) else ()
             if not names or not all(isinstance(name, str) and names.count(name) == 1 for name in names):
@@ -96,5 +91,5 @@ class Repairer:
     starts_when: str | None = None
 
     def __post_init__(self) -> None:
-        if not (is_number(self.crews) and isinstance(self.crews, numbers.Integral) and self.crews >= 1):
+        if not is_whole(self.crews) or self.crews < 1:
             raise ModelError(f"crews must be a whole number of at least 1, not {self.crews!r}.")

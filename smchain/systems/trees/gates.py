@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import functools
 import graphlib
-import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from smchain.base.arguments import is_whole
 from smchain.base.labels import listing
 from smchain.errors import ModelError
 
 
 class Gate:
     """Any gate. Its inputs are names of events, or gates written in place."""
+
+    ordered = False  # whether the order in which its inputs fail matters
 
     def __init__(self, *inputs: str | Gate) -> None:
         if not inputs:
@@ -39,7 +41,7 @@ class AtLeast(Gate):
 
     def __init__(self, count: int, *inputs: str | Gate) -> None:
         super().__init__(*inputs)
-        if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 < count <= len(inputs):
+        if not is_whole(count) or not 0 < count <= len(inputs):
             raise ModelError(f"A gate of {len(inputs)} inputs cannot ask for at least {count!r} of them.")
         self.count: int = int(count)
 
@@ -53,8 +55,7 @@ class And(AtLeast):
     def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(len(inputs), *inputs)
 
-    def __repr__(self) -> str:
-        return f"And({', '.join(map(repr, self.inputs))})"
+    __repr__ = Gate.__repr__
 
 
 class Or(AtLeast):
@@ -63,8 +64,7 @@ class Or(AtLeast):
     def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(1, *inputs)
 
-    def __repr__(self) -> str:
-        return f"Or({', '.join(map(repr, self.inputs))})"
+    __repr__ = Gate.__repr__
 
 
 class Not(Gate):
@@ -177,9 +177,12 @@ class Logic:
                     occurs = gate.occurs
                 elif isinstance(gate, Not):
                     occurs = not true
+                elif isinstance(gate, Xor):
+                    occurs = true % 2 == 1
                 else:
-                    occurs = true % 2 == 1 if isinstance(gate, Xor) else true >= self.counts[code]
-                occurred |= occurs << code
+                    occurs = true >= self.counts[code]
+                if occurs:
+                    occurred |= 1 << code
         return occurred
 
     def code(self, name: object, place: str) -> int:
