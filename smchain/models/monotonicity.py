@@ -22,7 +22,7 @@ from smchain.base.states import StateSpace
 from smchain.errors import LimitError, SmchainError
 from smchain.laws.lifetimes.ageing_classes import Verdict
 from smchain.models.chains.markov_chain import MarkovChain
-from smchain.models.explorable import Explorable
+from smchain.models.explorable import Explorable, checked_successors
 from smchain.numerics.markov.elimination import reachable
 
 Order = Iterable[Hashable] | Mapping[Any, Iterable[Hashable]] | Callable[[Any, Any], bool]
@@ -104,9 +104,8 @@ def _up_states_and_weights(model: MarkovChain | Explorable) -> tuple[list[Hashab
         raise SmchainError(f"The initial state {states[0]!r} is down.")
     codes, entries = {states[0]: 0}, []
     for source, state in enumerate(states):
-        successors = model.successors(state)
-        for target, weight in successors.items() if isinstance(successors, Mapping) else successors:
-            if weight > 0 and not model.is_down(target) and target not in codes:
+        for target, weight in checked_successors(model, state).items():
+            if not model.is_down(target) and target not in codes:
                 codes[target] = len(states)
                 states.append(target)
             entries.append((source, codes.get(target, -1), weight))

@@ -30,6 +30,12 @@ def over_time(times: Any, values: np.ndarray, name: str, labels: pd.Index | None
     return Layout(name, "count", CLOCK, index, labels).present(values.reshape(len(values), -1))
 
 
+def by_fraction(fractions: Any, wanted: np.ndarray, lives: np.ndarray) -> Any:
+    """Life quantiles in the shape of the user's `fractions`, which were read as `wanted`."""
+    labels = None if is_scalar(fractions) else pd.Index(wanted, name="fraction")
+    return over_time(None, lives[None], "life quantile", labels)
+
+
 def starts_and_labels(space: StateSpace, start: Any, times: Any = 0) -> tuple[np.ndarray, pd.Index]:
     """The laws that a matrix function starts from and its labels: every pair, or the row of `start`."""
     size = len(space)

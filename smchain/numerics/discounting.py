@@ -10,7 +10,6 @@ import numpy as np
 
 _RATIO = 1.001  # from one knot to the next, so whole steps are exact up to 1,000
 _NEGLIGIBLE = 1e-13
-Survival = Callable[[np.ndarray], np.ndarray]
 
 
 def worth(lengths: np.ndarray | float, rate: float) -> np.ndarray:
@@ -34,7 +33,7 @@ class AgeGrid:
     whole: bool
 
     @classmethod
-    def covering(cls, survival: Survival, shortest: float, whole: bool) -> AgeGrid:
+    def covering(cls, survival: Callable[[np.ndarray], np.ndarray], shortest: float, whole: bool) -> AgeGrid:
         """From `shortest` to where `survival`, the largest of some laws', is negligible."""
         ends = shortest * 2.0 ** np.arange(1, 51)
         end = ends[np.append(survival(ends[:-1]) < _NEGLIGIBLE, True).argmax()]
@@ -46,7 +45,8 @@ class AgeGrid:
 
         It is linear in the law, which may therefore be a derivative.
         """
-        mass, middles = -np.diff(survival), (self.knots[:-1] + self.knots[1:] + self.whole) / 2
+        firsts = self.knots[:-1] + 1 if self.whole else self.knots[:-1]  # the least length in each cell
+        mass, middles = -np.diff(survival), (firsts + self.knots[1:]) / 2
         last, finite = np.searchsorted(self.knots, ages, side="right") - 1, np.isfinite(ages)
         ended = np.append(0, np.cumsum(mass * np.exp(-rate * middles)))[last]
         time = np.append(0, np.cumsum(mass * worth(middles, rate)))[last]

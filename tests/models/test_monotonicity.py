@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from smchain.models.monotonicity import _overloaded_set
+from tests.systems.examples import Graph
 
 DIAMOND = {"ok": ["a", "b"], "a": ["both"], "b": ["both"]}
 
@@ -90,6 +91,12 @@ def test_shipping_finds_an_overloaded_set_exactly_when_there_is_one(seed):
 def test_bad_order(order, message):
     with pytest.raises(smc.SmchainError, match=message):
         smc.prove_nbu(smc.MarkovProcess({("ok", "worn"): 1, ("worn", "down"): 1}, down="down"), order)
+
+
+@pytest.mark.parametrize("rate", [-1, np.nan])
+def test_a_rate_that_is_none_proves_nothing(rate):
+    with pytest.raises(smc.ModelError, match="finite rate"):
+        smc.prove_nbu(Graph({(0, 1): 1, (0, "down"): rate, (1, "down"): 1}), [0, 1])
 
 
 def test_a_unit_that_starts_in_its_worst_state_is_nwu():

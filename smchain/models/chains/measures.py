@@ -15,6 +15,8 @@ from smchain.base.clock import is_scalar
 from smchain.base.types import ByState, States, Times
 from smchain.errors import LimitError, UndefinedError, warn_caller
 from smchain.models.costs import CostTable
+from smchain.models.measures.question import NO_RESIDUAL_LIFE
+from smchain.models.plain_times import starts_and_labels
 from smchain.models.query import Layout, Quantity
 from smchain.models.semi_markov.measures import KernelMeasures
 from smchain.numerics.markov import elimination
@@ -85,8 +87,7 @@ class MatrixMeasures(KernelMeasures):
         chances[steps == 0] = law @ outcomes
         survival = chances.sum(axis=1)
         if np.any(survival < _UNDERFLOW):
-            message = "The failure rate is NaN at times by which every unit has already failed."
-            warn_caller(message)
+            warn_caller("The failure rate is NaN at times by which every unit has already failed.")
         fails, lasts = chances.T / np.where(survival < _UNDERFLOW, np.nan, survival)
         if kind == "rg":
             with np.errstate(divide="ignore"):
@@ -100,7 +101,7 @@ class MatrixMeasures(KernelMeasures):
         values = np.column_stack([np.where(endless, 0, means), endless])
         survival, _, total, immortal = self._passage(law, steps, down, values).T
         if np.any(survival < _UNDERFLOW):
-            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
+            raise UndefinedError(NO_RESIDUAL_LIFE)
         life = np.where(immortal > 0, np.inf, total / survival - self._into_step(times))
         return self._laid_out("mean residual life", "duration", life, times)
 
@@ -134,10 +135,8 @@ class MatrixMeasures(KernelMeasures):
         return self._law(options.get("start"))
 
     def _starts_and_labels(self, options: dict[str, Any]) -> tuple[np.ndarray, pd.Index]:
-        law, size = self._start(options), len(self._space)
-        if options.get("start") is not None:
-            return law[None], self._space.index()
-        return np.eye(size), self._space.pairs(*np.divmod(np.arange(size**2), size))
+        self._start(options)
+        return starts_and_labels(self._space, options.get("start"))
 
     def _steps(self, times: Times) -> np.ndarray:
         steps = super()._steps(times)

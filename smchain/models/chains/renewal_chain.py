@@ -14,27 +14,10 @@ from smchain.errors import ModelError, UndefinedError
 from smchain.models.chains.markov_chain import MarkovChain
 from smchain.models.chains.matrix import check_size
 from smchain.models.measures.interface import PlainCurve, PlainCurves
-from smchain.models.measures.question import Question
+from smchain.models.measures.question import AVAILABILITIES, UNTIL_FAILURE, Question
 
-_OF_THE_FIRST_UNIT = {
-    "reliability",
-    "unreliability",
-    "failure_rate",
-    "mean_residual_life",
-    "life_quantile",
-    "mttf",
-    "time_before_failure",
-}
-_NEED_A_DOWN_STATE = {
-    "availability",
-    "unavailability",
-    "maintainability",
-    "mttr",
-    "mean_up_time",
-    "mean_down_time",
-    "steady_state_availability",
-    "steady_state_unavailability",
-}
+_OF_THE_FIRST_UNIT = (*UNTIL_FAILURE, "time_before_failure")
+_NEED_A_DOWN_STATE = (*AVAILABILITIES, "maintainability", "mttr", "mean_up_time", "mean_down_time")
 _NEVER_DOWN = "A RenewalChain replaces a failed unit at once, so it has no down state and no such measure."
 
 

@@ -17,6 +17,10 @@ WHOLE_STEPS_ONLY = {
     "holding_pmf": "holding_cdf",
     "renewal_density": "renewal_function",
 }
+# The measures that end at the first failure, whatever follows it.
+UNTIL_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
+AVAILABILITIES = ("availability", "unavailability", "steady_state_availability", "steady_state_unavailability")
+NO_RESIDUAL_LIFE = "The mean residual life is undefined: every unit has already failed."
 
 
 @dataclass(frozen=True)

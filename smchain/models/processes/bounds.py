@@ -22,7 +22,7 @@ from smchain.errors import LimitError, SmchainError, UndefinedError, warn_caller
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import OVER, PROCESS_KEYWORDS
-from smchain.models.measures.question import WHOLE_STEPS_ONLY
+from smchain.models.measures.question import NO_RESIDUAL_LIFE, WHOLE_STEPS_ONLY
 from smchain.models.plain_times import CLOCK, over_time, starts_and_labels, time_numbers
 from smchain.models.processes.bracket import Bounds, Pair, Precision
 from smchain.models.semi_markov.solvers.quantiles import read_fractions
@@ -116,7 +116,7 @@ class BoundedProcess(MeasuresOf[Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
         law, down = self._model.coded.start_law(start), self._model.failed()
         mean, _ = self._model.first_failure(start)
         if not law[~down].any():
-            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
+            raise UndefinedError(NO_RESIDUAL_LIFE)
 
         def job(process: Rounded, *_: Any) -> tuple[Any, Any]:
             return process.stays(_column(~down)), 0.0
@@ -186,7 +186,7 @@ class BoundedProcess(MeasuresOf[Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
         laws, labels = starts_and_labels(
             coded.space, pd.Series(coded.initial, coded.space.index()) if start is None else start, times
         )
-        return self._inside("transition function", times, self._each_state(), laws, labels)
+        return self._inside("state probability", times, self._each_state(), laws, labels)
 
     def _solve_transition_function(self, times: Times, *, start: Start | None = None) -> Bounds:
         laws, labels = starts_and_labels(self._model.coded.space, start, times)

@@ -14,6 +14,7 @@ from smchain.base.notes import Note, sentences
 from smchain.base.states import CodedStates
 from smchain.base.types import Duration, Length, State
 from smchain.models.costs import CostTable, Edges
+from smchain.models.plain_times import CLOCK
 from smchain.models.query import Layout
 from smchain.models.replacement.problem import PolicyProblem, varied
 from smchain.models.replacement.terms import PolicyTerms, read_terms
@@ -126,7 +127,7 @@ class Replaceable(Generic[Value, Age]):
         """
         terms = read_terms(
             self.coded,
-            getattr(self, "clock", Clock()),
+            getattr(self, "clock", CLOCK),
             preventive_cost=preventive_cost,
             failure_cost=failure_cost,
             discount_rate=discount_rate,

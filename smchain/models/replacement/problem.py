@@ -79,10 +79,10 @@ class PolicyProblem:
     def candidates(self) -> dict[int, np.ndarray]:
         """For each up state, the finite ages to choose from."""
         knots, ages = self.edges.grid.knots, {}
+        offset = 0.5 if self.rounded else 0.0  # A rounded sojourn outlasts k steps when the true one outlasts k + ½.
         for state in self.up:
             lasting = self.edges.lasting[self.edges.sources == state].sum(axis=0)
-            # A rounded sojourn outlasts k steps when the true one outlasts k + ½.
-            later = knots[1:][lasting[1:] > _RARELY_REACHED] + self.rounded / 2
+            later = knots[1:][lasting[1:] > _RARELY_REACHED] + offset
             ages[state] = later if state == self.new else np.append(0, later)
         return ages
 
@@ -139,7 +139,8 @@ class PolicyProblem:
         last, wanted = self.edges.grid.knots[(lasting > 0.01).sum() - 1], np.zeros(0)
         if np.isfinite(best := policy[state]):
             last, wanted = max(last, 1.5 * best), np.append(best, best * np.geomspace(0.5, 2, _CURVE_POINTS))
-        wanted = np.append(wanted, np.linspace(0, min(last, candidates[-1]), _CURVE_POINTS)[int(state == self.new) :])
+        spread = np.linspace(0, min(last, candidates[-1]), _CURVE_POINTS)
+        wanted = np.append(wanted, spread[1:] if state == self.new else spread)
         return np.unique(candidates[np.searchsorted(candidates, wanted).clip(max=len(candidates) - 1)])
 
 

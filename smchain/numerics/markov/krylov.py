@@ -14,9 +14,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from smchain.base.parallel import progress_of
+from smchain.numerics.markov.stepping import poisson_weights
 
 # (vector, k) to the values observed after 0, ..., k − 1 jumps of U, and the vector after k.
 Stride = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
@@ -163,7 +163,7 @@ def _mixed(
         values = (absorbed[strides, None] + np.tensordot(path[strides], seen, 1)).reshape(-1, columns)
         if summed:
             values = totals[low] + _before(values)
-        weights = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+        weights = poisson_weights(counts, mean)
         row[:] = weights @ values / weights.sum()
     return mixed
 

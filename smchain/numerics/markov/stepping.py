@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from smchain.base.parallel import progress_of
@@ -58,6 +58,11 @@ def period(links: np.ndarray) -> int:
     depth = csgraph.shortest_path(sparse.csr_matrix(links), unweighted=True, indices=0).astype(int)
     sources, targets = np.nonzero(links)
     return int(np.gcd.reduce(depth[sources] + 1 - depth[targets]))
+
+
+def poisson_weights(counts: np.ndarray | int, means: np.ndarray | float) -> np.ndarray:
+    """The chance of each number of jumps. scipy.stats has it too, but is slow to import and to call."""
+    return np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
 
 
 def squaring_seconds(size: int, products: float) -> float:

@@ -22,7 +22,7 @@ from smchain.numerics.jit import compiled
 from smchain.numerics.markov import krylov
 from smchain.numerics.markov.elimination import reachable, submatrix
 from smchain.numerics.markov.m_matrix import DENSE_LIMIT, Matrix, dense, off_diagonal
-from smchain.numerics.markov.stepping import advance, squaring_seconds
+from smchain.numerics.markov.stepping import advance, poisson_weights, squaring_seconds
 
 _TAYLOR_TERMS = 12  # for a step that holds an eighth of a jump at most
 _LEGS = (256, 1024)  # jumps in the first and in the longest leg of a march
@@ -197,7 +197,7 @@ class _Uniformized:
         while True:
             block = next(blocks)[:-1]
             counts, count = np.arange(count, count + len(block)), count + len(block)
-            weights = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
+            weights = poisson_weights(counts, means)
             seen = self.observe(block)
             if self.integrated:
                 sums = np.cumsum(np.concatenate([running[None], seen]), axis=0)

@@ -7,19 +7,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-Curve = Callable[[np.ndarray], np.ndarray]
+_Bound = Callable[[np.ndarray], np.ndarray]
 
 _FIRST_GRID = np.geomspace(1e-6, 20, 120)  # in units of the MTTF
 _POINTS, _REFINEMENTS = 40, 2
 _ROUNDING = 1e-10
 
 
-def crossing_bracket(lower: Curve, upper: Curve, mttf: float) -> tuple[float, float]:
+def crossing_bracket(lower: _Bound, upper: _Bound, mttf: float) -> tuple[float, float]:
     """The last time at which `upper` is known to be under the exponential, and the first at which `lower` is over."""
     return _first_excess(upper, mttf)[0], _first_excess(lower, mttf)[1]
 
 
-def _first_excess(curve: Curve, mttf: float) -> tuple[float, float]:
+def _first_excess(curve: _Bound, mttf: float) -> tuple[float, float]:
     """Two times between which the curve first rises above the exponential."""
     grid = mttf * _FIRST_GRID
     low, high = 0.0, math.inf

@@ -13,16 +13,16 @@ from scipy import special
 from smchain.numerics.markov.elimination import absorption_probabilities, eliminate, mean_time_to
 from smchain.systems.approximations.exploration import CUT, DOWN, Explored, absorbed
 
-Result = tuple[np.ndarray, dict[str, float]]
+_PartsAndFigures = tuple[np.ndarray, dict[str, float]]
 
 
-def sri(explored: Explored, times: np.ndarray) -> Result:
+def sri(explored: Explored, times: np.ndarray) -> _PartsAndFigures:
     """1 − exp(−a₀εt), which counts only the time spent in the initial state."""
     leaving, fates = _leaving(explored), _fates(explored)
     return _from_hazards(np.outer(times, leaving @ fates[:, :2])), _cycle_figures(leaving, fates)
 
 
-def sria(explored: Explored, times: np.ndarray) -> Result:
+def sria(explored: Explored, times: np.ndarray) -> _PartsAndFigures:
     """SRI, with the time spent in the first state of each cycle counted too."""
     leaving, fates = _leaving(explored), _fates(explored)
     first = np.flatnonzero(leaving)
@@ -35,7 +35,7 @@ def sria(explored: Explored, times: np.ndarray) -> Result:
     return _from_hazards(hazards), _cycle_figures(leaving, fates)
 
 
-def srri(explored: Explored, times: np.ndarray, threshold: float) -> Result:
+def srri(explored: Explored, times: np.ndarray, threshold: float) -> _PartsAndFigures:
     """SRI, with one sojourn at the rate a_L added to each return that passes through a slow state."""
     leaving, fates, exits = _leaving(explored), _fates(explored), explored.exits
     between = (exits > 0) & ~explored.mask(0)
@@ -54,7 +54,7 @@ def srri(explored: Explored, times: np.ndarray, threshold: float) -> Result:
     return absorbed(rates, times), _cycle_figures(leaving, fates) | figures
 
 
-def mttf(explored: Explored, times: np.ndarray) -> Result:
+def mttf(explored: Explored, times: np.ndarray) -> _PartsAndFigures:
     """1 − exp(−t/MTTF), with the MTTF of the explored part, which is at most the system's."""
     mean = mean_time_to(explored.rates, explored.mask(DOWN, CUT))[0]
     failing = _leaving(explored) @ _fates(explored)[:, :2]

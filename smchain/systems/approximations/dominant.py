@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from smchain.models.explorable import Explorable
+from smchain.models.explorable import Explorable, checked_successors
 from smchain.numerics.markov.transient import transient
-from smchain.systems.approximations.exploration import DOWN, Explored, checked_successors
+from smchain.systems.approximations.exploration import DOWN, Explored
 
 _MAX_SEARCH_STEPS = 100_000
 _COLUMNS = ["sequence", "probability", "unreliability", "share"]

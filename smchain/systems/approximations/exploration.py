@@ -5,15 +5,14 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from smchain.errors import ModelError
-from smchain.models.explorable import Explorable
+from smchain.models.explorable import Explorable, checked_successors
 from smchain.numerics.markov.elimination import leading_to
 from smchain.numerics.markov.m_matrix import Matrix, summed
 from smchain.numerics.markov.transient import transient
@@ -91,28 +90,6 @@ def absorbed(rates: Matrix, times: np.ndarray) -> np.ndarray:
     """[time, 2]: the probabilities of DOWN and of CUT, from state 0."""
     size = rates.shape[0]
     return transient(rates, np.eye(1, size), times, np.eye(size, 2, 2 - size))[:, 0]
-
-
-def checked_successors(system: Explorable, state: Hashable) -> dict[Hashable, float]:
-    """The positive rates to other states, summed where a state is listed twice."""
-    given = system.successors(state)
-    rates: dict[Hashable, float] = {}
-    pairs = given.items() if isinstance(given, Mapping) or hasattr(given, "items") else given
-    if not hasattr(pairs, "__iter__"):
-        raise ModelError(f"successors({state!r}) gave {given!r}, not a mapping or (state, rate) pairs.")
-    for pair in pairs:
-        try:
-            target, rate = pair
-            if not 0 <= rate < math.inf:
-                raise ValueError
-            if rate:
-                rates[target] = rates.get(target, 0.0) + float(rate)
-        except (TypeError, ValueError):
-            raise ModelError(
-                f"successors({state!r}) gave {pair!r}, not a hashable state and a finite rate of 0 or more."
-            ) from None
-    rates.pop(state, None)
-    return rates
 
 
 def explore(system: Explorable, limits: Limits, horizon: float) -> Explored:

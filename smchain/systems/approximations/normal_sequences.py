@@ -15,8 +15,8 @@ from collections.abc import Hashable
 import numpy as np
 from scipy import sparse
 
-from smchain.models.explorable import Explorable
-from smchain.systems.approximations.exploration import DOWN, Explored, Limits, checked_successors, explore
+from smchain.models.explorable import Explorable, checked_successors
+from smchain.systems.approximations.exploration import DOWN, Explored, Limits, explore
 
 DEFAULT_MAX_LENGTH = 100  # The cost grows with its square.
 _EXTRA_TERMS = 16  # of a series whose terms fall by a half at least, and then factorially

@@ -12,6 +12,7 @@ from scipy import sparse, special
 from smchain.errors import LimitError
 from smchain.numerics.markov.elimination import eliminate, submatrix
 from smchain.numerics.markov.m_matrix import summed
+from smchain.numerics.markov.stepping import poisson_weights
 from smchain.numerics.markov.transient import transient
 from smchain.systems.approximations.exploration import CUT, DOWN, Explored
 
@@ -116,7 +117,7 @@ def delay_bound(reduced: Reduced, times: np.ndarray) -> np.ndarray:
         moved[:, 2:] += delayed
         moved[:, 1::2] += moved[:, ::2]
         moments = stays * moments + moved
-        totals += np.exp(special.xlogy(count, means) - means - special.gammaln(count + 1)) * moments[DOWN, 3]
+        totals += poisson_weights(count, means) * moments[DOWN, 3]
         beyond = special.gammainc(count + 1, means)
         if np.all(beyond * times <= 1e-6 * totals):
             break

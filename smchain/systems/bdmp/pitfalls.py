@@ -20,14 +20,18 @@ def likely_slips(leaves: Mapping[str, Leaf | MarkovLeaf], modes: Modes, demand_a
     advice = "Make it, or each gate above it, the target of a trigger."
     has_standby = waiting | {code for code, leaf in markov.items() if leaf.standby and leaf.standby != leaf.required}
     demanded = {code for code, leaf in (plain | markov).items() if leaf.on_demand and not demand_at_start}
-    slips = {
-        f"The standby rate of {{}} is never used, as no trigger puts the leaf on standby. {advice}": has_standby
-        & always,
-        f"{{}} fails on demand, but is required at all times and so is never demanded. {advice}": demanded & always,
-        "{} is never required, as the origin of a trigger above it cannot occur first.": (working | set(markov)) - ever,
-    }
-    names = list(leaves)
-    return [text.format(listing(names[code] for code in sorted(codes))) for text, codes in slips.items() if codes]
+
+    def names(codes: set[int]) -> str:
+        return listing(name for code, name in enumerate(leaves) if code in codes)
+
+    slips = []
+    if found := names(has_standby & always):
+        slips.append(f"The standby rate of {found} is never used, as no trigger puts the leaf on standby. {advice}")
+    if found := names(demanded & always):
+        slips.append(f"{found} fails on demand, but is required at all times and so is never demanded. {advice}")
+    if found := names((working | set(markov)) - ever):
+        slips.append(f"{found} is never required, as the origin of a trigger above it cannot occur first.")
+    return slips
 
 
 def assumptions(leaves: Mapping[str, Leaf | MarkovLeaf], trim: bool) -> list[str]:

@@ -27,7 +27,8 @@ class Circuit:
         self.gates: dict[int, tuple[int, list[int]]] = {}
         self._known: dict[tuple[int, ...], int] = {}
         self._next = logic.leaf_count + 1
-        literals = {leaf: 2 * leaf + 2 + dual for leaf in range(logic.leaf_count)}
+        sign = 1 if dual else 0
+        literals = {leaf: 2 * leaf + 2 + sign for leaf in range(logic.leaf_count)}
         for code in logic.bottom_up:
             gate, inputs = logic.gates.get(code), [literals[item] for item in logic.inputs[code]]
             if isinstance(gate, House):
@@ -41,7 +42,7 @@ class Circuit:
                 literals[code] = odd
             elif gate:
                 literals[code] = self._vote(logic.counts[code], inputs)
-        self.top = literals[logic.top] ^ dual
+        self.top = literals[logic.top] ^ sign
         self._merge_nested()
         self._group_companions()
         self.modules = self._find_modules()
