@@ -142,7 +142,11 @@ def hand_overs(tree):
 
 @pytest.mark.parametrize(
     ("package", "above"),
-    [("present", {"cli", "datasets"}), ("storage", {"cli", "datasets", "present", "studies"})],
+    [
+        ("present", {"cli", "datasets"}),
+        ("storage", {"cli", "datasets", "present", "studies"}),
+        ("reading", {"cli", "datasets", "present", "studies", "storage", "systems", "inference", "models"}),
+    ],
 )
 def test_lower_layers_only_hand_over(package, above):
     others = [

@@ -49,6 +49,18 @@ def is_mask(items: Sequence[object], labels: Iterable[Hashable]) -> bool:
     return len(items) > 2 or not any(isinstance(label, bool) for label in labels)
 
 
+def marked(mask: Sequence[object], given: object, labels: Sequence[Hashable], name: str) -> list[Hashable]:
+    """The labels that `mask`, the values of `given`, says yes to. A Series goes by any labels in its index."""
+    if isinstance(given, pd.Series):
+        known = set(labels)
+        strays = [label for label in given.index if label not in known]
+        if not strays:
+            return list(itertools.compress(given.index, mask))
+        if len(strays) < len(given) and given.index.dtype.kind not in "iu":  # Whole numbers may be row numbers.
+            raise SmchainError(f"The index of {name} has {listing(strays)}, where one of {listing(labels)} belongs.")
+    return list(itertools.compress(labels, mask))
+
+
 def natural_order(labels: Sequence[Hashable]) -> list[int]:
     """The positions that sort any labels: numbers by value, then text with "node2" before "node10"."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.arguments import SUM_TOLERANCE
-from smchain.base.labels import is_mask, listing
+from smchain.base.labels import is_mask, label_index, listing, marked
 from smchain.base.types import Start
 from smchain.errors import ModelError, SmchainError
 
@@ -56,8 +55,7 @@ class StateSpace:
         if is_mask(items, self.labels):
             if len(items) != len(self):
                 raise SmchainError(f"{argument} is a mask of {len(items)} values, but there are {len(self)} states.")
-            is_by_label = isinstance(labels, pd.Series) and all(label in self for label in labels.index)
-            items = list(itertools.compress(labels.index if is_by_label else self.labels, items))
+            items = marked(items, labels, self.labels, argument)
         for label in items:
             chosen[self.code(label, argument)] = True
         return chosen
@@ -90,7 +88,7 @@ class StateSpace:
 
     def index(self, name: str = "state") -> pd.Index:
         """The labels as a flat index, even when they are tuples."""
-        return pd.Index(self.labels, name=name, tupleize_cols=False)
+        return label_index(self.labels, name)
 
     def pairs(self, sources: np.ndarray, targets: np.ndarray) -> pd.MultiIndex:
         """Pairs of codes as `(from, to)` labels."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import pkgutil
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -14,7 +13,7 @@ import pandas as pd
 
 from smchain.base.arguments import check_table_size
 from smchain.base.clock import Clock, is_scalar
-from smchain.base.labels import check_down, encode, label_index, listing, natural_order, several
+from smchain.base.labels import check_down, encode, label_index, listing, marked, natural_order, several
 from smchain.base.notes import Note, from_sentences, sentences, warning_sentences
 from smchain.base.types import Length, Moment, State, States
 from smchain.errors import SmchainError
@@ -24,9 +23,6 @@ from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Tables are read a layer above this one, by code that builds on this module, so it is looked up only when called.
-_SOJOURN_READER = "smchain.reading.read:read_sojourn_table"
 
 Repairs: TypeAlias = Literal["timed", "instant", "never"]
 MOST_UNITS = 10**12  # in one weight, so that sums of weights stay exact
@@ -101,6 +97,11 @@ class Trajectories:
     def unit_count(self) -> int:
         """The number of units, each counted with its weight."""
         return len(self.units) if self.weights is None else int(self.weights.sum())
+
+    @property
+    def unit_weights(self) -> np.ndarray:
+        """`weights`, or ones."""
+        return np.ones(len(self.units), dtype=np.int64) if self.weights is None else self.weights
 
     @property
     def sojourn_weights(self) -> np.ndarray:
@@ -188,7 +189,9 @@ class Trajectories:
             >>> Trajectories.from_sojourns(table, down="down").visit_counts().to_dict()
             {'down': 0, 'up': 1}
         """
-        return pkgutil.resolve_name(_SOJOURN_READER)(frame, states, down, step)
+        from smchain.reading.read import read_sojourn_table
+
+        return read_sojourn_table(frame, states, down, step)
 
     @property
     def sojourns(self) -> pd.DataFrame:
@@ -286,12 +289,15 @@ class Trajectories:
         """The histories of some of the units.
 
         Args:
-            units: One label, several, or a boolean mask over `units`.
+            units: One label, several, or a boolean mask over `units`. A Series is matched by its index.
 
         Returns:
             Those units in their present order, with the same states and clock.
         """
-        return self._subset(self.codes_of(units))
+        codes = self.codes_of(units)
+        if not len(codes):
+            raise SmchainError("No unit was selected.")
+        return self._subset(codes)
 
     def codes_of(self, units: Hashable | Iterable[Hashable] | None) -> np.ndarray:
         """The positions in `units` of those that `select` would take, or of all for None."""
@@ -300,12 +306,25 @@ class Trajectories:
         # Here a mask is welcome, which `several` refuses when it is told the labels.
         chosen = [units] if isinstance(units, tuple) and units in self.units else several(units)
         if len(chosen) == len(self.units) and all(isinstance(item, bool) for item in chosen):
-            return np.flatnonzero(chosen)
+            return self._codes_of_mask(chosen, units)
         codes = {label: code for code, label in enumerate(self.units)}
         for label in chosen:
             if label not in codes or isinstance(label, bool):
                 raise SmchainError(f"Unknown unit {label!r}. The units are {listing(self.units)}.")
         return np.unique([codes[label] for label in chosen])
+
+    def _codes_of_mask(self, mask: list[Any], given: object) -> np.ndarray:
+        in_order = np.flatnonzero(mask)
+        if not isinstance(given, pd.Series):
+            return in_order
+        wanted = set(marked(mask, given, self.units, "the mask"))
+        by_label = np.flatnonzero([label in wanted for label in self.units])
+        if given.index.dtype.kind in "iu" and given.index.name is None and not np.array_equal(by_label, in_order):
+            raise SmchainError(
+                "The mask's index may hold units or row numbers, and the two choose different units. Name it with "
+                ".rename_axis('unit'), or drop it with .to_numpy()."
+            )
+        return by_label
 
     def groupby(self, column: Hashable) -> dict[Hashable, Trajectories]:
         """The units split by one column of `covariates`.
@@ -330,8 +349,6 @@ class Trajectories:
         return {labels[code]: self._subset(np.flatnonzero(codes == code)) for code in natural_order(labels)}
 
     def _subset(self, codes: np.ndarray) -> Trajectories:
-        if not len(codes):
-            raise SmchainError("No unit was selected.")
         arrays = self.arrays.take(np.isin(self.arrays.unit, codes))
         arrays = dataclasses.replace(arrays, unit=np.searchsorted(codes, arrays.unit))
         return dataclasses.replace(self, arrays=arrays, **self._of_units(codes))

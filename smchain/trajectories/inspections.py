@@ -132,11 +132,6 @@ class Inspections(Trajectories):
         return other
 
     @property
-    def unit_weights(self) -> np.ndarray:
-        """`weights`, or ones."""
-        return np.ones(len(self.units), dtype=np.int64) if self.weights is None else self.weights
-
-    @property
     def possible(self) -> np.ndarray:
         """`[seen, state]`: the states that each value of `records.seen` stands for."""
         sets = [[state in members for state in self.states] for members in self.sets]
@@ -171,8 +166,6 @@ class Inspections(Trajectories):
         return pd.DataFrame(counts, index=label_index(self.states, "from"), columns=label_index(self.states, "to"))
 
     def _subset(self, codes: np.ndarray) -> Inspections:
-        if not len(codes):
-            raise SmchainError("No unit was selected.")
         kept = self.records.take(np.isin(self.records.unit, codes))
         records = Visits(np.searchsorted(codes, kept.unit), kept.time, kept.seen)
         return self.changed(records=records, ages=self.ages[codes], **self._of_units(codes))

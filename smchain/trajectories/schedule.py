@@ -78,8 +78,8 @@ class Schedule:
         begun = np.searchsorted(rows.unit * np.int64(lift) + rows.start, unit * lift + np.floor(steps + 1e-9), "right")
         true = rows.state[begun - 1].astype(np.int64)
         matrix = error_matrix(read_errors(self.misclassified, space, timed), len(space))
-        wrong = (rng.random(len(true))[:, None] > matrix.cumsum(axis=1)[true, :-1]).sum(axis=1)
-        records = Visits(unit, steps * clock.step_number, np.where(steps > 0, wrong, true))
+        seen = (rng.random(len(true))[:, None] > matrix.cumsum(axis=1)[true, :-1]).sum(axis=1)
+        records = Visits(unit, steps * clock.step_number, np.where(steps > 0, seen, true))
         if clock.rounded:
             clock = replace(clock, step=self.step or default_step(records, clock.has_timestamps))
         elif self.step is not None:
@@ -94,6 +94,7 @@ class Schedule:
             paths.down,
             exact=space.chosen(timed),
             ages=np.where(ages < 0, np.nan, ages),
+            covariates=paths.covariates,
             note_records=notes,
         )
 

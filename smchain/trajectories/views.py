@@ -140,8 +140,8 @@ def describe(paths: Trajectories) -> str:
     weights = paths.sojourn_weights
     censored = weights[paths.arrays.next_state == CENSORED].sum()
     lines = [
-        f"Trajectories: {counted(paths.unit_count, 'unit')}, {counted(weights.sum(), 'sojourn')} "
-        f"({censored:,} censored), step {length_text(paths.clock.step)}",
+        f"Trajectories: {counted(paths.unit_count, 'unit')}, {counted(weights.sum(), 'stay')} in a state "
+        f"({censored:,} not seen to end), step {length_text(paths.clock.step)}",
         f"  states: {listing(paths.states)}" + (f"; down: {listing(paths.down)}" if paths.down else ""),
     ]
     return "\n".join([*lines, *remark_lines(paths)])

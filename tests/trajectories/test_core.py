@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -174,9 +175,26 @@ def test_select_and_groupby():
         read(text, covariates=["site"], window=(0, 9), fleet_size=4).groupby("site")
 
 
+def test_a_mask_that_names_its_units_is_matched_by_name():
+    log = from_sequences({unit: list("ud") for unit in "abc"})
+    assert log.select(pd.Series({"c": True, "b": False, "a": False})).units == ("c",)
+    assert log.select(pd.Series([True, False, False])).units == ("a",)
+    with pytest.raises(smc.SmchainError, match="index of the mask has 'z'"):
+        log.select(pd.Series({"c": True, "b": False, "z": False}))
+    numbered, mask = from_sequences([list("ud")] * 3), pd.Series({2: True, 1: False, 0: False})
+    with pytest.raises(smc.SmchainError, match="units or row numbers"):
+        numbered.select(mask)
+    assert (numbered.select(mask.rename_axis("unit")).units, numbered.select(mask.to_numpy()).units) == ((2,), (0,))
+
+
+def test_visits_keep_the_covariates_of_the_histories():
+    log = dataclasses.replace(from_sequences([list("uuud")] * 2), covariates=pd.DataFrame({"load": [1, 2]}))
+    assert smc.Schedule(1).observe(log).groupby("load")[2].units == (1,)
+
+
 def test_repr():
     assert repr(from_sequences(list("aab"), down="b")).splitlines() == [
-        "Trajectories: 1 unit, 2 sojourns (1 censored), step 1",
+        "Trajectories: 1 unit, 2 stays in a state (1 not seen to end), step 1",
         "  states: 'a', 'b'; down: 'b'",
     ]
 

@@ -55,7 +55,7 @@ def simulate_paths(
     notes = [
         Note(
             "rounded_simulation",
-            "Simulated in continuous time, with each sojourn rounded to steps of {step:g}.",
+            "Simulated in continuous time, with each stay rounded to steps of {step:g}.",
             values={"step": step},
         )
     ]
@@ -63,7 +63,7 @@ def simulate_paths(
     coarse = coded.space.chosen(short > 5 + np.bincount(state, minlength=len(law)) / 4)
     if coarse:
         template = (
-            "Many sojourns in {states} last one step, the least possible, so rounding may have lengthened "
+            "Many stays in {states} last one step, the least possible, so rounding may have lengthened "
             "them. Pass a shorter step=."
         )
         notes.append(Note("coarse_simulation", template, warns=True, values={"states": listing(coarse)}))
