@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from smchain.base.labels import label_index
 from smchain.base.states import CodedStates, StateSpace
 from smchain.base.types import Start, State, States
 from smchain.errors import warn_caller
@@ -71,6 +72,11 @@ class Classified(Labelled):
     def _recurrent(self) -> np.ndarray:
         return np.isin(np.arange(len(self._space)), np.concatenate(self._closed))
 
+    @property
+    def is_repaired(self) -> bool:
+        """Whether any jump leads from a down state to an up one."""
+        return bool((self._jump_weights @ (~self._down).astype(float))[self._down].any())
+
     def _solve_communicating_classes(self) -> list[tuple[State, ...]]:
         return [tuple(self.states[code] for code in members) for members in self._classes]
 
@@ -79,7 +85,7 @@ class Classified(Labelled):
 
     def _closed_index(self) -> pd.Index:
         labels = [members[0] if len(members) == 1 else members for members in self._solve_closed_classes()]
-        return pd.Index(labels, name="closed class", tupleize_cols=False)
+        return label_index(labels, "closed class")
 
     def _state_and_class_pairs(self) -> pd.MultiIndex:
         states, classes = self._space.index(), self._closed_index()

@@ -59,7 +59,7 @@ def _of_tree(tree: FaultTree) -> dict[str, Verdict]:
     if not tree.is_coherent:
         return dict.fromkeys(("ifra", "nbu"), Verdict(False, "a Not or an Xor may keep the tree from being coherent"))
     distinct = {id(leaf): (name, leaf) for name, leaf in reversed(tree.leaves.items())}.values()
-    found = {name: _classes_of_leaf(name, leaf, tree.time_unit) for name, leaf in distinct}
+    found = {name: _classes_of_leaf(name, leaf, tree) for name, leaf in distinct}
     verdicts = {}
     for kind in ("ifra", "nbu"):
         others = tuple(name for name in tree.leaves if name in found and kind not in found[name])
@@ -70,17 +70,19 @@ def _of_tree(tree: FaultTree) -> dict[str, Verdict]:
     return verdicts
 
 
-def _classes_of_leaf(name: str, leaf: TreeLeaf | None, time_unit: str | None) -> list[str]:
+def _classes_of_leaf(name: str, leaf: TreeLeaf | None, tree: FaultTree) -> list[str]:
     if leaf is None:
         raise ModelError(f"No lifetime is given for {name!r}. Map each leaf to a rate or a law.")
-    component = Component(leaf, name, time_unit)
+    component = Component(leaf, name, tree.time_unit)
     if component.is_repaired:
         raise ModelError(f"The conditions are for components that are not repaired, and {name!r} is.")
     if isinstance(component.leaf, BasicEvent):
         return [] if component.leaf.probability else ["ifra", "nbu"]
     lifetime: Any = getattr(leaf, "model", leaf)  # A fit is taken at its estimate.
     found = ageing(lifetime)
-    return [kind for kind in ("ifra", "nbu") if getattr(found, kind)]
+    # Seen between its own steps, a lifetime stands still, and its average failure rate falls.
+    kinds = ("ifra", "nbu") if component.step == tree.common_step else ("nbu",)
+    return [kind for kind in kinds if getattr(found, kind)]
 
 
 def _of_spare(spare: SwitchOver) -> dict[str, Verdict]:

@@ -34,6 +34,34 @@ def test_a_tree_of_geometric_leaves_in_series_is_geometric():
     assert tree.mean_residual_life(5) == pytest.approx(2)
 
 
+def test_a_tree_of_leaves_in_whole_steps_ages_in_those_steps():
+    tree = tree_of(smc.Or("a", "b"), a=smc.Geometric(0.2), b=smc.Geometric(0.375))
+    found = smc.ageing(tree)
+    assert found.ifr and found.dfr and smc.ageing_conditions(tree)["ifra"]
+    assert tree_of(smc.Or("part", "c"), part=tree, c=smc.Geometric(0.5)).failure_rate(3) == pytest.approx(0.75)
+    mixed = tree_of(smc.Or("a", "b"), a=smc.Geometric(0.2), b=0.1)
+    for verdicts in (smc.ageing_conditions(mixed), vars(smc.ageing(mixed, np.arange(0, 5, 0.25)))):
+        assert verdicts["nbu"] and not verdicts["ifra"]
+
+
+UNIT = smc.MarkovProcess({(0, 1): 1.0, (1, 0): 4.0}, down=[1])
+
+
+@pytest.mark.parametrize(
+    ("part", "units"),
+    [(UNIT, 1), (smc.BDMP("a", {}, {"a": smc.MarkovLeaf(UNIT)}), 1), (smc.MarkovProcess.series([UNIT] * 30), 30)],
+)
+def test_the_failures_of_any_repaired_leaf_count_in_the_long_run(part, units):
+    tree = tree_of(smc.Or("a", "b"), a=part, b=smc.BasicEvent(rate=0.1, repair_rate=1))
+    assert tree.mean_up_time() == pytest.approx(1 / (units + 0.1))
+
+
+def test_a_repair_that_leads_on_and_not_back_is_warned_of():
+    once = smc.MarkovProcess({(0, 1): 1, (1, 2): 4, (2, 3): 1}, down=[1, 3])
+    with pytest.warns(smc.SmchainWarning, match="ignores the repairs"):
+        tree_of(smc.And("a", "b"), a=once, b=once).mttf()
+
+
 def test_a_tree_that_may_never_fail_has_infinite_lives():
     tree = tree_of(smc.And("a", "b"), a=0.1, b=0.0)
     assert tree.life_quantile(0.5) == tree.mean_residual_life(1) == np.inf
@@ -56,5 +84,6 @@ def test_a_bdmp_answers_as_its_process():
     assert system.time_per_year().equals(process.time_per_year())
     assert system.most_probable_states(1).equals(process.most_probable_states(1))
     assert system.simulate(500, 3, seed=1).to_intervals().equals(process.simulate(500, 3, seed=1).to_intervals())
+    assert system.simulate(500, seed=1, visits=50).visits.equals(process.simulate(500, seed=1, visits=50).visits)
     with pytest.raises(smc.UndefinedError, match="continuous time"):
         system.kernel(1)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smchain.base.clock import Clock
 from smchain.base.types import Start, Times
 from smchain.errors import LimitError, ModelError, SmchainError, warn_caller
 from smchain.laws.scipy_laws import Law, Survival, as_frozen, is_scipy_density, lacks_parameters, lowest_value, moment
@@ -68,8 +69,10 @@ class Lifetime:
             raise SmchainError("start is for models: a law has no states.")
         self.options = {} if start is None else {"start": start}
         self.clock = getattr(source, "clock", None)
-        discrete = getattr(source, "is_discrete", hasattr(source, "pmf") or offers(source, "holding_pmf"))
-        self.step = (self.clock.step_number if self.clock else 1.0) if discrete else 0.0
+        if getattr(source, "is_discrete", hasattr(source, "pmf") or offers(source, "holding_pmf")):
+            self.step = self.clock.step_number if self.clock else 1.0
+        else:
+            self.step = getattr(source, "common_step", 0.0)
         self._sf = source.reliability if self.is_model else Survival(source) if is_scipy_density(source) else source.sf
         self._cdf = getattr(source, "unreliability" if self.is_model else "cdf", None)
         # Models keep the relative accuracy of tiny probabilities; a law may get them by subtraction.
@@ -77,15 +80,7 @@ class Lifetime:
 
     def numbers(self, times: Times, name: str = "times") -> np.ndarray:
         """The user's times, checked, as a 1-d array."""
-        if self.clock:
-            return self.clock.numbers(times, name)
-        try:
-            values = np.array(times, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
-            raise SmchainError(f"{name} must be plain numbers, not {times!r}.") from None
-        if values.ndim != 1 or not np.all(np.isfinite(values) & (values >= 0)):
-            raise SmchainError(f"{name} must be one time or a flat sequence, finite and not negative.")
-        return values
+        return (self.clock or Clock(unit="the lifetime's own unit of time")).numbers(times, name)
 
     def durations(self, numbers: Any) -> Any:
         """Plain numbers in the user's form of time."""

@@ -1,14 +1,12 @@
 """Markov processes in continuous time, solved to relative accuracy, and those made by lumping or combining them."""
 
-# A combined process answers from its parts' own private solvers, which are defined in this file.
-
 from __future__ import annotations
 
 import functools
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from smchain.base.arguments import check_kind, whole_number
-from smchain.base.clock import is_scalar
+from smchain.base.labels import listing
 from smchain.base.states import StateSpace
 from smchain.base.types import Start, State, States, Times
 from smchain.errors import LimitError, ModelError, UndefinedError, warn_caller
@@ -24,7 +22,8 @@ from smchain.laws.lifetimes.lifetime import area_beyond
 from smchain.models.costs import Costs, CostTable
 from smchain.models.measures.interface import PlainCurve, PlainCurves
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
-from smchain.models.plain_times import over_time, starts_and_labels, time_numbers
+from smchain.models.measures.question import NO_RESIDUAL_LIFE
+from smchain.models.plain_times import by_fraction, over_time, starts_and_labels, time_numbers
 from smchain.models.processes import rate_tables
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.processes.lumping import Lumping, Partition, lump_rates
@@ -35,6 +34,16 @@ from smchain.numerics.markov.transient import transient
 from smchain.numerics.rounding import Rounded, RoundedMarkov
 
 _MOST_STATES = 1_100_000
+
+
+class _Subsystem(NamedTuple):
+    """What a combined process asks of one part, from that part's own start. None of it needs a product of states."""
+
+    service: Callable[[Times], np.ndarray]
+    survival: Callable[[Times], np.ndarray]
+    balance: Callable[[], tuple[float, float, float]]
+    has_one_future: Callable[[], bool]
+    long_run_law: Callable[[], np.ndarray]
 
 
 class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_KEYWORDS):
@@ -84,9 +93,14 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
             if set(generator.index) != set(generator.columns):
                 raise ModelError("The generator's rows and columns must be labelled with the same states.")
             states = list(generator.index if states is None else states)
-            order = states if set(states) == set(generator.index) else list(generator.index)
+            is_renamed = set(states) != set(generator.index)
+            if is_renamed and set(states) & set(generator.index) and list(generator.index) != [*range(len(generator))]:
+                raise ModelError(
+                    f"states lists {listing(states)}, but the generator is labelled {listing(generator.index)}."
+                )
+            order = list(generator.index) if is_renamed else states
             generator = generator.loc[order, order]
-        process = MarkovProcess.__new__(MarkovProcess)
+        process: MarkovProcess = MarkovProcess.__new__(MarkovProcess)
         process._define(*rate_tables.generator_rates(generator, states), initial, down)
         return process
 
@@ -187,11 +201,10 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
         endless = np.isinf(means)
         values = np.pad(np.column_stack([np.ones(len(means)), np.where(endless, 0, means), endless]), ((0, 1), (0, 0)))
         laws = np.append(law[~down], law[down].sum())[None]
-        survival, total, immortal = transient(_absorbing(self._weights, down), laws, time_numbers(times), values)[
-            :, 0
-        ].T
+        rates = _absorbing(self._weights, down)
+        survival, total, immortal = transient(rates, laws, time_numbers(times), values)[:, 0].T
         if np.any(survival < 1e-250):
-            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
+            raise UndefinedError(NO_RESIDUAL_LIFE)
         return over_time(times, np.where(immortal > 0, np.inf, total / survival), "mean residual life")
 
     def _solve_life_quantile(self, fractions: float | Iterable[float], *, start: Start | None = None) -> Any:
@@ -214,8 +227,7 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
                 late += 3
             return math.exp(optimize.brentq(excess, early, late, args=(fraction,), xtol=1e-13))
 
-        lives = pd.Series(map(life, wanted), pd.Index(wanted, name="fraction"), name="life quantile")
-        return float(lives.iloc[0]) if is_scalar(fractions) else lives
+        return by_fraction(fractions, wanted, np.array([life(fraction) for fraction in wanted]))
 
     def _solve_expected_visits(self, times: Times, state: States, *, start: Start | None = None) -> Any:
         chosen = self._space.mask(state, "state").astype(float)
@@ -231,11 +243,8 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
         return over_time(times, self._accumulated(times, flow, start), "expected failures")
 
     def _solve_expected_time_in(self, times: Times, states: States, *, start: Start | None = None) -> Any:
-        return over_time(
-            times,
-            self._accumulated(times, self._space.mask(states, "states"), start),
-            "expected time in states",
-        )
+        chosen = self._space.mask(states, "states")
+        return over_time(times, self._accumulated(times, chosen, start), "expected time in states")
 
     def _solve_expected_reward(self, times: Times, rewards: Mapping[Any, float], *, start: Start | None = None) -> Any:
         values = self._space.values(rewards, "rewards")
@@ -288,6 +297,16 @@ class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_K
         observed = values.astype(float)[:, None]
         return transient(self._weights, self._law(start)[None], time_numbers(times), observed, True)[:, 0, 0]
 
+    @staticmethod
+    def _subsystem(part: MarkovProcess, start: Start | None) -> _Subsystem:
+        return _Subsystem(
+            service=lambda times: part._service(times, start),
+            survival=lambda times: part._survival(times, start),
+            balance=lambda: part._balance(start),
+            has_one_future=lambda: part._has_one_future(start),
+            long_run_law=lambda: part._long_run_law(start),
+        )
+
 
 class LumpedProcess(MarkovProcess):
     """What `MarkovProcess.lump` returns: a process on blocks of states.
@@ -329,9 +348,14 @@ class CombinedProcess(MarkovProcess):
     def __repr__(self) -> str:
         return f"<CombinedProcess: up while {self.needed} of {len(self.parts)} independent parts are>"
 
+    @property
+    def is_repaired(self) -> bool:
+        """Whether any part can work again after a failure."""
+        return any(part.is_repaired for part in self.parts)
+
     def with_initial(self, initial: Start) -> Self:
         """A copy of the system that starts from `initial`: a state, or a mapping from states to probabilities."""
-        system = super().with_initial(initial)
+        system: Self = super().with_initial(initial)
         system._own_start = initial
         return system
 
@@ -340,12 +364,8 @@ class CombinedProcess(MarkovProcess):
         self._check_size()
         return functools.reduce(lambda left, right: operation.outer(left, right).ravel(), vectors)
 
-    @property
-    def _size(self) -> int:
-        return math.prod(part._size if isinstance(part, CombinedProcess) else len(part.states) for part in self.parts)
-
     def _check_size(self) -> None:
-        if self._size > _MOST_STATES:
+        if _state_count(self) > _MOST_STATES:
             raise LimitError(
                 f"This needs every combination of the parts' states, and there are over {_MOST_STATES:,}. "
                 "Lump the parts first. Availability, the long-run means and the reliability and MTTF of a series "
@@ -360,28 +380,28 @@ class CombinedProcess(MarkovProcess):
     @functools.cached_property
     def _weights(self) -> Any:  # type: ignore[override]
         self._check_size()
-        rates = (part._weights for part in self.parts)
+        rates = (off_diagonal(part.generator) for part in self.parts)
         return off_diagonal(functools.reduce(lambda left, right: sparse.kronsum(right, left, "csr"), rates))
 
     @functools.cached_property
     def _initial(self) -> np.ndarray:  # type: ignore[override]
-        return self._product(part._initial for part in self.parts)
+        return self._product(part.coded.initial for part in self.parts)
 
     @functools.cached_property
     def _down(self) -> np.ndarray:  # type: ignore[override]
-        return self._product(((~part._down).astype(int) for part in self.parts), np.add) < self.needed
+        return self._product(((~part.coded.down).astype(int) for part in self.parts), np.add) < self.needed
 
     @functools.cached_property
     def _holding(self) -> np.ndarray:  # type: ignore[override]
         return np.ones(len(self._down))
 
-    def _apart(self, start: Start | None) -> list[tuple[MarkovProcess, Any]]:
+    def _apart(self, start: Start | None) -> list[_Subsystem]:
         """Each part with its own start, or nothing for a joint law, which may tie the parts together."""
         if start is None:
             start = self._own_start
         starts = (None,) * len(self.parts) if start is None else start
         if isinstance(starts, tuple) and len(starts) == len(self.parts):
-            return list(zip(self.parts, starts, strict=True))
+            return [self._subsystem(part, own) for part, own in zip(self.parts, starts, strict=True)]
         return []
 
     def _vote(self, measures: Iterable[Any]) -> np.ndarray:
@@ -400,32 +420,36 @@ class CombinedProcess(MarkovProcess):
     def _service(self, times: Times, start: Start | None) -> np.ndarray:
         if not (apart := self._apart(start)):
             return super()._service(times, start)
-        return self._vote(part._service(times, own) for part, own in apart)
+        return self._vote(part.service(times) for part in apart)
 
     def _survival(self, times: Times, start: Start | None) -> np.ndarray:
         if self.needed < len(self.parts) or not (apart := self._apart(start)):
             return super()._survival(times, start)
-        return self._vote(part._survival(times, own) for part, own in apart)
+        return self._vote(part.survival(times) for part in apart)
 
     def _solve_mttf(self, *, start: Start | None = None) -> float:
-        if self._size <= _MOST_STATES or self.needed < len(self.parts) or not self._apart(start):
+        if _state_count(self) <= _MOST_STATES or self.needed < len(self.parts) or not self._apart(start):
             return super()._solve_mttf(start=start)
         return area_beyond(lambda times: self._survival(times.ravel(), start)[:, 0].reshape(times.shape), 0.0, 0.0)
 
     def _balance(self, start: Start | None) -> tuple[float, float, float]:
         if not (apart := self._apart(start)):
             return super()._balance(start)
-        return tuple(self._vote(part._balance(own) for part, own in apart).tolist())
+        return tuple(self._vote(part.balance() for part in apart).tolist())
 
     def _has_one_future(self, start: Start | None) -> bool:
         if not (apart := self._apart(start)):
             return super()._has_one_future(start)
-        return all(part._has_one_future(own) for part, own in apart)
+        return all(part.has_one_future() for part in apart)
 
     def _long_run_law(self, start: Start | None) -> np.ndarray:
         if not (apart := self._apart(start)):
             return super()._long_run_law(start)
-        return self._product(part._long_run_law(own) for part, own in apart)
+        return self._product(part.long_run_law() for part in apart)
+
+
+def _state_count(process: MarkovProcess) -> int:
+    return math.prod(map(_state_count, process.parts)) if isinstance(process, CombinedProcess) else len(process.states)
 
 
 def _absorbing(rates: Any, target: np.ndarray) -> Any:

@@ -13,9 +13,9 @@ from smchain.errors import ModelError
 from smchain.models.processes import rate_tables
 from smchain.models.processes.markov_process import MarkovProcess
 
-Rates = Mapping[tuple[Any, Any], float]
+RateTable = Mapping[tuple[Any, Any], float]
 Transfers = Mapping[Any, Mapping[Any, float]]
-Rows = list[list[tuple[int, float]]]  # for each state, the codes of those that follow, with their weights
+_Moves = list[list[tuple[int, float]]]  # for each state, the codes of those that follow, with their weights
 
 
 class MarkovLeaf:
@@ -40,8 +40,8 @@ class MarkovLeaf:
 
     def __init__(
         self,
-        required: Rates | MarkovProcess,
-        standby: Rates | MarkovProcess | None = None,
+        required: RateTable | MarkovProcess,
+        standby: RateTable | MarkovProcess | None = None,
         *,
         down: Iterable[str | int] | str | int | None = None,
         initial: str | int | None = None,
@@ -51,10 +51,8 @@ class MarkovLeaf:
         first: Any = initial
         if isinstance(required, MarkovProcess):
             first = required.initial_state if initial is None else initial
-        self.required, self.standby = (
-            _rates(required, "required"),
-            _rates({} if standby is None else standby, "standby"),
-        )
+        self.required = _rates(required, "required")
+        self.standby = _rates({} if standby is None else standby, "standby")
         self.on_demand, self.on_release = _transfers(on_demand, "on_demand"), _transfers(on_release, "on_release")
         moves = [
             {(source, target): chance for source, row in table.items() for target, chance in row.items()}
@@ -75,8 +73,8 @@ class MarkovLeaf:
         if self.is_down[self.new]:
             raise ModelError(f"The MarkovLeaf starts in the down state {self.initial!r}. Name an up one with initial=.")
 
-        def rows(table: Rates) -> Rows:
-            found: Rows = [[] for _ in self.states]
+        def rows(table: RateTable) -> _Moves:
+            found: _Moves = [[] for _ in self.states]
             for (source, target), weight in table.items():
                 if weight:
                     found[space.code(source, "rates")].append((space.code(target, "rates"), float(weight)))
@@ -85,11 +83,17 @@ class MarkovLeaf:
         # By mode, standby first: the timed jumps, and the transfers on entering it.
         self.jumps, self.transfers = (rows(self.standby), rows(self.required)), (rows(moves[0]), rows(moves[1]))
 
+    @property
+    def is_repaired(self) -> bool:
+        """Whether it can work again after a failure, in either mode."""
+        rows = (row for table in (*self.jumps, *self.transfers) for row in itertools.compress(table, self.is_down))
+        return any(not self.is_down[target] for row in rows for target, _ in row)
+
     def __repr__(self) -> str:
         return f"<MarkovLeaf: {len(self.states)} states, down in {listing(self.down)}>"
 
 
-def _rates(rates: Rates | MarkovProcess, name: str) -> dict[tuple[Any, Any], float]:
+def _rates(rates: RateTable | MarkovProcess, name: str) -> dict[tuple[Any, Any], float]:
     table = rates.rates if isinstance(rates, MarkovProcess) else rates
     if table != {}:
         rate_tables.weight_matrix(table, rate_tables.states_of(table, name, None), "rate")

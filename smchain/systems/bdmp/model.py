@@ -20,26 +20,23 @@ from smchain.base.types import Seed, Start
 from smchain.errors import LimitError, ModelError, UndefinedError, warn_caller
 from smchain.models.measures.interface import ProcessMeasures
 from smchain.models.measures.keywords import PROCESS_KEYWORDS
-from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
+from smchain.models.measures.question import AVAILABILITIES, MEASURES, UNTIL_FAILURE, WHOLE_STEPS_ONLY, Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.systems.bdmp.components import Leaf, Repairer
 from smchain.systems.bdmp.dynamics import BitState, Dynamics, Rules
 from smchain.systems.bdmp.markov_leaf import MarkovLeaf
 from smchain.systems.bdmp.modes import Modes
 from smchain.systems.bdmp.pitfalls import assumptions, likely_slips
-from smchain.systems.bdmp.priority import Events, PriorityAnd
+from smchain.systems.bdmp.priority import Events
 from smchain.systems.bdmp.repairs import RepairCrews
 from smchain.systems.trees.components import BasicEvent
 from smchain.systems.trees.fault_tree import FaultTree
 from smchain.systems.trees.gates import Gate, in_order, members, named
 from smchain.systems.trees.tree import Tree
 from smchain.trajectories.core import Trajectories
+from smchain.trajectories.schedule import VisitsAsked
 
 T = TypeVar("T")
-# The measures that end at the first failure, and so need only the smaller process that stops there.
-_UNTIL_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
-# Those that the leaves' own states decide, if the leaves are independent.
-_OF_THE_MOMENT = ("availability", "unavailability", "steady_state_availability", "steady_state_unavailability")
 _FEW_LEAVES = 8  # Their states are listed at once.
 
 
@@ -155,6 +152,11 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
         """What to know before relying on results: unused arguments, fitted lifetimes, and trimming."""
         return self._slips + assumptions(self.leaves, self.trim)
 
+    @property
+    def is_repaired(self) -> bool:
+        """Whether any leaf can work again after a failure."""
+        return any(leaf.repair_rate if isinstance(leaf, Leaf) else leaf.is_repaired for leaf in self.leaves.values())
+
     def to_process(self, max_states: int = 100_000, *, stop_at_failure: bool = False) -> MarkovProcess:
         """The sparse Markov process of the system, with states labelled by `describe`.
 
@@ -205,11 +207,11 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     @functools.cached_property
     def _as_tree(self) -> FaultTree | None:
         """A system of many independent components as a fault tree, which needs no states."""
-        is_ordered = any(isinstance(gate, PriorityAnd) for gate in self._logic.gates.values())
+        is_ordered = any(gate.ordered for gate in self._logic.gates.values())
         if len(self.leaves) <= _FEW_LEAVES or self.triggers or self.inverted_triggers or self.repairers:
             return None
         events = {
-            name: BasicEvent(leaf.on_demand * self.demand_at_start, leaf.rate, leaf.repair_rate)
+            name: BasicEvent(leaf.on_demand if self.demand_at_start else 0.0, leaf.rate, leaf.repair_rate)
             for name, leaf in self.leaves.items()
             if isinstance(leaf, Leaf) and not leaf.phase_type
         }
@@ -224,10 +226,10 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
     def _evaluate(self, question: Question) -> Any:
         if not self.offers(question.name):
             raise UndefinedError(self._why_not(question.name))
-        if question.name in _OF_THE_MOMENT and question.options.get("start") is None and self._as_tree:
+        if question.name in AVAILABILITIES and question.options.get("start") is None and self._as_tree:
             return getattr(self._as_tree, question.name)(**question.arguments)
         # Another start may be a state that is only reached through a failure.
-        is_short = question.name in _UNTIL_FAILURE and question.options.get("start") is None
+        is_short = question.name in UNTIL_FAILURE and question.options.get("start") is None
         process = self._until_failure if is_short else self._process
         try:
             return question.put_to(process)
@@ -252,9 +254,10 @@ class BDMP(Tree, ProcessMeasures, keywords=PROCESS_KEYWORDS):
         *,
         step: float | None = None,
         start: Start | None = None,
+        visits: VisitsAsked | None = None,
     ) -> Trajectories:
         """The histories of `units` independent systems over [0, `horizon`]. See `MarkovProcess.simulate`."""
-        return self._process.simulate(horizon, units, seed, step=step, start=start)
+        return self._process.simulate(horizon, units, seed, step=step, start=start, visits=visits)
 
     def _origins_by_target(self) -> dict[int, int]:
         origins: dict[int, int] = {}

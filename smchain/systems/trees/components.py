@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from smchain.base.arguments import is_number
+from smchain.base.arguments import is_number, not_negative, probability_value
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.durations import seconds_in
 from smchain.base.types import Times
@@ -37,11 +37,9 @@ class BasicEvent:
     repair_rate: float = 0.0
 
     def __post_init__(self) -> None:
-        if not is_number(self.probability) or not 0 <= self.probability <= 1:
-            raise ModelError(f"probability must lie between 0 and 1, not {self.probability!r}.")
-        for name, rate in (("rate", self.rate), ("repair_rate", self.repair_rate)):
-            if not is_number(rate) or not 0 <= rate < math.inf:
-                raise ModelError(f"{name} must be finite and not negative, not {rate!r}.")
+        probability_value(self.probability, "probability", ModelError)
+        not_negative(self.rate, "rate", ModelError)
+        not_negative(self.repair_rate, "repair_rate", ModelError)
 
     @property
     def is_constant(self) -> bool:
@@ -92,9 +90,7 @@ class Component:
 
     def __init__(self, leaf: TreeLeaf, name: str, time_unit: str | None) -> None:
         if is_number(leaf):
-            if not 0 <= leaf < math.inf:
-                raise ModelError(f"The rate of {name!r} must be finite and not negative, not {leaf!r}.")
-            leaf = BasicEvent(rate=float(leaf))
+            leaf = BasicEvent(rate=not_negative(leaf, f"The rate of {name!r}", ModelError))
         self.name, self.leaf = name, leaf
         self.fit = leaf if isinstance(leaf, BaseFit) else None
         source = _ConstantRates(leaf) if isinstance(leaf, BasicEvent) else leaf
@@ -115,6 +111,11 @@ class Component:
                 raise ModelError(f"Leaf {name!r} counts time in {self.unit}, which cannot be put in {time_unit}.")
         self.step = self._lifetime.step / self._scale
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether time plays no part."""
+        return isinstance(self.leaf, BasicEvent) and self.leaf.is_constant
+
     @functools.cached_property
     def is_repaired(self) -> bool:
         """Whether it can work again after a failure."""
@@ -128,8 +129,8 @@ class Component:
         """Whether it is down at each time, or for None in the long run."""
         if self._has_states:
             if times is None:
-                return np.array([[self._ask(f"steady_state_{name}availability") for name in ("un", "")]])
-            return np.column_stack([self._ask(f"{name}availability", times) for name in ("un", "")])
+                return np.array([[self._ask("steady_state_unavailability"), self._ask("steady_state_availability")]])
+            return np.column_stack([self._ask("unavailability", times), self._ask("availability", times)])
         if times is None and self._lifetime.mean < math.inf:
             return np.array([[1.0, 0.0]])
         return self.lifetime(np.array([1e300 / max(self._scale, 1)]) if times is None else times)
@@ -184,11 +185,8 @@ def in_unit(times: Times, unit: str | None) -> Times:
 
 
 def _is_repaired(leaf: object) -> bool:
+    if hasattr(leaf, "is_repaired"):
+        return leaf.is_repaired
     if hasattr(leaf, "repair_rate"):
         return leaf.repair_rate > 0
-    if hasattr(leaf, "leaves"):
-        return any(map(_is_repaired, leaf.leaves.values()))
-    down = set(getattr(leaf, "down", ()))
-    if not down or not hasattr(leaf, "communicating_classes"):
-        return False
-    return any(0 < len(down.intersection(states)) < len(states) for states in leaf.communicating_classes())
+    return isinstance(leaf, BaseFit) and _is_repaired(getattr(leaf, "model", None))

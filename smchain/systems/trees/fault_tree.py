@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from smchain.base.arguments import check_kind, is_number, whole_number
+from smchain.base.arguments import check_kind, probability_value, whole_number
 from smchain.base.clock import Clock, is_scalar
 from smchain.base.labels import listing
 from smchain.base.types import Length, Times
@@ -21,8 +21,8 @@ from smchain.inference.estimate import Estimate
 from smchain.laws.lifetimes.lifetime import Lifetime, area_beyond
 from smchain.models.measures.interface import Measures, PlainCurve, PlainCurves, PlainTable
 from smchain.models.measures.keywords import Keyword
-from smchain.models.measures.question import MEASURES, Question
-from smchain.models.plain_times import CLOCK, time_numbers
+from smchain.models.measures.question import MEASURES, NO_RESIDUAL_LIFE, UNTIL_FAILURE, Question
+from smchain.models.plain_times import CLOCK, by_fraction, over_time, time_numbers
 from smchain.models.query import Layout
 from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.systems.trees.components import BasicEvent, Component, TreeLeaf, in_unit
@@ -38,11 +38,13 @@ _NO_SURVIVOR = 1e-250
 _FAILED, _SOUND = 0, 1
 # The measures that are the probability of the top event or of its complement, with the leaves' measure of failure.
 _PROBABILITIES = {
-    f"{span}{sign}{name}": (f"{span}un{name}", _FAILED if sign else _SOUND)
-    for span, name in (("", "reliability"), ("", "availability"), ("steady_state_", "availability"))
-    for sign in ("", "un")
+    "reliability": ("unreliability", _SOUND),
+    "unreliability": ("unreliability", _FAILED),
+    "availability": ("unavailability", _SOUND),
+    "unavailability": ("unavailability", _FAILED),
+    "steady_state_availability": ("steady_state_unavailability", _SOUND),
+    "steady_state_unavailability": ("steady_state_unavailability", _FAILED),
 }
-_FIRST_FAILURE = ("reliability", "unreliability", "mttf", "failure_rate", "mean_residual_life", "life_quantile")
 _CYCLES = ("failure_frequency", "mtbf", "mean_up_time", "mean_down_time")
 _LEVEL = Keyword("level", "float", 0.95, "Where a leaf is a fit, the confidence level of the interval.")
 
@@ -82,7 +84,7 @@ class FaultTree(
         self.leaves = named(dict.fromkeys(leaves) if isinstance(leaves, list | tuple) else leaves, "leaves")
         super().__init__(top, gates, self.leaves)
         self._logic.require_used([self._logic.top], "the top event")
-        if any(getattr(gate, "ordered", False) for gate in self._logic.gates.values()):
+        if any(gate.ordered for gate in self._logic.gates.values()):
             raise ModelError("A fault tree does not know in which order events occur. Use a BDMP for a PriorityAnd.")
         if time_unit is not None and not (isinstance(time_unit, str) and time_unit.isalpha()):
             raise ModelError(f'time_unit must be one word, such as "hours", not {time_unit!r}.')
@@ -112,7 +114,13 @@ class FaultTree(
     @property
     def is_timed(self) -> bool:
         """Whether any leaf's probability depends on time."""
-        return not all(isinstance(each.leaf, BasicEvent) and each.leaf.is_constant for each in self._components)
+        return not all(component.is_constant for component in self._components)
+
+    @property
+    def common_step(self) -> float:
+        """The step in which all leaves move, or 0 if some move in continuous time or their steps differ."""
+        steps = {component.step for component in self._components if not component.is_constant}
+        return steps.pop() if len(steps) == 1 else 0.0
 
     @property
     def is_repaired(self) -> bool:
@@ -183,9 +191,9 @@ class FaultTree(
         return self._objection(measure) is None
 
     def _objection(self, name: str) -> str | None:
-        if name not in (*_PROBABILITIES, *_FIRST_FAILURE, *_CYCLES):
+        if name not in (*_PROBABILITIES, *UNTIL_FAILURE, *_CYCLES):
             return "it has no states. Build a BDMP for that."
-        if not self.is_coherent and name in (*_FIRST_FAILURE, *_CYCLES):
+        if not self.is_coherent and name in (*UNTIL_FAILURE, *_CYCLES):
             return "with a Not or an Xor, a failure can end the top event. Ask for probability or unavailability."
         if self._fitted and name not in _PROBABILITIES:
             return "with a fit as a leaf, only probabilities have intervals. For a plain value, use the fit's .model."
@@ -203,7 +211,7 @@ class FaultTree(
             raise SmchainError("level= sets an interval, and no leaf of this tree is a fit.")
         if missing := [name for name, leaf in self.leaves.items() if leaf is None]:
             raise ModelError(f"No lifetime is given for {listing(missing)}. Map each leaf to a rate or a law.")
-        if name in _FIRST_FAILURE:
+        if name in UNTIL_FAILURE:
             self._warn_of_repairs()
         if "times" in arguments:
             arguments["times"] = in_unit(arguments["times"], self.time_unit)
@@ -259,8 +267,7 @@ class FaultTree(
         chances = np.full((len(self.leaves), 2), np.nan)
         given = failed.to_dict() if isinstance(failed, pd.Series) else {} if failed is None else failed
         for name, chance in named(given, "failed").items():
-            if not is_number(chance) or not 0 <= chance <= 1:
-                raise SmchainError(f"The probability of {name!r} must lie between 0 and 1, not {chance!r}.")
+            probability_value(chance, f"The probability of {name!r}")
             chances[self._logic.leaf(name, "failed")] = chance, 1 - chance
         for component, codes in self._components.items():
             leaf, free = component.leaf, [code for code in codes if math.isnan(chances[code, 0])]
@@ -291,29 +298,26 @@ class FaultTree(
         return float(self.steady_state_unavailability()) * self._solve_mtbf()
 
     def _solve_mttf(self) -> float:
-        return area_beyond(self._first_failure.sf, 0.0, self._first_failure.step)
+        return area_beyond(self._first_failure.sf, 0.0, self.common_step)
 
     def _solve_mean_residual_life(self, times: Times) -> PlainCurve:
         ages = time_numbers(times)
         if np.any(self._first_failure.sf(ages) < _NO_SURVIVOR):
-            raise UndefinedError("The mean residual life is undefined: every unit has already failed.")
-        return _curve(times, self._first_failure.integrated_residual_life(ages), "mean residual life")
+            raise UndefinedError(NO_RESIDUAL_LIFE)
+        return over_time(times, self._first_failure.integrated_residual_life(ages), "mean residual life")
 
     def _solve_life_quantile(self, fractions: float | Iterable[float]) -> PlainCurve:
         wanted = read_fractions(fractions)
-        lives = self._first_failure.quantiles(wanted)
-        if is_scalar(fractions):
-            return float(lives[0])
-        return pd.Series(lives, pd.Index(wanted, name="fraction"), name="life quantile")
+        return by_fraction(fractions, wanted, self._first_failure.quantiles(wanted))
 
     def _solve_failure_rate(self, times: Times, kind: str) -> PlainCurve:
         check_kind(kind)
         ages = time_numbers(times)
         with np.errstate(divide="ignore", invalid="ignore"):
-            rates = self._rate_over_a_step(ages, kind) if self._first_failure.step else self._rate_at_an_instant(ages)
+            rates = self._rate_over_a_step(ages, kind) if self.common_step else self._rate_at_an_instant(ages)
         if np.isnan(rates).any():
             warn_caller("The failure rate is NaN where every unit has already failed, or a leaf's density is infinite.")
-        return _curve(times, rates, "failure rate")
+        return over_time(times, rates, "failure rate")
 
     def _rate_over_a_step(self, times: np.ndarray, kind: str) -> np.ndarray:
         top = self._first_failure
@@ -333,10 +337,7 @@ class FaultTree(
         def chances(times: np.ndarray) -> np.ndarray:
             return self._diagram.probabilities(self._exact_leaves(Component.lifetime, times))
 
-        top = Lifetime(_TopLaw(chances), "The tree")
-        steps = {component.step for component in self._components}
-        top.step = steps.pop() if len(steps) == 1 else 0.0
-        return top
+        return Lifetime(_TopLaw(chances, self.common_step), "The tree")
 
     def __repr__(self) -> str:
         return f"<FaultTree {self.top!r}: {len(self.gates)} gates, {len(self.leaves)} leaves>"
@@ -345,15 +346,11 @@ class FaultTree(
 class _TopLaw:
     """The time to the top event as a law."""
 
-    def __init__(self, chances: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._chances = chances
+    def __init__(self, chances: Callable[[np.ndarray], np.ndarray], common_step: float) -> None:
+        self._chances, self.common_step = chances, common_step
 
     def sf(self, times: np.ndarray) -> np.ndarray:
         return self._chances(times)[:, _SOUND]
 
     def cdf(self, times: np.ndarray) -> np.ndarray:
         return self._chances(times)[:, _FAILED]
-
-
-def _curve(times: Times, values: np.ndarray, name: str) -> PlainCurve:
-    return float(values[0]) if is_scalar(times) else pd.Series(values, index=CLOCK.index(times), name=name)

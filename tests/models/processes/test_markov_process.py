@@ -164,6 +164,10 @@ def test_from_generator(form):
 def test_a_labelled_generator_is_read_by_its_labels():
     frame = pd.DataFrame(UNIT.generator.toarray(), UNIT.states, UNIT.states)[["failed", "ok"]]
     assert smc.MarkovProcess.from_generator(frame).rates == UNIT.rates
+    assert smc.MarkovProcess.from_generator(frame, ["failed", "ok"]).rates == UNIT.rates
+    assert smc.MarkovProcess.from_generator(frame, ["u", "d"]).rates == {("u", "d"): FAIL, ("d", "u"): REPAIR}
+    with pytest.raises(smc.ModelError, match="but the generator is labelled"):
+        smc.MarkovProcess.from_generator(frame, ["failed", "OK"])
 
 
 def test_it_can_be_explored():
