@@ -32,8 +32,8 @@ def stiff_process(name):
     return smc.MarkovProcess(rates, initial=case["initial"], down=case["down"])
 
 
-def deferred_repair():
-    return smc.load(smc.datasets.path("deferred_repair.toml"))
+def details(*arguments, **options):
+    return smc.approximate(*arguments, full_output=True, **options)
 
 
 def exact_unreliability(rates, time):
@@ -59,9 +59,3 @@ def trees(draw, most_leaves=6):
         events.append(name)
         unused = (unused - set(inputs)) | {name}
     return gates, leaves
-
-
-def occurs(gates, event, failed):
-    if event not in gates:
-        return event in failed
-    return sum(occurs(gates, item, failed) for item in gates[event].inputs) >= gates[event].count

@@ -10,16 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smchain as smc
-from smchain.systems.approximations import problem as study
-from smchain.systems.approximations import slow_fast
+from smchain.datasets import deferred_repair
+from smchain.systems.approximations import problem, slow_fast
 from smchain.systems.approximations.problem import METHODS
-from tests.systems.examples import APPROXIMATIONS, CASES, Graph, deferred_repair, exact_unreliability, stiff_process
+from tests.systems.examples import APPROXIMATIONS, CASES, Graph, details, exact_unreliability, stiff_process
 
 ROUNDING = 1e-9
-
-
-def details(*arguments, **options):
-    return smc.approximate(*arguments, full_output=True, **options)
 
 
 @pytest.mark.parametrize("method", ["sri", "sria", "slow_fast"])
@@ -177,7 +173,7 @@ def test_a_short_way_found_late_still_counts_for_the_length_cut_off():
 
 
 def test_the_default_cut_off_warns_when_it_makes_the_answer(monkeypatch):
-    monkeypatch.setattr(study, "DEFAULT_MAX_STATES", 20)
+    monkeypatch.setattr(problem, "DEFAULT_MAX_STATES", 20)
     with pytest.warns(smc.SmchainWarning, match="cut off after 20 states"):
         smc.approximate(Queue(), 100, "sn")
 
@@ -190,7 +186,7 @@ def test_past_a_solvers_limit_fewer_states_are_used_and_it_says_so(monkeypatch):
 
 
 def test_a_very_long_mission_is_bracketed_on_fewer_states_unless_asked(monkeypatch):
-    monkeypatch.setattr(study, "_QUICK_STATES", 100)
+    monkeypatch.setattr(problem, "_QUICK_STATES", 100)
     quick, full = (details(deferred_repair(), 1e8, "bracket", max_states=most) for most in (None, 5000))
     assert (quick.explored, full.is_complete) == (100, True)
     assert quick.lower < full.value < quick.value

@@ -4,13 +4,10 @@ import numpy as np
 import pytest
 
 import smchain as smc
-from tests.systems.examples import Graph, deferred_repair
+from smchain.datasets import deferred_repair
+from tests.systems.examples import Graph, details
 
 TIMES = [1e2, 1e3, 1e4, 1e5, 5e5, 1e6]
-
-
-def details(*arguments, **options):
-    return smc.approximate(*arguments, full_output=True, **options)
 
 
 def test_sn_is_within_the_bracket_of_figure_7_2_whichever_times_are_asked_for():

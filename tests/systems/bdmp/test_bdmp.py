@@ -8,7 +8,8 @@ from scipy import stats
 
 import smchain as smc
 from smchain import BDMP, And, AtLeast, Leaf, Or, Repairer
-from tests.systems.examples import CASES, deferred_repair, stiff_process, trees
+from smchain.datasets import deferred_repair
+from tests.systems.examples import CASES, stiff_process, trees
 
 TIMES = np.array([0.1, 1.0, 5.0])
 BOTH = {"top": And("a", "b")}

@@ -191,13 +191,6 @@ def test_the_availability_of_many_independent_leaves_needs_no_states():
     assert pairs(30).steady_state_availability() == pytest.approx((1 - (1 / 101) ** 2) ** 30, rel=1e-12)
 
 
-@given(trees(5))
-def test_irrelevant_leaves_are_in_no_minimal_cut_set(tree):
-    system = smc.FaultTree("top", *tree)
-    in_cuts = {name for cut in system.minimal_cut_sets() for name in cut}
-    assert system.irrelevant_leaves() == [name for name in tree[1] if name not in in_cuts]
-
-
 def test_an_absorbed_leaf_is_irrelevant():
     leaves = dict.fromkeys("abc", Leaf(1))
     assert BDMP("top", {"top": Or("a", And("a", Or("b", "c")))}, leaves).irrelevant_leaves() == ["b", "c"]

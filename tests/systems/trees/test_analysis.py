@@ -63,6 +63,9 @@ def test_everything_matches_enumeration(drawn):
     assert tree.probability() == pytest.approx(total(), rel=1e-12, abs=0)
     minimal = least(cuts)
     assert (tree.minimal_cut_sets(), tree.count_cut_sets()) == (minimal, len(minimal))
+    assert tree.minimal_cut_sets(max_order=2) == [cut for cut in minimal if len(cut) <= 2]
+    idle = [name for name in chances if all(tree.works(cut) == tree.works([*cut, name]) for cut in subsets)]
+    assert tree.irrelevant_leaves() == idle
     assert list(map(len, tree.minimal_cut_sets(first=3))) == list(map(len, minimal[:3]))
     assert tree.minimal_path_sets() == least([up for up in subsets if not occurs(gates, "top", chances.keys() - up)])
     likeliest = sorted((math.prod(map(chances.get, cut)) for cut in minimal), reverse=True)[:4]

@@ -1,32 +1,11 @@
-import itertools
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given
 from scipy import stats
 
 import smchain as smc
 from smchain import And, AtLeast, FaultTree, Or
-from tests.systems.examples import occurs, trees
-
-
-def subsets(names):
-    return [cut for size in range(len(names) + 1) for cut in itertools.combinations(names, size)]
-
-
-@given(trees())
-def test_structure_cut_sets_and_probability_match_enumeration(tree):
-    gates, leaves = tree
-    system = FaultTree("top", gates, leaves)
-    cuts = [cut for cut in subsets(leaves) if occurs(gates, "top", cut)]
-    assert [cut for cut in subsets(leaves) if not system.works(cut)] == cuts
-    minimal = [cut for cut in cuts if not any(set(other) < set(cut) for other in cuts)]
-    assert system.minimal_cut_sets() == minimal
-    assert system.minimal_cut_sets(max_order=2) == [cut for cut in minimal if len(cut) <= 2]
-    chances = {name: 0.1 * (number + 1) for number, name in enumerate(leaves)}
-    expected = sum(math.prod(p if name in cut else 1 - p for name, p in chances.items()) for cut in cuts)
-    assert system.probability(chances) == pytest.approx(expected, rel=1e-12)
 
 
 def test_bridge_with_weibull_components():
