@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import functools
 import numbers
 import time
@@ -19,6 +20,8 @@ QUIET_SECONDS = 3.0
 _LARGEST_BATCH = 50
 # A stage that takes longer gains nothing from company, and may hold much memory.
 _SHORT_STAGE_SECONDS = 0.01
+# Work within a task, such as a bootstrap in a study, leaves the bar to the run that it is part of.
+_within_a_task = contextvars.ContextVar("within_a_task", default=False)
 
 
 def whole_seed(seed: Any) -> int:
@@ -56,7 +59,7 @@ def run_tasks(
     """The result of each task, in order, as they arrive. `job` takes a batch of tasks.
 
     workers: a number of processes, or -1 for one a core. None follows `joblib.parallel_config`, or else is 1.
-    progress: whether to show a bar. None shows one once the run has lasted a few seconds.
+    progress: whether to show a bar. None shows one once the run has lasted a few seconds, unless it is within a task.
     """
     import joblib
     from tqdm import tqdm
@@ -70,6 +73,8 @@ def run_tasks(
     streaming = joblib.parallel.get_active_backend()[0].supports_return_generator
     options = {} if workers is None else {"n_jobs": workers}
     batches = joblib.Parallel(return_as="generator" if streaming else "list", batch_size=1, **options)
+    if progress is None and _within_a_task.get():
+        progress = False
     delay = 0.0 if progress else QUIET_SECONDS
     bar = tqdm(total=len(tasks), desc=label, delay=delay, mininterval=1, disable=progress is False, leave=False)
     # Held here as well, because workers that are threads would lift the limit for one another.
@@ -87,10 +92,10 @@ def in_step(jobs: Iterable[Generator[None, None, Result]]) -> list[Result]:
     running, results = dict(enumerate(jobs)), dict[int, Result]()
     while running:
         for position, job in list(running.items()):
-            started = time.thread_time()
+            started = time.perf_counter()
             try:
                 next(job)
-                while time.thread_time() - started > _SHORT_STAGE_SECONDS:
+                while time.perf_counter() - started > _SHORT_STAGE_SECONDS:
                     next(job)
             except StopIteration as end:
                 results[position] = end.value
@@ -104,7 +109,7 @@ def progress_of(label: str, total: float, seconds: float) -> Iterator[Callable[[
 
     A bar appears once the job has lasted a few seconds.
     """
-    if seconds < QUIET_SECONDS / 10:
+    if seconds < QUIET_SECONDS / 10 or _within_a_task.get():
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -115,8 +120,12 @@ def progress_of(label: str, total: float, seconds: float) -> Iterator[Callable[[
 
 
 def _batch(job: Callable[[Any], list[Result]], tasks: Sequence[Any]) -> list[Result]:
-    with _one_thread():
-        return job(tasks)
+    outside = _within_a_task.set(True)
+    try:
+        with _one_thread():
+            return job(tasks)
+    finally:
+        _within_a_task.reset(outside)
 
 
 def _one_thread() -> Any:

@@ -39,6 +39,13 @@ def test_only_a_long_run_shows_a_bar(capsys, monkeypatch):
     assert "bootstrap" in capsys.readouterr().err
 
 
+def test_a_bootstrap_within_a_study_shows_no_bar_of_its_own(capsys, monkeypatch):
+    monkeypatch.setattr("smchain.base.parallel.QUIET_SECONDS", 0)
+    methods = {"bootstrap": {"method": "bootstrap", "resamples": 39}}
+    smc.study(smc.datasets.three_state(), 500, replications=2, seed=1, method=methods, progress=False)
+    assert capsys.readouterr().err == ""
+
+
 @pytest.mark.parametrize("options", [{"count": 0}, {"count": 2.5}, {"workers": 0}, {"workers": "2"}, {"seed": -1}])
 def test_bad_options_are_refused(options):
     with pytest.raises(smc.SmchainError):
