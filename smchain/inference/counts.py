@@ -31,13 +31,10 @@ class Counts:
     def of(cls, paths: Trajectories) -> Counts:
         """Count the sojourns of a fleet."""
         rows, size = paths.arrays, len(paths.states)
-        first, weights = (
-            rows.take(np.flatnonzero(rows.is_first)),
-            None if paths.weights is None else paths.sojourn_weights,
-        )
-        first_states = np.bincount(first.state, paths.weights_of(first), size).astype(np.int64)
+        first, weights = rows.is_first.nonzero()[0], None if paths.weights is None else paths.sojourn_weights
+        first_states = np.bincount(rows.state[first], None if weights is None else weights[first], size)
         table = _tally(size, rows.state, rows.next_state, rows.duration, rows.entry_age, weights)
-        return cls(paths.states, paths.clock, *table, first_states)
+        return cls(paths.states, paths.clock, *table, first_states.astype(np.int64))
 
     def __add__(self, other: Counts) -> Counts:
         """The counts of two sets of units together."""
@@ -88,28 +85,31 @@ def _tally(
     kinds = size * (size + 1)
     # Each row becomes one number. A row with an age, which is rare, takes a length past all the true ones
     # that stands for its own length and age. So does one too long for that number to hold.
-    plain = min(int(duration.max(initial=0)), 2**61 // kinds) + 1
-    special = np.flatnonzero((entry_age != 0) | (duration >= plain))
-    key = duration.astype(np.int64)
-    if len(special):
+    longest = int(np.maximum.reduce(duration, initial=0))
+    plain, key = min(longest, 2**61 // kinds) + 1, duration.astype(np.int64)
+    has_special, lengths_used = longest >= plain or np.count_nonzero(entry_age), plain
+    if has_special:
+        special = np.flatnonzero((entry_age != 0) | (duration >= plain))
         (lengths, rank), (ages, age_rank) = (np.unique(v[special], return_inverse=True) for v in (duration, entry_age))
         pairs, stand_in = np.unique(rank * len(ages) + age_rank, return_inverse=True)
-        key[special] = plain + stand_in
+        key[special], lengths_used = plain + stand_in, plain + len(pairs)
     key *= size
     key += state
     key *= size + 1
     key += next_state
     key += 1
-    if key.max(initial=0) < 4 * len(key) + 1000:
+    if lengths_used * kinds < 4 * len(key) + 1000:
         totals = np.bincount(key, count)
-        key = np.flatnonzero(totals)
+        key = totals.nonzero()[0]
         totals = totals[key]
     else:
         position, key = pd.factorize(key, sort=True)
         totals = np.bincount(position, count)
     duration, kind = np.divmod(key, kinds)
-    entry_age, special = np.zeros_like(key), np.flatnonzero(duration >= plain)
-    if len(special):
+    entry_age = np.zeros(len(key), dtype=np.int64)
+    if has_special:
+        special = np.flatnonzero(duration >= plain)
         rank, age_rank = np.divmod(pairs[duration[special] - plain], len(ages))
         duration[special], entry_age[special] = lengths[rank], ages[age_rank]
-    return kind // (size + 1), kind % (size + 1) - 1, duration, entry_age, totals.astype(np.int64)
+    state, after = np.divmod(kind, size + 1)
+    return state, after - 1, duration, entry_age, totals.astype(np.int64, copy=False)

@@ -67,13 +67,14 @@ def delta_interval(
     return np.fmin(ends[0], value), np.minimum(np.fmax(ends[1], value), answer.ceiling)
 
 
+@np.errstate(all="ignore")
 def widened(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An interval that allows for something never observed, which happens with probability `chance`.
 
     For a probability of 0 or 1 this is Clopper and Pearson's bound, and for a count of 0 the Poisson one.
     """
-    with np.errstate(all="ignore"):
-        unbounded = np.where(upper > 0, upper / (1 - chance), -np.log1p(-chance))
-        higher = np.where(np.isinf(answer.ceiling), unbounded, upper + chance * (answer.ceiling - upper))
-        less = answer.floor + (1 - chance) * (lower - answer.floor)
-    return np.where(chance > 0, less, lower), np.where(chance > 0, higher, upper)
+    higher = upper + chance * (answer.ceiling - upper)
+    if np.count_nonzero(endless := np.isinf(answer.ceiling)):
+        higher = np.where(endless, np.where(upper > 0, upper / (1 - chance), -np.log1p(-chance)), higher)
+    less, possible = answer.floor + (1 - chance) * (lower - answer.floor), chance > 0
+    return np.where(possible, less, lower), np.where(possible, higher, upper)

@@ -61,6 +61,8 @@ class Settings:
 
     def absorbing_mask(self, space: StateSpace, counts: Counts) -> np.ndarray:
         absorbing = space.mask(self.absorbing, "absorbing")
+        if not np.count_nonzero(absorbing):
+            return absorbing
         left = counts.state[counts.completed & absorbing[counts.state]]
         if len(left):
             state = left[0]
@@ -72,8 +74,10 @@ class Settings:
 
     def usable(self, counts: Counts) -> Counts:
         """The sojourns that the estimator works on. Only a parametric law tells anything from an unknown age."""
-        known = (counts.entry_age != UNKNOWN_AGE) | (self.family is not None)
-        return counts.keeping(known & counts.completed if self.censoring == "drop" else known)
+        kept = (counts.entry_age != UNKNOWN_AGE) | (self.family is not None)
+        if self.censoring == "drop":
+            kept &= counts.completed
+        return counts if np.count_nonzero(kept) == len(kept) else counts.keeping(kept)
 
 
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

@@ -7,31 +7,23 @@ import inspect
 import itertools
 import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from smchain.base.clock import plain_numbers
 from smchain.base.parallel import in_step, stream
 from smchain.base.phrases import suggestion
 from smchain.base.types import Length, States
-from smchain.errors import SmchainError, SmchainWarning, UndefinedError
-from smchain.inference.estimate import Estimate
-from smchain.inference.fits.semi_markov import Fit
+from smchain.errors import SmchainError, SmchainWarning, UndefinedError, warn_caller
 from smchain.inference.fitting import fit
 from smchain.inference.formulas import check_interval_options
-from smchain.models.chains.markov_chain import MarkovChain
-from smchain.models.measures.interface import MeasuresOf
-from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.processes.continuous import ContinuousModel
-from smchain.models.query import Query
-from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.models.semi_markov.semi_markov_chain import MEASURE_NAMES, SemiMarkovChain
+from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
+from smchain.studies.asking import FIELDS, Asker
 from smchain.studies.targets import Model, Target
 from smchain.trajectories.core import Trajectories
 
-FIELDS = ("estimate", "se", "lower", "upper", "extrapolated")
 EstimatorFunction = Callable[[Trajectories], object]
 Estimators = EstimatorFunction | Mapping[str, EstimatorFunction | Mapping[str, object]]
 Methods = str | Sequence[str] | Mapping[str, Mapping[str, object]]
@@ -96,34 +88,38 @@ class Experiment:
         return len(self.estimators), len(self.methods), len(FIELDS), len(self.truth)
 
     def __call__(self, tasks: Sequence[Task]) -> list[Replication]:
-        jobs = [self._stages(task) for task in tasks]
-        if all(getattr(estimator, "func", None) is fit for estimator in self.estimators.values()):
-            return in_step(jobs)
-        # A user's function may keep something from one call to the next.
-        return [in_step([job])[0] for job in jobs]
+        askers = [[Asker(target, name, self.methods) for target in self.targets] for name in self.estimators]
+        doubts: dict[str, None] = {}
+        jobs = [self._stages(task, askers, doubts) for task in tasks]
+        # A warning that announces a NaN is dropped, since the NaN is counted. One about the simulation is passed on.
+        with warnings.catch_warnings(action="ignore", category=SmchainWarning):
+            if all(getattr(estimator, "func", None) is fit for estimator in self.estimators.values()):
+                replications = in_step(jobs)
+            else:  # A user's function may keep something from one call to the next.
+                replications = [in_step([job])[0] for job in jobs]
+        for doubt in doubts:
+            warn_caller(doubt)
+        return replications
 
-    def _stages(self, task: Task) -> Generator[None, None, Replication]:
+    def _stages(
+        self, task: Task, askers: list[list[Asker]], doubts: dict[str, None]
+    ) -> Generator[None, None, Replication]:
         paths, values, reason = self._simulate(*task), np.full(self.shape, np.nan), ""
-        for row, (name, estimator) in zip(values, self.estimators.items(), strict=True):
+        failures = _failures(paths)
+        doubts.update(dict.fromkeys(paths.warnings))
+        for row, estimator, own_askers in zip(values, self.estimators.values(), askers, strict=True):
             yield
             try:
-                with _quietly():
-                    result = estimator(paths)
+                result = estimator(paths)
             except UndefinedError as error:
                 reason = str(error)
                 continue
-            for target, outputs in zip(self.targets, self.outputs, strict=True):
-                yield
+            for asker, outputs in zip(own_askers, self.outputs, strict=True):
                 try:
-                    with _quietly():
-                        ask = _measure_of(result, target, name)
-                    for fields, options in zip(row, self.methods.values(), strict=True):
-                        yield
-                        with _quietly():
-                            fields[:, outputs] = _fields(ask(**options), target, name)
+                    yield from asker.fill(row[:, :, outputs], result)
                 except UndefinedError as error:
                     reason = str(error)
-        return Replication(values, _failures(paths), len(paths.arrays), reason)
+        return Replication(values, failures, len(paths.arrays), reason)
 
     def _simulate(self, design: StudyDesign, index: int) -> Trajectories:
         # A design's paths do not depend on which other designs the study holds.
@@ -133,68 +129,10 @@ class Experiment:
         return self.model.simulate(self.model.clock.durations(design.horizon), design.units, rng)
 
 
-def _quietly() -> warnings.catch_warnings:
-    """A context without the warnings that announce a NaN, which is counted instead."""
-    return warnings.catch_warnings(action="ignore", category=SmchainWarning)
-
-
 def _failures(paths: Trajectories) -> int:
     # The last entry stands for a censored sojourn's next state.
     down = np.array([*(state in paths.down for state in paths.states), False])
-    return int(np.count_nonzero(down[paths.arrays.next_state] & ~down[paths.arrays.state]))
-
-
-class _EvaluatedOnce(KernelMeasures, MeasuresOf[Callable[..., Estimate]], keywords=FIT_KEYWORDS):
-    """A fit's measures, each worked out once however many intervals are then asked of it."""
-
-    def __init__(self, result: Fit) -> None:
-        self._share_setting(result)
-        self._fit = result
-
-    def _answer(self, query: Query, **options: Any) -> Callable[..., Estimate]:
-        answers = query.evaluate(fitted := self._fit.parts.estimator.kernel)
-        known = replace(query, evaluate=lambda kernel: answers if kernel is fitted else query.evaluate(kernel))
-        return functools.partial(self._fit.answer_query, known, **options)
-
-
-def _measure_of(result: object, target: Target, estimator: str) -> Callable[..., Any]:
-    """From an interval's options to the measure, for whatever an estimator returned."""
-    if isinstance(result, Mapping) and target.title in result:
-        return lambda **options: result[target.title]
-    if type(result) is Fit and target.measure in MEASURE_NAMES:
-        return getattr(_EvaluatedOnce(result), target.measure)(**target.arguments)
-    if not callable(method := getattr(result, target.measure, None)):
-        raise SmchainError(
-            f"The estimator {estimator!r} returned {type(result).__name__}, which has no {target.title}. "
-            "Return a fit, a model, or a mapping from the measures' names to their estimates."
-        )
-    if isinstance(result, SemiMarkovChain | MarkovChain | ContinuousModel):
-        return lambda **options: method(**target.arguments)
-    return functools.partial(method, **target.arguments)
-
-
-def _fields(answer: object, target: Target, estimator: str) -> list[np.ndarray]:
-    """An Estimate, a mapping with some of its fields, or bare values, as one array a field."""
-    labels, wanted = None, target.layout.labels
-    if isinstance(answer, Estimate):
-        labels, given = answer.layout.labels, {name: getattr(answer.numbers, name) for name in FIELDS}
-    else:
-        given = dict(answer) if isinstance(answer, Mapping) else {"estimate": answer}
-        if wanted is not None:
-            labels = target.layout.like("", "count", target.layout.clock, given.get("estimate")).labels
-    subject = f"The {target.title} of the estimator {estimator!r}"
-    if "estimate" not in given or not given.keys() <= set(FIELDS):
-        raise SmchainError(f"{subject} has the keys {list(given)}. It needs 'estimate', and may have {FIELDS[1:]}.")
-    if labels is not None and wanted is not None and list(labels) != list(wanted):
-        raise SmchainError(f"{subject} does not have the model's states in the model's order.")
-    try:
-        fields = [plain_numbers(given[name]) if name in given else target.truth * np.nan for name in FIELDS]
-    except (TypeError, ValueError):
-        raise SmchainError(f"{subject} is not made of numbers: {answer!r}.") from None
-    for field in fields:
-        if len(field) != len(target.truth):
-            raise SmchainError(f"{subject} has {len(field)} values, but {len(target.truth)} were asked for.")
-    return fields
+    return int(np.count_nonzero(down.take(paths.arrays.next_state) & ~down.take(paths.arrays.state)))
 
 
 def read_estimators(model: Model, estimator: Estimators | None, shared: dict[str, Any]) -> dict[str, EstimatorFunction]:

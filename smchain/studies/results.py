@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.types import Times
+from smchain.studies.asking import FIELDS
 from smchain.studies.performance import performance
-from smchain.studies.replication import FIELDS, Experiment, Replication, StudyDesign
+from smchain.studies.replication import Experiment, Replication, StudyDesign
 from smchain.studies.targets import clock_of
 
 if TYPE_CHECKING:

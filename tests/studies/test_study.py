@@ -1,3 +1,6 @@
+import inspect
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smchain as smc
+from smchain.studies.asking import FIELDS
 from smchain.studies.performance import performance
-from tests.chains import three_state
+from tests.chains import MEASURES, random_kernel, three_state
 
 
 def run(horizon=600, units=1, **options):
@@ -39,6 +43,27 @@ def test_the_table_is_what_a_plain_loop_over_the_same_paths_gives():
     row = result.table.query("estimator == 'fit' and time == 20").iloc[0]
     assert row[list(expected)].tolist() == pytest.approx(list(expected.values()), rel=1e-10)
     assert result.estimates().query("estimator == 'fit' and time == 20")["estimate"].tolist() == estimate.tolist()
+
+
+@pytest.mark.parametrize("name", [name for name in MEASURES if not name.startswith("absorption")])
+def test_every_measure_is_that_of_a_fit_of_the_same_log(name):
+    model, logs = smc.SemiMarkovChain.from_kernel(random_kernel(1), initial=0, down=[3]), []
+    arguments = inspect.signature(getattr(model, name)).bind(*MEASURES[name]).arguments
+
+    def recording_fit(paths):
+        logs.append(paths)
+        return smc.fit(paths)
+
+    # Logs as short as these differ in which jumps they show.
+    result = smc.study(model, 30, measures=(name, arguments), estimator=recording_fit, replications=3, seed=1)
+    for log, (_, found) in zip(logs, result.estimates().groupby("replication"), strict=True):
+        try:
+            with warnings.catch_warnings(action="ignore", category=smc.SmchainWarning):
+                expected = getattr(smc.fit(log), name)(**arguments).numbers
+        except smc.UndefinedError:
+            assert found["estimate"].isna().all()
+        else:
+            np.testing.assert_array_equal(found[list(FIELDS)].T, [getattr(expected, each).ravel() for each in FIELDS])
 
 
 def test_monte_carlo_errors_match_the_spread_between_studies():

@@ -29,19 +29,19 @@ def column(estimator: Estimator, answer: Answer, level: float, method: str, spre
     se = np.sqrt(spread.variance)
     flat = intervals.has_no_spread(answer, se)
     se[flat] = 0
-    if method == "auto" and not flat.all():
+    if method == "auto" and np.count_nonzero(flat) < len(flat):
         # Where the data do not vary, the bound from the number at risk below is the whole interval.
-        lower, upper = np.where(flat, answer.value, estimator.auto_interval(answer, spread, se, level))
+        lower, upper = (np.where(flat, answer.value, end) for end in estimator.auto_interval(answer, spread, se, level))
     else:
         lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
     chance = estimator.escape_chance(answer, events)
-    if (flat & (answer.horizon > 0)).any():
+    if np.count_nonzero(flat & (answer.horizon > 0)):
         with np.errstate(divide="ignore"):
             chance = np.maximum(chance, flat * -np.expm1(-events / estimator.trials(answer)))
-    if chance.any():
+    if np.count_nonzero(chance):
         lower, upper = intervals.widened(answer, lower, upper, chance)
     extrapolated, endless = spread.extrapolated, np.isinf(answer.value)
-    if endless.any():
+    if np.count_nonzero(endless):
         least = estimator.least_mean(answer, events)
         lower[endless], upper[endless], se[endless] = least, np.inf, np.inf if least < np.inf else 0
         extrapolated = np.where(endless, least < np.inf, extrapolated)

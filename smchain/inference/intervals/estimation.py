@@ -18,13 +18,17 @@ from smchain.inference.intervals.bootstrap import bootstrapped
 from smchain.inference.intervals.columns import Column, column
 from smchain.inference.intervals.options import Request
 from smchain.inference.parts import KernelParts
-from smchain.models.query import Layout, Query, stacked
+from smchain.models.query import Layout, Query
 from smchain.models.semi_markov.sensitivity import Answer
 
 
-def estimate_of(parts: KernelParts, query: Query, request: Request) -> Estimate:
+def estimate_of(
+    parts: KernelParts, query: Query, request: Request, answers: Sequence[Answer] | None = None
+) -> Estimate:
+    """`answers` are those of `query` for the fitted kernel, if they are known already."""
     estimator, clusters, level = parts.estimator, clusters_for(parts, request), request.level
-    answers = query.evaluate(estimator.kernel)
+    if answers is None:
+        answers = query.evaluate(estimator.kernel)
     blank = _rests_on_no_data(parts, query.layout.name, answers)
     if request.band == "simultaneous":
         level = bands.pointwise_level(bands.error_factors(estimator, answers, clusters), level)
@@ -88,19 +92,21 @@ def _column(
 
 
 def _numbers(layout: Layout, answers: Sequence[Answer], columns: Sequence[Column], blank: np.ndarray | bool) -> Numbers:
-    estimate, se, lower, upper, extrapolated, tail_effect = map(stacked, map(list, zip(*columns, strict=True)))
+    fields = np.ascontiguousarray(np.array(columns, dtype=float).transpose(1, 2, 0))  # [field, time, label]
+    estimate, extrapolated, tail_effect = fields[0], fields[4] != 0, fields[5]
     share = np.zeros(layout.shape)
     if layout.quantity == "duration" and layout.times is None and np.all(np.isinf(answers[0].horizon)):
         np.divide(tail_effect, estimate, out=share, where=(estimate > 0) & (estimate < np.inf))
         share[np.isinf(estimate) & extrapolated] = 1
-    scale = np.where(blank, np.nan, layout.step_factor)
-    return Numbers(estimate * scale, se * scale, lower * scale, upper * scale, extrapolated, share)
+    scale = layout.step_factor if blank is False else np.where(blank, np.nan, layout.step_factor)
+    estimate, se, lower, upper = fields[:4] * scale
+    return Numbers(estimate, se, lower, upper, extrapolated, share)
 
 
 def _rests_on_no_data(parts: KernelParts, name: str, answers: Sequence[Answer]) -> np.ndarray | bool:
     """Which values start from a state that the log never shows. That is an error if they are all there is."""
     unseen = parts.estimator.unseen
-    if not unseen.any():
+    if not np.count_nonzero(unseen):
         return False
     needed = np.stack([answer.visits() > 0 for answer in answers], axis=2) & unseen[:, None, None]
     blank = needed.any(axis=0)

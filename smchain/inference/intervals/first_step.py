@@ -5,8 +5,9 @@ A chain stands still until its first tick, but the units did not: the rounded lo
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,15 +22,22 @@ _NOTABLE = 0.01
 _HAVE_THEIR_OWN = ("mean_residual_life", *WHOLE_STEPS_ONLY)
 
 
+def early_times(measure: str, arguments: Mapping[str, Any], clock: Clock) -> np.ndarray | None:
+    """Which of a measure's times are such times, or None if none is."""
+    times = arguments.get("times")
+    if times is None or not clock.rounded or measure in _HAVE_THEIR_OWN:
+        return None
+    early = (clock.numbers(times) > 0) & (clock.to_steps(times) == 0)
+    return early if early.any() else None
+
+
 def within_first_step(question: Question, clock: Clock, evaluate: Callable[[Question], Estimate]) -> Estimate:
     """`evaluate(question)`, with such times interpolated, marked, and given an interval that spans the step."""
-    result, times = evaluate(question), question.arguments.get("times")
-    if times is None or not clock.rounded or question.name in _HAVE_THEIR_OWN:
+    result, early = evaluate(question), early_times(question.name, question.arguments, clock)
+    if early is None:
         return result
+    times = question.arguments["times"]
     lengths = clock.numbers(times)
-    early = (lengths > 0) & (clock.to_steps(times) == 0)
-    if not early.any():
-        return result
     later = clock.durations(np.where(early, clock.step_number, lengths))
     after = evaluate(
         replace(question, arguments={**question.arguments, "times": later[0] if is_scalar(times) else later})

@@ -26,6 +26,8 @@ Given = dict[str, Any]  # the keywords that a measure was called with
 
 def one_length(clock: Clock, value: Any, name: str) -> int:
     """One length of time, in steps."""
+    if clock.step == 1 and type(value) in (int, float) and 0 <= value <= 2**53 and value == int(value):
+        return int(value)
     if not is_scalar(value):
         raise SmchainError(f"{name} must be one length of time, not {value!r}.")
     return int(clock.to_steps(value, name)[0])

@@ -251,6 +251,13 @@ def _kernel_of(transitions: Transitions, space: StateSpace, clock: Clock) -> Ker
     return Kernel(len(space), sources, targets, np.divide(probabilities, scales), laws)
 
 
+def _edges_by_source(kernel: Kernel) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """That order, where each state's edges begin in it, and their targets and probabilities."""
+    order = np.argsort(kernel.sources, kind="stable")
+    first_edge = np.searchsorted(kernel.sources[order], np.arange(kernel.size + 1))
+    return order, first_edge, kernel.targets[order], kernel.probabilities[order]
+
+
 def _simulate_sojourns(
     kernel: Kernel, law: np.ndarray, age: int, horizon: int, units: int, rng: np.random.Generator
 ) -> Sojourns:
@@ -258,16 +265,13 @@ def _simulate_sojourns(
     if age:
         aged = aged_start(kernel, law, age)
         kernel, law = aged.kernel, aged.law
-    order, cumulative = np.argsort(kernel.sources, kind="stable"), law.cumsum()
+    order, first_edge, targets, probabilities = kernel.remember("edges by source", lambda: _edges_by_source(kernel))
+    cumulative = law.cumsum()
+    first_states = (cumulative / cumulative[-1]).searchsorted(rng.random(units), side="right")
+    draws = [functools.partial(kernel.laws[edge].unchecked_rvs, rng) for edge in order.tolist()]
     with np.errstate(over="ignore"):
         unit, state, next_state, duration, start = sample_paths(
-            np.searchsorted(cumulative / cumulative[-1], rng.random(units), side="right"),
-            horizon,
-            np.searchsorted(kernel.sources[order], np.arange(kernel.size + 1)),
-            kernel.targets[order],
-            kernel.probabilities[order],
-            [functools.partial(kernel.laws[edge].unchecked_rvs, rng) for edge in order],
-            rng,
+            first_states, horizon, first_edge, targets, probabilities, draws, rng
         )
     entry_age = np.zeros(len(unit), dtype=np.int64)
     if age:
