@@ -93,7 +93,8 @@ class VisitHistories:
     def beginnings(self) -> VisitHistories:
         """What is known before a second visit: each distinct first visit alone, with no state timed."""
         keys, place = np.unique(np.c_[self.seen[self.firsts], self.pattern, self.age], axis=0, return_inverse=True)
-        seen, pattern = keys[:, :2].T.astype(np.int64)
+        # Numba would compile the recursions again for a strided array.
+        seen, pattern = np.ascontiguousarray(keys[:, :2].T, dtype=np.int64)
         size, weight = len(keys), np.bincount(place.ravel(), self.weight)
         age, time = keys[:, 2].astype(self.age.dtype), np.zeros(size, dtype=self.time.dtype)
         untimed = np.zeros(len(self.timed), dtype=bool)
