@@ -93,7 +93,7 @@ class HazardModel:
             for parameter in family.reported:
                 weights = np.zeros(len(self.hazards.maxima.theta))
                 weights[self.hazards.slices[state]][each.baselines[cause]] = parameter.weights
-                reported.append(Reported.linear(weights, parameter.link, step**parameter.is_length))
+                reported.append(Reported.linear(weights, parameter.link, parameter.factor(step)))
                 labels.append((self.transition_name(state, each.targets[cause]), family.name, parameter.name))
         described = pd.DataFrame(labels, columns=["law", "family", "parameter"])
         return pd.concat([described, self.table(reported).frame(level)], axis=1)

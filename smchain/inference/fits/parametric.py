@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING
 
@@ -143,7 +142,7 @@ class ParametricFit(Fit):
             for parameter in law.family.reported:
                 weights = np.zeros(self.df_model)
                 weights[law.own] = parameter.weights
-                reported = Reported.linear(weights, parameter.link, self.clock.step_number**parameter.is_length)
+                reported = Reported.linear(weights, parameter.link, parameter.factor(self.clock.step_number))
                 rows.append((law.edges[-1], law.name, law.family.name, parameter.name, reported))
         rows.sort(key=lambda row: row[0])
         labels = pd.DataFrame([row[1:4] for row in rows], columns=["law", "family", "parameter"])
@@ -151,13 +150,6 @@ class ParametricFit(Fit):
 
 
 def _probability(block: BlockLikelihood, own: slice, edge: int, best: np.ndarray) -> Reported:
-    rivals = block.terms.sources == block.terms.sources[edge]
-    rivals[edge] = False
-
-    def logit(theta: np.ndarray) -> float:
-        p = block.probabilities(theta[own])
-        return math.log(p[edge] / p[rivals].sum())
-
-    p, of_log, slope = block.probabilities(best[own]), block.probability_slopes(best[own]), np.zeros(len(best))
-    slope[own][: len(block.contrasts)] = of_log[edge] - p[rivals] @ of_log[rivals] / p[rivals].sum()
-    return Reported(logit, slope, "logit")
+    slope = np.zeros(len(best))
+    slope[own] = block.logit_slopes(best[own], edge)
+    return Reported(lambda theta: block.logit(theta[own], edge), slope, "logit")

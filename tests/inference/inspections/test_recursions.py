@@ -37,7 +37,7 @@ def random_laws(rng, rounded=False):
     edges = np.count_nonzero(allowed)
     families = [family_of(name, rounded) for name in rng.choice(FAMILIES, edges)]
     laws = Laws(allowed, np.arange(edges), families, np.full(edges, 3.0), rounded)
-    start = laws.start(np.ones(edges), STEPS)
+    start = laws.start_at(np.ones(edges), laws.means, STEPS)
     return laws, start + rng.normal(0, 0.3, len(start))
 
 

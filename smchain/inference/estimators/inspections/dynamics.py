@@ -12,6 +12,7 @@ import numpy as np
 from smchain.base.arguments import check_table_size
 from smchain.inference.estimators.inspections.histories import VisitHistories
 from smchain.inference.estimators.parametric.families import Family
+from smchain.inference.estimators.parametric.layout import OddsAndLaws
 from smchain.laws.families import Geometric
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.numerics import hidden_markov, hidden_semi_markov
@@ -105,10 +106,8 @@ class Rates(VisitDynamics):
         return Kernel(self.size, self.sources, self.targets, rates / leaving, laws)
 
 
-class Laws(VisitDynamics):
+class Laws(VisitDynamics, OddsAndLaws):
     """A semi-Markov chain whose edge e has the law `law[e]`. `means` are rough mean lengths of the laws, in steps.
-
-    The parameters are the log odds of each edge against its state's first, and then each law's working parameters.
 
     Where time runs on between steps (`rounded`), a law is that of a length rounded to the nearest step. A visit at
     step k would then see half a step ahead, so the first sojourn is lengthened by that half, which puts it right for
@@ -118,39 +117,11 @@ class Laws(VisitDynamics):
     def __init__(
         self, allowed: np.ndarray, law: np.ndarray, families: Sequence[Family], means: np.ndarray, rounded: bool
     ) -> None:
-        super().__init__(allowed)
-        self.law, self.families, self.means, self.rounded = law, tuple(families), means, rounded
-        self.first_edge = np.searchsorted(self.sources, self.sources)
-        self.contrasts = np.flatnonzero(self.first_edge != np.arange(len(law)))
-        self._siblings = self.sources[:, None] == self.sources
-        ends = len(self.contrasts) + np.cumsum([0] + [len(family.working) for family in families])
-        self.slices = [slice(*ends[index : index + 2]) for index in range(len(families))]
-        bounds = [(-_LARGEST_ODDS, _LARGEST_ODDS)] * len(self.contrasts)
-        self.whole = np.zeros(ends[-1], dtype=bool)
-        for family, own, mean in zip(families, self.slices, means, strict=True):
-            bounds += family.bounds(mean)
-            self.whole[own] = family.whole
-        self.lower, self.upper = np.array(bounds, dtype=float).T
-        self.shifted = np.append(np.arange(len(self.contrasts)), ends[:-1])
-        self.paces = ends[:-1][~self.whole[ends[:-1]]]
-
-    def start(self, probabilities: np.ndarray, longest: int) -> np.ndarray:
-        """Parameters to climb from. A law with an end begins with one that no history can outlast."""
-        odds = np.log(probabilities / probabilities[self.first_edge])[self.contrasts]
-        theta = np.concatenate(
-            [odds, *(each.start(mean) for each, mean in zip(self.families, self.means, strict=True))]
-        )
-        return np.where(self.whole, np.maximum(theta, longest + 1), theta)
-
-    def probabilities(self, own: np.ndarray) -> np.ndarray:
-        """`[..., edge]`: p."""
-        odds = np.ones((*own.shape[:-1], len(self.sources)))
-        odds[..., self.contrasts] = np.exp(own[..., : len(self.contrasts)])
-        return odds / (odds @ self._siblings)
-
-    def probability_slopes(self, own: np.ndarray) -> np.ndarray:
-        """`[edge, contrast]`: the derivative of ln p."""
-        return (np.eye(len(self.sources)) - self._siblings * self.probabilities(own))[:, self.contrasts]
+        VisitDynamics.__init__(self, allowed)
+        OddsAndLaws.__init__(self, self.sources, families, means, _LARGEST_ODDS)
+        self.law, self.means, self.rounded = law, means, rounded
+        scales = np.array([own.start for own in self.slices])  # A family's first parameter sets its scale of time.
+        self.shifted, self.paces = np.append(np.arange(len(self.contrasts)), scales), scales[~self.whole[scales]]
 
     def kernel(self, own: np.ndarray, step: float) -> Kernel:
         laws = [family.law(step, *own[place]) for family, place in zip(self.families, self.slices, strict=True)]
@@ -159,8 +130,8 @@ class Laws(VisitDynamics):
     def passes(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
         chance, smoothed, by_edge = self._run(own, histories, emission, np.zeros((0, 0)))
         scores, p = np.zeros((len(histories), own.shape[1])), self.probabilities(own)[histories.pattern]
-        of_odds = by_edge[:, :, 0] - p * (by_edge[:, :, 0] @ self._siblings)
-        scores[:, : len(self.contrasts)] = of_odds[:, self.contrasts]
+        of_odds = by_edge[:, :, 0] - p * self.state_totals(by_edge[:, :, 0])
+        scores[:, self.odds] = of_odds[:, self.contrasts]
         for edge, law in enumerate(self.law):
             place = self.slices[law]
             scores[:, place] += by_edge[:, edge, 1 : 1 + place.stop - place.start]
@@ -205,11 +176,11 @@ class Laws(VisitDynamics):
         """`[mass or tail, pattern, kind of sojourn, layer, length]`: one law and its derivatives."""
         size = own.shape[1]
         nudges = family.nudges(own[0]) / 30
-        moves = np.diag(nudges) * (not family.whole)
+        moves = np.zeros((size, size)) if family.whole else np.diag(nudges)
         points = own[:, None] + np.vstack([np.zeros(size), moves, -moves])
         form, lengths = family.form(*points.reshape(-1, size).T[:, :, None]), np.arange(length, dtype=float)
         values = np.zeros((2, kinds, len(own) * (1 + 2 * size), length))
-        for kind, early in ((LATER, 0.0), (OF_KNOWN_AGE, 0.5 * self.rounded)):
+        for kind, early in ((LATER, 0.0), (OF_KNOWN_AGE, 0.5 if self.rounded else 0.0)):
             logs = np.maximum(form.sf(np.maximum(lengths - early, 0)), -1e4)
             values[1, kind] = np.exp(logs)
             values[0, kind, :, 1:] = values[1, kind, :, :-1] * np.abs(np.expm1(np.diff(logs)))
@@ -219,7 +190,6 @@ class Laws(VisitDynamics):
         values = np.where(values > 1e-140, values, 0.0).reshape(2, kinds, len(own), -1, length).swapaxes(1, 2)
         tables = np.zeros((2, len(own), kinds, 3, length))
         tables[..., 0, :] = values[..., 0, :]
-        tables[..., 1 : 1 + size, :] = (values[..., 1 : 1 + size, :] - values[..., 1 + size :, :]) / (
-            2 * nudges[:, None]
-        )
+        up, down = values[..., 1 : 1 + size, :], values[..., 1 + size :, :]
+        tables[..., 1 : 1 + size, :] = (up - down) / (2 * nudges[:, None])
         return tables

@@ -28,7 +28,7 @@ class Emissions:
         openings = self._opening(self.matrix(np.zeros(len(self.estimated))))[log.records.seen[log.records.is_first]]
         in_doubt = (np.count_nonzero(openings, axis=1) > 1).any()
         shares = (openings / openings.sum(axis=1, keepdims=True)).mean(axis=0)
-        self.first_states = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares) * in_doubt]
+        self.first_states = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares) if in_doubt else 0]
         odds = np.log(shares[self.first_states[1:]] / shares.max())
         self.start = np.append(np.full(len(self.estimated), -2.5), odds)
         self.lower = np.full(len(self.start), -_LARGEST_ODDS)

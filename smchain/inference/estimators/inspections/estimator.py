@@ -46,13 +46,12 @@ class InspectedKernel(LikelihoodEstimator):
         dynamics, own = self.dynamics, self.solution.own(self.maxima.theta, self._row)
         slopes = np.zeros((len(answer.value), len(own)))
         if len(dynamics.contrasts):
-            edges = np.arange(len(dynamics.sources))
-            slopes[:, : len(dynamics.contrasts)] = odds_slopes(
-                answer, self.kernel, edges, dynamics.probability_slopes(own)
-            )
+            edges, of_log = np.arange(len(dynamics.sources)), dynamics.probability_slopes(own)
+            slopes[:, dynamics.odds] = odds_slopes(answer, self.kernel, edges, of_log)
         for law in self.laws:
-            for index in range(len(law.family.working) * (not law.family.whole)):
-                slopes[:, law.own.start + index] = law_slopes(answer, self.kernel, law, own[law.own], index)
+            if not law.family.whole:
+                for index in range(len(law.family.working)):
+                    slopes[:, law.own.start + index] = law_slopes(answer, self.kernel, law, own[law.own], index)
         return slopes @ self.solution.own_weights(self._row)
 
     def alternatives(self, level: float) -> list[list[Kernel]]:

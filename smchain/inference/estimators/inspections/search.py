@@ -18,7 +18,7 @@ from smchain.inference.estimators.likelihood.maximum import Maximum, maximise
 _WEAK, _SUSPECT = 1.0, 0.2
 _INSIDE = 1.92  # the fall of the log-likelihood that bounds a 95 % interval
 _PACES = (8.0, 4.0, 3.0, 2.0, 1.0)  # moves of their logarithms, the farthest first
-_MOST_PROFILE_STEPS = 14
+_PROFILE_TOLERANCE, _MOST_PROFILE_CLIMBS = 0.04, 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,36 +74,11 @@ class Peak(Maximum):
         return found
 
     def _profile_end(self, index: int, sign: int, least: float) -> np.ndarray:
-        """Climbs are dear here, so the end is found roughly, on the scale on which a parabola's fall is linear."""
+        """Climbs are dear here, so the end is found roughly."""
         if self.objective.whole[index]:
             return super()._profile_end(index, sign, least)
-        objective, top = self.objective.roughly(), self.theta
-        held, wanted = objective.whole | (np.arange(len(top)) == index), math.sqrt(self.value - least)
-        limit = (objective.lower if sign < 0 else objective.upper)[index]
-        inside, near, near_fall, far, far_fall = top, 0.0, 0.0, math.inf, math.inf
-        distance = min(2 * math.sqrt(self.covariance[index, index]) or 2.0, 2.0)
-        for _ in range(_MOST_PROFILE_STEPS):
-            if inside[index] == limit:
-                break
-            trial, distance = inside.copy(), min(distance, abs(limit - top[index]))
-            trial[index] = limit if distance == abs(limit - top[index]) else top[index] + sign * distance
-            # Along a ridge the other parameters must move too, and the last move or the covariance shows how.
-            ridge = inside - top if near else sign * self.covariance[index]
-            ahead = inside + ridge * (distance - near) / (abs(ridge[index]) or np.inf)
-            ahead = np.where(held, trial, np.clip(ahead, objective.lower, objective.upper))
-            best = maximise(objective, max(trial, ahead, key=objective.value), held)
-            fall = math.sqrt(max(self.value - best.value, 0.0))
-            if abs(fall - wanted) < 0.04 * wanted:
-                return best.theta
-            if fall < wanted:
-                inside, near, near_fall = best.theta, distance, fall
-            else:
-                far, far_fall = distance, fall
-            if far == math.inf:
-                distance *= min(max(wanted / max(fall, 1e-9), 1.3), 4.0)
-            else:
-                distance = near + (far - near) * min(max((wanted - near_fall) / (far_fall - near_fall), 0.25), 0.75)
-        return inside
+        rough = self.objective.roughly()
+        return self._along_profile(rough, index, sign, least, _PROFILE_TOLERANCE, _MOST_PROFILE_CLIMBS)
 
 
 def highest(likelihood: VisitLikelihood, starts: Sequence[np.ndarray]) -> Peak:

@@ -168,7 +168,7 @@ class VisitProblem:
         def model(families: list[Family]) -> tuple[VisitLikelihood, np.ndarray]:
             laws = Laws(self.allowed, law, families, means, log.clock.rounded)
             likelihood = VisitLikelihood(histories, laws, self.emissions, self.patterns)
-            start = likelihood.start(laws.start(np.maximum(rates / leaving, 0.03), longest))
+            start = likelihood.start(laws.start_at(np.maximum(rates / leaving, 0.03), means, longest))
             start[likelihood.errors] = np.clip(markov[of_rates.errors], -4, 4)
             return likelihood, start
 

@@ -6,7 +6,7 @@ out here in the hazard that each cell of ages adds, in which the log-likelihood 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -87,23 +87,25 @@ class CellLikelihood(Objective):
 
 def highest_hazards(lives: Lives) -> tuple[CellLikelihood, Maximum]:
     """The cells that get any hazard, and the maximum. Each step is Newton's, kept from going below 0."""
+    from scipy import optimize  # Every summary imports this module, and few need the wait.
+
     objective = CellLikelihood(lives, *lives.cells())
     free = objective.at_risk > 0.5
     theta, converged = np.where(free, 1 / max(len(free), 1), _CERTAIN), not free.any()
-    for _ in range(_MOST_STEPS * free.any()):
+    for _ in range(_MOST_STEPS):
+        if converged:
+            break
         score, information = objective.derivatives(theta)
         score, information = score[free], information[np.ix_(free, free)]
         root = linalg.cholesky(information + np.diag(1e-9 * information.diagonal() + 1e-9))
         aim = root @ theta[free] + linalg.solve_triangular(root, score, trans="T")
         step = np.zeros(len(theta))
-        from scipy import optimize  # Every summary imports this module, and few need the wait.
-
         step[free] = optimize.nnls(root, aim, maxiter=30 * len(aim))[0] - theta[free]
         rise, value = score @ step[free], objective.value(theta)
-        if converged := rise < 1e-9 + 1e-14 * abs(value):
-            theta = theta + step
-            break
-        share = next((s for s in 0.5 ** np.arange(40) if objective.value(theta + s * step) > value + s * rise / 3), 0)
+        converged, share = rise < 1e-9 + 1e-14 * abs(value), 1.0
+        if not converged:
+            shares = 0.5 ** np.arange(40)
+            share = next((s for s in shares if objective.value(theta + s * step) > value + s * rise / 3), 0.0)
         theta = theta + share * step
     used = theta > 1e-12
     kept = CellLikelihood(lives, objective.left[used], objective.right[used])
@@ -134,8 +136,8 @@ class Turnbull(LikelihoodEstimator):
         self.oldest[up] = self.end
 
     def refitted(self, count: np.ndarray) -> Turnbull:
-        lives, kept = replace(self.lives, weight=count), count > 0
-        lives = Lives(lives.entry[kept], lives.lower[kept], lives.upper[kept], lives.weight[kept])
+        lives, kept = self.lives, count > 0
+        lives = Lives(lives.entry[kept], lives.lower[kept], lives.upper[kept], count[kept])
         return Turnbull(lives, self.counts, self.declared, *self._edge)
 
     def _law(self, theta: np.ndarray, first: np.ndarray, last: np.ndarray, tail_hazard: float) -> Tabulated:

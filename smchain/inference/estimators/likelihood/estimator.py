@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.base import Chunks, Estimator, Spread
-from smchain.inference.estimators.likelihood.maximum import Maximum
+from smchain.inference.estimators.likelihood.maximum import Maximum, end_to_end
 from smchain.inference.formulas import normal_quantile
 from smchain.laws.log_forms import QuickResidual
 from smchain.models.semi_markov.kernel import Kernel
@@ -26,8 +26,7 @@ class Maxima:
 
     def __init__(self, parts: Sequence[Maximum], rows: Sequence[np.ndarray]) -> None:
         self.parts, self.rows = tuple(parts), tuple(rows)
-        ends = np.cumsum([0] + [len(part.theta) for part in parts])
-        self.slices = [slice(*ends[index : index + 2]) for index in range(len(parts))]
+        self.slices = end_to_end(len(part.theta) for part in parts)
         self.theta = np.concatenate([[], *(part.theta for part in parts)])
         self.value = float(sum(part.value for part in parts))
         self.converged = all(part.converged for part in parts)
@@ -100,7 +99,7 @@ class LikelihoodEstimator(Estimator):
         """The chance of a first event gets the scale ln(−ln R), on which a Weibull life is linear in its parameters."""
         if not answer.trend:
             return super().auto_interval(answer, spread, se, level)
-        happened, waiting = (answer.value, answer.headroom)[:: answer.trend]
+        happened, waiting = (answer.value, answer.headroom) if answer.trend > 0 else (answer.headroom, answer.value)
         with np.errstate(all="ignore"):
             hazard = np.where(happened < 0.5, -np.log1p(-happened), -np.log(waiting))
             ends = hazard * np.exp(np.outer([-1, 1], answer.trend * normal_quantile(level) * se / (waiting * hazard)))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,12 @@ _UNDETERMINED = 20.0
 # Newton's method squares its error, so a step this short, which expects this small a rise, ends within _SETTLED.
 _LAST_STEP, _LAST_RISE = 0.01, 1e-5
 _MOST_REFINEMENTS = 8
+_PROFILE_TOLERANCE = 1e-4
+
+
+def end_to_end(sizes: Iterable[int], first: int = 0) -> list[slice]:
+    """Where groups of so many parameters lie in θ, if they follow one another from the position `first`."""
+    return [slice(start, stop) for start, stop in itertools.pairwise(itertools.accumulate(sizes, initial=first))]
 
 
 class Objective(ABC):
@@ -101,26 +108,44 @@ class Maximum:
         return self._ends[index, level]
 
     def _profile_end(self, index: int, sign: int, least: float) -> np.ndarray:
-        """Step outwards until the profile falls below `least`, then close in by halving the step."""
-        objective, inside = self.objective, self.theta
-        held, whole = objective.whole | (np.arange(len(inside)) == index), objective.whole[index]
-        step, growing = 1.0, True
-        for _ in range(_MOST_STEPS):
-            trial = inside.copy()
-            trial[index] = np.clip(trial[index] + sign * step, objective.lower[index], objective.upper[index])
-            if step < (1 if whole else 1e-6) or trial[index] == inside[index]:
+        return self._along_profile(self.objective, index, sign, least, _PROFILE_TOLERANCE, _MOST_STEPS)
+
+    def _along_profile(
+        self, objective: Objective, index: int, sign: int, least: float, tolerance: float, most_climbs: int
+    ) -> np.ndarray:
+        """Step outwards until the profile falls below `least`, then close in from both sides.
+
+        A fall is measured by its square root, in which a parabola is straight. `tolerance` is a share of that.
+        """
+        top, whole, wanted = self.theta, objective.whole[index], math.sqrt(self.value - least)
+        held = objective.whole | (np.arange(len(top)) == index)
+        limit = (objective.lower if sign < 0 else objective.upper)[index]
+        room, finest = abs(limit - top[index]), 1 if whole else 1e-6
+        inside, near, near_fall, far, far_fall = top, 0.0, 0.0, math.inf, math.inf
+        distance = min(2 * math.sqrt(self.covariance[index, index]) or 2.0, 2.0)
+        for _ in range(most_climbs):
+            if near == room or far - near <= finest:
                 break
-            # Along a ridge the other parameters must move too, and the last move shows how.
-            travelled = inside[index] - self.theta[index]
-            ahead = inside + (inside - self.theta) * (trial[index] - inside[index]) / (travelled or np.inf)
+            if whole:
+                distance = min(math.ceil(distance), far - 1)
+            trial, distance = inside.copy(), min(distance, room)
+            trial[index] = limit if distance == room else top[index] + sign * distance
+            # Along a ridge the other parameters must move too, and the last move or the covariance shows how.
+            ridge = inside - top if near else sign * self.covariance[index]
+            ahead = inside + ridge * (distance - near) / (abs(ridge[index]) or np.inf)
             ahead = np.where(held, trial, np.clip(ahead, objective.lower, objective.upper))
             best = maximise(objective, max(trial, ahead, key=objective.value), held)
-            if best.value >= least:
-                inside = best.theta
-                if not whole and best.value < least + 1e-3:
-                    break
-            growing &= best.value >= least
-            step = 2 * step if growing else step / 2
+            fall = math.sqrt(max(self.value - best.value, 0.0))
+            if not whole and abs(fall - wanted) < tolerance * wanted:
+                return best.theta
+            if fall <= wanted:
+                inside, near, near_fall = best.theta, distance, fall
+            else:
+                far, far_fall = distance, fall
+            if far == math.inf:
+                distance *= min(max(wanted / max(fall, 1e-9), 1.3), 4.0)
+            else:
+                distance = near + (far - near) * min(max((wanted - near_fall) / (far_fall - near_fall), 0.25), 0.75)
         return inside
 
 

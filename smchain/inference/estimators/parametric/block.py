@@ -6,54 +6,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from smchain.inference.estimators.likelihood.differences import slopes_and_bends, stencil
 from smchain.inference.estimators.likelihood.maximum import Objective
 from smchain.inference.estimators.parametric.families import Family
+from smchain.inference.estimators.parametric.layout import OddsAndLaws
 from smchain.inference.estimators.parametric.terms import Terms
 
-# Where a law is evaluated, in nudges, for its first and second derivatives.
-_STENCILS = {1: np.array([[0], [1], [-1]]), 2: np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])}
 _LARGEST_ODDS = 40.0
 _LEAST_LOG = -1e120
 
 
-class BlockLikelihood(Objective):
-    """θ holds the log odds of each edge against its state's first, and then each law's working parameters."""
+class BlockLikelihood(OddsAndLaws, Objective):
+    """The likelihood of `terms`, with one of the `families` for each of their laws."""
 
     def __init__(self, terms: Terms, families: Sequence[Family]) -> None:
-        self.terms, self.families = terms, tuple(families)
-        self._first = np.searchsorted(terms.sources, terms.sources)
-        self.contrasts = np.flatnonzero(self._first != np.arange(len(self._first)))
-        self._siblings = terms.sources[:, None] == terms.sources[self.contrasts]
-        ends = len(self.contrasts) + np.cumsum([0] + [len(family.working) for family in families])
-        self.slices = [slice(*ends[law : law + 2]) for law in range(terms.laws)]
-
-        bounds = [(-_LARGEST_ODDS, _LARGEST_ODDS)] * len(self.contrasts)
-        typical = np.maximum(terms.rough()[1], terms.longest)
-        for family, mean in zip(families, typical, strict=True):
-            bounds += family.bounds(mean)
-        self.lower, self.upper = np.array(bounds, dtype=float).T
-        self.whole = np.zeros(len(bounds), dtype=bool)
+        super().__init__(terms.sources, families, np.maximum(terms.rough()[1], terms.longest), _LARGEST_ODDS)
+        self.terms = terms
         for family, own, longest in zip(families, self.slices, terms.longest, strict=True):
             if family.whole:
-                self.whole[own], self.lower[own] = True, longest
+                self.lower[own] = longest
 
     def start(self, favoured: int | None = None) -> np.ndarray:
         """Parameters to climb from. See `Terms.rough`."""
-        sojourns, means = self.terms.rough(favoured)
-        laws = [family.start(mean) for family, mean in zip(self.families, means, strict=True)]
-        theta = np.concatenate([np.log(sojourns / sojourns[self._first])[self.contrasts], *laws])
-        return np.where(self.whole, np.maximum(theta, self.terms.row_length.max() + 1), theta)
-
-    def probabilities(self, theta: np.ndarray) -> np.ndarray:
-        """p, by edge."""
-        odds = np.ones(len(self._first))
-        odds[self.contrasts] = np.exp(theta[: len(self.contrasts)])
-        return odds / np.bincount(self._first, odds)[self._first]
-
-    def probability_slopes(self, theta: np.ndarray) -> np.ndarray:
-        """`[edge, contrast]`: the derivative of ln p."""
-        own = np.arange(len(self._first))[:, None] == self.contrasts
-        return own - self._siblings * self.probabilities(theta)[self.contrasts]
+        return self.start_at(*self.terms.rough(favoured), self.terms.row_length.max())
 
     def _mixed(self, logs: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From ln φ by cell: each term's logarithm, and each cell's share of its term."""
@@ -83,20 +58,15 @@ class BlockLikelihood(Objective):
         terms = self.terms
         logs, bends = np.zeros(len(terms.cell_term)), np.zeros((len(terms.cell_term), 3))
         slopes = np.zeros((len(logs), len(theta)))
-        slopes[:, : len(self.contrasts)] = self.probability_slopes(theta)[terms.cell_edge]
+        slopes[:, self.odds] = self.probability_slopes(theta)[terms.cell_edge]
         for family, own, calls in zip(self.families, self.slices, terms.calls, strict=True):
-            size, nudges = len(family.working), family.nudges(theta[own])
-            points = theta[own] + _STENCILS[size] * nudges * (not family.whole)
-            form = family.form(*points.T[:, :, None])
+            nudges = family.nudges(theta[own])
+            moves = stencil(len(nudges)) * (0.0 if family.whole else nudges)
+            form = family.form(*(theta[own] + moves).T[:, :, None])
             for name, cells, lengths in calls:
                 values = np.maximum(getattr(form, name)(lengths), _LEAST_LOG)
                 logs[cells] = values[0]
-                up, down = values[1::2] - values[0], values[2::2] - values[0]
-                slopes[cells, own] = (up - down)[:size].T / (2 * nudges)
-                second = up + down
-                bends[cells, :size] = second[:size].T / nudges**2
-                if size == 2:
-                    bends[cells, 2] = (second[2] - second[0] - second[1]) / (2 * nudges.prod())
+                slopes[cells, own], bends[cells, : len(moves) // 2] = slopes_and_bends(values, nudges)
         return self._mixed(logs, theta)[1], slopes, bends
 
     def _term_scores(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -114,9 +84,9 @@ class BlockLikelihood(Objective):
         # Louis's identity: the information if each next state were known, less what not knowing it loses.
         centred = slopes[terms.mixed] - by_term[terms.cell_term[terms.mixed]]
         information = -(centred.T * weights[terms.mixed]) @ centred
-        sojourns = np.bincount(self._first[terms.cell_edge], weights, len(self._first))[self._first]
-        odds, of_p = slice(len(self.contrasts)), self.probability_slopes(theta)
-        information[odds, odds] += (of_p.T * sojourns * self.probabilities(theta)) @ of_p
+        sojourns = self.state_totals(np.bincount(terms.cell_edge, weights, len(self.sources)))
+        of_p = self.probability_slopes(theta)
+        information[self.odds, self.odds] += (of_p.T * sojourns * self.probabilities(theta)) @ of_p
         totals = np.array([np.bincount(terms.law[terms.cell_edge], weights * bend) for bend in bends.T]).T
         for own, (first, second, cross) in zip(self.slices, totals, strict=True):
             size = own.stop - own.start

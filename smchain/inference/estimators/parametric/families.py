@@ -30,6 +30,10 @@ class Parameter:
     link: str = "log"
     is_length: bool = False
 
+    def factor(self, step: float) -> float:
+        """What takes it from steps of this length to the log's units."""
+        return step if self.is_length else 1.0
+
 
 @dataclass(frozen=True)
 class Family:

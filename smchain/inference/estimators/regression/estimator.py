@@ -12,7 +12,7 @@ import pandas as pd
 
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
-from smchain.inference.estimators.likelihood.maximum import maximise
+from smchain.inference.estimators.likelihood.maximum import end_to_end, maximise
 from smchain.inference.estimators.regression.risk_sets import RiskSets
 from smchain.inference.estimators.regression.shaped import ShapedHazards
 from smchain.inference.estimators.regression.shared_frailty import Posterior, SharedFrailty
@@ -85,17 +85,15 @@ class Hazards:
         self.frailty: SharedFrailty | None = None
         if shared:
             assert self.rows.unit is not None
-            states, units = (
-                [self.risk_sets[state] for state in shared],
-                [self.rows.unit[rows[state]] for state in shared],
-            )
+            states = [self.risk_sets[state] for state in shared]
+            units = [self.rows.unit[rows[state]] for state in shared]
             self.frailty = SharedFrailty(states, [self._frail[state] for state in shared], units, self.rows.units)
             parts.append(maximise(self.frailty, self.frailty.start()))
             part_rows.append(np.concatenate([rows[state] for state in shared]))
         self.maxima = Maxima(parts, part_rows)
-        ends = np.cumsum([0, *(len(self.risk_sets[state].whole) for state in (*alone, *shared))])
-        self.slices = {state: slice(*ends[index : index + 2]) for index, state in enumerate((*alone, *shared))}
-        self.converged = {state: parts[min(index, len(parts) - 1)].converged for index, state in enumerate(self.slices)}
+        order = [*alone, *shared]
+        self.slices = dict(zip(order, end_to_end(len(self.risk_sets[state].whole) for state in order), strict=True))
+        self.converged = {state: parts[min(index, len(parts) - 1)].converged for index, state in enumerate(order)}
 
     def _of_state(self, state: int, rows: np.ndarray) -> HazardLikelihood:
         data = self.rows.counts.keeping(rows), self.rows.pattern[rows], self.patterns, self.modelled[state]

@@ -6,13 +6,13 @@ lognormal. Either way a positive coefficient brings the jump sooner.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from smchain.inference.counts import Counts
+from smchain.inference.estimators.likelihood.differences import parameter_pairs, slopes_and_bends, stencil
 from smchain.inference.estimators.parametric.families import Family
 from smchain.inference.estimators.parametric.selection import usable_family
 from smchain.inference.estimators.regression.state_hazards import CauseSlopes, Expansion, HazardLikelihood, log_ending
@@ -24,7 +24,7 @@ from smchain.models.semi_markov.sensitivity import Gradient
 # Where no family names a unit's law, its cumulative hazard is exact at these ages and straight between them.
 _AGES = np.unique(np.rint(np.r_[np.arange(200), np.geomspace(200, 1e8, 1300), np.geomspace(1e8, 1e80, 700)]))
 _LARGEST_HAZARD, _LARGEST_LOG = 1e25, 200.0
-_NUDGE = 1e-3
+_NUDGE = 1e-4  # of a factor
 
 
 def speeds_up_time(family: Family) -> bool:
@@ -74,9 +74,8 @@ class ShapedHazards(HazardLikelihood):
         # The chance of ending in the step keeps its precision where the difference of two logarithms would not.
         log_chance = form.pmf(ends) - before
         rate = np.where(log_chance < -1, -np.log1p(-np.exp(log_chance)), before - form.sf(ends))
-        return multiple * (entered - outlasted), np.where(log_chance < -30, log_chance, np.log(rate)) + np.log(
-            last_multiple
-        )
+        log_rate = np.where(log_chance < -30, log_chance, np.log(rate))
+        return multiple * (entered - outlasted), log_rate + np.log(last_multiple)
 
     def exposure(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         causes = range(len(self.targets))
@@ -140,9 +139,7 @@ class ShapedHazards(HazardLikelihood):
             for index, step in enumerate(np.diag(family.nudges(baseline) / 10)):
                 moved = [_cumulative(family, baseline + sign * step, effect) for sign in (1, -1)]
                 slopes[:, own.start + index] = slope(cause, moved, step[index])
-            by_factor[:, cause] = slope(
-                cause, [cumulative[cause] * (1 + s * _NUDGE / 10) for s in (1, -1)], _NUDGE / 10
-            )
+            by_factor[:, cause] = slope(cause, [cumulative[cause] * (1 + sign * _NUDGE) for sign in (1, -1)], _NUDGE)
             by_effect = -slopes[:, own.start] if speeds_up_time(family) else by_factor[:, cause]
             slopes[:, self.coefficients[cause]] = by_effect[:, None] * self.terms_of(cause, row[None])
         return slopes, by_factor
@@ -169,31 +166,25 @@ class _Differences(CauseSlopes):
     def __init__(
         self, state: ShapedHazards, cause: int, baseline: np.ndarray, effect: np.ndarray, terms: np.ndarray
     ) -> None:
-        nudges = state.families[cause].nudges(baseline)
-        size = len(baseline) + bool(terms.shape[1])
-        nudges = np.append(nudges, nudges[0])[:size]
+        nudges, size = state.families[cause].nudges(baseline), len(baseline)
         # How each of those moves with the cause's parameters, as `[row, parameter]`.
-        width = len(baseline) + terms.shape[1]
-        chain = [np.broadcast_to(each, (len(terms), width)) for each in np.eye(len(baseline), width)]
-        chain = [*chain, np.hstack([np.zeros((len(terms), len(baseline))), terms])][:size]
+        width = size + terms.shape[1]
+        chain = [np.broadcast_to(each, (len(terms), width)) for each in np.eye(size, width)]
+        if terms.shape[1]:
+            nudges = np.append(nudges, nudges[0])
+            chain.append(np.hstack([np.zeros((len(terms), size)), terms]))
         self._chain = [np.concatenate([each, each[state.done]]) for each in chain]
-
-        def at(move: np.ndarray) -> np.ndarray:
-            moved = baseline + move[: len(baseline)], effect + move[len(baseline) :].sum()
-            return np.concatenate(state.cause_exposure(cause, *moved)).clip(-1e100, 1e100)
-
-        centre, moves = at(np.zeros(size)), np.diag(nudges)
-        ups, downs = ([at(sign * move) - centre for move in moves] for sign in (1, -1))
-        self._bends = {(i, i): (ups[i] + downs[i]) / nudges[i] ** 2 for i in range(size)}
-        for i, j in itertools.combinations(range(size), 2):
-            both = at(moves[i] + moves[j]) + at(-moves[i] - moves[j]) - 2 * centre
-            mixed = (both - ups[i] - downs[i] - ups[j] - downs[j]) / (2 * nudges[i] * nudges[j])
-            self._bends[i, j] = self._bends[j, i] = mixed
-        slopes = sum(((ups[i] - downs[i]) / (2 * nudges[i]))[:, None] * self._chain[i] for i in range(size))
+        values = [
+            np.concatenate(state.cause_exposure(cause, baseline + move[:size], effect + move[size:].sum()))
+            for move in stencil(len(nudges)) * nudges
+        ]
+        local, self._bends = slopes_and_bends(np.clip(values, -1e100, 1e100), nudges)
+        slopes = sum(slope[:, None] * each for slope, each in zip(local.T, self._chain, strict=True))
         self.accrued, self.log_last = np.split(slopes, [len(terms)])
 
     def curvature(self, by_accrued: np.ndarray, by_log_last: np.ndarray) -> np.ndarray:
-        weights = np.concatenate([by_accrued, by_log_last])
-        return np.sum(
-            [(self._chain[i].T * (weights * bend)) @ self._chain[j] for (i, j), bend in self._bends.items()], axis=0
-        )
+        weights, parts = np.concatenate([by_accrued, by_log_last]), []
+        for i, j, bend in zip(*parameter_pairs(len(self._chain)), self._bends.T, strict=True):
+            part = (self._chain[i].T * (weights * bend)) @ self._chain[j]
+            parts.append(part if i == j else part + part.T)
+        return np.sum(parts, axis=0)

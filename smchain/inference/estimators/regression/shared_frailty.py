@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from smchain.inference.estimators.likelihood.maximum import Objective
+from smchain.inference.estimators.likelihood.maximum import Objective, end_to_end
 from smchain.inference.estimators.regression.state_hazards import Expansion, HazardLikelihood, ending_slope, log_ending
 
 LEAST_VARIANCE, MOST_VARIANCE = 1e-8, 50.0
@@ -68,8 +68,7 @@ class SharedFrailty(Objective):
         self, states: Sequence[HazardLikelihood], frail: Sequence[np.ndarray], units: Sequence[np.ndarray], size: int
     ) -> None:
         self.states, self._frail, self._units, self._size = states, frail, units, size
-        ends = np.cumsum([0, *(len(state.whole) for state in states)])
-        self.slices = [slice(*ends[index : index + 2]) for index in range(len(states))]
+        self.slices = end_to_end(len(state.whole) for state in states)
         self.lower = np.concatenate([*(state.lower for state in states), [LEAST_VARIANCE]])
         self.upper = np.concatenate([*(state.upper for state in states), [MOST_VARIANCE]])
         self.whole = np.zeros(len(self.lower), dtype=bool)

@@ -7,7 +7,7 @@ over the steps that it outlasted, and r_j in its last step. With a jump to c it 
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -56,10 +56,9 @@ class HazardLikelihood(Objective):
         self.baselines, self.coefficients, every = [], [], list[tuple[float, float]]()
         for own, target in zip(bounds, self.targets, strict=True):
             first = len(every)
-            every += [
-                *own,
-                *[(-self._largest_effect, self._largest_effect)] * self._patterns.shape[1] * int(modelled[target]),
-            ]
+            every += own
+            if modelled[target]:
+                every += [(-self._largest_effect, self._largest_effect)] * self._patterns.shape[1]
             self.baselines.append(slice(first, first + len(own)))
             self.coefficients.append(slice(first + len(own), len(every)))
         self.lower, self.upper = np.array(every, dtype=float).T
@@ -107,7 +106,7 @@ class HazardLikelihood(Objective):
         """A measure's derivatives: `[output, parameter]`, and `[output, cause]` in the logarithms of the factors."""
 
 
-class CauseSlopes:
+class CauseSlopes(ABC):
     """`[row, parameter of the cause]`: the derivatives of a, and of the logarithm of the last step's rate."""
 
     accrued: np.ndarray

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
@@ -162,7 +162,8 @@ class InspectedFit(VisitsFit):
             template = "Figures are for a unit with {unit}. The covariates {formula!r} multiply {what}."
             values = {"unit": unit or "the mean covariates", "formula": self.formula, "what": self._effect_meaning}
             yield Note("given", template, values=values)
-            yield from design.outside(self._given) if self._given else ()
+            if self._given:
+                yield from design.outside(self._given)
 
     def given(self, values: Mapping[Any, object] | pd.Series | None = None, /, **named: object) -> Self:
         """The same fit, with its measures for a unit with these covariates.
@@ -193,17 +194,21 @@ class InspectedFit(VisitsFit):
     def _parameter_table(self, reported: list[Reported]) -> ParameterTable:
         return ParameterTable(self._solution.maxima, reported, self._solution.clusters)
 
+    def _estimate_of(
+        self, layout: Layout, function: Callable[[np.ndarray], np.ndarray], level: float, ceiling: float = np.inf
+    ) -> Estimate:
+        """A function of the parameters, with a value from 0 to `ceiling` for each label of the layout."""
+        check_interval_options(level, "auto")
+        figures = self._solution.interval(lambda theta: function(theta)[None], level, ceiling)
+        return Estimate(layout, Numbers(*figures, np.zeros(layout.shape, bool), np.zeros(layout.shape)), level, "auto")
+
     def misclassification(self, level: float = 0.95) -> Estimate:
         """The chance that each true state is seen as each state, for the `(true, seen)` pairs that can occur."""
-        check_interval_options(level, "auto")
-        likelihood = self._solution.likelihood
-        true, seen = np.nonzero(likelihood.emissions.matrix(likelihood.emissions.start))
+        emissions, errors = self._solution.likelihood.emissions, self._solution.likelihood.errors
+        true, seen = np.nonzero(emissions.matrix(emissions.start))
         labels = self.parts.space.pairs(true, seen).set_names(["true", "seen"])
         layout = Layout("chance of being seen as", "probability", self.clock, None, labels)
-        figures = self._solution.interval(
-            lambda theta: likelihood.emissions.matrix(theta[likelihood.errors])[true, seen][None], level, 1.0
-        )
-        return Estimate(layout, Numbers(*figures, np.zeros(layout.shape, bool), np.zeros(layout.shape)), level, "auto")
+        return self._estimate_of(layout, lambda theta: emissions.matrix(theta[errors])[true, seen], level, 1.0)
 
     def smoothed_states(self, units: Iterable[Hashable] | None = None, every: Length | None = None) -> pd.DataFrame:
         """The probability of each true state, given all of a unit's visits and the fitted parameters.

@@ -87,28 +87,22 @@ class InspectedChainFit(InspectedFit, _KernelOfVisits, ParametricFit):
     @functools.cached_property
     def _described(self) -> tuple[pd.DataFrame, list[Reported]]:
         dynamics, weights, rows = self._estimator.dynamics, self._solution.own_weights(self._row), []
-        for edge, source in enumerate(dynamics.sources):
+        for edge in range(len(dynamics.sources)):
             law = self._estimator.laws[dynamics.law[edge]]
-            if np.count_nonzero(dynamics.sources == source) > 1:
+            if dynamics.rivals(edge).any():
                 rows.append((self._edge_name(edge), law.family.name, "probability", self._probability(edge, weights)))
-            for parameter in law.family.reported if edge == law.edges[-1] else ():
-                factor = self.clock.step_number**parameter.is_length
-                reported = Reported.linear(np.array(parameter.weights) @ weights[law.own], parameter.link, factor)
-                rows.append((law.name, law.family.name, parameter.name, reported))
+            if edge == law.edges[-1]:
+                for parameter in law.family.reported:
+                    factor = parameter.factor(self.clock.step_number)
+                    reported = Reported.linear(np.array(parameter.weights) @ weights[law.own], parameter.link, factor)
+                    rows.append((law.name, law.family.name, parameter.name, reported))
         labels = pd.DataFrame([row[:3] for row in rows], columns=["law", "family", "parameter"])
         return labels, [row[3] for row in rows]
 
     def _probability(self, edge: int, weights: np.ndarray) -> Reported:
         dynamics = self._estimator.dynamics
-        rivals = (dynamics.sources == dynamics.sources[edge]) & (np.arange(len(dynamics.sources)) != edge)
-
-        def logit(theta: np.ndarray) -> float:
-            p = dynamics.probabilities(weights @ theta)
-            return float(np.log(p[edge] / p[rivals].sum()))
-
-        own = weights @ self._solution.peak.theta
-        slope = dynamics.probability_slopes(own)[edge] / dynamics.probabilities(own)[rivals].sum()
-        return Reported(logit, slope @ weights[: len(slope)], "logit")
+        slope = dynamics.logit_slopes(weights @ self._solution.peak.theta, edge) @ weights
+        return Reported(lambda theta: dynamics.logit(weights @ theta, edge), slope, "logit")
 
 
 class TurnbullFit(_KernelOfVisits):

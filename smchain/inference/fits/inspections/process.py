@@ -10,13 +10,12 @@ import numpy as np
 
 from smchain.base.notes import Note
 from smchain.errors import UndefinedError
-from smchain.inference.estimate import Estimate, Numbers
+from smchain.inference.estimate import Estimate
 from smchain.inference.estimators.inspections.dynamics import Rates
 from smchain.inference.estimators.inspections.solution import VisitProblem, VisitSolution
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.inspections.base import InspectedFit
 from smchain.inference.fits.markov.process import EXPONENTIAL, MarkovProcessFit
-from smchain.inference.formulas import check_interval_options
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
 from smchain.models.query import Layout
@@ -63,11 +62,9 @@ class InspectedProcessFit(InspectedFit, MarkovProcessFit):
 
         Its interval is Wald's for the logarithm, stretched over the profile likelihood's where the visits say little.
         """
-        check_interval_options(level, "auto")
         allowed = self._solution.problem.allowed
         layout = Layout("rate", "rate", self.clock, None, self.parts.space.pairs(*np.nonzero(allowed)))
-        figures = self._solution.interval(lambda theta: self._generator(theta)[allowed][None], level)
-        return Estimate(layout, Numbers(*figures, np.zeros(layout.shape, bool), np.zeros(layout.shape)), level, "auto")
+        return self._estimate_of(layout, lambda theta: self._generator(theta)[allowed], level)
 
     def _errors(self, measure: Callable[[MarkovProcess], np.ndarray], value: np.ndarray) -> np.ndarray:
         return self._solution.errors(lambda theta: measure(self._process_at(theta)), value)
