@@ -2,7 +2,19 @@
 
 from __future__ import annotations
 
-from smchain.reading.vocabulary import BEGIN, FINISH, NEGATION, header_words, meaning, word_set, words
+from smchain.reading.vocabulary import (
+    BEGIN,
+    DURATION,
+    FAILING,
+    FINISH,
+    MENDING,
+    NEGATION,
+    TIME_UNITS,
+    header_words,
+    meaning,
+    word_set,
+    words,
+)
 
 # Said of a unit that had not failed when it was last seen, and of nothing else.
 CENSORED = word_set(
@@ -25,6 +37,7 @@ MARKS_FAILURE = FAILED - {"f", "exact", "repair"} | word_set("e delta observed f
 MARKS_SURVIVAL = CENSORED | word_set("alive running working operating")
 MARKS_EITHER = word_set("cens censor censoring c")  # 1 is a failure in some books, and a censoring in others
 OUTCOME = word_set("status state outcome result condition indicator flag d")
+FLAG_FILLERS = word_set("is was has right indicator flag code type status of the y n or yes no")
 MODE = word_set("cause mode reason fault failure defect mechanism")
 COUNT = word_set("count counts quantity qty freq frequency")
 FAILURES = word_set("failures breakdowns faults outages")  # a number of them, unless it is a yes or a no
@@ -38,6 +51,12 @@ LATE_ENTRY = word_set("entry enter entered truncation truncated trunc tl")
 INSTALLED = word_set("installed install installation commissioned commissioning deployed purchased purchase fitted")
 INSTALLED |= word_set("ship shipped sold sale delivered manufactured built")
 PLANNED = word_set("preventive preventative predictive planned scheduled inspection")
+_PLURAL_UNITS = word_set("hours hrs days weeks months years")
+_TIME_LOST = word_set("lost stop stopped stoppage delay interruption off out unavailable")
+_OTHER_TIME = word_set(
+    "labor labour man person crew technician tech work worked wrench billed billable overtime travel response wait "
+    "waiting lead estimated estimate est planned engine meter reading smu"
+)
 
 
 def _cell_words(value: object) -> list[str]:
@@ -78,7 +97,8 @@ def says_planned(value: object) -> bool:
 def names_installation(name: object) -> bool:
     """Whether a header is that of the time at which a unit's life began."""
     found = header_words(name)
-    return bool(found & INSTALLED) or (found >= {"in", "service"} and not found & {"back", "returned", "return"})
+    enters_service = found >= {"in", "service"} and not found & {"back", "returned", "return", *_PLURAL_UNITS}
+    return bool(found & INSTALLED) or enters_service
 
 
 def outcome(value: object) -> bool | None:
@@ -99,5 +119,27 @@ def outcome(value: object) -> bool | None:
 def names_time_up(name: object) -> bool:
     """Whether a header is that of a length of time up, such as Uptime (h) or Time to failure."""
     found = header_words(name)
-    is_to_failure = bool(found & {"to", "until", "before", "since"} and found & FAILED)
-    return (is_to_failure or bool(found & TIME_UP) or found >= {"up", "time"}) and not found & {"out", "lost", "down"}
+    is_up = names_time_to_failure(name) or bool(found & TIME_UP) or found >= {"up", "time"}
+    return is_up and not found & {"out", "lost", "down"}
+
+
+def names_time_to_failure(name: object) -> bool:
+    found = header_words(name)
+    return bool(found & {"to", "until", "before", "since"} and found & FAILED)
+
+
+def names_usage(name: object) -> bool:
+    """Whether a header is that of an age, a distance or a number of hours."""
+    return names_time_up(name) or bool(header_words(name) & (USAGE | _PLURAL_UNITS))
+
+
+def names_other_time(name: object) -> bool:
+    """Whether a header is that of hours that are not a unit's time down, such as labour or a meter's reading."""
+    found = header_words(name)
+    return bool(found & _OTHER_TIME) and not found & {"down", "downtime", "outage"}
+
+
+def names_time_down(name: object) -> bool:
+    """Whether a header says that it holds the length of an outage, or says nothing but its unit."""
+    found = header_words(name)
+    return bool(found & (DURATION | FAILING | MENDING | _TIME_LOST)) or found <= {"time", "total", "in", *TIME_UNITS}

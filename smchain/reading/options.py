@@ -33,7 +33,14 @@ COLUMN_OPTIONS = (
     "count",
     "lower",
     "upper",
+    "others",
 )
+_OWN_OPTIONS = {
+    "inspections": ("exact", "sets", "thresholds"),
+    "lifetimes": ("lower", "upper"),
+    "life-table": ("others", "others_are"),
+}
+OTHERS_ARE = ("withdrawn", "at-risk", "remaining", "tested", "passed")
 
 
 class ArrowTable(Protocol):
@@ -64,6 +71,8 @@ class _SharedKeywords(TypedDict, total=False):
     count: Hashable | None
     lower: Hashable | None
     upper: Hashable | None
+    others: Hashable | None
+    others_are: str | None
     exact: States | None
     sets: Mapping[Any, States] | None
     thresholds: Sequence[float] | float | None
@@ -149,6 +158,7 @@ class Options:
     sheet: str | None = None
     roster_sheet: str | None = None
     event_value: Any = None
+    others_are: str | None = None
     exact: Any = None
     sets: Any = None
     thresholds: Any = None
@@ -169,8 +179,11 @@ class Options:
         self.covariates = several(self.covariates)
         self.event_value, self.ignore = several(self.event_value), several(self.ignore)
         self.rename, self.where = _mapping(self.rename, "rename"), _conditions(_mapping(self.where, "where"))
-        self._settle_visits()
+        self.exact, self.thresholds = several(self.exact), several(self.thresholds)
+        self.sets = _mapping(self.sets, "sets")
+        self._imply_layout()
         self.roster_unit = several(self.roster_unit)
+        check_option("others_are", self.others_are, OTHERS_ARE)
         check_option("span", self.span, ("window", "own"))
         check_option("missing_end", self.missing_end, ("open", "unknown"))
         check_option("on_error", self.on_error, ("raise", "skip"))
@@ -194,15 +207,9 @@ class Options:
         for size in sizes:
             _check_fleet_size(size)
 
-    def _settle_visits(self) -> None:
+    def _imply_layout(self) -> None:
         """The options that only one layout has choose it."""
-        self.exact, self.thresholds, self.sets = (
-            several(self.exact),
-            several(self.thresholds),
-            _mapping(self.sets, "sets"),
-        )
-        layouts = {name: "inspections" for name in ("exact", "sets", "thresholds") if getattr(self, name)}
-        layouts |= {name: "lifetimes" for name in ("lower", "upper") if name in self.columns}
+        layouts = {name: layout for layout, names in _OWN_OPTIONS.items() for name in names if self.has(name)}
         for name, layout in layouts.items():
             if self.layout not in (None, layout):
                 raise LogError(f"{option(name)} goes with {option('layout', layout)}, not with a log of {self.layout}.")
@@ -237,15 +244,12 @@ class Options:
         for name, values in keywords.items():
             if name in (*COLUMN_OPTIONS, "entry"):
                 self.columns[name] = list(values)
-            elif name == "where":  # each value is COLUMN=VALUE or COLUMN!=VALUE
-                wanted: dict[str, list[str]] = {}
-                for column, value in (text.rsplit("=", 1) for text in values):
-                    wanted.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
-                self.where = self.where | _conditions(wanted)
+            elif name == "where":
+                self.where = self.where | _conditions(where_from_text(values))
             elif name == "ignore":
                 self.ignore = [*self.ignore, *values]
             else:
-                setattr(self, name, values[0] if name == "layout" else list(values))
+                setattr(self, name, values[0] if name in ("layout", "others_are") else list(values))
 
     def amended(self, keywords: Mapping[str, Sequence[Any]]) -> Options:
         """A copy with further options, which can be completed without changing these."""
@@ -267,6 +271,17 @@ def _mapping(value: object, name: str) -> dict[Any, Any]:
     if value is not None and not isinstance(value, Mapping):
         raise LogError(f"{name} must be a mapping, not {value!r}.")
     return dict(value or {})
+
+
+def where_from_text(texts: Iterable[str]) -> dict[str, list[str]]:
+    """The option `where` from conditions written COLUMN=VALUE or COLUMN!=VALUE."""
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, sign, value = text.partition("=")
+        if not sign:
+            raise LogError(f"--where takes COLUMN=VALUE, not {text!r}.")
+        where.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
+    return where
 
 
 def _conditions(where: dict[Any, Any]) -> dict[Hashable, Condition]:

@@ -36,6 +36,8 @@ def read_log(
     closes: States | None = None,
     lower: Hashable | None = None,
     upper: Hashable | None = None,
+    others: Hashable | None = None,
+    others_are: str | None = None,
     exact: States | None = None,
     sets: Mapping[Any, States] | None = None,
     thresholds: Sequence[float] | float | None = None,
@@ -86,12 +88,15 @@ def read_log(
         ignore: Columns that play no part, and about which nothing is asked.
         opens, closes: The values of the `state` column that open and close an outage.
         lower, upper: The columns of the ages between which each life ends. An empty `upper` is a survivor.
+        others, others_are: In a life table, the column of units beside the failures in `count`, and what it counts:
+            units `withdrawn` at that age, `at-risk` just before it or `remaining` after it; or units inspected only
+            then, all those `tested` or those that `passed`.
         exact: In inspections, the states whose entry is timed exactly.
         sets: In inspections, a mapping from values of the `state` column to the states that each may stand for.
         thresholds: In inspections, rising numbers that cut a column of scores into `states`, from the lowest.
         layout: `inspections` (states seen only at visits, which make `Inspections`),
             `sequence`, `changes`, `snapshots`, `intervals`, `outages`, `events`, `sojourns`, `lifetimes`,
-            `episodes`, `failures` or `wide`.
+            `life-table`, `episodes`, `failures` or `wide`.
         down: The down states.
         states: Every state, in order, visited or not.
         rename: A mapping from states to new names. States with one name merge; None is unobserved time.

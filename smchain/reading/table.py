@@ -78,6 +78,11 @@ class LogTable:
         frame = self.frame[mask].reset_index(drop=True)
         return replace(self, frame=frame, lines=self.lines[mask], sources=self.sources[mask], overflow=overflow)
 
+    def spread(self, frame: pd.DataFrame, times: int) -> LogTable:
+        """A table in which each row has become so many rows of `frame`."""
+        lines, sources = np.repeat(self.lines, times), np.repeat(self.sources, times)
+        return replace(self, frame=frame, lines=lines, sources=sources, overflow=self.overflow * times)
+
     def days_after_1900(self) -> np.ndarray:
         """What to add to each row's serial dates to have them count from 1900."""
         return np.where(np.isin(self.sources, self.from_1904), 1462, 0)

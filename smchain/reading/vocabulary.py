@@ -66,8 +66,8 @@ PLACE = word_set("site plant factory farm station cluster rack building standort
 MEASURE = word_set("kg g t l m ea each pcs pc stk kwh mwh")  # what a column called Unit may hold, besides h and min
 NO_VALUE = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n"])
 # What a cell says of a time that nobody wrote down, and the errors of a spreadsheet's formulas.
-NOT_KNOWN = word_set("unknown unk unbekannt inconnu desconocido missing tbd tbc ? ?? ??? #n/a #nv #ref! #value! #name?")
-NOT_KNOWN |= {"not known", "not recorded", "no data", "#div/0!", "#num!", "#null!"}
+NOT_KNOWN = word_set("unknown unk unbekannt inconnu desconocido missing tbd tbc * ? ?? ??? #n/a #nv #ref! #value!")
+NOT_KNOWN |= {"#name?", "not known", "not recorded", "no data", "#div/0!", "#num!", "#null!"}
 STILL_OPEN = NO_VALUE | NOT_KNOWN | frozenset(["open", "ongoing", "current", "present", "still down", "active"])
 STILL_OPEN |= {"0000-00-00", "0000-00-00 00:00:00", "00.00.0000", "00/00/0000"}
 

@@ -4,6 +4,7 @@ import argparse
 import re
 import shlex
 
+import smchain as smc
 from smchain.cli.options.log import FLAGS, read_from_arguments
 
 _PARSER = argparse.ArgumentParser()
@@ -25,7 +26,7 @@ def offers(message):
 
 
 def failures(log):
-    jumps = log.transition_counts()
+    jumps = log.visit_pairs() if isinstance(log, smc.Inspections) else log.transition_counts()
     down = jumps.index.isin(log.down)
     return int(jumps.to_numpy()[~down][:, down].sum())
 

@@ -20,6 +20,7 @@ from tests.reading.advice import failures, observed_time, offers, read_with
         ("valve_seats.csv", 41, 48, None, None),
         ("cgd.csv", 128, 76, None, None),
         ("imotor.csv", 40, 17, None, None),
+        ("turbine.csv", 432, 106, None, None),
         ("incidents.csv", 1, 718, None, None),
     ],
 )

@@ -172,7 +172,7 @@ def test_an_age_beside_a_date_is_not_the_length_of_an_outage():
 
 
 def test_a_flag_beside_outages_is_a_question():
-    with pytest.raises(smc.LogError, match="every row an outage") as asked:
+    with pytest.raises(smc.LogError, match="every row a failure") as asked:
         read("Date,Machine,Downtime (min),Failed\n2024-01-02,A,30,1\n2024-01-05,A,20,0\n2024-01-06,B,20,1")
     assert [line[:19] for line in offers(asked.value).values()] == ["2 units, 2 failures", "2 units, 3 failures"]
 

@@ -8,10 +8,13 @@ import pytest
 
 import smchain as smc
 from tests.reading.advice import failures, observed_time, offers, read_with
+from tests.reading.helpers import warned
 
 AGES = [410, 95, 720, 260, 830, 150, 640, 505]
 FAILED = [1, 1, 0, 1, 0, 1, 0, 1]
 DAYS = pd.Timestamp("2023-01-02") + pd.to_timedelta(sorted(AGES), "D")
+ENDS = DAYS + pd.Timedelta(hours=5)
+OUTAGES = {"Asset": "A", "Start": DAYS, "End": ENDS}
 # Four units, each with three rows.
 STRETCHES = {"id": sorted([1, 2, 3, 4] * 3), "start": [0, 5, 12] * 4, "stop": [5, 12, 31] * 4}
 
@@ -41,7 +44,14 @@ ASKING = {
     "the higher code ends a life": (STRETCHES | {"status": [1, 1, 2] * 4}, 4, 4),
     "a state at visits": ({"id": STRETCHES["id"], "time": STRETCHES["stop"], "state": [1, 1, 2] * 4}, 4, 0),
     "planned orders": ({"Asset": ["A", "B"] * 4, "Date": DAYS, "Type": either("Corrective", "Preventive")}, 2, 5),
-    "planned outages": ({"Asset": "A", "Date": DAYS, "Downtime (h)": 3, "WORKTYPE": either("CM", "PM")}, 1, 5),
+    "other work": ({"Asset": ["A", "B"] * 4, "Date": DAYS, "Category": either("Reactive", "Project")}, 2, 5),
+    "a cross for a breakdown": (OUTAGES | {"Breakdown": either("X", "")}, 1, 5),
+    "cancelled orders": (OUTAGES | {"Status": either("Completed", "Cancelled")}, 1, 5),
+    "mere warnings": (OUTAGES | {"Severity": either("Critical", "Warning")}, 1, 5),
+    "days with no stop": ({"Machine": "A", "Date": DAYS, "Downtime (min)": either(30, 0)}, 1, 5),
+    "runs": ({"Pump": "A", "Start": DAYS, "Stop": ENDS, "Stop reason": either("Failure", "Normal stop")}, 1, 5),
+    "times up beside times down": ({"Machine": ["A", "B"] * 4, "TBF (h)": AGES, "TTR (h)": either(2, 5)}, 2, 8),
+    "bands of age": ({"Start": [0, 100, 200], "End": [100, 200, "*"], "Frequency": [3, 7, 90]}, 100, 10),
     "returns": (
         {"Serial": [*"abcdefgh"], "Ship date": "2022-01-05", "Return date": DAYS.where(either(True, False))},
         8,
@@ -94,16 +104,27 @@ def test_an_age_with_no_closing_row_ends_at_its_last_failure(saved):
     assert (failures(log), observed_time(log)) == (3, 900 + 500 + 60)
 
 
-def test_planned_work_is_a_warning_once_columns_are_named(saved):
-    path = saved({"start": sorted(AGES), "duration": 2, "Type": either("CM", "PM")})
-    assert "--where 'Type!=pm'" in "".join(read_with(path, "--start start --duration duration --unit ''").warnings)
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"WORKTYPE": either("CM", "PM")},
+        {"Planned": either("No", "Yes")},
+        {"Type": either("Forced", "Maintenance")},
+        {"Order type": either("PM01", "PM02")},
+        {"Reason": either("Breakdown", "Changeover")},
+    ],
+)
+def test_planned_stops_are_outages_with_a_warning(saved, marks):
+    log = read_with(path := saved(OUTAGES | marks))
+    advice = re.search(r"give (--where '.*?')", warned(log))[1]
+    assert (failures(log), failures(read_with(path, advice))) == (8, 5)
 
 
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"Hours": AGES, "Failures": either(2, 0), "Suspensions": either(0, 7)}, "side by side"),
-        ({"hours": AGES, "inspected": 30, "failed": either(4, 0)}, "side by side"),
+        ({"Failure times": AGES, "Suspension times": AGES[::-1]}, "side by side"),
+        ({"Asset": [*"abcdefgh"], "Operating hours": AGES, "Number of failures": either(3, 0)}, "seem to be totals"),
         (
             {
                 "Life": [9 * n * n % 701 + 1 for n in range(40)],
@@ -118,18 +139,94 @@ def test_outcomes_that_no_option_reads_are_named(saved, table, message):
         read_with(saved(table))
 
 
-@pytest.mark.parametrize("names", [["S1", "S2"], ["s0", "s1", "s2"], ["C1", "F2", "OK"], list("ABCDEF"), [0, 1, 2]])
-def test_states_named_like_flags_are_still_states(names):
+@pytest.mark.parametrize("header", ["state", "mode"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["S1", "S2"],
+        ["s0", "s1", "s2"],
+        ["C1", "F2", "OK"],
+        list("ABCDEF"),
+        [0, 1, 2],
+        ["S", "F"],
+        ["S", "I", "R"],
+        ["active", "suspended"],
+        ["operating", "suspended", "failed"],
+        ["up", "down", "retired"],
+    ],
+)
+def test_states_named_like_flags_are_still_states(names, header):
     rng = np.random.default_rng(0)
     states = [names[code] for code in rng.integers(1, len(names), 60).cumsum() % len(names)]
     lengths = rng.integers(1, 30, 60)
     ends = lengths.cumsum()
     for times in ({"duration": lengths}, {"start": ends - lengths, "end": ends}, {"time": ends}):
-        log = smc.read_log(pd.DataFrame({"state": states, **times}))
+        log = smc.read_log(pd.DataFrame({header: states, **times}))
         assert log.sojourns["state"].tolist() == states
 
 
-def test_stays_in_a_state_called_suspended_are_not_taken_for_lives():
-    table = pd.DataFrame({"state": ["operating", "suspended", "failed"] * 8, "duration": [9, 4, 2, 7, 5, 3] * 4})
-    with pytest.raises(smc.LogError, match="--layout sojourns"):
+def test_a_few_stays_of_a_unit_may_end_in_retirement():
+    table = {"unit": [*"aaabb"], "state": ["up", "down", "retired", "up", "retired"], "duration": [9, 2, 5, 7, 4]}
+    assert smc.read_log(table).sojourns["state"].tolist() == table["state"]
+
+
+@pytest.mark.parametrize("states", [[*"WSFWF"], ["up", "down", "suspended", "up", "down"]])
+def test_a_few_stays_under_the_header_state_need_no_unit(states):
+    assert smc.read_log({"state": states, "duration": AGES[:5]}).sojourns["state"].tolist() == states
+
+
+def test_snapshots_may_find_a_unit_suspended():
+    table = {"unit": "a", "time": range(12), "state": ["active"] * 5 + ["suspended"] * 3 + ["active"] * 4}
+    assert smc.read_log(table).sojourns["duration"].tolist() == [5, 3, 3]
+
+
+def test_events_under_the_header_mode_are_not_failure_modes():
+    table = {"unit": "a", "time": DAYS, "mode": ["Failed", "Repaired"] * 4}
+    assert failures(smc.read_log(table)) == 4
+
+
+@pytest.mark.parametrize("down", [None, "Failed"])
+def test_a_few_lives_that_alternate_are_not_taken_for_stays(down):
+    log = smc.read_log({"duration": AGES, "status": ["Failed", "Censored"] * 4}, down=down)
+    assert (log.unit_count, failures(log)) == (8, 4)
+    with pytest.raises(smc.LogError, match="--layout lifetimes"):
+        smc.read_log({"duration": AGES[:6], "status": ["Failed", "Suspended"] * 3}, down=down)
+
+
+def test_a_quantity_beside_outages_is_only_a_warning():
+    log = smc.read_log(OUTAGES | {"Qty": either(2, 1)})
+    assert failures(log) == 8 and "'Qty' looks like a count" in warned(log)
+
+
+@pytest.mark.parametrize("flags", ["", "--start Date"])
+@pytest.mark.parametrize("header", ["Labor hours", "Man-hours", "Response time (min)", "Estimated duration (h)"])
+def test_other_hours_beside_a_date_are_not_the_time_down(saved, header, flags):
+    path = saved({"Asset": ["A", "B"] * 4, "Date": DAYS, header: [3, 5, 2, 9, 4, 1, 6, 2]})
+    with pytest.raises(smc.LogError, match="the time for which the unit was down") as asked:
+        read_with(path, flags)
+    logs = [read_with(path, f"{flags} {offer}") for offer in offers(asked.value)]
+    assert [(failures(log), log.repairs) for log in logs[:2]] == [(8, "instant"), (8, "timed")]
+
+
+def test_hours_of_repair_go_before_labour_and_unknown_hours_are_pointed_out():
+    table = {"Asset": "A", "Date": DAYS, "Labor hours": 9}
+    assert smc.fit(smc.read_log(table | {"Repair hours": 2})).mttr().estimate == pd.Timedelta(hours=2)
+    assert "'Zork hours' was taken as the time" in warned(smc.read_log(table | {"Zork hours": 2}))
+
+
+def test_a_time_to_failure_is_not_the_end_of_an_outage():
+    table = {"Start age": [age // 3 for age in AGES], "Time to failure": AGES}
+    log = smc.read_log(table | {"F or S": either("F", "S")})
+    assert (log.unit_count, failures(log), observed_time(log)) == (8, 5, sum(AGES) - sum(table["Start age"]))
+    with pytest.raises(smc.LogError, match="--entry 'Start age'"):
         smc.read_log(table)
+
+
+@pytest.mark.parametrize("extra", [{"weight": 70}, {"result": ["pass", "fail", "fail"] * 4}])
+def test_other_columns_leave_a_history_of_states_as_it_is(extra):
+    log = smc.read_log(STRETCHES | {"state": ["up", "down", "up"] * 4} | extra, unit="id")
+    assert (log.unit_count, failures(log), log.repairs) == (4, 4, "timed")
+
+
+def test_a_constant_length_beside_a_date_is_still_an_outage():
+    assert smc.fit(smc.read_log({"Asset": "A", "Date": DAYS, "Hours": 2})).mttr().estimate == pd.Timedelta(hours=2)

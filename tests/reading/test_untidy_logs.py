@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import smchain as smc
 from tests.cli.fit_command import run
+from tests.reading.advice import offers, read_with
 from tests.reading.helpers import SAMPLES, history, read, said, warned
 
 HOUR = pd.Timedelta("1h")
@@ -96,6 +97,13 @@ def test_the_down_cause_wins_among_events():
 )
 def test_alarms_that_stop_the_unit_over_the_whole_log(options):
     assert totals(sample("alarm_log", **options)) == (4, 8, pytest.approx(0.9889, abs=5e-5))
+
+
+def test_one_message_settles_a_log_of_alarms():
+    with pytest.raises(smc.LogError) as asked:
+        sample("alarm_log")
+    log = read_with(SAMPLES / "alarm_log.csv", next(iter(offers(asked.value))))
+    assert totals(log) == (4, 8, pytest.approx(0.9889, abs=5e-5))
 
 
 def test_the_command_asks_about_warnings_and_takes_not():

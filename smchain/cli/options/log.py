@@ -27,12 +27,14 @@ _KEYWORDS = (
         Flag("event", "COLUMN", "says whether a row ends in a failure"),
         Repeatable("event_value", "VALUE", "value of the event column that means a failure (repeatable)"),
         Flag("count", "COLUMN", "number of like units that a row stands for"),
+        Flag("others", "COLUMN", "in a life table, the number of units beside the failures in --count"),
+        Flag("others_are", "WHAT", "what it counts: withdrawn, at-risk, remaining, tested or passed"),
         Repeatable("ignore", "COLUMN", "a column that plays no part (repeatable)"),
         Flag(
             "layout",
             "NAME",
             "outages, events, changes, snapshots, inspections, intervals, sojourns, sequence, lifetimes, episodes, "
-            "failures or wide",
+            "life-table, failures or wide",
         ),
     ),
     FlagGroup(
@@ -113,15 +115,14 @@ def _answered(log: Trajectories) -> Trajectories:
 
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    from smchain.reading.options import where_from_text
+
     keywords = given(arguments, *_KEYWORDS)
     keywords.pop("by", None)
     if "unit" in keywords:
         keywords["unit"] = [name for name in keywords["unit"] if name]
     if "where" in keywords:
-        conditions: dict[str, list[str]] = {}
-        for column, value in pairs_of(keywords["where"], "--where", "COLUMN=VALUE"):
-            conditions.setdefault(column + "=" if column.endswith("!") else column, []).append(value)
-        keywords["where"] = conditions
+        keywords["where"] = where_from_text(keywords["where"])
     if "sets" in keywords:
         members = pairs_of(keywords["sets"], "--sets", "VALUE=STATE")
         keywords["sets"] = {value: [state for each, state in members if each == value] for value, _ in members}

@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from smchain.reading.cells import amounts
+from smchain.reading.cells.amounts import numbers_of_units
 from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
-from smchain.trajectories.core import MOST_UNITS
 
 
 def read_counts(table: LogTable, unit: np.ndarray, units: int, options: Options, notes: Notes) -> np.ndarray:
     """Each unit's weight, which is 0 where its rows count nothing. A unit with no row counts once."""
     cited = options.names("unit", "count")
-    text = amounts.as_text(table.frame[cited[-1]])
-    counts = amounts.read_numbers(text, options.decimal or ("," if table.semicolons else "."))[0]
-    is_whole = (counts >= 0) & (counts <= MOST_UNITS) & (np.rint(counts) == counts)
-    table.reject(np.flatnonzero(~is_whole), "the count is not a whole number of units", cited, notes)
+    counts = numbers_of_units(table, cited[-1], options, notes)
     rows, weights = np.flatnonzero(~table.rejected & (unit >= 0)), np.ones(units, dtype=np.int64)
     weights[unit[rows[::-1]]] = counts[rows[::-1]]
     differing = rows[counts[rows] != weights[unit[rows]]]

@@ -12,12 +12,15 @@ from smchain.base.durations import has_two_parts, seconds_in
 from smchain.base.phrases import option
 from smchain.errors import LogError
 from smchain.reading.notes import Notes
+from smchain.reading.options import Options
 from smchain.reading.table import LogTable, cell_text
 from smchain.reading.vocabulary import STILL_OPEN
+from smchain.trajectories.core import MOST_UNITS
 
 _GROUPING = "[ '’\u00a0\u202f]"
 _NARROW = str.maketrans("−０１２３４５６７８９", "-0123456789")
 NUMBER = re.compile(rf"[-+−]?(\d+|\d{{1,3}}(({_GROUPING}|[.,])\d{{3}})+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
+SURVIVOR_MARK = re.compile(r"^\s*[>≥]=?\s*(?=\d)|(?<=\d)\s*[+*]\s*$")  # 123+, 123* or >123
 TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 
 
@@ -29,6 +32,15 @@ def as_text(cells: pd.Series) -> pd.Series:
         return cells
     codes, distinct = pd.factorize(cells)
     return pd.Series(np.array([*map(cell_text, distinct), ""], dtype=object)[codes], dtype=object)
+
+
+def without_marks(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    """A column of ages without the marks of its survivors, and which cells had one."""
+    if cells.dtype.kind in "iufm":
+        return cells, np.zeros(len(cells), dtype=bool)
+    codes, written = pd.factorize(as_text(cells))
+    bare = np.array([SURVIVOR_MARK.sub("", text) for text in written], dtype=object)
+    return pd.Series(bare[codes], dtype=object), (bare != written.to_numpy(dtype=object))[codes]
 
 
 def _written_with(mark: str) -> str:
@@ -72,6 +84,16 @@ def read_numbers(text: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]
         values[rest] = pd.to_numeric(cleaned, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         unread[rest] = np.isnan(values[rest]) & ~cells.str.lower().isin(STILL_OPEN).to_numpy(dtype=bool)
     return values, unread
+
+
+def numbers_of_units(table: LogTable, name: Hashable, options: Options, notes: Notes, empty: str = "") -> np.ndarray:
+    """A column of whole numbers, in which an empty cell is read as the text `empty`."""
+    text = as_text(table.frame[name]).replace("", empty)
+    counts = read_numbers(text, options.decimal or ("," if table.semicolons else "."))[0]
+    is_whole = (counts >= 0) & (counts <= MOST_UNITS) & (np.rint(counts) == counts)
+    cited = [*options.names("unit"), name]
+    table.reject(np.flatnonzero(~is_whole), "the count is not a whole number of units", cited, notes)
+    return counts
 
 
 def length_in_microseconds(text: str, leading_minutes: bool = False) -> float:

@@ -8,15 +8,18 @@ from smchain.base.labels import several
 from smchain.errors import LogError
 from smchain.reading.cells.names import key_of
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import question_planned_work, question_survivors, refuse_split_outcomes
+from smchain.reading.guessing.leftovers import question_survivors
 from smchain.reading.guessing.missing_roles import check_columns
+from smchain.reading.guessing.other_rows import question_other_rows
 from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.guessing.readings.episodes import episode_readings
 from smchain.reading.guessing.readings.failures import failure_readings
 from smchain.reading.guessing.readings.interval_lives import interval_life_readings
+from smchain.reading.guessing.readings.life_tables import life_table_readings
 from smchain.reading.guessing.readings.lifetimes import lifetime_readings
 from smchain.reading.guessing.readings.wide import wide_readings
 from smchain.reading.guessing.roles import Guesser
+from smchain.reading.guessing.state_columns import weighed_against_states
 from smchain.reading.guessing.units import question_places
 from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
@@ -39,10 +42,7 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
     if options.layout == "outages" and not options.columns.keys() & {"end", "duration"}:
         _take_starts_as_failures(table, options)
     evidence = Evidence(table, options)
-    if options.guess and not options.layout and evidence.given <= {"unit"}:
-        refuse_split_outcomes(evidence)
-    readings = [reading for propose in PROPOSERS for reading in propose(evidence)] if options.guess else []
-    readings.sort(key=lambda reading: -reading.support)
+    readings = _proposed(evidence) if options.guess else []
     rivals = [reading for reading in readings if reading.support > Support.POSSIBLE]
     sure = [reading for reading in rivals if reading.support == Support.SURE]
     if len(sure) == 1 and (len(rivals) == 1 or "event" in sure[0].keywords):
@@ -57,8 +57,20 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
         if not readings:
             raise
         own = error.readings if isinstance(error, Doubt) else []
-        question = "How is this table to be read?" if own else str(error).splitlines()[0]
+        question = (
+            f"{error.question} Or is the table of another kind?"
+            if isinstance(error, Doubt)
+            else str(error).splitlines()[0]
+        )
         raise Doubt(question, [*own[:2], *readings[:2], *own[2:], *readings[2:]], untried=str(error)) from None
+
+
+def _proposed(evidence: Evidence) -> list[Reading]:
+    """The readings that the rows bear out, the best first."""
+    readings = list(life_table_readings(evidence))
+    if not readings:  # In a life table, the others would take a column of counts for a flag or an age.
+        readings = [reading for propose in PROPOSERS for reading in propose(evidence)]
+    return sorted(weighed_against_states(evidence, readings), key=lambda reading: -reading.support)
 
 
 def _take_starts_as_failures(table: LogTable, options: Options) -> None:
@@ -73,15 +85,18 @@ def _take_starts_as_failures(table: LogTable, options: Options) -> None:
 def _by_headers(table: LogTable, options: Options) -> list[Reading]:
     """What the headers alone suggest, with enough options to hold against the other readings."""
     trial = options.amended({})
+    guesser, answer = Guesser(Evidence(table, trial), Notes()), Reading({})
     try:
-        layout = Guesser(Evidence(table, trial), Notes()).complete()
+        guesser.complete()
     except Doubt as doubt:
-        has_states = trial.columns.keys() >= {"time", "state"}
-        return [Reading(trial.columns).adding(**each.keywords) for each in doubt.readings[:1] if has_states]
+        answer = doubt.readings[0]
     except LogError:
         return []
-    named = {} if "time" in trial.columns and "state" in trial.columns else {"layout": [layout.name]}
-    return [Reading({**named, **trial.columns})]
+    if trial.columns.keys() >= {"time", "state"}:
+        return [Reading(trial.columns).adding(**answer.keywords)]
+    if guesser.layout is None or not guesser.layout.is_complete(trial):
+        return []
+    return [Reading({"layout": [guesser.layout.name], **trial.columns}).adding(**answer.keywords)]
 
 
 def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
@@ -92,7 +107,7 @@ def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
     if len(units := guessed.get("unit", ())) == 1 and options.layout == "failures":
         question_places(evidence, units[0])
     if options.layout == "failures" and "event" not in options.columns:
-        question_planned_work(evidence, notes)
+        question_other_rows(evidence, notes)
     if options.layout == "lifetimes" and not options.columns.keys() & {"event", "lower"}:
         question_survivors(evidence)
     failing = set(map(key_of, options.event_value))

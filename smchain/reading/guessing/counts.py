@@ -80,13 +80,15 @@ def guess_count(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
         if not (support := count_support(evidence, name)):
             continue
         if "count" in layout.may_have and not evidence.varies_within(options.names("unit"), name):
-            if support < Support.SURE:
+            if support == Support.SURE:
+                options.columns["count"] = [name]
+                return
+            if not evidence.is_described and not evidence.repeats(options.names("unit")):
                 readings = Reading({"count": [name]}), Reading({"ignore": [name]})
                 raise Doubt(f"Does {name!r} count the units that a row stands for?", readings)
-            options.columns["count"] = [name]
-            return
-        if support == Support.SURE or evidence.cues(name) <= said.FAILURES:
-            if layout.lists_outages and not evidence.given:
+            notes.warn("count_unread", "If {column!r} counts the units of a row, name it with {--count}.", column=name)
+        elif support == Support.SURE or evidence.cues(name) <= said.FAILURES:
+            if layout.lists_outages and not evidence.given and evidence.cues(name) & said.FAILURES:
                 question = f"{name!r} looks like a count, but a row can only be one outage. If it is one, ignore it."
                 raise Doubt(question, [Reading({"ignore": [name]})])
             notes.warn("count_unread", "{column!r} looks like a count, but each row was counted once.", column=name)

@@ -10,11 +10,10 @@ import numpy as np
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
 from smchain.reading.guessing.evidence import Evidence, spelling
-from smchain.reading.guessing.questions import Doubt, Keywords, Reading, Support
+from smchain.reading.guessing.questions import Keywords, Support
 from smchain.reading.table import cell_text
 
 _MOST_MODES, _MOST_CODES = 30, 6
-_FILLERS = vocabulary.word_set("is was has right indicator flag code type status of the y n or yes no")
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Event
         return
     is_letter_f = set(written) == {"f"}
     if set(written) <= said.TRUE | said.FALSE and not is_letter_f:
-        yield from _yes_or_no(name, cues - _FILLERS or cues, written, named)
+        yield from _yes_or_no(name, cues - said.FLAG_FILLERS or cues, written, named)
     elif is_coded and cues <= said.FAILURES and cues and not named:
         return
     elif is_coded and not is_letter_f:
@@ -125,6 +124,8 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
         return
     failing, unknown = (tuple(text for text in outcomes if outcomes[text] is each) for each in (True, None))
     lasting = [text for text in outcomes if outcomes[text] is False]
+    if len(lasting) > 1 and not (failing or unknown or has_blanks):  # Such as active and suspended.
+        return
     telling = any(map(said.ends_observation, lasting)) and bool(failing or not {*written} & {"s", "c", "right"})
     if not telling and len(failing) > 1 and "repair" in written:  # A repair that follows a failure is a state.
         return
@@ -146,18 +147,6 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
         yield EventFlag(name, failing + unknown, Support.SURE if is_plain else Support.LIKELY, telling, not is_plain)
     elif len(written) == 2:
         yield from (EventFlag(name, (text,), Support.POSSIBLE) for text in outcomes if outcomes[text] is not False)
-
-
-def question_flags(evidence: Evidence) -> None:
-    """Beside a list of outages, a yes or no under a header such as Failed may say that some rows are none."""
-    for name in evidence.unused:
-        values = set(evidence.values(name)) if evidence.cues(name) & said.MARKS_FAILURE else set()
-        if len(values) != 2 or not values <= said.TRUE | said.FALSE:
-            continue
-        for flag in _flags_of(evidence, name, named=False):
-            if flag.telling and flag.support == Support.SURE:
-                readings = Reading({"where": [f"{name}={flag.failing[0]}"]}), Reading({"ignore": [name]})
-                raise Doubt(f"Is every row an outage, whatever its {name!r}?", readings)
 
 
 def mode_column(evidence: Evidence, flag: EventFlag | None) -> Keywords:

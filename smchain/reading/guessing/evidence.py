@@ -12,6 +12,7 @@ import pandas as pd
 
 from smchain.errors import LogError
 from smchain.reading import vocabulary
+from smchain.reading.cells.amounts import SURVIVOR_MARK, without_marks
 from smchain.reading.cells.kinds import column_kind
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.notes import Notes
@@ -35,6 +36,7 @@ class Evidence:
         self._rows = rows
         self.size = len(table) if rows is None else len(rows)
         self.given = frozenset(options.columns)
+        self.is_described = bool(self.given or options.layout)  # whether the user has said what the table is
         self.cues = header_words
         self.cells, self.kind = functools.cache(self._cells), functools.cache(self._kind)
         self.texts, self.values = functools.cache(self._texts), functools.cache(self._values)
@@ -54,7 +56,13 @@ class Evidence:
         kind = column_kind(self.cells(name))
         if kind == "empty":
             kind = column_kind(self.table.frame[name])
+        elif kind == "text" and self.has_marks(name) and column_kind(without_marks(self.cells(name))[0]) == "number":
+            return "number"
         return "date" if self.options.date_pattern and kind == "text" and time_role(name) in TIMES else kind
+
+    def has_marks(self, name: Hashable) -> bool:
+        """Whether some cells are written like 123+, the age of a unit that had not failed."""
+        return any(map(SURVIVOR_MARK.search, self.values(name)))
 
     def _texts(self, name: Hashable) -> np.ndarray:
         """The cells in lower case, with "" for any that has no value."""
@@ -68,6 +76,8 @@ class Evidence:
         cells = self.cells(name).reset_index(drop=True)
         if cells.dtype.kind in "iuf":
             return cells.to_numpy(dtype=float, na_value=np.nan)
+        if self.kind(name) == "number":
+            cells = without_marks(cells)[0]
         lenient = copy.copy(self.options)
         lenient.decimal = lenient.decimal or ("," if self.table.semicolons else None)
         for order in (self.options.date_format, "day-first", "elapsed"):

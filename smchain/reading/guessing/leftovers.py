@@ -14,8 +14,6 @@ from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.notes import Notes
 
-_MOST_KINDS = 12
-
 
 def left_by(evidence: Evidence, reading: Reading) -> list[Hashable]:
     taken = {value for name, values in reading.keywords.items() if name != "event_value" for value in values}
@@ -60,26 +58,6 @@ def guess_age(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
         )
 
 
-def question_planned_work(evidence: Evidence, notes: Notes) -> None:
-    """A list of work orders holds planned work beside the failures, and a column says which is which."""
-    for name in evidence.unused[:MOST_TRIED]:
-        values = evidence.values(name) if evidence.kind(name) == "text" else []
-        planned = [value for value in values if said.says_planned(value)] if len(values) <= _MOST_KINDS else []
-        if not 0 < len(planned) < len(values):
-            continue
-        failures = Reading({"where": [f"{name}!={value}" for value in planned]})
-        if not evidence.given and str(name).casefold().rstrip().endswith(("type", "class", "category", "kind")):
-            question = f"Is every row a failure, even with {listing(planned)} in {name!r}?"
-            raise Doubt(question, [failures, Reading({"ignore": [name]})])
-        notes.warn(
-            "planned_work",
-            "Rows with {values} in {column!r} count as failures too. To leave them out, give {flags}.",
-            values=listing(planned),
-            column=name,
-            flags=failures.flags,
-        )
-
-
 def question_survivors(evidence: Evidence) -> None:
     """Refuse to take every life for a failure while a column of remarks says that some were none."""
     for name in evidence.unused[:MOST_TRIED]:
@@ -88,21 +66,3 @@ def question_survivors(evidence: Evidence) -> None:
                 f"{name!r} holds {listing(lasting, 3)}, so not every row seems to end in a failure. Add a column that "
                 f"says which do, and name it with {option('event')}. If all do, give {pasteable('ignore', name)}."
             )
-
-
-def refuse_split_outcomes(evidence: Evidence) -> None:
-    """Failures in one column and survivors in another, as ages or as counts, fit no layout."""
-    fillers = vocabulary.word_set("number no num n of to at units time times count") | {*vocabulary.TIME_UNITS}
-
-    def headed(cues: frozenset[str]) -> list[Hashable]:
-        names = [name for name in evidence.unused if frozenset() < evidence.cues(name) - fillers <= cues]
-        return [name for name in names[:MOST_TRIED] if evidence.kind(name) == "number"]
-
-    failed = [name for name in headed(said.FAILED - {"event"}) if not evidence.is_binary(name)]
-    others = [name for name in headed(said.CENSORED | {"inspected", "tested", "risk"}) if failed]
-    if others := [name for name in others if not evidence.is_binary(name)]:
-        raise LogError(
-            f"{failed[0]!r} and {others[0]!r} seem to give failures and other units side by side. Put them in rows of "
-            f"their own, with columns for the age, for Failed or Censored, and for any count. For failures found at "
-            f"an inspection, give the ages between which they lie: {option('lower')} and {option('upper')}."
-        )

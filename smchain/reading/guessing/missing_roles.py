@@ -23,6 +23,7 @@ _CHOICES = """Name the columns of one of these layouts, with --unit for a fleet:
   one outage a row:             --start, and --end or --duration
   failures with no repair time: --layout failures and --time
   lifetimes:                    --layout lifetimes, --duration, --event and --event-value
+  a life table:                 --duration, --count (failures), --others and --others-are
   stretches with an event flag: --layout episodes, --start, --end, --event and --event-value
   state changes or snapshots:   --time and --state
   opening and closing events:   --time, --state, --opens and --closes

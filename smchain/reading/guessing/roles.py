@@ -11,14 +11,14 @@ from smchain.reading import vocabulary
 from smchain.reading.cells.dates import is_date
 from smchain.reading.cells.kinds import is_bare, sample
 from smchain.reading.cells.names import key_of
-from smchain.reading.event_words import USAGE, names_time_up
+from smchain.reading.event_words import USAGE, names_other_time, names_time_down, names_time_up
 from smchain.reading.guessing.counts import guess_count
 from smchain.reading.guessing.down_states import guess_from_state_column, is_switch
-from smchain.reading.guessing.event_flags import question_flags
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import guess_age, question_planned_work
+from smchain.reading.guessing.leftovers import guess_age
 from smchain.reading.guessing.missing_roles import check_columns
-from smchain.reading.guessing.questions import ask_for_column
+from smchain.reading.guessing.other_rows import question_other_rows
+from smchain.reading.guessing.questions import Doubt, Reading, ask_for_column
 from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.guessing.units import guess_unit
 from smchain.reading.layouts.changes import ChangesOrSnapshots
@@ -26,7 +26,16 @@ from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.layouts.registry import LAYOUTS
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES
-from smchain.reading.vocabulary import header_words, is_unit_name, meaning, time_role, unit_in_header, words
+from smchain.reading.vocabulary import (
+    MERE_WARNING,
+    header_words,
+    is_unit_name,
+    meaning,
+    severity,
+    time_role,
+    unit_in_header,
+    words,
+)
 
 
 class Guesser:
@@ -37,6 +46,7 @@ class Guesser:
         self.table, self.options, self.kind = evidence.table, evidence.options, evidence.kind
         self.columns, self.given = self.options.columns, evidence.given
         self.statuses: list[Hashable] = []  # columns that were taken to describe outages, not the unit
+        self.layout: LogLayout | None = None  # known before the questions that `complete` may raise
 
     def complete(self) -> LogLayout:
         """Fill in the columns that were not named, and return the layout that they make."""
@@ -51,21 +61,38 @@ class Guesser:
         layout = self._layout()
         if isinstance(layout, ChangesOrSnapshots) and self._guess_events():
             layout = LAYOUTS["events"]
+        self.layout = layout
         guess_unit(self.evidence, self.notes)
         if layout.name == "outages":
+            self._question_length()
             self._note_statuses()
         if self.options.guess:
             guess_age(self.evidence, layout, self.notes)
             guess_count(self.evidence, layout, self.notes)
-            if layout.name == "outages" and not self.given and not self.options.layout:
-                question_flags(self.evidence)
             if layout.lists_outages:
-                question_planned_work(self.evidence, self.notes)
+                question_other_rows(self.evidence, self.notes)
             guess_from_state_column(self.evidence, self.notes)
         check_columns(layout, self.evidence, self.notes)
         guessed = {role: self.columns[role] for role in ("unit", *self.columns) if self.columns.get(role)}
         self.notes.guesses = {role: guessed[role] for role in guessed if role not in self.given} | self.notes.guesses
         return layout
+
+    def _question_length(self) -> None:
+        """Hours beside a date need not be the length of the outage."""
+        if "duration" not in self.columns or "duration" in self.given:
+            return
+        name = self.columns["duration"][0]
+        if names_other_time(name):
+            without = Reading(
+                {"layout": ["outages"], "ignore": [name]} if "start" in self.given else {"ignore": [name]}
+            )
+            raise Doubt(f"Is {name!r} the time for which the unit was down?", [without, Reading({"duration": [name]})])
+        if not names_time_down(name):
+            self.notes.warn(
+                "length_assumed",
+                "{column!r} was taken as the time for which the unit was down. If it is not, name it with {--ignore}.",
+                column=name,
+            )
 
     def _note_statuses(self) -> None:
         for name in self.statuses:
@@ -115,11 +142,14 @@ class Guesser:
         has_states = "state" in self.given or any(state_columns(self.evidence))
         for name in usable:
             role, kind, cues = time_role(name), self.kind(name), header_words(name)
-            if cues & (vocabulary.IDENTIFIER | vocabulary.STATE | {"count", "cost"}) and not cues & vocabulary.TIME:
+            is_edge = kind == "date" and role in ("start", "end")  # such as Event start
+            is_label = cues & (vocabulary.IDENTIFIER | {"count", "cost"}) or (cues & vocabulary.STATE and not is_edge)
+            if is_label and not cues & vocabulary.TIME:
                 continue
             is_time_up = names_time_up(name) or (dated and role != "duration" and bool(cues & USAGE))
-            if kind != "date" and is_time_up and (dated or role == "duration") and not has_states:
-                continue  # It would be taken for the length of an outage.
+            is_length = dated or role == "duration" or cues >= {"to", "failure"}
+            if kind != "date" and is_time_up and is_length and not has_states:
+                continue  # It would be taken for the length or the end of an outage.
             if dated and has_states and kind == "number" and role == "time" and not unit_in_header(name):
                 continue  # Such as a cycle time, beside the time of each snapshot.
             if role == "duration" and kind == "date":  # "Downtime" may be when it went down
@@ -134,7 +164,8 @@ class Guesser:
                 role = "time"
             if role and not (role == "duration" and kind == "empty" and len(self.table)):
                 found[role].append(name)
-        found["duration"] = [name for name in found["duration"] if time_role(name) == "duration"] or found["duration"]
+        lengths = [name for name in found["duration"] if not names_other_time(name)] or found["duration"]
+        found["duration"] = [name for name in lengths if time_role(name) == "duration"] or lengths
         if not found["start"] and len(found["end"]) > 1:  # stopped, then restarted
             found["start"] = [name for name in found["end"] if header_words(name) & {"stop", "stopped"}]
             found["end"] = [name for name in found["end"] if name not in found["start"]]
@@ -219,7 +250,8 @@ class Guesser:
             return False
         # Whoever names a start and an end, and no state, describes a list of outages.
         named = self.given >= {"start", "end"} and "state" not in header_words(name)
-        return (named or bool(cues & vocabulary.SETTLED)) and not self._rows_touch()
+        are_alarms = any(severity(value) <= MERE_WARNING for value in values)
+        return (named or are_alarms or bool(cues & vocabulary.SETTLED)) and not self._rows_touch()
 
     def _rows_touch(self) -> bool:
         """Whether rows may well begin where others end, as the states of a unit do."""

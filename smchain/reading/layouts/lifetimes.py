@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from smchain.base.labels import CODE, MISSING
+from smchain.reading.cells.amounts import without_marks
 from smchain.reading.cells.times import TimeReader
 from smchain.reading.layouts.common.interface import Histories, LogLayout
-from smchain.reading.layouts.common.no_repairs import NoRepairLayout, failure_marks
+from smchain.reading.layouts.common.no_repairs import (
+    ADDED_EVENT,
+    NoRepairLayout,
+    add_event_column,
+    failing_rows,
+    failure_marks,
+)
 from smchain.reading.layouts.common.row_times import read_durations
 from smchain.reading.layouts.common.spells import Context, Rows, Spells, end_to_end, follows, is_multiple, order_by_unit
 from smchain.reading.layouts.interval_lives import IntervalLifeLayout
 from smchain.reading.layouts.outages import up_code
+from smchain.reading.notes import Notes
 from smchain.reading.options import Options
 from smchain.reading.table import LogTable
 from smchain.trajectories.core import Repairs
@@ -34,6 +43,23 @@ class LifetimeLayout(NoRepairLayout):
 
     def default_window(self, options: Options) -> tuple[float, float] | None:
         return 0.0, math.inf
+
+    def reshaped(self, table: LogTable, options: Options, notes: Notes) -> LogTable:
+        """Ages such as 123+ become plain ones, beside a column of events."""
+        name = options.columns["duration"][0]
+        ages, marked = without_marks(table.frame[name])
+        if not marked.any():
+            return table
+        frame = table.frame.copy(deep=False)
+        frame[name] = ages
+        if "event" in options.columns:
+            failed = np.flatnonzero(marked & failing_rows(table, options, notes))
+            table.reject(
+                failed, "the age of a failure is marked as a survivor's", options.names("duration", "event"), notes
+            )
+        else:
+            add_event_column(frame, ~marked, options)
+        return replace(table, frame=frame)
 
     def read_times(self, table: LogTable, unit: np.ndarray, reader: TimeReader) -> tuple[np.ndarray, np.ndarray]:
         options, end = reader.options, read_durations(table, reader, needed=True)
@@ -60,6 +86,8 @@ class LifetimeLayout(NoRepairLayout):
         if "count" in options.columns:
             what = f"the life of as many units as {options.columns['count'][0]!r} says"
         late = options.clause("entry", ", observed from the age in {}")
+        if options.names("event") == [ADDED_EVENT]:
+            return f"Each row is {what}{late}; a mark, as in 123+, says that it had not failed by that age."
         return f"Each row is {what}{late}" + failure_marks(options, "all end in a failure")
 
 

@@ -9,6 +9,7 @@ from smchain.reading.layouts.events import EventLayout
 from smchain.reading.layouts.failures import FailureLayout
 from smchain.reading.layouts.inspections import InspectionLayout
 from smchain.reading.layouts.intervals import IntervalLayout
+from smchain.reading.layouts.life_tables import LifeTableLayout
 from smchain.reading.layouts.lifetimes import LifetimeLayout
 from smchain.reading.layouts.outages import OutageLayout
 from smchain.reading.layouts.sequence import SequenceLayout
@@ -28,6 +29,7 @@ LAYOUTS: dict[str, LogLayout] = {
         EventLayout(),
         SojournLayout(),
         LifetimeLayout(),
+        LifeTableLayout(),
         EpisodeLayout(),
         FailureLayout(),
         WideLayout(),

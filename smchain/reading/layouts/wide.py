@@ -52,10 +52,7 @@ class WideLayout(SnapshotLayout):
             frame[_TIME], options.columns["time"] = np.tile(_times(cells, notes), len(table)), [_TIME]
             if not options.names("unit"):
                 frame[_UNIT], options.columns["unit"] = rows + 1, [_UNIT]
-        overflow, sources = table.overflow * len(cells), table.sources[rows]
-        return LogTable(
-            frame, table.lines[rows], table.places, sources, table.from_file, table.semicolons, overflow=overflow
-        )
+        return table.spread(frame, len(cells))
 
     def sentence(self, options: Options, repairs: Repairs) -> str:
         if options.names("time") == [_TIME]:

@@ -93,6 +93,8 @@ def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     asked = evidence.options.layout == "episodes" or "event" in evidence.given
     flags = event_flags(evidence)
     names = [*evidence.unused, *evidence.options.names("start")]
+    if not asked and any(evidence.cues(name) & {"downtime", "ttr"} for name in evidence.unused):
+        names = []  # A date of installation then only describes the unit.
     if not (flags or asked or any(said.names_installation(name) or _is_failure_date(evidence, name) for name in names)):
         return
     readings = []
@@ -131,7 +133,7 @@ def _of_span(
         is_fresh = evidence.kind(start) == "date" or not np.nanmax(evidence.numbers(start)) > 0
         if cues[0] & (vocabulary.FAILING | {"age"}) or cues[1] & vocabulary.MENDING:
             return []
-        flags = [flag for flag in flags if flag.telling or (is_single and len(evidence.values(flag.column)) == 2)]
+        flags = [flag for flag in flags if flag.telling or _could_end_runs(evidence, flag.column, is_single)]
         most = Support.SURE if is_single and is_fresh else Support.LIKELY
         flags = [replace(flag, support=min(flag.support, most if flag.telling else Support.LIKELY)) for flag in flags]
         flags = [flag for flag in flags if flag.telling or not {"up", "down"} & set(evidence.values(flag.column))]
@@ -141,13 +143,21 @@ def _of_span(
     elif is_life and flags and flags[0].support == Support.POSSIBLE:
         flags = []
     if not flags and (asked or is_life):
-        is_failure = asked or cues[1] & vocabulary.FAILING
+        may_be_outage = any(time_role(name) == "duration" for name in evidence.unused)
+        is_failure = asked or (cues[1] & vocabulary.FAILING and not may_be_outage)
         return [
             Reading({**reading.keywords, **mode_column(evidence, None)}, Support.SURE if is_failure else Support.LIKELY)
         ]
     return [
         Reading({**reading.keywords, **flag.keywords, **mode_column(evidence, flag)}, flag.support) for flag in flags
     ]
+
+
+def _could_end_runs(evidence: Evidence, name: Hashable, is_single: bool) -> bool:
+    """Whether a column has two values and a unit one row, or gives reasons such as Failure and Normal stop."""
+    values = evidence.values(name)
+    is_reason = "reason" in evidence.cues(name) and {"up", "down"} <= set(map(vocabulary.meaning, values))
+    return is_reason or (is_single and len(values) == 2)
 
 
 def _judged(evidence: Evidence, units: list[Hashable], start: Hashable, flag: EventFlag) -> EventFlag:

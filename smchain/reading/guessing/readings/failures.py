@@ -111,7 +111,7 @@ def _times_alone(evidence: Evidence, reading: Reading, asked: bool) -> Iterator[
         or {"up", "down"} <= set(map(meaning, evidence.values(name)))
         or (len(evidence.values(name)) > 1 and any(map(said.outcome, evidence.values(name))))
         for name in itertools.chain(*state_columns(evidence))
-        if name in free
+        if name in free or "up" in map(meaning, evidence.values(name))
     )
     unexplained = [name for name in free[:MOST_TRIED] if not _is_remark(evidence, units, name)]
     earlier, later = evidence.successive(units, time)
@@ -136,7 +136,7 @@ def _times_alone(evidence: Evidence, reading: Reading, asked: bool) -> Iterator[
 def _is_remark(evidence: Evidence, units: list[Hashable], name: Hashable) -> bool:
     """Whether a column can be neither a state, a length of time, a count nor the unit."""
     cues, values = evidence.cues(name), evidence.values(name)
-    if count_support(evidence, name) or said.names_time_up(name):
+    if count_support(evidence, name) or said.names_time_up(name) or _is_length(evidence, name):
         return False
     if len(values) == 2 and evidence.varies_within(units, name) and evidence.size > 5:
         earlier, later = evidence.successive(units, None)
@@ -156,3 +156,8 @@ def _is_remark(evidence: Evidence, units: list[Hashable], name: Hashable) -> boo
     is_free_text = len(values) > min(_MOST_STATES, 0.8 * evidence.size) and bool(units)
     is_fixed = bool(units) and evidence.repeats(units) and not evidence.varies_within(units, name)
     return is_free_text or is_fixed or bool(cues & (vocabulary.REMARK | vocabulary.STATE | vocabulary.IDENTIFIER))
+
+
+def _is_length(evidence: Evidence, name: Hashable) -> bool:
+    """Whether a column, even one that never varies, could say how long each row lasted."""
+    return evidence.kind(name) != "text" and vocabulary.unit_in_header(name) in ("hours", "minutes", "seconds")

@@ -26,8 +26,11 @@ def lifetime_readings(evidence: Evidence) -> Iterator[Reading]:
         return
     asked = evidence.options.layout == "lifetimes" or "entry" in evidence.given
     if not asked and _is_of_another_kind(evidence):
+        yield from _runs_between_repairs(evidence)
         return
     flags = best([flag for flag in event_flags(evidence) if flag.support or not _names_time(evidence, flag.column)])
+    if any(map(evidence.has_marks, _durations(evidence, None)[0])):
+        flags = [flag for flag in flags if flag.support > Support.POSSIBLE]
     choices: list[EventFlag | None] = [*flags]
     may_all_fail = not flags or flags[0].support == Support.POSSIBLE or (flags[0].modes and not flags[0].telling)
     if may_all_fail and "event" not in evidence.given:
@@ -64,7 +67,8 @@ def _leaves_too_much(evidence: Evidence, reading: Reading, named: bool) -> bool:
     if "event" in reading.keywords:
         return bool(set(free) & set(state_columns(evidence)[0]))
     others = [name for name in free if evidence.is_measure(name) and not count_support(evidence, name)]
-    return bool(state_columns(evidence)[0] or (others and not named) or any(map(time_role, others)))
+    has_other_times = any(time_role(name) and "age" not in evidence.cues(name) for name in others)
+    return bool(state_columns(evidence)[0] or (others and not named) or has_other_times)
 
 
 def _is_of_another_kind(evidence: Evidence) -> bool:
@@ -78,6 +82,15 @@ def _is_of_another_kind(evidence: Evidence) -> bool:
         lengths = [name for name in evidence.unused if said.names_time_up(name) or evidence.cues(name) & said.USAGE]
         return all(evidence.kind(name) == "date" for name in lengths)
     return False
+
+
+def _runs_between_repairs(evidence: Evidence) -> Iterator[Reading]:
+    """With a time up and a time down in each row, and no dates, the times up alone can be read."""
+    free = evidence.unused[:MOST_TRIED]
+    runs = [name for name in free if said.names_time_up(name) and evidence.is_measure(name)]
+    if len(runs) == 1 and not evidence.given and not any(evidence.kind(name) == "date" for name in free):
+        reading = Reading({"layout": ["lifetimes"], "duration": runs}, Support.POSSIBLE)
+        yield from _with_units(evidence, reading, runs[0], asked=False)
 
 
 def _durations(evidence: Evidence, flag: EventFlag | None) -> tuple[list[Hashable], bool]:
@@ -140,7 +153,7 @@ def _is_censored_once_each(evidence: Evidence, reading: Reading, name: Hashable)
 def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: EventFlag | None) -> Support:
     """Whether the rows look like lives, rather than like the states of a unit over time."""
     if time_role(duration) == "end" and any(time_role(name) == "start" for name in left_by(evidence, reading)):
-        is_age = "age" in evidence.cues(duration)
+        is_age = "age" in evidence.cues(duration) or said.names_time_to_failure(duration)
         return flag.support if flag and is_age else Support.POSSIBLE
     free = left_by(evidence, reading)[:MOST_TRIED]
     states = [name for name in state_columns(evidence)[0] if name in free and len(evidence.values(name)) > 1]
@@ -151,15 +164,19 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
     is_one_each = bool(units) and evidence.size > 1 and not evidence.repeats(units)
     earlier, later = evidence.successive(units, None)
     is_ordered = _is_ordered(evidence, units, duration)
+    is_dated = any(evidence.kind(name) == "date" for name in free)
     if flag is None:
-        if not said.names_time_up(duration) or states or {"start", "end"} <= set(map(time_role, free)):
+        if states or {"start", "end"} <= set(map(time_role, free)):
+            return Support.POSSIBLE
+        if evidence.has_marks(duration):  # An age of 65+ may be a band, and a length beside a date an outage.
+            return Support.LIKELY if is_dated or evidence.cues(duration) == {"age"} else Support.SURE
+        if not said.names_time_up(duration):
             return Support.POSSIBLE
         return Support.LIKELY if units and is_ordered else Support.SURE
     failed, support = flag.failed(evidence), flag.support
     if not flag.telling and _pile_up_last(evidence.numbers(duration), failed):
         support = min(support, Support.LIKELY)
     is_time = not (said.names_time_up(duration) or evidence.cues(duration) & said.USAGE)
-    is_dated = any(evidence.kind(name) == "date" for name in free)
     if is_time and is_dated and not flag.telling:  # A date and a length may as well be an outage.
         support = min(support, Support.LIKELY)
     # One unit's stays would not follow another in the same state.

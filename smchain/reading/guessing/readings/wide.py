@@ -31,7 +31,8 @@ def wide_readings(evidence: Evidence) -> Iterator[Reading]:
         times = evidence.options.names("time") or times
         cells = [name for name in free if name not in times]
         states = _sharing_states(evidence, cells)
-        if len(states) > 1 or asked:
+        has_unit_column = len(evidence.unit_names()) == 1 and evidence.repeats(evidence.unit_names())
+        if asked or (len(states) > 1 and not has_unit_column):
             rest = [name for name in cells if name not in states and not asked]
             support = Support.LIKELY if rest and _is_coded(evidence, states) else Support.SURE
             reading = Reading({"layout": ["wide"], "time": times, **({"ignore": rest} if rest else {})}, support)

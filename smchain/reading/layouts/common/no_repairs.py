@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from smchain.base.labels import CODE, MISSING, listing
 from smchain.base.phrases import option
@@ -19,6 +20,7 @@ from smchain.trajectories.core import Repairs
 from smchain.trajectories.sojourns import CENSORED
 
 FAILED_STATE = "failed"
+ADDED_EVENT = "(failed)"
 MODE_CLAUSE = ", whose mode is in {}"
 
 
@@ -58,6 +60,12 @@ def failing_rows(table: LogTable, options: Options, notes: Notes) -> np.ndarray:
             blank &= ~as_text(table.frame[ends[0]]).str.strip().str.lower().isin(STILL_OPEN).to_numpy(dtype=bool)
         table.reject(np.flatnonzero(blank), "it does not say whether the unit failed", [name], notes)
     return failed
+
+
+def add_event_column(frame: pd.DataFrame, failed: np.ndarray, options: Options) -> None:
+    """Give a column of events to a table that tells its failures in another way."""
+    frame[ADDED_EVENT] = failed
+    options.columns["event"], options.event_value = [ADDED_EVENT], [True]
 
 
 def failure_marks(options: Options, otherwise: str) -> str:
