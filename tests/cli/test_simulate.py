@@ -42,6 +42,26 @@ def test_every_model_reads_back_the_same(tmp_path, kind, horizon):
 
 
 @pytest.mark.parametrize(
+    ("kind", "horizon", "gap"),
+    [("semi_markov_chain", "200d", "9d"), ("markov_chain", 100, 7), ("markov_process", 2000, 150)],
+)
+def test_visits_read_back_the_same(tmp_path, kind, horizon, gap):
+    path, log = SAVED / f"{kind}_v1.toml", tmp_path / "log.csv"
+    model = smc.load(path)
+    down, (true, seen) = model.down[0], [state for state in model.states if state != model.down[0]][:2]
+    flags = ["--visits", gap, "--jitter", 0.5, "--exact", down, "--misclassified", f"{true}={seen}=0.3"]
+    assert (
+        main([*map(str, ["simulate", path, "--horizon", horizon, "--units", 7, "--seed", 3, "--out", log, *flags])])
+        == 0
+    )
+    truth = model.simulate(horizon, 7, 3, visits=smc.Schedule(gap, 0.5, [down], {(true, seen): 0.3}))
+    read = smc.read_log(log)
+    assert (read.exact, read.clock.step) == ((str(down),), truth.clock.step)
+    np.testing.assert_array_equal(read.records.seen, truth.records.seen)
+    np.testing.assert_allclose(read.records.time, truth.records.time)
+
+
+@pytest.mark.parametrize(
     "states",
     [
         ["up", "down", "ok"],
@@ -100,6 +120,9 @@ def test_the_printed_seed_repeats_the_run(capsys):
         (["--horizon", "9", "--units", "0"], "units must be"),
         (["--horizon", "9", "--seed=-1"], "seed must be"),
         (["--horizon", "9", "--out", "log.xlsx"], "name it .csv"),
+        (["--horizon", "9", "--jitter", "0.1"], "go with --visits"),
+        (["--horizon", "9", "--visits", "2", "--visits", "3"], "give --visits once"),
+        (["--horizon", "9", "--visits", "2", "--misclassified", "1=2"], "give its chance"),
     ],
 )
 def test_errors(capsys, options, message):

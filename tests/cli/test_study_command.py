@@ -22,6 +22,16 @@ def test_the_command_gives_the_table_of_the_function(capsys, tmp_path):
     assert (tmp_path / "availability.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_visits_give_the_table_of_the_function(capsys, tmp_path):
+    model = smc.MarkovProcess({("up", "down"): 0.02, ("down", "up"): 0.1}, down="down")
+    model.save(tmp_path / "model.toml")
+    assert main(["study", str(tmp_path / "model.toml"), *SMALL, "--visits", "2", "--visits", "5", "--json"]) == 0
+    expected = smc.study(model, 400, visits=[2, 5], replications=6, seed=1).table
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(json.loads(capsys.readouterr().out)["table"]), expected, check_dtype=False
+    )
+
+
 def test_text_names_the_seed_and_each_estimator(capsys):
     assert main(["study", MODEL, *SMALL, "--family", "none", "--family", "geometric"]) == 0
     text = capsys.readouterr().out

@@ -273,5 +273,11 @@ def test_options_saved_in_the_log():
     log = read(text)
     assert (log.states, log.down, history(log)) == (("3", "1", "2"), ("3",), [("1", 4, "3"), ("3", 0, None)])
     assert read(text, step=1, down=2).down == ("2",)
-    with pytest.raises(smc.LogError, match="version 2"):
-        read(text.replace(": 1,", ": 2,"))
+    with pytest.raises(smc.LogError, match="version 3"):
+        read(text.replace(": 1,", ": 3,"))
+
+
+def test_options_saved_in_a_log_of_visits():
+    saved = '"{""version"": 2, ""step"": 1, ""down"": [""b""], ""states"": [""b"", ""a""], ""exact"": [""b""]}"'
+    log = read(f"unit,time,state,smchain_options\n0,0,a,{saved}\n0,5,a,\n0,7,b,")
+    assert (log.states, log.down, log.exact, log.visits["time"].tolist()) == (("b", "a"), ("b",), ("b",), [0, 5, 7])

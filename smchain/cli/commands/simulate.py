@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 from smchain.cli.flags import Flag, FlagGroup
-from smchain.cli.options import model_file
+from smchain.cli.options import model_file, visits
 from smchain.errors import SmchainError, SmchainWarning
 from smchain.storage.writing import write_atomically
 
@@ -26,6 +26,7 @@ FLAGS = (
         model_file.ROUNDING_STEP,
         Flag("out", "FILE", "the CSV file to write (default: standard output)"),
     ),
+    visits.FLAGS,
 )
 
 
@@ -49,6 +50,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise SmchainError(f"--horizon must be at least one step, which is {clock.step}.")
     seed = secrets.randbelow(10**9) if arguments.seed is None else arguments.seed
     options = {} if in_steps else {"step": arguments.step}
+    if schedules := visits.schedules(arguments, model.states):
+        if len(schedules) > 1:
+            raise SmchainError("A log has one schedule, so give --visits once. `smchain study` compares several.")
+        options["visits"] = schedules[0]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SmchainWarning)  # The notes below repeat them.
         paths = model_file.started(model, arguments.start).simulate(horizon, arguments.units, seed, **options)
@@ -57,7 +62,6 @@ def run(arguments: argparse.Namespace) -> None:
         write_atomically(arguments.out, text)
     else:
         sys.stdout.buffer.write(text.encode())
-    summary = (
-        f"Simulated {counted(len(paths.arrays), 'stay')} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
-    )
+    rows = counted(len(paths.records), "visit") if schedules else counted(len(paths.arrays), "stay")
+    summary = f"Simulated {rows} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
     print(summary, *paths.notes, sep="\n", file=sys.stderr)

@@ -7,7 +7,7 @@ import itertools
 import sys
 
 from smchain.cli.flags import JSON, LEVEL, Flag, FlagGroup, Repeatable, given
-from smchain.cli.options import model_file
+from smchain.cli.options import model_file, visits
 from smchain.storage.writing import output_folder, write_folder
 
 HELP = "Simulate and fit a model many times, and report bias, error and coverage."
@@ -21,7 +21,9 @@ _DESIGN = FlagGroup(
     Repeatable("at", "TIME", "a time for the measures that take one"),
     Repeatable("method", "NAME", "auto (the default), logit, log, wald or bootstrap"),
     Repeatable("censoring", "RULE", "product-limit (the default) or drop"),
-    Repeatable("family", "NAME", "fit a family of laws, such as weibull, or none (the default)"),
+    Repeatable(
+        "family", "NAME", "fit a family of laws, such as weibull, or none (the default, which --visits seldom allows)"
+    ),
 )
 # Each is a keyword of `study`.
 _KEYWORDS = FlagGroup(
@@ -34,7 +36,7 @@ _KEYWORDS = FlagGroup(
     Flag("checkpoint", "DIR", "keep finished replications there, to resume from"),
 )
 _OUTPUT = FlagGroup(None, JSON, Flag("out", "DIR", "also write study.csv and each measure's plots there"))
-FLAGS = (model_file.FLAGS, _DESIGN, _KEYWORDS, _OUTPUT)
+FLAGS = (model_file.FLAGS, _DESIGN, visits.FLAGS, _KEYWORDS, _OUTPUT)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -46,13 +48,17 @@ def run(arguments: argparse.Namespace) -> None:
     folder = output_folder(arguments.out) if arguments.out else None
     for note in notes:
         print(note, file=sys.stderr)
+    schedules = visits.schedules(arguments, model.states)
+    # Left to itself, `study` fits visits to a Markov process as one.
+    is_default = schedules and not (arguments.censoring or arguments.family)
     result = study(
         model_file.started(model, arguments.start),
         arguments.horizon,
         arguments.units or 1,
         measures=arguments.measure or (["reliability", "mttf"] if arguments.at else "mttf"),
         times=arguments.at,
-        estimator=_estimators(arguments.censoring, arguments.family),
+        estimator=None if is_default else _estimators(arguments.censoring, arguments.family),
+        visits=schedules or None,
         method=arguments.method or "auto",
         **given(arguments, _KEYWORDS),
     )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import smchain
 from smchain.cli.flags import Flag, FlagGroup, Repeatable, given, spelt
 from smchain.cli.options.log import pairs_of
+from smchain.cli.options.states import matching, state_named, state_pairs
 from smchain.errors import SmchainError
 
 if TYPE_CHECKING:
@@ -99,13 +100,13 @@ class Fitter:
 
         options = dict(self._options)
         states = list(dict.fromkeys(state for log in logs.values() for state in log.states))
-        absorbing = [_state(text, states, "--absorbing") for text in options.pop("absorbing", ())]
+        absorbing = [state_named(text, states, "--absorbing") for text in options.pop("absorbing", ())]
         if "initial" in options:
             options["initial"] = _initial(options["initial"], states)
         if "allowed" in options:
-            options["allowed"] = list(_state_pairs(options["allowed"], states, "--allowed"))
+            options["allowed"] = list(state_pairs(options["allowed"], states, "--allowed"))
         if "misclassified" in options:
-            options["misclassified"] = _state_pairs(options["misclassified"], states, "--misclassified")
+            options["misclassified"] = state_pairs(options["misclassified"], states, "--misclassified")
         fits = {}
         for label, log in logs.items():
             with naming(self._by, label):
@@ -139,7 +140,7 @@ def _covariate(log: Trajectories, name: str, text: str) -> object:
     values = (
         [] if log.covariates is None or name not in log.covariates else log.covariates[name].dropna().unique().tolist()
     )
-    if found := _matching(text, values):
+    if found := matching(text, values):
         return found[0]
     try:
         return float(text)
@@ -147,38 +148,9 @@ def _covariate(log: Trajectories, name: str, text: str) -> object:
         return text
 
 
-def _matching(text: str, states: list[Hashable]) -> list[Hashable]:
-    """The label written exactly so, or else those that the reader would take it for."""
-    from smchain.reading.cells.names import key_of
-
-    return [text] if text in states else [state for state in states if key_of(state) == key_of(text)]
-
-
-def _state(text: str, states: list[Hashable], flag: str) -> Hashable:
-    from smchain.base.labels import listing
-
-    if len(found := _matching(text, states)) != 1:
-        raise SmchainError(f"Unknown state {text!r} in {flag}. The states are {listing(states)}.")
-    return found[0]
-
-
-def _state_pairs(texts: list[str], states: list[Hashable], flag: str) -> dict[tuple[Hashable, Hashable], float | None]:
-    """Each STATE=STATE, with the chance that may follow it after --misclassified."""
-    pairs: dict[tuple[Hashable, Hashable], float | None] = {}
-    for first, rest in pairs_of(texts, flag, "two states joined by ="):
-        second, _, chance = rest.partition("=") if flag == "--misclassified" else (rest, "", "")
-        try:
-            pairs[_state(first, states, flag), _state(second, states, flag)] = float(chance) if chance else None
-        except SmchainError:
-            raise
-        except ValueError:
-            raise SmchainError(f"{flag} takes TRUE=SEEN or TRUE=SEEN=CHANCE, not {f'{first}={rest}'!r}.") from None
-    return pairs
-
-
 def _initial(texts: list[str], states: list[Hashable]) -> dict[Hashable, float]:
-    if len(texts) == 1 and ("=" not in texts[0] or _matching(texts[0], states)):
-        return {_state(texts[0], states, "--initial"): 1.0}
+    if len(texts) == 1 and ("=" not in texts[0] or matching(texts[0], states)):
+        return {state_named(texts[0], states, "--initial"): 1.0}
     law: dict[Hashable, float] = {}
     for text in texts:
         name, _, share = text.rpartition("=")
@@ -186,7 +158,7 @@ def _initial(texts: list[str], states: list[Hashable]) -> dict[Hashable, float]:
             probability = float(share if name else "")
         except ValueError:
             raise SmchainError(f"--initial takes one STATE, or STATE=PROBABILITY for each, not {text!r}.") from None
-        if (state := _state(name, states, "--initial")) in law:
+        if (state := state_named(name, states, "--initial")) in law:
             raise SmchainError(f"--initial names {state!r} twice.")
         law[state] = probability
     return law

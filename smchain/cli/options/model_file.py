@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from smchain.cli.flags import Flag, FlagGroup, Positional
+from smchain.cli.options.states import state_named
 from smchain.errors import SmchainError
 
 if TYPE_CHECKING:
@@ -49,14 +50,10 @@ def opened_with_states(path: str) -> tuple[SavedModel, list[str]]:
 
 def started(model: Model, text: str | None) -> Model:
     """The model, made to start from `--start`."""
-    from smchain.base.labels import listing
     from smchain.models.labelled import Restartable
 
     if text is None:
         return model
     if not isinstance(model, Restartable):
         raise SmchainError("--start does not apply to a system here: its components all start new.")
-    for state in model.states:
-        if str(state) == text:
-            return cast("Model", model.with_initial(state))
-    raise SmchainError(f"Unknown state {text!r} in --start. The states are {listing(model.states)}.")
+    return cast("Model", model.with_initial(state_named(text, model.states, "--start")))

@@ -11,7 +11,8 @@ from smchain.reading.options import Options
 from smchain.reading.table import LogTable
 
 COLUMN = "smchain_options"
-VERSION = 1
+# The layout of the log is told by the version, so that a release which cannot read visits refuses them.
+VERSIONS = {"intervals": 1, "inspections": 2}
 
 
 def apply_embedded_options(table: LogTable, options: Options, notes: Notes) -> None:
@@ -28,14 +29,18 @@ def apply_embedded_options(table: LogTable, options: Options, notes: Notes) -> N
         version = saved["version"]
     except (ValueError, TypeError, KeyError):
         raise LogError(f"The column {COLUMN} is damaged, or differs between files. Delete it.") from None
-    if version != VERSION:
-        raise LogError(f"The column {COLUMN} has version {version}, and this smchain reads {VERSION}. Upgrade it.")
+    layout = next((layout for layout, known in VERSIONS.items() if known == version), None)
+    if layout is None:
+        latest = max(VERSIONS.values())
+        raise LogError(f"The column {COLUMN} has version {version}, and this smchain reads up to {latest}. Upgrade it.")
+    options.layout = options.layout or layout
     # The saved states would not be those that a user's renaming leaves.
     names = ["step", "time_unit", *([] if options.rename else ["states", "down", "rename"])]
     taken = [name for name in names if name in saved and (getattr(options, name) is None or name == "rename")]
+    if saved.get("exact") and options.layout == layout and not options.exact:
+        taken.append("exact")
     for name in taken:
         setattr(options, name, saved[name])
-    options.layout = options.layout or "intervals"
     if taken:
         notes.add(
             "embedded_options",
