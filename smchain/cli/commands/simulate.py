@@ -34,6 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     from smchain.base.phrases import counted
     from smchain.models.plain_times import CLOCK
     from smchain.storage.simulated_log import log_text
+    from smchain.trajectories.inspections import Inspections
 
     if arguments.out and Path(arguments.out).suffix.lower() not in (".csv", ".txt", ".log", ""):
         raise SmchainError(f"The log is written as CSV, so name it .csv, not {Path(arguments.out).suffix}.")
@@ -62,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
         write_atomically(arguments.out, text)
     else:
         sys.stdout.buffer.write(text.encode())
-    rows = counted(len(paths.records), "visit") if schedules else counted(len(paths.arrays), "stay")
+    rows = (
+        counted(len(paths.records), "visit") if isinstance(paths, Inspections) else counted(len(paths.arrays), "stay")
+    )
     summary = f"Simulated {rows} of {counted(len(paths.units), 'unit')}, with --seed {seed}."
     print(summary, *paths.notes, sep="\n", file=sys.stderr)
