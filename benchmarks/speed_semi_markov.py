@@ -82,7 +82,11 @@ def against_smmr() -> Iterator[tuple[str, ...]]:
                 5.4,
                 200,
             )
-            for kind, path, down in [("single digits", labels, "3"), ("words", words, "failed")]
+            for kind, path, down in [
+                ("single digits", labels, "3"),
+                ("words", words, "failed"),
+                ("words split from a text, each a string of its own", " ".join(words).split(), "failed"),
+            ]
         ),
         (
             "simulate 1,000,000 steps",

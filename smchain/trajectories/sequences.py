@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
+import sys
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from smchain.base.labels import CODE, MISSING, check_state_count, encode, order_states, plain, recode, several
+from smchain.base.labels import CODE, MISSING, check_state_count, encode, order_states, recode, several
 from smchain.errors import LimitError, LogError
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 MAX_SEQUENCE_STEPS = 200_000_000
 _GLANCE = 200  # the labels that are looked at one by one, to tell what the rest are likely to be
+_FEW_OBJECTS = 24
 # One sequence of states, several, or a mapping from units to sequences.
 Sequences: TypeAlias = Iterable[Hashable] | Iterable[Iterable[Hashable]] | Mapping[Any, Iterable[Hashable]]
 
@@ -33,7 +36,7 @@ def read_sequences(
         flat = np.concatenate(paths)
     else:
         flat = list(itertools.chain.from_iterable(paths))
-    codes, found = _letters(flat) or encode(flat)
+    codes, found = _encoded(flat)
     check_state_count(len(found), "the sequences")
     labels, new_codes = order_states(found, states)
     sojourns = runs(codes, lengths, new_codes)
@@ -63,22 +66,25 @@ def _paths(sequences: Sequences, states: list[Hashable]) -> tuple[Sequence[Hasha
     return range(len(paths)), paths
 
 
-def _letters(path: Any) -> tuple[np.ndarray, list[Hashable]] | None:
-    """`encode` for a list of single letters or digits, or else None. Joining them is twice as quick as hashing."""
-    if not isinstance(path, list | tuple) or not all(isinstance(s, str) and len(s) == 1 for s in path[:_GLANCE]):
-        return None
-    try:
-        text = "\0".join(path).encode("latin-1")
-    except (TypeError, UnicodeEncodeError):
-        return None
-    letters = np.frombuffer(text, dtype=np.uint8)[::2].tobytes() if len(text) == 2 * len(path) - 1 else b"\0"
-    # With no separator in an even place, the separators fill the odd ones, so every label is one letter.
-    if 0 in letters:
-        return None
-    early = bytes(set(letters[:_GLANCE]))
-    places = sorted(map(letters.find, {*early, *letters.translate(None, early)}))
-    table = bytes.maketrans(bytes(letters[place] for place in places), bytes(range(len(places))))
-    return np.frombuffer(letters.translate(table), dtype=np.uint8), [plain(path[place]) for place in places]
+def _encoded(path: Any) -> tuple[np.ndarray, list[Hashable]]:
+    """`encode`. A long list often repeats a few objects, and telling those apart is far quicker than hashing it all."""
+    if not isinstance(path, list | tuple) or sys.implementation.name != "cpython" or len(path) < _GLANCE:
+        return encode(path)
+    if len(set(map(id, path[:_GLANCE]))) > _FEW_OBJECTS:
+        return encode(path)
+    # A tuple holds the `id` of each item, right after its header.
+    items = tuple(path)
+    ids = np.frombuffer((ctypes.c_size_t * len(items)).from_address(id(items) + tuple.__basicsize__), dtype=np.uintp)
+    objects, places, pending = list[Hashable](), np.zeros(len(ids), dtype=np.uint8), np.ones(len(ids), dtype=bool)
+    while pending[first := pending.argmax()]:
+        if len(objects) == _FEW_OBJECTS:
+            return encode(path)
+        objects.append(items[first])
+        pending &= ids != ids[first]
+        places += pending
+    codes, labels = encode(objects)
+    # Objects share a code if they are equal, and have none if they are missing.
+    return (places if len(labels) == len(objects) else codes[places]), labels
 
 
 def runs(codes: np.ndarray, lengths: np.ndarray, new_codes: Sequence[int] | np.ndarray) -> Sojourns:

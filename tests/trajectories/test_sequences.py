@@ -1,4 +1,4 @@
-"""Lists of single letters are read by a way of their own, which must agree with that of any other labels."""
+"""Long lists of a few objects are read by a way of their own, which must agree with that of any other labels."""
 
 import pytest
 from hypothesis import given, settings
@@ -19,4 +19,17 @@ def test_a_late_label_is_kept_whatever_it_is(end):
 @given(st.lists(LABELS, max_size=5))
 def test_any_list_comes_back_as_it_was(end):
     labels = ["b", "a"] * 200 + end + ["a"]
+    assert smc.Trajectories.from_sequences([labels]).to_sequences() == [labels]
+
+
+def test_equal_labels_are_one_state_though_they_are_different_objects():
+    labels = ["up", "down"] * 200 + ["".join(["u", "p"]), "up", float("nan"), 1, 1.0]
+    log = smc.Trajectories.from_sequences([labels])
+    assert log.states == (1, "down", "up")
+    assert log.to_sequences() == [[*labels[:-3], None, 1, 1]]
+
+
+@pytest.mark.parametrize("states", [23, 24, 25, 300])
+def test_many_states_may_come_late(states):
+    labels = [0] * 400 + list(range(states))
     assert smc.Trajectories.from_sequences([labels]).to_sequences() == [labels]
