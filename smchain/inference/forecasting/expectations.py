@@ -6,6 +6,9 @@ serves all units, and each costs one scalar product.
 
 At a known age a, r_e(l) = q_e(a + l) / S(a). If the age is only known to be at least a, it is weighted as in a
 stationary process, in proportion to S, and r_e(l) = Σ_{m ≥ a + l} q_e(m) / Σ_{x ≥ a} S(x).
+
+The gradient of what follows the next jump comes from one forward equation for each output, whose free term is that
+jump. Where many units share a kernel with few edges, one equation for each next state serves them all.
 """
 
 from __future__ import annotations
@@ -13,13 +16,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smchain.laws.base import SojournLaw
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer, Term
+from smchain.models.semi_markov.sensitivity import Answer, Lagged, Term
 from smchain.models.semi_markov.solvers import renewed
 from smchain.models.semi_markov.solvers import transient_measures as transient
 from smchain.numerics import renewal
@@ -29,6 +32,10 @@ from smchain.numerics.products import convolve
 _NODES = 200
 _LONGEST_TABLE = 2**22
 _CHUNK = 1_000_000
+# From so many edges on, a table for each edge and next state costs more than an equation for each start.
+_MANY_EDGES = 200
+# Starts times states times steps that are then held at once.
+_HELD_CELLS = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,15 +130,22 @@ class _Combined:
     weight: np.ndarray | float = 1.0
 
     def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
-        matrix = (self.matrix[rows].T * np.broadcast_to(self.weight, len(self.matrix))[rows]).T
+        matrix = self.matrix[rows]
         needed, values = np.flatnonzero(matrix.any(axis=0)), np.zeros((len(matrix), len(lags)))
         for part in np.array_split(needed, 1 + len(needed) * len(lags) // _CHUNK):
             if len(part):
-                values += matrix[:, part] @ self.term.at(lags, part)
-        return values
+                values += matrix.take(part, axis=1) @ self.term.at(lags, part)
+        return values * np.broadcast_to(self.weight, len(self.matrix))[rows, None]
 
     def mean(self, law: SojournLaw, offset: int) -> np.ndarray:
         return self.weight * (self.matrix @ self.term.mean(law, offset))
+
+
+class _Sequel(NamedTuple):
+    """What follows the next jump: its gradient, and its visits as `[state, output]`."""
+
+    terms: Callable[[], Iterator[_Combined]]
+    visits: Callable[[], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +195,13 @@ class Expectation:
         fresh = functools.partial(transient.reward, kernel, rates=1.0 * down)
         return cls(kernel, horizon, np.zeros(len(kernel.laws)), 1.0 * down, fresh, horizon)
 
+    @property
+    def most_starts(self) -> int | None:
+        """How many starts' own gradients fit in memory together, where that is a limit."""
+        if len(self.kernel.laws) < _MANY_EDGES:
+            return None
+        return 1 + _HELD_CELLS // (self.kernel.size * self.horizon)
+
     @functools.cached_property
     def _means(self) -> np.ndarray:
         """V, as `[state, time]`."""
@@ -216,7 +237,7 @@ class Expectation:
         if (earning := np.flatnonzero(gains.any(axis=1))).size:
             jumped[earning] += 2 * convolve(density * gains, self._means, earning, kernel.targets[earning])
         staying = np.outer(self.rates, np.arange(length)) ** 2 * kernel.holding_sf(self.rates > 0, length)
-        squares = renewal.solve(kernel.sources, kernel.targets, density, kernel.by_source(jumped) + staying)
+        squares = kernel.solve((kernel.by_source(jumped) + staying)[None])[0]
 
         def payoff(edge: int) -> np.ndarray:
             target = kernel.targets[edge]
@@ -233,8 +254,7 @@ class Expectation:
         mix = None if shares is None else shares[None]
 
         @functools.cache
-        def sequels() -> list[tuple[np.ndarray, Answer]]:
-            """For each next state: the chance of entering it with each of some times left, and what then follows."""
+        def sequel() -> _Sequel:
             bounds, entering = _cell_bounds(self.horizon), dict[int, np.ndarray]()
             for edge, (source, target) in enumerate(zip(kernel.sources, kernel.targets.tolist(), strict=True)):
                 if len(own := np.flatnonzero(starts.state == source)) and target < states:
@@ -242,18 +262,18 @@ class Expectation:
                     scale = kernel.probabilities[edge] * inverse[own, None]
                     chances[own] += scale * starts.take(own).ending(kernel.laws[edge], bounds)
             left = self.horizon - (bounds[:-1] + bounds[1:] + 1) // 2
-            return [
-                (chances if mix is None else mix @ chances, self.fresh(np.eye(kernel.size)[target], left))
-                for target, chances in entering.items()
-            ]
+            if mix is not None:
+                return self._by_output({target: mix @ chances for target, chances in entering.items()}, left, 1)
+            if self.most_starts:
+                return self._by_output(entering, left, len(value))
+            return self._by_next_state(entering, left, len(value))
 
         def terms() -> Iterator[Any]:
             for edge, source in enumerate(kernel.sources):
                 if (weight := inverse * (starts.state == source)).any():
                     term = _NextJump(edge, starts, self._payoff(edge), beyond[source], np.nan_to_num(value), weight)
                     yield term if mix is None else _Combined(edge, term, mix)
-            for chances, sequel in sequels():
-                yield from (_Combined(term.edge, term, chances) for term in sequel.gradient)
+            yield from sequel().terms()
 
         @functools.cache
         def visits() -> np.ndarray:
@@ -262,14 +282,49 @@ class Expectation:
             for source, chance, law in zip(kernel.sources, kernel.probabilities, kernel.laws, strict=True):
                 reaching[starts.state == source] += chance * law.sf(starts.age[starts.state == source])
             own = (np.arange(states)[:, None] == starts.state) / np.maximum(reaching, 1e-280)
-            later = sum(sequel.visits()[:states] @ chances.T for chances, sequel in sequels())
-            return (own if mix is None else own @ mix.T) + later
+            return (own if mix is None else own @ mix.T) + sequel().visits()[:states]
 
         oldest = self.horizon + starts.age * ~kernel.absorbing[starts.state]
         if mix is None:
             return Answer(value, terms, visits, oldest, ceiling=self.ceiling, trend=self.trend)
         mean = np.where(np.all(value == self.ceiling), self.ceiling, mix @ value)
         return Answer(mean, terms, visits, oldest.max(keepdims=True), ceiling=self.ceiling)
+
+    def _by_next_state(self, entering: dict[int, np.ndarray], left: np.ndarray, outputs: int) -> _Sequel:
+        """`entering[state][output, cell]` is the chance that the next jump enters a state with so many steps `left`."""
+        size = self.kernel.size
+        parts = [(chances, self.fresh(np.eye(size)[state], left)) for state, chances in entering.items()]
+        return _Sequel(
+            lambda: (_Combined(term.edge, term, chances) for chances, fresh in parts for term in fresh.gradient),
+            lambda: sum((fresh.visits() @ chances.T for chances, fresh in parts), np.zeros((size, outputs))),
+        )
+
+    def _by_output(self, entering: dict[int, np.ndarray], left: np.ndarray, outputs: int) -> _Sequel:
+        """The same from w, each output's entries into the states over time. The gradient is w ∗ `_worth` at H − l."""
+        kernel, horizon = self.kernel, self.horizon
+        # An entry at the horizon changes nothing, and one a step earlier no time spent.
+        matters, first = left > self.rates.any(), np.zeros((outputs, kernel.size, horizon + 1))
+        for state, chances in entering.items():
+            first[:, state, horizon - left[matters]] = chances[:, matters]
+        entries = kernel.solve(first, forwards=True)
+        visits = entries[:, :, :-1].sum(axis=2).T
+
+        def terms() -> Iterator[_Combined]:
+            for state in np.flatnonzero(visits.any(axis=1) & ~kernel.absorbing).tolist():
+                edges, steps, matrix = kernel.leaving(state), np.arange(horizon, -1, -1), entries[:, state]
+                tables = np.array([self._worth(edge) for edge in edges.tolist()])
+                if outputs == 1:
+                    tables = convolve(matrix, tables, np.zeros(len(edges), dtype=np.int64))
+                    steps, matrix = steps[:1], np.ones((1, 1))
+                for edge, table in zip(edges.tolist(), tables, strict=True):
+                    yield _Combined(edge, Lagged(edge, table, steps), matrix)
+
+        return _Sequel(terms, lambda: visits)
+
+    def _worth(self, edge: int) -> np.ndarray:
+        """What a jump with 0 to H steps left adds, beyond what staying for those steps would."""
+        staying = self.rates[self.kernel.sources[edge]] * np.arange(self.horizon + 1)
+        return self.counted[edge] + self._means[self.kernel.targets[edge]] - staying
 
 
 def _cell_bounds(horizon: int) -> np.ndarray:

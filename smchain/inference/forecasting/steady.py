@@ -103,8 +103,11 @@ class SteadyForecast:
     def probabilities(self, listed: np.ndarray) -> Numbers:
         """The chance of failing of each unit in the mask `listed`, with its confidence interval."""
         needed, position = np.unique(self._position[listed], return_inverse=True)
-        numbers = self._estimate("probability of failing", FAILING, self._starts.take(needed))
-        return Numbers(*(part[position, 0] for part in vars(numbers).values()))
+        most = None if self._request.band == "simultaneous" else self._fitted(FAILING).most_starts
+        groups = np.split(needed, range(most, len(needed), most)) if most else [needed]
+        numbers = [self._estimate("probability of failing", FAILING, self._starts.take(rows)) for rows in groups]
+        parts = zip(*(vars(each).values() for each in numbers), strict=True)
+        return Numbers(*(np.concatenate(part)[position, 0] for part in parts))
 
     def lost(self, weights: np.ndarray) -> float:
         """The downtime that is certain, of so many of each unit."""

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import smchain as smc
+from smchain.inference.forecasting import expectations
 from smchain.laws.tabulated import Tabulated
 from smchain.models.semi_markov import kernel as kernels
 from smchain.models.semi_markov.solvers import transient_measures
@@ -40,6 +41,26 @@ def test_the_solver_for_few_lags_matches_the_plain_recursion(kept, equations, le
         expected[:, :, time] += np.einsum("lij,ejl->ei", q[time:0:-1], expected[:, :, :time])
     assert kernel._masses is not None
     assert_allclose(kernel.solve(free_terms, running, forwards), expected, rtol=1e-11, atol=1e-290)
+
+
+@pytest.mark.parametrize("horizon", [1, 2, 30, 450])
+@pytest.mark.parametrize("options", [{}, {"cluster": True}])
+def test_forecasts_by_unit_match_those_by_next_state(horizon, options, monkeypatch):
+    rng = np.random.default_rng(4)
+    visited, lengths = rng.integers(1, 4, (12, 20)).cumsum(axis=1) % 4, rng.geometric(0.02, (12, 20))
+    paths = [np.repeat(*pair).tolist() for pair in zip(visited, lengths, strict=True)]
+    fit = smc.fit(smc.Trajectories.from_sequences(paths, down=[1]))
+
+    def figures():
+        result = fit.forecast(horizon, rate="constant", **options)
+        return np.append(result.units[["probability", "lower", "upper", "extrapolated"]], result.fleet).astype(float)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(expectations.Expectation, "_by_output", expectations.Expectation._by_next_state)
+        plain = figures()
+    monkeypatch.setattr(expectations, "_MANY_EDGES", 1)
+    monkeypatch.setattr(expectations, "_HELD_CELLS", 4 * 5 * horizon)  # Five units at a time.
+    assert_allclose(figures(), plain, rtol=1e-9)
 
 
 @pytest.mark.parametrize("options", [{}, {"start": 2, "age": 3}])
