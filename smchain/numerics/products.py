@@ -1,6 +1,7 @@
 """Convolution of sequences, to relative accuracy in every entry."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -33,6 +34,20 @@ def convolve(
         factors = shared or _factors(left, left_rows[rows], right, right_rows[rows])
         _convolve_into(result[rows], *factors, rows if shared else slice(None))
     return result
+
+
+def convolve_later(
+    left: np.ndarray, right: np.ndarray, left_rows: np.ndarray, right_rows: np.ndarray
+) -> Callable[[int], np.ndarray]:
+    """What `convolve` gives, one row at a time. The rows that are asked for share the work on their factors."""
+    factors = functools.cache(lambda: _factors(left, left_rows, right, right_rows))
+
+    def product(row: int) -> np.ndarray:
+        result = np.zeros((1, left.shape[1]))
+        _convolve_into(result, *factors(), slice(row, row + 1))
+        return result[0]
+
+    return product
 
 
 def convolve_near(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas
 
 from smchain.numerics.uncompiled import floored
 
@@ -50,11 +50,17 @@ def solve(masses: Masses, free_terms: np.ndarray) -> np.ndarray:
         total = (from_past @ windows[firsts + begin]).reshape(states, size, equations)
         total[:, : length - begin] += free_terms[:, :, begin : begin + size].transpose(1, 2, 0)
         if within is not None:
-            by_time = total.swapaxes(0, 1).reshape(-1, equations)
-            solved = solve_triangular(within, by_time, lower=True, unit_diagonal=True, check_finite=False)
+            solved = _substituted(within, total.swapaxes(0, 1).reshape(-1, equations))
             total = solved.reshape(size, states, equations).swapaxes(0, 1)
         values[:, longest + begin : longest + begin + size] = floored(total)
     return np.ascontiguousarray(values[:, longest : longest + length].transpose(2, 0, 1))
+
+
+def _substituted(system: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Solve a lower triangular system with a unit diagonal. BLAS has a quicker routine for one column."""
+    if columns.shape[1] == 1:
+        return blas.dtrsv(system.T, columns[:, 0], trans=1, diag=1)
+    return blas.dtrsm(1.0, system.T, columns, trans_a=1, diag=1)
 
 
 def _within_a_block(masses: Masses, states: int, size: int) -> np.ndarray:

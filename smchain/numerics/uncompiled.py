@@ -67,6 +67,18 @@ def solve(
     return values[:, length : 2 * length].copy()
 
 
+def recurrence(factors: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """x[k] = factors[k] · x[k − 1] + added[k] along the first axis, from x[0] = added[0].
+
+    Each pass doubles the number of terms that an entry holds (Hillis and Steele's scan).
+    """
+    result, factors, span = added.copy(), factors[1:], 1
+    while span < len(result):
+        result[span:] += factors * result[:-span]
+        factors, span = factors[span:] * factors[:-span], 2 * span
+    return result
+
+
 def seconds_to_sum(pending: np.ndarray, terms: np.ndarray) -> float:
     """`terms` is the most that an entry of each row has."""
     return float(pending.sum(axis=1) @ (2e-8 + terms * _SECONDS_A_TERM)) + 1e-4 * len(terms)

@@ -103,6 +103,11 @@ class Window:
     weight: Any = 1.0
     shift: int = 0
 
+    @property
+    def is_line(self) -> bool:
+        """Whether it holds for every x > 0."""
+        return isinstance(self.after, int) and isinstance(self.until, int) and (self.after, self.until) == (0, NEVER)
+
     def at(self, lags: np.ndarray, rows: slice | np.ndarray) -> np.ndarray:
         lags = lags - self.shift
         inside = (lags > _rows(self.after, rows)) & (lags <= _rows(self.until, rows))
@@ -139,6 +144,11 @@ class Gradient:
 
     def times(self, factor: float) -> Iterable[Term]:
         return scaled(self, factor)
+
+    @property
+    def is_lagged(self) -> bool:
+        """Whether it is that of a measure over time."""
+        return Lagged in map(type, self)
 
     def touches(self, edges: Iterable[int]) -> bool:
         return not self.terms.keys().isdisjoint(edges)
@@ -183,6 +193,10 @@ class Lines(Gradient):
         for line, part in zip(self._lines, (weight, constant, slope), strict=True):
             np.copyto(line, part, where=touched)
         self.terms = _Windows(touched, self._lines)
+
+    @property
+    def is_lagged(self) -> bool:
+        return False
 
     def times(self, factor: float) -> Lines:
         return Lines(self._touched, factor * self._lines[0], *self._lines[1:])

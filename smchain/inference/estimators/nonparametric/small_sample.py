@@ -24,8 +24,9 @@ from smchain.inference.estimators.nonparametric.hazards import StateHazards
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.sensitivity import Answer, Gradient, Lagged, Term
+from smchain.models.semi_markov.sensitivity import Answer, Gradient, Lagged, Term, Window
 from smchain.numerics.jit import compiled, is_spared
+from smchain.numerics.uncompiled import recurrence
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -76,7 +77,7 @@ def _by_side(change: np.ndarray) -> np.ndarray:
 
 def _is_momentary(answer: Answer) -> bool:
     """Whether this is a probability over time other than a first passage, such as availability."""
-    return not answer.trend and bool(np.all(answer.ceiling == 1)) and Lagged in map(type, answer.gradient)
+    return not answer.trend and bool(np.all(answer.ceiling == 1)) and answer.gradient.is_lagged
 
 
 def _continue(state: StateHazards, gradient: Gradient, change: np.ndarray) -> float:
@@ -95,11 +96,14 @@ def _continue(state: StateHazards, gradient: Gradient, change: np.ndarray) -> fl
 def _gain(term: Term, age: int, hazard: float, outputs: int) -> np.ndarray:
     """A term's mean over the lengths `age` plus a geometric one, less its value at `age`."""
     if isinstance(term, Lagged) and age > term.shift:
-        gain = _lagged_gain if is_spared(lambda: 4e-7 * len(term.table)) else _compiled_lagged_gain
+        gain = _lagged_gain_uncompiled if is_spared(lambda: 2e-8 * len(term.table)) else _lagged_gain
         return term.weight * gain(term.table, term.steps + (term.shift - age), term.beyond, hazard)
+    if isinstance(term, Window) and term.is_line and age > term.shift:
+        return np.asarray(term.weight * term.slope / hazard)
     return term.mean(Geometric(hazard), age) - term.at(np.array([age]), np.arange(outputs)).ravel()
 
 
+@compiled
 def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard: float) -> np.ndarray:
     """The same at some positions of a table. A geometric law's mean is a recursion, and needs no convolution."""
     gains, mean = np.zeros(len(table) + 1), beyond
@@ -111,7 +115,9 @@ def _lagged_gain(table: np.ndarray, positions: np.ndarray, beyond: float, hazard
     return gains[np.maximum(positions + 1, 0)]
 
 
-_compiled_lagged_gain = compiled(_lagged_gain)
+def _lagged_gain_uncompiled(table: np.ndarray, positions: np.ndarray, beyond: float, hazard: float) -> np.ndarray:
+    means = recurrence(np.full(len(table), 1 - hazard), np.append(beyond, hazard * table[:-1]))
+    return np.append(0.0, means - table)[np.maximum(positions + 1, 0)]
 
 
 def _filling(state: StateHazards, kernel: Kernel, gradient: Gradient) -> np.ndarray:
@@ -133,14 +139,19 @@ class _Filled(SojournLaw):
     def __init__(self, law: SojournLaw, ages: np.ndarray, sooner: int) -> None:
         self.law, self.ages, self.sooner = law, np.append(0.0, ages), sooner
         self.support_end = max(law.support_end, ages[-1])
+        self._levels = law.unchecked_sf(self.ages)
 
     @property
     def parameters(self) -> dict[str, Any]:
         return {"law": self.law, "ages": self.ages[1:], "sooner": self.sooner}
 
     def _sf(self, k: np.ndarray) -> np.ndarray:
-        joined = np.interp(k, self.ages, self.law.unchecked_sf(self.ages))
+        joined = np.interp(k, self.ages, self._levels)
         return np.where(k > self.ages[-1], self.law.unchecked_sf(k + self.sooner), joined)
+
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        before, after = self._sf(np.stack([k - 1, k]))
+        return np.maximum(before - after, 0)
 
 
 def with_unseen_path(answer: Answer, lower: np.ndarray, upper: np.ndarray, chance: np.ndarray) -> Bounds:

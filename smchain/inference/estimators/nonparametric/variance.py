@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from smchain.numerics.jit import compiled, is_spared
+from smchain.numerics.uncompiled import recurrence
 
 
 def to_hazards(values: np.ndarray, tail_mean: np.ndarray, tail_slopes: np.ndarray, *cells: np.ndarray) -> np.ndarray:
@@ -14,7 +13,7 @@ def to_hazards(values: np.ndarray, tail_mean: np.ndarray, tail_slopes: np.ndarra
 
     `tail_slopes` is `[branch, output]`, and `cells` are the rest of the arguments of `_to_hazards`.
     """
-    spared = is_spared(lambda: 1e-4 + 4e-6 * len(np.unique(cells[1])) + 3e-8 * values.size)
+    spared = is_spared(lambda: 1e-4 + 3e-8 * values.size)
     return (_to_hazards_uncompiled if spared else _to_hazards)(values, tail_mean, tail_slopes, *cells)
 
 
@@ -71,14 +70,12 @@ def _to_hazards_uncompiled(
     age, branch, hazard, survival, at_risk, tail_weight = (each[oldest_first] for each in cells)
     is_first = np.diff(age, prepend=-1) != 0
     firsts, of_age = np.flatnonzero(is_first), is_first.cumsum() - 1
-    gains, later = values[oldest_first], tail_mean
+    own = values[oldest_first]
     with np.errstate(all="ignore"):
-        for begin, end in itertools.pairwise([*firsts.tolist(), len(age)]):
-            gain = gains[begin:end]
-            gain -= later
-            later = later + hazard[begin:end] @ gain
-        values[oldest_first] = slopes = survival[:, None] * gains + tail_weight[:, None] * tail_slopes[branch]
-        leaving, mean = np.add.reduceat(hazard, firsts), np.add.reduceat(hazard[:, None] * slopes, firsts)
-        stays = leaving < 1 - 1e-14
+        leaving, ending = np.add.reduceat(hazard, firsts), np.add.reduceat(hazard[:, None] * own, firsts)
+        later = recurrence(np.append(0.0, 1 - leaving)[:, None], np.vstack([tail_mean, ending]))
+        slopes = survival[:, None] * (own - later[of_age]) + tail_weight[:, None] * tail_slopes[branch]
+        values[oldest_first] = slopes
+        mean, stays = np.add.reduceat(hazard[:, None] * slopes, firsts), leaving < 1 - 1e-14
         staying = ((1 - leaving) / at_risk[firsts])[stays] @ mean[stays] ** 2
         return staying + (hazard / at_risk) @ (slopes - mean[of_age]) ** 2

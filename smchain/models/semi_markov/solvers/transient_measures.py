@@ -18,7 +18,7 @@ from smchain.models.semi_markov.kernel import MANY_EDGES, Kernel
 from smchain.models.semi_markov.sensitivity import Answer, Lagged, Term, as_probability, derived, scaled
 from smchain.models.semi_markov.solvers.long_run_measures import mean_passage
 from smchain.numerics.markov import elimination
-from smchain.numerics.products import convolve, convolve_near
+from smchain.numerics.products import convolve, convolve_later, convolve_near
 
 # Below this, a probability is solved for itself rather than taken from its complement.
 _SMALL = 1e-3
@@ -88,24 +88,26 @@ class _Walk:
         entries, steps, sources, targets = self.entries(), self.steps, self.kernel.sources, self.kernel.targets
         beyond = np.broadcast_to(added.beyond, self.kernel.size)[sources] * added.weights
 
-        def tables(edges: np.ndarray) -> np.ndarray:
-            result = convolve(entries, values, sources[edges], targets[edges])
-            for row in np.flatnonzero(added.weights[edges]).tolist():
-                result[row] += added.weights[edges[row]] * added.tables[sources[edges[row]]]
-            return result
+        def completed(edge: int, product: np.ndarray) -> np.ndarray:
+            if weight := added.weights[edge]:
+                product += weight * added.tables[sources[edge]]
+            return product
 
         width, is_brief = self._read_lags(edges)
         brief, others = edges[is_brief], edges[~is_brief]
-        for edge, table in zip(others.tolist(), tables(others), strict=True):
-            yield Lagged(edge, table, steps, beyond=beyond[edge])
+        for edge, table in zip(
+            others.tolist(), convolve(entries, values, sources[others], targets[others]), strict=True
+        ):
+            yield Lagged(edge, completed(edge, table), steps, beyond=beyond[edge])
         if not len(brief):
             return
-        near = np.stack([convolve_near(entries, values, sources[brief], targets[brief], k, width) for k in steps], 1)
-        positions, table = steps[:, None] - np.arange(width), functools.cache(lambda edge: tables(np.array([edge]))[0])
-        for edge, own in zip(brief.tolist(), near, strict=True):
+        pairs, positions = (entries, values, sources[brief], targets[brief]), steps[:, None] - np.arange(width)
+        near, product = np.stack([convolve_near(*pairs, step, width) for step in steps], 1), convolve_later(*pairs)
+        whole = functools.cache(lambda row: completed(brief[row], product(row)))
+        for row, (edge, own) in enumerate(zip(brief.tolist(), near, strict=True)):
             if weight := added.weights[edge]:
                 own += np.where(positions < 0, beyond[edge], weight * added.tables[sources[edge], positions.clip(0)])
-            yield Lagged(edge, functools.partial(table, edge), steps, beyond=beyond[edge], near=own)
+            yield Lagged(edge, functools.partial(whole, row), steps, beyond=beyond[edge], near=own)
 
     def _read_lags(self, edges: np.ndarray) -> tuple[int, np.ndarray]:
         """How many lags are worked out first, and the mask of those `edges` whose state has no longer sojourn."""
