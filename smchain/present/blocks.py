@@ -11,7 +11,7 @@ import html
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, Protocol
 
@@ -148,6 +148,16 @@ class TextTable:
     footnotes: Sequence[str] = ()
     ends_in_prose: bool = False  # The last column holds sentences, which a terminal wraps under their rows.
 
+    @classmethod
+    def of_columns(
+        cls, columns: Mapping[str, Sequence[str]], align: str = "", left_out: int = 0, others: str = "more"
+    ) -> TextTable:
+        """By default, names and then numbers. A last row counts the rows that were left out."""
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        if left_out:
+            rows.append([f"and {left_out:,} {others}", *[""] * (len(columns) - 1)])
+        return cls(list(columns), rows, align or "l".ljust(len(columns), "r"))
+
     def text(self) -> str:
         if not self.rows:
             return ""
@@ -187,7 +197,7 @@ class TextTable:
             if " to " in interval and not self.ends_in_prose:
                 content = f"{escaped(value)} {_tag('span', escaped('(' + interval), 'interval')}"
             # A phone shows the column's name beside each value.
-            name = escaped(self.header[place]) if self.header else ""
+            name = escaped(capitalised(self.header[place])) if self.header else ""
             yield f'<td {self._side(place)} data-name="{name}">{_tag("span", content)}</td>'
 
 

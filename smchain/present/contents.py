@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 from smchain.present.findings import Findings
 from smchain.present.sections.base import Options, Section
 from smchain.present.sections.by_kind.frailty import FrailtySection
@@ -19,6 +21,7 @@ from smchain.present.sections.over_time import OverTimeSection
 from smchain.present.sections.replacement import ReplacementSection
 from smchain.present.sections.states import StatesSection
 
+_Section = TypeVar("_Section", bound=Section)
 # The report sets its warnings between these two.
 OPENING: tuple[type[Section], ...] = (
     LogSection,
@@ -55,3 +58,7 @@ class Contents:
         self.warnings = [*self.fit.warnings, *(line for section in self.sections for line in section.warnings())]
         notes = dict.fromkeys([*self.fit.notes, *findings.reasons.values()])
         self.notes = [note for note in notes if note not in self.warnings]
+
+    def section(self, kind: type[_Section]) -> _Section | None:
+        """The section of this kind, if it applies."""
+        return next((section for section in self.sections if isinstance(section, kind)), None)

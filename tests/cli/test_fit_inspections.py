@@ -48,7 +48,14 @@ def test_units_that_are_never_repaired_are_headed_by_their_lives(visits):
     first, second = (row["estimate"] for row in found["rates"] if row["estimate"])
     median = found["median_life"]["estimate"]
     surviving = (second * math.exp(-first * median) - first * math.exp(-second * median)) / (second - first)
-    assert surviving == pytest.approx(0.5) and not re.search("MTTR|vailability", text)
+    assert surviving == pytest.approx(0.5) and not re.search("MTTR|vailability|Long-run", text)
+
+
+def test_the_step_means_nothing_to_a_process(visits):
+    fine, coarse = (
+        document(visits, *PROCESS, *WEAR[:4], "--misclassified", "worn=good", "--step", step) for step in (0.01, 1)
+    )
+    assert fine["mttf"] == pytest.approx(coarse["mttf"]) and "with a step" not in run(visits, *PROCESS)[1]
 
 
 @pytest.mark.filterwarnings("always::smchain.SmchainWarning")

@@ -79,6 +79,23 @@ def test_groups_can_be_markov(log):
         assert group["mttf"]["estimate"] == pytest.approx(steps[group["group"]] / group["failures"])
 
 
+@pytest.mark.parametrize("kind", ["Markov chain", "Markov process"])
+def test_a_markov_fit_gives_a_forecast_that_opens_its_report_and_a_policy(kind, log, tmp_path):
+    flags, fitter, _ = KINDS[kind]
+    costs = "--preventive-cost", 1, "--failure-cost", 10
+    found = document(log, *flags, "--forecast", 10, "--rate", "constant", *costs, "--out", tmp_path)
+    total = fitter(smc.read_log(log)).forecast(10, rate="constant").fleet.loc["failures"]
+    assert found["forecast"]["fleet"]["failures"]["expected"] == pytest.approx(total["expected"])
+    assert found["replacement"]["replace"] is False
+    outlook = "expect {expected:.0f} failures (plausibly {prediction_lower:.0f} to {prediction_upper:.0f})"
+    assert outlook.format(**total) in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_result_that_was_asked_for_and_cannot_be_given_is_a_warning(log):
+    found = document(log, "--frailty", "--preventive-cost", 1, "--failure-cost", 10)
+    assert any("no one replacement policy" in warning for warning in found["warnings"])
+
+
 def test_a_chain_of_higher_order_has_a_summary(log):
     text = str(smc.fit_markov_chain(smc.read_log(log), order=2).summary())
     assert "Above order 1" in text and re.search(r"MTTF +\d", text)
@@ -96,7 +113,6 @@ def test_a_chain_of_higher_order_has_a_summary(log):
         ([*REGRESSION, "--given", "site=east"], "east"),
         ([*REGRESSION, "--forecast", "10"], "regression"),
         ([*REGRESSION, "--check"], "regression"),
-        (["--model", "markov-chain", "--forecast", "10"], "--forecast"),
     ],
 )
 def test_flags_that_do_not_apply_are_refused(log, flags, message):

@@ -67,7 +67,7 @@ def test_the_page_holds_everything_itself(demo):
 
 def test_the_opening_says_where_its_unit_starts(tmp_path):
     assert run(DEMO, "--step", "1d", "--initial", "running degraded", "--out", tmp_path)[0] == 0
-    assert "a unit that has just entered the state 'running degraded' lasts" in Page(tmp_path).text
+    assert "a unit that has just entered the state 'running degraded' has a chance" in Page(tmp_path).text
 
 
 def test_a_failed_run_leaves_earlier_output_intact(demo, tmp_path, monkeypatch):

@@ -8,13 +8,16 @@ import numpy as np
 
 from smchain.base.phrases import counted
 from smchain.inference.estimate import Estimate
+from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.present.findings import Findings
 from smchain.present.numbers import time_text
 from smchain.present.report.fit_report import FitReport, GroupContents
 from smchain.present.report.text import all_warnings, size_text
 from smchain.present.sections.description import starting_unit
 from smchain.present.sections.diagnosis import DiagnosisSection
+from smchain.present.sections.forecast import ForecastSection
 from smchain.present.text.estimates import cells
+from smchain.present.text.forecast import horizon_text, prediction_text
 from smchain.present.text.observed import percent_text, ratios
 
 _TELLING_CHANCE = 0.75  # The reliability that is quoted is the one nearest to this.
@@ -24,8 +27,8 @@ def overview(report: FitReport) -> str:
     if report.by is not None:
         sentences = [size_text(report), _contrast(report), _caution(report, len(all_warnings(report)))]
     else:
-        findings = report.groups[0].findings
-        sentences = [_past(findings), _outlook(findings), _trust(report)]
+        (whole,) = report.groups
+        sentences = [_past(whole.findings), _forecast(whole) or _outlook(whole.findings), _trust(report)]
     return " ".join(filter(None, sentences))
 
 
@@ -36,6 +39,8 @@ def _value(estimate: Estimate) -> str:
 def _past(findings: Findings) -> str:
     fit, observed = findings.fit, findings.observed
     units = counted(fit.units, "unit")
+    if isinstance(fit, VisitsFit) and fit.down:
+        return f"Inspections of {units} found {counted(fit.failures, 'failure')}."
     if observed is None:
         return f"The log follows {units} through {counted(len(fit.states), 'state')}."
     if not observed.failures:
@@ -54,6 +59,17 @@ def _past(findings: Findings) -> str:
     return f"{sentence}."
 
 
+def _forecast(group: GroupContents) -> str:
+    section = group.section(ForecastSection)
+    if section is None or section.forecast is None:
+        return ""
+    total = section.forecast.fleet.loc["failures"]
+    if not math.isfinite(expected := total["expected"]):
+        return ""
+    failures = counted(round(expected), "failure") if expected >= 2 else f"{expected:.2g} failures on average"
+    return f"Over the next {horizon_text(section.forecast)}, expect {failures} (plausibly {prediction_text(total)})."
+
+
 def _outlook(findings: Findings) -> str:
     curve, b10 = findings.points["reliability"], findings.headlines.get("b10_life")
     if b10 is not None and math.isfinite(b10):
@@ -69,19 +85,15 @@ def _outlook(findings: Findings) -> str:
     chance, least, most = (_rough_percent(part[row]) for part in (value, lower, upper))
     time = time_text(findings.clock, findings.at[row])
     odds = f"{chance} (plausibly {least} to {most})"
-    return f"By the model, {starting_unit(findings.fit)} lasts {time} without a failure with a chance of {odds}."
+    return f"By the model, {starting_unit(findings.fit)} has a chance of {odds} of lasting {time} without a failure."
 
 
 def _rough_percent(share: float) -> str:
     return f"{100 * share:.0f} %" if 0.05 < share < 0.95 else percent_text(share)
 
 
-def _diagnosis(group: GroupContents) -> DiagnosisSection | None:
-    return next((section for section in group.sections if isinstance(section, DiagnosisSection)), None)
-
-
 def _trust(report: FitReport) -> str:
-    diagnosis = _diagnosis(report.groups[0])
+    diagnosis = report.groups[0].section(DiagnosisSection)
     if diagnosis is None or diagnosis.cause is None:
         return _caution(report, len(report.warnings))
     finding = diagnosis.cause.finding.partition(":")[0].rstrip(".")
@@ -92,7 +104,7 @@ def _caution(report: FitReport, warnings: int) -> str:
     if warnings:
         named = "warning" if warnings == 1 else f"{warnings:,} warnings"
         return f"Read the {named} below before relying on these figures."
-    if all(map(_diagnosis, report.groups)):
+    if all(group.section(DiagnosisSection) for group in report.groups):
         return "The routine checks found no fault in the model that is large enough to matter."
     return "These figures rest on the model, and the routine checks of it cannot be made on this log."
 

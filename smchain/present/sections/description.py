@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from smchain.base.phrases import counted, length_text
 from smchain.inference.fits.base import BaseFit
 from smchain.inference.fits.inspections.base import VisitsFit
+from smchain.inference.fits.inspections.process import InspectedProcessFit
 from smchain.inference.fits.regression import RegressionFit
 from smchain.present.blocks import Block, Heading, Paragraph
 from smchain.present.names import capitalised
@@ -44,9 +45,12 @@ class DescriptionSection(Section):
     def summary(self) -> Iterator[Block]:
         fit = self.fit
         step = length_text(fit.step) if fit.clock.unit is None else time_text(fit.clock, fit.clock.step_number)
-        method = f"{capitalised(fit.kind)} fit{_GLOSSES.get(fit.kind, '')} with a step of {step}"
+        features = [] if isinstance(fit, InspectedProcessFit) else [f"a step of {step}"]  # It rounds no time.
         if fit.parts.settings.cluster:
-            method += ", and intervals that allow for units that differ"
+            features.append("intervals that allow for units that differ")
+        method = f"{capitalised(fit.kind)} fit{_GLOSSES.get(fit.kind, '')}"
+        if features:
+            method += f" with {', and '.join(features)}"
         yield Paragraph(f"{method}. Its figures are for {starting_unit(fit)}.")
 
     def page(self, plots: Plots) -> Iterator[Block]:

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 
 from smchain.base.phrases import length_text
 from smchain.errors import SmchainError
-from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.regression import RegressionFit
-from smchain.inference.fits.semi_markov import Fit
 from smchain.inference.forecasting.forecast import Forecast
 from smchain.present.blocks import Block, Grid, Heading
 from smchain.present.findings import Findings, lengths_of_flag
@@ -23,26 +21,30 @@ class ForecastSection(Section):
 
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
-        if not isinstance(self.fit, Fit | VisitsFit) or isinstance(self.fit, RegressionFit):
-            raise SmchainError(f"--forecast cannot be used with a {self.fit.kind}. Leave out --model or --formula.")
+        if isinstance(self.fit, RegressionFit):
+            raise SmchainError(f"--forecast cannot be used with a {self.fit.kind}. Leave out --formula.")
         clock = self.fit.clock
         horizon = lengths_of_flag(clock, str(options["forecast"]), "--forecast")[0]
         if horizon < clock.step_number * (1 - 1e-9):
             raise SmchainError(f"--forecast must be at least one step, which is {length_text(clock.step)}.")
         rate = {"rate": options["rate"]} if "rate" in options else {}
-        self._forecast = findings.noting("forecast", self.fit.forecast, clock.durations(horizon), **rate)
+        self.forecast = findings.noting("forecast", self.fit.forecast, clock.durations(horizon), **rate)
+
+    def warnings(self) -> Iterator[str]:
+        if self.forecast is None:
+            yield self.findings.reasons["forecast"]
 
     def details(self, group: str) -> Iterator[Block]:
-        if self._forecast is not None:
-            yield from forecast_blocks(self._forecast, group)
+        if self.forecast is not None:
+            yield from forecast_blocks(self.forecast, group)
 
     def page(self, plots: Plots) -> Iterator[Block]:
         from smchain.present.plots import pictures
 
-        if (forecast := self._forecast) is None:
+        if (forecast := self.forecast) is None:
             return
         yield Heading(forecast_title(forecast))
-        yield from forecast_body(forecast)
+        yield from forecast_body(forecast, "forecast.csv")
         if plots > Plots.FEW:
             drawn = [pictures.risk_by_age(forecast)]
             if forecast.backtest is not None:
@@ -52,7 +54,7 @@ class ForecastSection(Section):
             yield Grid(drawn)
 
     def record(self) -> Record:
-        if (forecast := self._forecast) is None:
+        if (forecast := self.forecast) is None:
             return {}
         record = {
             "horizon": self.fit.clock.numbers(forecast.horizon)[0],
@@ -65,7 +67,7 @@ class ForecastSection(Section):
         return {"forecast": record}
 
     def sheets(self) -> Iterator[Sheet]:
-        if (forecast := self._forecast) is not None:
+        if (forecast := self.forecast) is not None:
             fleet = forecast.fleet.rename_axis("quantity").reset_index()
             yield "forecast", self.with_time_unit(frame_records(forecast.units.reset_index()))
             yield "forecast_fleet", self.with_time_unit(frame_records(fleet))

@@ -48,7 +48,8 @@ class ObservedSection(_OfTheLog):
 
     def page(self, plots: Plots) -> Iterator[Block]:
         observed, totals = self.observed, self._totals()
-        times = [f"{name.replace('_time', '')} {text.length_in_words(self.fit.clock, time)}" for name, time in totals]
+        times = [f"{name.removesuffix('_time')} {text.length_in_words(self.fit.clock, time)}" for name, time in totals]
+        times = [each.replace(" ", "\N{NO-BREAK SPACE}") for each in times]
         cards = [
             Card("Failures", f"on {counted(self.fit.units, 'unit')}", f"{observed.failures:,}", "", ", ".join(times))
         ]

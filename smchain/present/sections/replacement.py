@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from smchain.errors import SmchainError
-from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Block, Grid, Heading
 from smchain.present.findings import Findings, lengths_of_flag
 from smchain.present.sections.base import Options, Plots, Record, Section, Sheet, figure_record, frame_records
@@ -23,10 +21,6 @@ class ReplacementSection(Section):
 
     def __init__(self, findings: Findings, options: Options) -> None:
         super().__init__(findings, options)
-        if not isinstance(self.fit, Fit):
-            raise SmchainError(
-                f"A {self.fit.kind} gives no replacement policy. Leave out --model, and give a --family."
-            )
         clock = self.fit.clock
         given: dict[str, Any] = {name: options[name] for name in _NUMBERS if name in options}
         if "renew_to" in given:
@@ -36,6 +30,10 @@ class ReplacementSection(Section):
         for name in options.keys() & _LENGTHS:
             given[name] = clock.durations(lengths_of_flag(clock, str(options[name]), "--" + name.replace("_", "-"))[0])
         self._policy = findings.noting("replacement", self.fit.replacement_policy, **given)
+
+    def warnings(self) -> Iterator[str]:
+        if self._policy is None:
+            yield self.findings.reasons["replacement"]
 
     def details(self, group: str) -> Iterator[Block]:
         if self._policy is not None:
@@ -47,7 +45,7 @@ class ReplacementSection(Section):
         if self._policy is None:
             return
         yield Heading(policy_title(self._policy))
-        yield from policy_body(self._policy)
+        yield from policy_body(self._policy, "replacement_due.csv")
         if plots > Plots.FEW:
             caption = "Renewing early wastes life, and renewing late lets units fail."
             yield Grid(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from smchain.inference.fits.inspections.base import VisitsFit
 from smchain.inference.fits.semi_markov import Fit
 from smchain.present.blocks import Block, Grid, Heading, TextTable
@@ -14,6 +16,20 @@ from smchain.present.sections.base import Options, Plots, Record, Section, Sheet
 from smchain.present.text.estimates import joined, mark_footnote
 
 _MOST_TRANSITIONS = 60
+
+
+def state_table(findings: Findings, counts: dict[str, np.ndarray], observed: np.ndarray | None = None) -> TextTable:
+    """The main states, with their `counts` in the log, the fit's figures, and any `observed` shares of the time."""
+    fit, codes = findings.fit, findings.main_states
+    columns = {"State": [state_name(fit.states[code], fit.down) for code in codes]}
+    columns |= {name: [f"{count:,}" for count in each[codes]] for name, each in counts.items()}
+    columns["Mean stay"] = [joined(findings.mean_sojourns, 0, code) for code in codes]
+    if not findings.never_repaired:  # Such units all end down.
+        columns["Long-run share of time"] = [joined(findings.shares[code]) for code in codes]
+    if observed is not None:
+        columns["Share in the log"] = [number_text(share, is_probability=True) for share in observed[codes]]
+    align = ("l" + "r" * len(counts)).ljust(len(columns), "l")
+    return TextTable.of_columns(columns, align, len(fit.states) - len(codes), "rarer ones")
 
 
 class StatesSection(Section):
@@ -48,36 +64,21 @@ class StatesSection(Section):
         yield "transitions", self._transition_records()
 
     def _state_table(self, observed: bool) -> TextTable:
-        """The main states. `observed` adds their share of the log's time."""
-        findings, fit, (sojourns, censored, shares) = self.findings, self.fit, self.findings.state_counts()
-        header = ["State", "Stays", "Unfinished", "Mean stay", "Long-run share of time", "Share in the log"]
-        rows = [
-            [
-                state_name(fit.states[code], fit.down),
-                f"{sojourns[code]:,}",
-                f"{censored[code]:,}",
-                joined(findings.mean_sojourns, 0, code),
-                joined(findings.shares[code]),
-                number_text(shares[code], is_probability=True),
-            ]
-            for code in findings.main_states
-        ]
-        if len(fit.states) > len(rows):
-            rows.append([f"and {len(fit.states) - len(rows):,} rarer ones", "", "", "", "", ""])
-        shown = slice(None) if observed else slice(-1)
-        return TextTable(header[shown], [row[shown] for row in rows], "lrrlll"[shown])
+        """`observed` adds each state's share of the log's time."""
+        sojourns, censored, shares = self.findings.state_counts()
+        return state_table(self.findings, {"Stays": sojourns, "Unfinished": censored}, shares if observed else None)
 
     def _transition_table(self) -> TextTable:
         states, transitions = self.fit.states, self.findings.transitions
         commonest = sorted(transitions, key=lambda each: -each.jumps)[:_MOST_TRANSITIONS]
-        rows = [
-            [f"{states[source]} → {states[target]}", f"{jumps:,}", joined(chance)]
-            for source, target, jumps, chance in sorted(commonest, key=lambda each: (each.source, each.target))
-        ]
-        if len(transitions) > len(rows):
-            rows.append([f"and {len(transitions) - len(rows):,} rarer ones", "", ""])
-        shown = slice(None) if isinstance(self.fit, Fit) else slice(-1)
-        return TextTable(["Transition", "Jumps", "Probability"][shown], [row[shown] for row in rows], "lrl"[shown])
+        shown = sorted(commonest, key=lambda each: (each.source, each.target))
+        columns = {
+            "Transition": [f"{states[each.source]} → {states[each.target]}" for each in shown],
+            "Jumps": [f"{each.jumps:,}" for each in shown],
+        }
+        if isinstance(self.fit, Fit):
+            columns["Probability"] = [joined(each.probability) for each in shown]
+        return TextTable.of_columns(columns, "lrl"[: len(columns)], len(transitions) - len(shown), "rarer ones")
 
     def _state_records(self) -> list[Record]:
         records = [

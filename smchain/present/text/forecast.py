@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from smchain.inference.forecasting.forecast import Forecast
 
 _MOST_UNITS = 10
+_WHICH_INTERVAL = "Plan by the prediction interval: that of the mean leaves out the luck of one period."
 
 
 def horizon_text(forecast: Forecast | Backtest) -> str:
@@ -46,17 +47,16 @@ def _fleet_table(forecast: Forecast) -> TextTable:
     for name, total in forecast.fleet.iterrows():
         label, size = total_title(forecast.clock, str(name), total["upper"])
         mean, interval = interval_text(*(total[part] / size for part in ("expected", "lower", "upper")))
-        rows.append([label, marked(mean, total["extrapolated"]), interval, _prediction_text(total, size)])
-    return TextTable(
-        ["total", "expected", f"{level} interval of the mean", f"{level} prediction interval"], rows, "lrrr"
-    )
+        rows.append([label, marked(mean, total["extrapolated"]), interval, prediction_text(total, size)])
+    header = ["total", "expected", f"{level} interval of the mean", f"{level} prediction interval"]
+    return TextTable(header, rows, "lrrr", footnotes=[_WHICH_INTERVAL])
 
 
 def _amount_text(amount: float) -> str:
     return f"{amount:,.0f}" if amount % 1 == 0 else number_text(amount)
 
 
-def _prediction_text(total: pd.Series, size: float) -> str:
+def prediction_text(total: pd.Series, size: float = 1.0) -> str:
     low, high = (_amount_text(total[part] / size) for part in ("prediction_lower", "prediction_upper"))
     return low if low == high else f"{low} to {high}"
 
@@ -93,7 +93,7 @@ def backtest_blocks(backtest: Backtest) -> list[Block]:
         header += [label, "predicted", ""]
         totals = [total for _, total in table.iterrows()]
         columns.append([_amount_text(total["observed"] / size) for total in totals])
-        columns.append([_prediction_text(total, size) for total in totals])
+        columns.append([prediction_text(total, size) for total in totals])
         columns.append(["" if total["covered"] else "missed" for total in totals])
     form = (
         "%Y-%m-%d" if backtest.clock.has_timestamps and backtest.horizon >= pd.Timedelta(days=2) else "%Y-%m-%d %H:%M"
@@ -118,11 +118,11 @@ def _units_table(forecast: Forecast) -> TextTable:
     return TextTable(header, rows, "llrrrl")
 
 
-def forecast_body(forecast: Forecast) -> list[Block]:
-    """All but the title."""
+def forecast_body(forecast: Forecast, listed_in: str = ".units, --out and --json") -> list[Block]:
+    """All but the title. `listed_in` is where the reader finds all the units."""
     fleet, units, heading = _fleet_table(forecast), _units_table(forecast), "The units"
     if len(units.rows) < len(forecast.units):
-        heading = f"The {len(units.rows)} riskiest units (all are in .units, --out and --json)"
+        heading = f"The {len(units.rows)} riskiest units (all are in {listed_in})"
     record = Paragraph(_record_text(forecast.backtest), _spares_text(forecast))
     return [fleet, record, Paragraph(heading), units, mark_footnote([fleet, units]), Bullets(forecast.notes)]
 

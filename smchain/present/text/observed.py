@@ -88,7 +88,7 @@ def period_table(periods: pd.DataFrame, clock: Clock) -> TextTable:
             length_in_words(clock, each, periods["down_time"].max()) for each in periods["down_time"]
         ]
         columns["Availability"] = [number_text(each, is_probability=True) for each in periods["availability"]]
-    return _table(columns)
+    return TextTable.of_columns(columns)
 
 
 def worst_units_table(units: pd.DataFrame, clock: Clock) -> TextTable:
@@ -100,7 +100,7 @@ def worst_units_table(units: pd.DataFrame, clock: Clock) -> TextTable:
     }
     if "down_time" in shown:
         columns["Down time"] = [length_in_words(clock, each, shown["down_time"].max()) for each in shown["down_time"]]
-    return _table(columns, len(units) - len(shown))
+    return TextTable.of_columns(columns, left_out=len(units) - len(shown))
 
 
 def modes_table(modes: pd.DataFrame, clock: Clock) -> TextTable:
@@ -113,11 +113,4 @@ def modes_table(modes: pd.DataFrame, clock: Clock) -> TextTable:
     }
     if "down_time" in shown:
         columns["Down time"] = [length_in_words(clock, each, shown["down_time"].max()) for each in shown["down_time"]]
-    return _table(columns, len(modes) - len(shown))
-
-
-def _table(columns: dict[str, list[str]], left_out: int = 0) -> TextTable:
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    if left_out:
-        rows.append([f"and {left_out:,} more", *[""] * (len(columns) - 1)])
-    return TextTable(list(columns), rows, "l".ljust(len(columns), "r"))
+    return TextTable.of_columns(columns, left_out=len(modes) - len(shown))

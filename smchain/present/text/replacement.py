@@ -69,13 +69,13 @@ def _table(policy: ReplacementPolicy[Any, Any]) -> TextTable:
     return TextTable(["", "value"], [row[:2] for row in rows], "lr")
 
 
-def policy_body(policy: ReplacementPolicy[Any, Any]) -> list[Block]:
-    """All but the title."""
+def policy_body(policy: ReplacementPolicy[Any, Any], listed_in: str = ".due, --out and --json") -> list[Block]:
+    """All but the title. `listed_in` is where the reader finds all the units that are due."""
     table, due = _table(policy), ""
     if policy.due is not None and policy.replace:
         count = policy.due["count"].sum() if "count" in policy.due else len(policy.due)
         names = ", ".join(map(unit_text, policy.due.index[:_MOST_UNITS]))
-        more = ", and the others in .due, --out and --json" if len(policy.due) > _MOST_UNITS else ""
+        more = f", and the others in {listed_in}" if len(policy.due) > _MOST_UNITS else ""
         due = f"Due now: {counted(count, 'unit')}" + (f" ({names}{more})." if names else ".")
     return [table, mark_footnote([table]), Paragraph(due), Bullets(policy.notes)]
 

@@ -9,7 +9,7 @@ import numpy as np
 from smchain.inference.fits.inspections.base import InspectedFit
 from smchain.present.blocks import Block, Grid, Heading, TextTable
 from smchain.present.findings import Findings
-from smchain.present.names import state_name, with_arrow
+from smchain.present.names import with_arrow
 from smchain.present.numbers import level_text
 from smchain.present.sections.base import (
     Options,
@@ -21,6 +21,7 @@ from smchain.present.sections.base import (
     frame_records,
     state_record,
 )
+from smchain.present.sections.states import state_table
 from smchain.present.text.checks import p_value_text
 from smchain.present.text.estimates import joined, ratio_cells
 
@@ -52,16 +53,7 @@ class InspectionsSection(Section):
     def summary(self) -> Iterator[Block]:
         findings, fit, interval = self.findings, self.fit, f"{level_text(self.findings.level)} interval"
         if fit.parts.repairs == "timed":
-            rows = [
-                [
-                    state_name(fit.states[code], fit.down),
-                    f"{self._visits[code]:,}",
-                    joined(findings.mean_sojourns, 0, code),
-                    joined(findings.shares[code]),
-                ]
-                for code in findings.main_states
-            ]
-            yield TextTable(["State", "Visits that found it", "Mean stay", "Long-run share of time"], rows, "lrll")
+            yield state_table(findings, {"Visits that found it": self._visits})
         if self._wrong:
             rows = [[str(true), str(seen), joined(self._errors, 0, at)] for at, (true, seen) in self._wrong.items()]
             yield TextTable(["True state", "Seen as", "Chance at a visit"], rows, "lll")
