@@ -33,6 +33,10 @@ class Sojourns:
         """The sojourns picked by a mask or by positions."""
         return Sojourns(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def end_in_failure(self, down: np.ndarray) -> np.ndarray:
+        """Which sojourns end in a jump from an up state to one that the mask `down` marks."""
+        return (self.next_state != CENSORED) & ~down[self.state] & down[self.next_state]
+
     @property
     def is_first(self) -> np.ndarray:
         """Which sojourns open a unit's history."""

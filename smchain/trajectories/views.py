@@ -137,11 +137,16 @@ def backward_recurrence_time(paths: Trajectories, times: Any) -> pd.DataFrame:
 
 
 def describe(paths: Trajectories) -> str:
-    weights = paths.sojourn_weights
-    censored = weights[paths.arrays.next_state == CENSORED].sum()
+    arrays, weights = paths.arrays, paths.sojourn_weights
+    sizes = [counted(paths.unit_count, "unit")]
+    if paths.down:
+        down = np.array([state in paths.down for state in paths.states])
+        sizes.append(counted(weights[arrays.end_in_failure(down)].sum(), "failure"))
+    if paths.repairs == "timed":
+        censored = weights[arrays.next_state == CENSORED].sum()
+        sizes.append(f"{counted(weights.sum(), 'stay')} in a state ({censored:,} not seen to end)")
     lines = [
-        f"Trajectories: {counted(paths.unit_count, 'unit')}, {counted(weights.sum(), 'stay')} in a state "
-        f"({censored:,} not seen to end), step {length_text(paths.clock.step)}",
+        f"Trajectories: {', '.join(sizes)}, step {length_text(paths.clock.step)}",
         f"  states: {listing(paths.states)}" + (f"; down: {listing(paths.down)}" if paths.down else ""),
     ]
     return "\n".join([*lines, *remark_lines(paths)])

@@ -194,9 +194,14 @@ def test_visits_keep_the_covariates_of_the_histories():
 
 def test_repr():
     assert repr(from_sequences(list("aab"), down="b")).splitlines() == [
-        "Trajectories: 1 unit, 2 stays in a state (1 not seen to end), step 1",
+        "Trajectories: 1 unit, 1 failure, 2 stays in a state (1 not seen to end), step 1",
         "  states: 'a', 'b'; down: 'b'",
     ]
+    assert repr(from_sequences(list("aab"))).startswith("Trajectories: 1 unit, 2 stays in a state")
+    assert "1 unit, 2 failures, 5 stays" in repr(from_sequences(list("abcab"), down=["b", "c"]))
+    lives = pd.DataFrame({"hours": [5, 8, 9], "failed": [1, 1, 0], "count": [2, 1, 7]})
+    log = smc.read_log(lives, layout="lifetimes", duration="hours", event="failed", event_value=1, count="count")
+    assert repr(log).startswith("Trajectories: 10 units, 3 failures, step 1\n")
 
 
 def test_plot_draws_on_the_axes_given():

@@ -111,7 +111,7 @@ def log_until(log: Trajectories, step: int) -> Trajectories:
 def _origins(parts: KernelParts, now: int, horizon: int, most: int) -> list[int]:
     """Steps evenly spaced back from the last whole horizon, so that no two forecasts overlap."""
     rows = parts.log.arrays
-    failed = rows.take((rows.next_state != CENSORED) & ~parts.down[rows.state] & parts.down[rows.next_state])
+    failed = rows.take(rows.end_in_failure(parts.down))
     order = np.argsort(times := failed.start + failed.duration)
     enough = times[order][parts.log.weights_of(failed)[order].cumsum() >= FEWEST_FAILURES]
     if not len(enough):
@@ -126,7 +126,7 @@ def _happened(parts: KernelParts, seen: LastSeen, watched: np.ndarray, origin: i
     log, end = parts.log, origin + horizon
     rows = log.arrays.take(np.isin(log.arrays.unit, watched))
     ends, weights = rows.start + rows.duration, log.weights_of(rows)
-    failed = (rows.next_state != CENSORED) & ~parts.down[rows.state] & parts.down[rows.next_state]
+    failed = rows.end_in_failure(parts.down)
     failed &= (origin < ends) & (ends <= end)
     down = weights @ (parts.down[rows.state] * (ends.clip(origin, end) - rows.start.clip(origin, end)))
     # A unit that is lost for good stays down after its record ends.
