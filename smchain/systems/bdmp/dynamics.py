@@ -60,10 +60,13 @@ class Dynamics:
         self._logic, self._events, self._modes, self._repairs, self._rules = logic, events, modes, repairs, rules
         self._plain = {code: leaf for code, leaf in enumerate(leaves) if isinstance(leaf, Leaf)}
         self._markov = {code: leaf for code, leaf in enumerate(leaves) if isinstance(leaf, MarkovLeaf)}
+        self._plain_set = sum(1 << code for code in self._plain)
+        self._first_twins = sum(1 << code for code in self._plain if code == rules.twins[code].start)
         self._on_demand = sum(1 << code for code, leaf in self._plain.items() if leaf.on_demand)
         self._transferred = sum(1 << code for code, leaf in self._markov.items() if leaf.on_demand or leaf.on_release)
         # The leaves whose demand outlasts a failure.
         self._patient = sum(1 << code for code, leaf in self._plain.items() if leaf.repair_rate and rules.demands_wait)
+        self._has_repairers = bool(repairs.idle[1])
         self._ordered = sum(1 << code for code, before in enumerate(rules.earlier) if before)
         self._laws = {code: leaf.phase_type for code, leaf in self._plain.items() if leaf.phase_type}
         self._new = {code: int(np.argmax(law.initial)) for code, law in self._laws.items()}
@@ -78,11 +81,12 @@ class Dynamics:
     def successors(self, state: BitState) -> dict[BitState, float]:
         """The states one jump away, with their rates, once all demands are answered."""
         required, alert = self._modes.required(state[0]), self._on_demand | self._transferred
+        origins = self._modes.origins
         rates: dict[BitState, float] = {}
         for target, rate in self._timed_jumps(state, required):
-            # A demand that waits for a repair needs no answer yet.
             if alert and (
-                target[1] & ~(target[0] & self._patient) or (self._modes.required(target[0]) ^ required) & alert
+                target[1] & ~(target[0] & self._patient)  # A demand that waits for a repair needs no answer yet.
+                or ((target[0] ^ state[0]) & origins and (self._modes.required(target[0]) ^ required) & alert)
             ):
                 for outcome, probability in self._answers(target, required).items():
                     rates[outcome] = rates.get(outcome, 0.0) + rate * probability
@@ -94,12 +98,14 @@ class Dynamics:
     def _timed_jumps(self, state: BitState, required: int) -> Iterator[tuple[BitState, float]]:
         occurred, _, workshop, phases = state
         relevant, twins = self._modes.relevant(occurred) if self._rules.trim else -1, self._rules.twins
-        served = self._repairs.served(workshop)
-        for code, leaf in self._plain.items():
+        # Of twins, only the first that is sound can fail.
+        exposed = relevant & ~occurred & (self._first_twins | occurred << 1)
+        for code in members((exposed | occurred & self._repairs.served(workshop)) & self._plain_set):
+            leaf = self._plain[code]
             if occurred >> code & 1:
-                if leaf.repair_rate and served >> code & 1:
+                if leaf.repair_rate:
                     yield self._repaired(state, code), leaf.repair_rate
-            elif relevant >> code & 1 and (code == twins[code].start or occurred >> code - 1 & 1):
+            else:
                 rate = leaf.rate if required >> code & 1 else leaf.standby_rate
                 if code in self._laws and required >> code & 1:
                     law, now = self._laws[code], phases[self._slots[code]]
@@ -124,11 +130,8 @@ class Dynamics:
             demanded = (demanded | required & ~was_required) & required & self._on_demand & (~occurred | self._patient)
             due = self._due(occurred, demanded & ~occurred) if demanded else 0
             state = (occurred, demanded & ~due, workshop, phases)
-            choices = [self._replies(code, phases) for code in members(due)]
-            for code in members((required ^ was_required) & self._transferred):
-                leaf = self._markov[code]
-                if row := leaf.transfers[required >> code & 1][phases[self._slots[code]]]:
-                    choices.append([((code, leaf.is_down[phase], phase), chance) for phase, chance in row])
+            switched = (required ^ was_required) & self._transferred
+            choices = self._choices(due, switched, required, phases) if due or switched else None
             if not choices:
                 outcomes[state] = outcomes.get(state, 0.0) + probability
                 continue
@@ -142,17 +145,29 @@ class Dynamics:
                 stack.append((self._changed(state, changes), required, probability * math.prod(chances)))
         return outcomes
 
-    def _replies(self, code: int, phases: tuple[int, ...]) -> list[tuple[Change, float]]:
-        refusal, phase = self._plain[code].on_demand, phases[self._slots[code]] if code in self._slots else 0
-        replies = [((code, False, phase), 1 - refusal), ((code, True, self._new.get(code, 0)), refusal)]
-        return [reply for reply in replies if reply[1]]
+    def _choices(
+        self, due: int, switched: int, required: int, phases: tuple[int, ...]
+    ) -> list[list[tuple[Change, float]]]:
+        """What may happen, and its chance, to each leaf whose demand is due and each Markov leaf in a new mode."""
+        choices = []
+        for code in members(due):
+            refusal, phase = self._plain[code].on_demand, phases[self._slots[code]] if code in self._slots else 0
+            refuses = ((code, True, self._new.get(code, 0)), refusal)
+            choices.append([((code, False, phase), 1 - refusal), refuses] if refusal < 1 else [refuses])
+        for code in members(switched):
+            leaf = self._markov[code]
+            if row := leaf.transfers[required >> code & 1][phases[self._slots[code]]]:
+                choices.append([((code, leaf.is_down[phase], phase), chance) for phase, chance in row])
+        return choices
 
     def _due(self, occurred: int, demanded: int) -> int:
         """The demands to answer now, all at once: those that are not put off and follow no other."""
         optional = demanded if self._rules.trim else demanded & self._ordered
         if optional:
             demanded &= ~optional | self._modes.relevant(occurred)
-        return sum(1 << code for code in members(demanded) if not self._rules.earlier[code] & demanded)
+        if following := demanded & self._ordered:
+            demanded -= sum(1 << code for code in members(following) if self._rules.earlier[code] & demanded)
+        return demanded
 
     def _changed(self, state: BitState, changes: Sequence[Change]) -> BitState:
         """The state after changes that come at one instant. Only a Markov leaf is repaired this way."""
@@ -167,19 +182,25 @@ class Dynamics:
                 slot = self._slots[code]
                 phases = (*phases[:slot], phase, *phases[slot + 1 :])
         occurred = self._events.after(occurred, failed, repaired)
-        return occurred, demanded, self._repairs.after_failures(workshop, failed, occurred), phases
+        if failed and self._has_repairers:
+            workshop = self._repairs.after_failures(workshop, failed, occurred)
+        return occurred, demanded, workshop, phases
 
     def _failed(self, state: BitState, code: int) -> BitState:
         """`_changed` for the commonest jump, made quicker."""
         if code in self._slots:
             return self._changed(state, [(code, True, self._new[code])])
-        occurred = self._events.after_failure(state[0], code)
-        return occurred, state[1], self._repairs.after_failures(state[2], (code,), occurred), state[3]
+        occurred, demanded, workshop, phases = state
+        occurred = self._events.after_failure(occurred, code)
+        if self._has_repairers:
+            workshop = self._repairs.after_failures(workshop, (code,), occurred)
+        return occurred, demanded, workshop, phases
 
     def _repaired(self, state: BitState, code: int) -> BitState:
         occurred, demanded, workshop, phases = state
         last = (occurred & (1 << self._rules.twins[code].stop) - 1).bit_length() - 1  # the last twin that has failed
-        workshop = self._repairs.after_repair(workshop, code, last)
+        if self._has_repairers:
+            workshop = self._repairs.after_repair(workshop, code, last)
         return self._events.after_repair(occurred, last), demanded, workshop, phases
 
     def describe(self, state: BitState) -> str:

@@ -36,7 +36,7 @@ class Modes:
                     parents[code].append(gate)
         self._top_down = [(code, sum(1 << gate for gate in parents[code])) for code in reversed(logic.bottom_up)]
 
-        self._origins = sum(1 << code for code in origins)
+        self.origins = sum(1 << code for code in origins)
         self._watched = sum(1 << code for code in {logic.top, *origins, *conditions, *always_relevant})
         self._gates_top_down = [code for code in reversed(logic.bottom_up) if code >= logic.leaf_count]
         self._required: dict[int, int] = {}
@@ -44,7 +44,7 @@ class Modes:
 
     def required(self, occurred: int) -> int:
         """The events with a required parent, or no parent, whose trigger (if any) is on."""
-        key = occurred & self._origins
+        key = occurred & self.origins
         if key not in self._required:
             off = {code for code, origin in self._triggers.items() if (key >> origin & 1) == (code in self._inverted)}
             _remember(self._required, key, self._required_without(off))

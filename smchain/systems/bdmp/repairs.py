@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Mapping, Sequence
 
 from smchain.base.labels import listing
@@ -50,17 +49,14 @@ class RepairCrews:
 
     def after_failures(self, workshop: Workshop, failed: Sequence[int], occurred: int) -> Workshop:
         away, queues = workshop
-        if not queues:
-            return workshop
         for code in failed:
             for team in self._teams[code]:
-                queue = queues[team]
+                queue = (*queues[team], code)
                 # An absent repairer does not see the order of failures, which spares k! states.
-                place = bisect.bisect(queue, code) if away >> team & 1 else len(queue)
-                queues = self._with(queues, team, (*queue[:place], code, *queue[place:]))
+                queues = self._with(queues, team, tuple(sorted(queue)) if away >> team & 1 else queue)
         for code in failed:
             for team, event in self._calls[code]:
-                if away >> team & 1 and occurred >> event & 1 and queues[team]:
+                if occurred >> event & 1 and away >> team & 1 and queues[team]:
                     away &= ~(1 << team)
         return self._assigned((away, queues)) if self._shared else (away, queues)
 
@@ -74,7 +70,7 @@ class RepairCrews:
         self, queues: tuple[tuple[int, ...], ...], team: int, queue: tuple[int, ...]
     ) -> tuple[tuple[int, ...], ...]:
         """The leaves that have a crew are sorted, as their order no longer matters, so that equal states are one."""
-        if (crews := self._crews[team]) > 1:
+        if (crews := self._crews[team]) > 1 and len(queue) > 1:
             queue = (*sorted(queue[:crews]), *queue[crews:])
         changed = list(queues)
         changed[team] = queue

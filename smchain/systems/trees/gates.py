@@ -158,14 +158,13 @@ class Logic:
         self.leaves = (1 << self.leaf_count) - 1
 
     @functools.cached_property
-    def _gates_above(self) -> list[list[tuple[int, int, int]]]:
-        above: list[list[tuple[int, int, int]]] = [[] for _ in range(self.leaf_count)]
-        for code in self.bottom_up:
-            if code >= self.leaf_count:
-                test = (1 << code, self.input_sets[code], self.counts[code])
-                for leaf in members(self.below[code] & self.leaves):
-                    above[leaf].append(test)
-        return above
+    def _gates_fed(self) -> list[list[tuple[int, int, int]]]:
+        """For each event, the gates of which it is an input: their code, set of inputs and count."""
+        fed: list[list[tuple[int, int, int]]] = [[] for _ in self.names]
+        for gate, inputs in enumerate(self.inputs):
+            for code in inputs:
+                fed[code].append((gate, self.input_sets[gate], self.counts[gate]))
+        return fed
 
     def occurring(self, failed: int) -> int:
         """The set of true events when just the leaves in the set `failed` have failed."""
@@ -215,15 +214,21 @@ class Logic:
     def after_failure(self, occurred: int, leaf: int) -> int:
         """The set of true events once `leaf` has failed, where every gate is an `AtLeast`."""
         occurred |= 1 << leaf
-        for gate, inputs, count in self._gates_above[leaf]:
-            if (occurred & inputs).bit_count() >= count:
-                occurred |= gate
+        changed = [leaf]
+        for event in changed:  # The list grows as gates occur.
+            for gate, inputs, count in self._gates_fed[event]:
+                if (occurred & inputs).bit_count() >= count and not occurred >> gate & 1:
+                    occurred |= 1 << gate
+                    changed.append(gate)
         return occurred
 
     def after_repair(self, occurred: int, leaf: int) -> int:
         """The set of true events once `leaf` has been repaired."""
         occurred &= ~(1 << leaf)
-        for gate, inputs, count in self._gates_above[leaf]:
-            if (occurred & inputs).bit_count() < count:
-                occurred &= ~gate
+        changed = [leaf]
+        for event in changed:
+            for gate, inputs, count in self._gates_fed[event]:
+                if occurred >> gate & 1 and (occurred & inputs).bit_count() < count:
+                    occurred ^= 1 << gate
+                    changed.append(gate)
         return occurred
