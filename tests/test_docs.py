@@ -66,6 +66,19 @@ def test_the_reference_shows_each_public_name_once():
         assert sum(f"{module}.".startswith(f"smchain.{package}.") for package in packages) == 1, public
 
 
+def test_the_reference_gives_the_arguments_of_each_class_that_users_build():
+    built = set(re.findall(r"\bsmc\.([A-Z]\w+)\(", "".join(path.read_text() for path in PAGES + NOTEBOOKS)))
+    for name in smc.__all__:
+        public = getattr(smc, name)
+        if (
+            inspect.isclass(public)
+            and not issubclass(public, Exception)
+            and (name in built or "Args:" in public.__doc__)
+        ):
+            described = re.findall(r"^    ([\w*, ]+):", inspect.getdoc(public).partition("Args:")[2], re.MULTILINE)
+            assert set(inspect.signature(public).parameters) <= set(re.findall(r"\w+", " ".join(described))), name
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
 def test_notebook_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)

@@ -40,7 +40,8 @@ def entry(name):
         return f".. automodule:: smchain.{name}\n   :members:\n"
     if not inspect.isclass(public):
         return f".. autofunction:: smchain.{name}\n"
-    lines = [f".. autoclass:: smchain.{name}"]
+    # A class without "Args" is one that a call returns, so the arguments of its constructor are internal.
+    lines = [f".. autoclass:: smchain.{name}{'' if 'Args:' in public.__doc__ else '()'}"]
     if members := own_members(public):
         lines += [f":members: {', '.join(members)}", ":undoc-members:"]
     if parents := [f":class:`~smchain.{each.__name__}`" for each in public.__bases__ if each in CLASSES]:

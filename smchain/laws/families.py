@@ -14,7 +14,11 @@ from smchain.laws.discretised import rounding_offset
 
 
 class Geometric(SojournLaw):
-    """P(L = k) = p (1 − p)^(k − 1): the sojourn ends with probability `p` at every step."""
+    """P(L = k) = p (1 − p)^(k − 1).
+
+    Args:
+        p: The probability that the sojourn ends, at every step.
+    """
 
     def __init__(self, p: float) -> None:
         self.p = checked("Geometric", "p", p, lambda p: 0 < p <= 1, "above 0 and at most 1")
@@ -107,7 +111,11 @@ class DiscreteWeibull(SojournLaw):
 
 
 class Poisson(SojournLaw):
-    """One step plus a Poisson number of steps with mean `lam`."""
+    """One step plus a Poisson number of steps.
+
+    Args:
+        lam: The mean of that number.
+    """
 
     def __init__(self, lam: float) -> None:
         self.lam = checked("Poisson", "lam", lam, lambda lam: lam >= 0, "at least 0")
@@ -133,9 +141,11 @@ class Poisson(SojournLaw):
 
 
 class NegativeBinomial(SojournLaw):
-    """One step plus the failures before success number `n`, in trials that succeed with probability `p`.
+    """One step plus the failures before a given number of successes.
 
-    `n` need not be whole, and n = 1 is the geometric law.
+    Args:
+        n: That number. It need not be whole, and 1 gives the geometric law.
+        p: The probability that a trial succeeds.
     """
 
     def __init__(self, n: float, p: float) -> None:
@@ -163,7 +173,11 @@ class NegativeBinomial(SojournLaw):
 
 
 class Uniform(SojournLaw):
-    """Equally likely lengths from `low` to `high`, both included. `Uniform(n)` is 1 to n."""
+    """Equally likely lengths. `Uniform(n)` is 1 to n.
+
+    Args:
+        low, high: The shortest and the longest, in steps.
+    """
 
     def __init__(self, low: int | None = None, high: int | None = None) -> None:
         if high is None:

@@ -39,12 +39,16 @@ if TYPE_CHECKING:
 class MarkovChain(MatrixMeasures, ReplaceableChain, Restartable, ChainMeasures):
     """A chain whose next state depends only on its present one.
 
-    `matrix[i, j]` is the probability of going from i to j in one step: an array, a sparse matrix, a labelled
-    DataFrame, or a mapping from `(from, to)`, in which a state with no entry is absorbing. `states` defaults
-    to the labels, or 0, 1, ... `initial` is a state or a mapping to probabilities, by default the first state.
-
     It answers every measure of a SemiMarkovChain, with the same meaning: a visit or a jump is a change of
     state. Only `transition_matrix` differs, in that it keeps the probability of staying.
+
+    Args:
+        matrix: The probabilities of going from each state (rows) to each in one step: an array, a sparse matrix, a
+            labelled DataFrame, or a mapping from `(from, to)`, in which a state with no entry is absorbing.
+        states: Their names. By default they are the labels, or 0, 1, ...
+        initial: A state, or a mapping from states to probabilities. By default it is the first state.
+        down: The failed states.
+        step: How long a step lasts: a number, or a length such as "1h".
     """
 
     def __init__(

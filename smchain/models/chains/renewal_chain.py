@@ -24,11 +24,14 @@ _NEVER_DOWN = "A RenewalChain replaces a failed unit at once, so it has no down 
 class RenewalChain(MarkovChain):
     """A fleet in which each failed unit is replaced by a new one at the next step.
 
-    `survivors` is a life table: how many units of a batch still work after 0, 1, 2, ... steps, down to 0.
-    With `centred`, each age is moved to the middle of its interval by averaging neighbouring counts. The
-    states are the ages 0, 1, 2, ... in whole steps. `initial` is an age or a mapping from ages to shares.
+    The states are the ages 0, 1, 2, ... in whole steps. Reliability, failure rate and MTTF describe the unit in
+    place at time 0. Nothing is ever down.
 
-    Reliability, failure rate and MTTF describe the unit in place at time 0. Nothing is ever down.
+    Args:
+        survivors: A life table: how many units of a batch still work after 0, 1, 2, ... steps, down to 0.
+        initial: An age, or a mapping from ages to shares. By default all units are new.
+        centred: Whether to move each age to the middle of its interval, by averaging neighbouring counts.
+        step: How long a step lasts: a number, or a length such as "1h".
     """
 
     def __init__(

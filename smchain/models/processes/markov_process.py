@@ -49,12 +49,15 @@ class _Subsystem(NamedTuple):
 class MarkovProcess(ContinuousModel[PlainCurve, PlainCurves], keywords=PROCESS_KEYWORDS):
     """A system that jumps between states at constant rates.
 
-    `rates` maps `(from, to)` to a rate. `initial` is a state or a mapping to probabilities (default: the
-    first state), and `down` names the failed states. `states` fixes their order, and may add isolated ones.
-    `instantaneous` maps each state that takes no time to `{next state: probability}`; such states are
-    eliminated exactly, and are not among `states` afterwards.
-
     Times are plain numbers in the unit of the rates. Every measure takes `start=` in place of `initial`.
+
+    Args:
+        rates: A mapping from `(from, to)` to a rate.
+        initial: A state, or a mapping from states to probabilities. By default it is the first state.
+        down: The failed states.
+        states: Their order, with any isolated ones.
+        instantaneous: A mapping from each state that takes no time to `{next state: probability}`. Such states
+            are eliminated exactly, and are not among `states` afterwards.
     """
 
     def __init__(

@@ -22,13 +22,16 @@ from smchain.numerics.rounding import MOST_CELLS, Rounded, RoundedSemiMarkov
 class SemiMarkovProcess(ContinuousModel[Bounds, Bounds], keywords=(*PROCESS_KEYWORDS, OVER)):
     """A system whose sojourns follow any laws, such as Weibull wear and lognormal repair.
 
-    `transitions` maps `(from, to)` to `(probability, law)`: where a sojourn leads, and how long it lasts
-    given that. A law is a frozen `scipy.stats` distribution of positive times, a `PhaseType` or a
-    `SwitchOver`. A state with no transition absorbs. `initial`, `down` and `states` are as for
-    `MarkovProcess`.
-
     Mean times and long-run measures are exact. Measures that depend on time come as `Bounds`, on a default
     grid; `.bounds(step=...)` or `.bounds(width=...)` sets their precision.
+
+    Args:
+        transitions: A mapping from `(from, to)` to `(probability, law)`: where a sojourn leads, and how long it
+            lasts given that. A law is a frozen `scipy.stats` distribution of positive times, a `PhaseType` or a
+            `SwitchOver`. A state with no transition out is absorbing.
+        initial: A state, or a mapping from states to probabilities. By default it is the first state.
+        down: The failed states.
+        states: Their order, with any isolated ones.
     """
 
     def __init__(

@@ -47,10 +47,14 @@ MEASURE_NAMES = tuple(name for name, measure in MEASURES.items() if measure.quan
 class SemiMarkovChain(KernelMeasures, ReplaceableChain, Restartable, ChainMeasures):
     """A chain in discrete time whose sojourns follow any laws.
 
-    `transitions` maps `(from, to)` to `(probability, law)`. A law counts steps; a frozen continuous
-    scipy.stats law is in the units of `step` (days if that is a Timedelta) and is rounded to the nearest
-    step. A state with no transition out is absorbing. `initial` is a state or a mapping to probabilities,
-    by default the first state. `states` fixes the order of the states.
+    Args:
+        transitions: A mapping from `(from, to)` to `(probability, law)`. A law counts steps. A frozen continuous
+            `scipy.stats` law is in the units of `step` (days if that has a unit), and is rounded to the nearest
+            step. A state with no transition out is absorbing.
+        initial: A state, or a mapping from states to probabilities. By default it is the first state.
+        down: The failed states.
+        states: Their order.
+        step: How long a step lasts: a number, or a length such as "1h".
     """
 
     def __init__(

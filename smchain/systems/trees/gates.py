@@ -34,9 +34,11 @@ class Gate:
 
 
 class AtLeast(Gate):
-    """A k-of-n gate: its event occurs when at least `count` of its inputs have *failed*.
+    """A k-of-n gate: its event occurs when enough of its inputs have *failed*.
 
-    An input is the name of a leaf or of a gate, or another gate written in place.
+    Args:
+        count: How many are enough.
+        inputs: Each is the name of a leaf or of a gate, or a gate written in place.
     """
 
     def __init__(self, count: int, *inputs: str | Gate) -> None:
@@ -50,7 +52,11 @@ class AtLeast(Gate):
 
 
 class And(AtLeast):
-    """A gate whose event occurs when all its inputs have failed: components in parallel."""
+    """A gate whose event occurs when all its inputs have failed: components in parallel.
+
+    Args:
+        inputs: Each is the name of a leaf or of a gate, or a gate written in place.
+    """
 
     def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(len(inputs), *inputs)
@@ -59,7 +65,11 @@ class And(AtLeast):
 
 
 class Or(AtLeast):
-    """A gate whose event occurs when any of its inputs has failed: components in series."""
+    """A gate whose event occurs when any of its inputs has failed: components in series.
+
+    Args:
+        inputs: Each is the name of a leaf or of a gate, or a gate written in place.
+    """
 
     def __init__(self, *inputs: str | Gate) -> None:
         super().__init__(1, *inputs)
@@ -68,18 +78,30 @@ class Or(AtLeast):
 
 
 class Not(Gate):
-    """A gate whose event occurs while its one input has not. It is for fault trees, not for BDMP."""
+    """A gate whose event occurs while its one input has not. It is for fault trees, not for BDMP.
+
+    Args:
+        event: The name of a leaf or of a gate, or a gate written in place.
+    """
 
     def __init__(self, event: str | Gate) -> None:
         super().__init__(event)
 
 
 class Xor(Gate):
-    """A gate whose event occurs when one of two inputs has, but not both. Of more inputs, an odd number."""
+    """A gate whose event occurs when one of two inputs has, but not both. Of more inputs, an odd number.
+
+    Args:
+        inputs: Each is the name of a leaf or of a gate, or a gate written in place.
+    """
 
 
 class House(Gate):
-    """A house event: a switch that is set to `occurs`, True or False. It is in no cut set."""
+    """A house event: a switch that is set by hand. It is in no cut set.
+
+    Args:
+        occurs: True or False.
+    """
 
     def __init__(self, occurs: bool) -> None:
         if not isinstance(occurs, bool):
