@@ -72,6 +72,12 @@ class Counts:
         """Which rows end in a jump."""
         return self.next_state != CENSORED
 
+    def oldest_ages(self) -> np.ndarray:
+        """For each state, the oldest age that a sojourn is known to have reached."""
+        oldest = np.zeros(len(self.states), dtype=np.int64)
+        np.maximum.at(oldest, self.state, self.duration + np.maximum(self.entry_age, 0))
+        return oldest
+
 
 def _tally(
     size: int,

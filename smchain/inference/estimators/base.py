@@ -89,10 +89,8 @@ class Estimator(ABC):
 
     @functools.cached_property
     def oldest(self) -> np.ndarray:
-        """For each state, the oldest age that a sojourn is known to have reached."""
-        counts, oldest = self.counts, np.zeros(self.kernel.size, dtype=np.int64)
-        np.maximum.at(oldest, counts.state, counts.duration + np.maximum(counts.entry_age, 0))
-        return oldest
+        """For each state, the age beyond which the kernel is extrapolated."""
+        return self.counts.oldest_ages()
 
     def outlasts_never_left(self, answer: Answer) -> np.ndarray:
         """Which outputs take a state that is never seen to be left to last longer than it was watched."""

@@ -100,7 +100,8 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
         """What a measure that is offered asks of the kernel and of its interval, for code that builds on this fit."""
         return super()._evaluate(replace(question, options={**question.options, "unanswered": True}))
 
-    def _answer(self, query: Query, unanswered: bool = False, **options: Any) -> Any:
+    def _answer(self, query: Query, **options: Any) -> Any:
+        unanswered = options.pop("unanswered", False)
         request = Request.of(options, self.parts.settings.cluster)
         return (query, request) if unanswered else estimate_of(self.parts, query, request)
 

@@ -257,6 +257,11 @@ def _unit_notes(marks: tuple[np.ndarray, ...], extrapolated: np.ndarray, weights
     for (name, template), marked in zip(_UNIT_NOTES.items(), marks, strict=True):
         if marked.any():
             yield Note(name.replace(" ", "_"), template, counts={"units": weights[marked].sum()})
+    yield from extrapolation_notes(extrapolated, weights)
+
+
+def extrapolation_notes(extrapolated: np.ndarray, weights: np.ndarray) -> Iterator[Note]:
+    """From the mask of the rows so marked, and the number of units in each row."""
     if extrapolated.any():
         yield Note(
             "extrapolated",

@@ -12,6 +12,7 @@ from scipy import special
 from smchain.errors import SmchainError
 from smchain.inference.estimators.base import Spread
 from smchain.inference.estimators.frailty.mixture import MeanOverUnits, MixedKernel, factor_nodes
+from smchain.inference.estimators.likelihood.estimator import tail_effect
 from smchain.inference.estimators.regression.estimator import AtCovariates, Hazards
 from smchain.inference.estimators.regression.shared_frailty import Posterior
 from smchain.models.semi_markov.kernel import Kernel
@@ -76,11 +77,11 @@ class RandomUnit(AtCovariates):
                 slopes[:, -1] += by_factor * self._node_slopes[member]
         return slopes
 
-    def _tail_effect(self, answer: Answer, kernel: Kernel) -> np.ndarray:
+    def _tail_effect(self, answer: Answer) -> np.ndarray:
         kernels: Sequence[Kernel] = [*self.kernel.members, self.kernel]
         effect = np.zeros(len(answer.value))
         for member, part in self.kernel.split(answer).items():
-            effect += super()._tail_effect(part, kernels[member])
+            effect += tail_effect(part, kernels[member], self.oldest)
         return effect
 
     def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:

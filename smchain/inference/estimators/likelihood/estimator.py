@@ -62,6 +62,23 @@ class Maxima:
         return [np.concatenate([self.theta[: own.start], end, self.theta[own.stop :]]) for end in ends]
 
 
+def tail_effect(answer: Answer, kernel: Kernel, oldest: np.ndarray) -> np.ndarray:
+    """To first order, what a measure owes to the lengths of sojourns that outlast the `oldest` age of their state."""
+    gradient, effect = answer.gradient, np.zeros(len(answer.value))
+    for edge in gradient.terms:
+        law, age = kernel.laws[edge], int(oldest[kernel.sources[edge]])
+        if np.max(answer.horizon) > age and (mass := law.sf(age)) > 1e-200:
+            at_once = gradient.at(edge, np.array([age + 1]), np.arange(len(effect)))[:, 0]
+            later = gradient.mean(edge, QuickResidual(law, age), age)
+            effect += kernel.probabilities[edge] * mass * (later - at_once) * (answer.horizon > age)
+    return effect
+
+
+def is_notable(effect: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Whether a `tail_effect` marks a figure as extrapolated, which lies `room` from its nearer bound."""
+    return (abs(effect) > _NOTABLE_EFFECT * room) & (room > 0)
+
+
 class LikelihoodEstimator(Estimator):
     """The delta method through the parameters. Irregular ones act through `alternatives` instead."""
 
@@ -91,8 +108,8 @@ class LikelihoodEstimator(Estimator):
     def spread(self, answer: Answer) -> Spread:
         slopes = self.slopes(answer)
         variance = np.maximum(((slopes @ self.maxima.covariance) * slopes).sum(axis=1), 0)
-        effect, room = self._tail_effect(answer, self.kernel), np.fmin(answer.value - answer.floor, answer.headroom)
-        extrapolated = (abs(effect) > _NOTABLE_EFFECT * room) & (room > 0)
+        effect = self._tail_effect(answer)
+        extrapolated = is_notable(effect, np.fmin(answer.value - answer.floor, answer.headroom))
         return Spread(variance, extrapolated | self.outlasts_never_left(answer), effect * extrapolated)
 
     def auto_interval(self, answer: Answer, spread: Spread, se: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
@@ -106,16 +123,8 @@ class LikelihoodEstimator(Estimator):
             lower, upper = -np.expm1(-ends) if answer.trend > 0 else np.exp(-ends)
         return np.fmin(lower, answer.value), np.fmax(upper, answer.value)
 
-    def _tail_effect(self, answer: Answer, kernel: Kernel) -> np.ndarray:
-        """To first order, what a measure owes to the lengths of sojourns that outlast every one observed."""
-        gradient, effect = answer.gradient, np.zeros(len(answer.value))
-        for edge in gradient.terms:
-            law, oldest = kernel.laws[edge], int(self.oldest[kernel.sources[edge]])
-            if np.max(answer.horizon) > oldest and (mass := law.sf(oldest)) > 1e-200:
-                at_once = gradient.at(edge, np.array([oldest + 1]), np.arange(len(effect)))[:, 0]
-                later = gradient.mean(edge, QuickResidual(law, oldest), oldest)
-                effect += kernel.probabilities[edge] * mass * (later - at_once) * (answer.horizon > oldest)
-        return effect
+    def _tail_effect(self, answer: Answer) -> np.ndarray:
+        return tail_effect(answer, self.kernel, self.oldest)
 
     def influence(self, answer: Answer, groups: sparse.sparray) -> Chunks:
         slopes, moves = self.slopes(answer), self.maxima.influence(groups)

@@ -3,17 +3,38 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from smchain.errors import LimitError
 from smchain.inference.estimators.clusters import in_chunks
 from smchain.inference.estimators.regression.state_hazards import ending_slope
 from smchain.laws.base import SojournLaw
 from smchain.laws.families import Geometric, NegativeBinomial
-from smchain.laws.log_forms import QuickResidual
 from smchain.laws.tabulated import Tabulated
 from smchain.models.semi_markov.sensitivity import Gradient
 
 _LONGEST_TABLE = 10_000_000
+
+
+class _TwoWaits(NegativeBinomial):
+    """The law with n = 2 in closed form, which is many times quicker than the incomplete beta function."""
+
+    def __init__(self, p: float) -> None:
+        super().__init__(2, p)
+
+    def _none_in(self, trials: np.ndarray | int) -> np.ndarray:
+        return np.exp(special.xlog1py(trials, -self.p))
+
+    def _pmf(self, k: np.ndarray) -> np.ndarray:
+        return k * self.p**2 * self._none_in(k - 1)
+
+    def _sf(self, k: np.ndarray) -> np.ndarray:
+        return (1 + k * self.p) * self._none_in(k)
+
+    def _overshoot(self, after: int, order: int) -> float:
+        if order > 1:
+            return super()._overshoot(after, order)
+        return float((2 / self.p + after - 1) * self._none_in(after))
 
 
 class PiecewiseLaws:
@@ -55,7 +76,7 @@ class PiecewiseLaws:
                 plain[cause, rows, :-1] = np.add.reduceat(weighted, self.starts[:-1], axis=1)
                 waited[rows, :-1] += np.add.reduceat(weighted * self.within, self.starts[:-1], axis=1)
             plain[cause, :, -1] = self.tails[cause] * gradient.mean(edge, Geometric(hazard), last)
-            later = gradient.mean(edge, QuickResidual(NegativeBinomial(2, hazard), 0), last + 1)
+            later = gradient.mean(edge, _TwoWaits(hazard), last + 1)
             waited[:, -1] += self.tails[cause] * (1 - hazard) / hazard * later
         ending = plain.sum(axis=0)
         waited[:, :-1] += ending[:, :0:-1].cumsum(axis=1)[:, ::-1] * self.widths
