@@ -39,7 +39,7 @@ def exponentials(
     layers, cells = 1 + (edges if len(slopes) else 0), size * size
     width = layers * cells  # a matrix, and then its derivatives
     powers, squares = np.zeros((size + _SPARE_TERMS, width)), np.zeros((64, width))
-    result, scratch = np.zeros((len(gaps), size, size)), np.zeros(width)
+    result, scratch = np.zeros((len(gaps) if layers == 1 else 0, size, size)), np.zeros(width)
 
     strides = np.zeros(_BLOCK, dtype=np.int64)
 

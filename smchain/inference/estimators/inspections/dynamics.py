@@ -84,7 +84,14 @@ class Rates(VisitDynamics):
         return rates
 
     def passes(self, own: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
-        rates, gaps, nothing = np.exp(own), histories.gaps, np.zeros((0, 0))
+        """A block at a time, so that a visit costs no more in a large fleet than in a small one."""
+        rates, blocks = np.exp(own), histories.blocks
+        emissions = np.split(emission, np.cumsum([len(block.time) for block in blocks[:-1]], dtype=int))
+        parts = [self._passes(rates, *each) for each in zip(blocks, emissions, strict=True)]
+        return Passes(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _passes(self, rates: np.ndarray, histories: VisitHistories, emission: np.ndarray) -> Passes:
+        gaps, nothing = histories.gaps, np.zeros((0, 0))
         edges = rates, self.sources, self.targets
         layout = *edges, histories.timed, gaps.pattern, gaps.length, gaps.uses, gaps.visits
         matrices = hidden_markov.exponentials(*layout, nothing, nothing, nothing)

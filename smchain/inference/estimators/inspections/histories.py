@@ -11,6 +11,7 @@ from scipy import sparse
 from smchain.trajectories.inspections import Inspections
 
 BLANK = -1  # what is seen at a visit that tells nothing
+_BLOCK = 8192  # visits whose tables stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,14 @@ class VisitHistories:
         rows, bounds = self.visits_of(chosen), np.append(0, np.cumsum(np.diff(self.bounds)[chosen]))
         by_history = self.weight[chosen], self.pattern[chosen], self.age[chosen]
         return VisitHistories(bounds, *by_history, self.time[rows], self.seen[rows], self.entering[rows], self.timed)
+
+    @functools.cached_property
+    def blocks(self) -> list[VisitHistories]:
+        """The histories in order, in parts of even size."""
+        if (parts := -(-len(self.time) // _BLOCK)) <= 1:
+            return [replace(self)]  # A copy, or it would refer to itself and outlive its use.
+        cuts = np.flatnonzero(np.diff(self.firsts * parts // len(self.time))) + 1
+        return [self.take(chosen) for chosen in np.split(np.arange(len(self)), cuts)]
 
     def with_blanks(self, owner: np.ndarray, time: np.ndarray) -> tuple[VisitHistories, np.ndarray]:
         """The histories with visits added that tell nothing, and where those lie among all."""
