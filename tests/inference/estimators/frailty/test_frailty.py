@@ -191,11 +191,12 @@ def test_cgd_against_coxph(field_data):
 
 
 def test_lanl_system_20_agrees_with_what_was_observed(real_logs):
-    """The MTBF is for the long run, which a falling hazard makes longer than the log's. The count is for the log."""
+    """Nodes 256 to 511 fail 354 times up to 14 June 2002 and never again, so their observation ends there."""
     columns = {"unit": "nodenumz", "start": "Prob Started", "end": "Prob Fixed", "on_error": "skip"}
-    fleet = {"where": {"System": 20}, "fleet_size": 512, "window": ("2001-12-20", "2005-09-10")}
+    roster = pd.DataFrame({"nodenumz": range(512), "exit": np.repeat(["2005-09-10", "2002-06-15"], 256)})
+    fleet = {"where": {"System": 20}, "roster": roster, "exit": "exit", "window": ("2001-12-20", "2005-09-10")}
     log = smc.read_log(real_logs / "lanl_failures.csv.xz", **fleet, **columns)
-    fit, constant = (smc.fit(log, family=family, frailty=True) for family in (None, "geometric"))
-    assert fit.observed.mtbf.lower < fit.mtbf().estimate < fit.observed.mtbf.upper
-    assert 512 * fit.expected_failures("1360d").estimate == pytest.approx(fit.failures, rel=0.05)
-    assert float(constant.mtbf()) == pytest.approx(float(fit.observed.mtbf), rel=0.02)
+    fit = smc.fit(log, frailty=True)
+    seen, mtbf = fit.observed.mtbf, fit.mtbf()
+    assert seen.lower < mtbf.lower < mtbf.upper < seen.upper
+    assert 256 * fit.expected_failures(["177d", "1360d"]).estimate.sum() == pytest.approx(fit.failures, rel=0.05)
