@@ -43,6 +43,7 @@ def figures(estimate):
             lambda log: figures(smc.fit_markov_process(log).mttf()), marks=pytest.mark.filterwarnings("ignore:Most")
         ),
         lambda log: smc.fit_regression(log, "load").llf,
+        lambda log: smc.fit_regression(log, "load", baseline="weibull").parameter_table()["estimate"].to_numpy(),
         lambda log: [check.statistic for check in smc.fit(log).check().values()],
         lambda log: smc.compare_groups(log.groupby("load")).statistic,
         lambda log: smc.datasets.three_state().loglikelihood(log),

@@ -19,7 +19,6 @@ WEIBULL = smc.SemiMarkovProcess(
     initial="good",
     down="failed",
 )
-JOINT = 0.99  # Five such intervals hold together 95 % of the time. benchmarks/ measures the coverage of each.
 pytestmark = pytest.mark.filterwarnings("ignore::smchain.SmchainWarning")
 
 
@@ -62,10 +61,64 @@ def path_chances(fit, unit):
     return {path: chance / sum(chances.values()) for path, chance in chances.items()}, generator
 
 
-def test_rates_and_errors_are_recovered(hidden):
-    assert holds(hidden.rates(JOINT), [0.3, 0.2]) and holds(hidden.mttf(level=JOINT), PROCESS.mttf())
-    assert holds(hidden.misclassification(JOINT), [0.9, 0.1, 0.15, 0.85, 1])
-    assert not hidden.warnings and hidden.converged and hidden.df_model == 4
+def test_rates_and_errors_are_recovered_with_the_errors_of_fishers_information():
+    """Each history occurs as often as is expected, so no chance is left and the estimates must be the truth."""
+    times, truth, units = [0, 1.5, 4, 6, 9], np.array([0.3, 0.2, 0.1, 0.15]), 1e7
+    histories = [(0, *later) for later in itertools.product(range(3), repeat=4)]
+
+    def chances(parameters):
+        wear, fail, too_worn, too_good = parameters
+        generator = np.array([[-wear, wear, 0], [0, -fail, fail], [0, 0, 0]])
+        errors = np.array([[1 - too_worn, too_worn, 0], [too_good, 1 - too_good, 0], [0, 0, 1]])
+        laws = np.tile([1.0, 0, 0], (len(histories), 1))
+        for gap, found in zip(np.diff(times), np.transpose(histories)[1:], strict=True):
+            laws = laws @ linalg.expm(generator * gap) * errors.T[found]
+        return laws.sum(axis=1)
+
+    possible, states = chances(truth) > 0, ["good", "worn", "failed"]
+    rows = [
+        {"unit": unit, "time": time, "state": states[found], "count": round(units * chance)}
+        for unit, chance in enumerate(chances(truth))
+        for time, found in zip(times, histories[unit], strict=True)
+        if chance
+    ]
+    log = smc.read_log(pd.DataFrame(rows), layout="inspections", count="count", states=states, down="failed")
+    fit = smc.fit_markov_process(log, allowed=WEAR, misclassified=list(ERRORS))
+    assert not fit.warnings and fit.converged and fit.df_model == 4
+
+    slopes = optimize.approx_fprime(truth, chances)[possible]
+    covariance = np.linalg.inv(units * (slopes.T / chances(truth)[possible]) @ slopes)
+    rates, errors, mttf = fit.rates(), fit.misclassification(), fit.mttf()
+    assert [*rates.estimate, *errors.estimate[list(ERRORS)]] == pytest.approx(truth, rel=1e-4)
+    assert [*rates.se, *errors.se[list(ERRORS)]] == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-3)
+    of_mttf = -1 / truth[:2] ** 2
+    assert mttf.estimate == pytest.approx(1 / 0.3 + 1 / 0.2, rel=1e-4)
+    assert mttf.se == pytest.approx(np.sqrt(of_mttf @ covariance[:2, :2] @ of_mttf), rel=1e-3)
+    assert mttf.upper - mttf.lower == pytest.approx(2 * 1.96 * mttf.se, rel=1e-3)
+
+
+def test_a_fleet_of_many_blocks_has_the_likelihood_of_its_gaps():
+    log = seen(PROCESS, 10, 4000, 1, 2, jitter=0.5)
+    fit, visits = smc.fit_markov_process(log, allowed=WEAR), log.visits
+    codes, later = visits["state"].map(log.states.index).to_numpy(int), visits["unit"].duplicated().to_numpy()[1:]
+    steps = linalg.expm(path_chances(fit, 0)[1] * np.diff(visits["time"])[later, None, None])
+    assert len(steps) > 2 * 8192
+    assert fit.llf == pytest.approx(np.log(steps[np.arange(len(steps)), codes[:-1][later], codes[1:][later]]).sum())
+
+
+@pytest.mark.parametrize("options", [None, {"family": "geometric"}, {"family": "weibull"}])
+def test_a_forecast_marks_the_units_that_outlast_every_stay_seen(options):
+    """Lives of up to 10 are seen. The young unit has been watched for 2, and the old one for 10."""
+    lives = [(2, 4), (4, 6), (6, 8), (8, 10)] * 5
+    rows = [(unit, *visit) for unit, (a, b) in enumerate(lives) for visit in [(0, "up"), (a, "up"), (b, "down")]]
+    rows += [(unit, time, "up") for unit, last in [(100, 2), (200, 10)] for time in (0, last)]
+    log = smc.read_log(pd.DataFrame(rows, columns=["unit", "time", "state"]), layout="inspections", down="down")
+    fit = smc.fit(log, absorbing="down", **options) if options else smc.fit_markov_process(log, absorbing="down")
+    soon, late = fit.forecast(3), fit.forecast(9)
+    assert soon.units.query("extrapolated").index.tolist() == [200] and soon.fleet["extrapolated"].all()
+    assert late.units["extrapolated"][100] and "Extrapolated: 1 unit." in " ".join(soon.notes)
+    young = fit.forecast(3, units=[100])
+    assert not young.fleet["extrapolated"].any() and "Extrapolated" not in " ".join(young.notes)
 
 
 def test_errors_that_are_given_have_no_parameter(misread):
@@ -180,6 +233,23 @@ def test_a_covariate_of_two_values_equals_two_fits(loaded):
     assert chain.mttf().se == pytest.approx(smc.fit(groups[1], family="geometric").mttf().se, rel=1e-3)
 
 
+@pytest.mark.parametrize("options", [None, {"family": "auto", "criterion": "bic"}])
+def test_a_count_stands_for_so_many_like_units(loaded, options):
+    visits = loaded.visits.assign(unit=loaded.records.unit, load=loaded.records.unit // 200).query("unit % 10 == 0")
+    visits["count"] = 1 + 30 * visits["load"]
+    copies = visits.loc[visits.index.repeat(visits["count"])]
+    copies = copies.assign(unit=100 * copies["unit"] + copies.groupby(level=0).cumcount().to_numpy())
+    columns = {"layout": "inspections", "covariates": "load", "down": "failed", "step": 1}
+    logs = smc.read_log(visits, count="count", **columns), smc.read_log(copies.drop(columns="count"), **columns)
+    counted, listed = (
+        smc.fit(log, formula="load", **options) if options else smc.fit_markov_process(log, formula="load")
+        for log in logs
+    )
+    assert counted.warnings == listed.warnings and counted.bic == pytest.approx(listed.bic)
+    for part in ("estimate", "se"):
+        assert getattr(counted.mttf(), part) == pytest.approx(getattr(listed.mttf(), part), rel=1e-3)
+
+
 def test_the_difference_of_two_groups_has_both_errors(loaded):
     slow, fast = (smc.fit_markov_process(log) for log in loaded.groupby("load").values())
     assert slow.difference(fast).mttf().se == pytest.approx(np.hypot(slow.mttf().se, fast.mttf().se), rel=0.05)
@@ -215,7 +285,7 @@ def test_the_default_jumps_are_the_fewest_and_a_missing_one_is_warned_of(chain):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"allowed": WEAR}, "Unit .* is found in 'good' at .*, after 'worn', which the allowed jumps cannot"),
+        ({"allowed": WEAR}, r"Unit \d+ is found in 'good' at .*, after 'worn', which the allowed jumps cannot"),
         ({"misclassified": list(ERRORS)}, "do not show which jumps are real"),
         ({"allowed": ("good", "worn")}, "must be a list of pairs"),
         ({"allowed": [("good", "god")]}, "Unknown state 'god' in allowed"),

@@ -27,7 +27,7 @@ class Emissions:
         self.estimated = np.argwhere(self._free)
         openings = self._opening(self.matrix(np.zeros(len(self.estimated))))[log.records.seen[log.records.is_first]]
         in_doubt = (np.count_nonzero(openings, axis=1) > 1).any()
-        shares = (openings / openings.sum(axis=1, keepdims=True)).mean(axis=0)
+        shares = np.average(openings / openings.sum(axis=1, keepdims=True), axis=0, weights=log.unit_weights)
         self.first_states = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares) if in_doubt else 0]
         odds = np.log(shares[self.first_states[1:]] / shares.max())
         self.start = np.append(np.full(len(self.estimated), -2.5), odds)

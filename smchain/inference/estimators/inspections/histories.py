@@ -56,6 +56,11 @@ class VisitHistories:
     def firsts(self) -> np.ndarray:
         return self.bounds[:-1]
 
+    @property
+    def gap_count(self) -> int:
+        """The number of observations: the visits of all the units, but for their first."""
+        return int(self.weight @ (np.diff(self.bounds) - 1))
+
     @functools.cached_property
     def owner(self) -> np.ndarray:
         """The history of each visit."""
@@ -162,4 +167,4 @@ def whole_steps(log: Inspections, jumps: np.ndarray) -> tuple[np.ndarray, int]:
     # Each unit is lifted above all before it, so that one running maximum serves them all.
     lift = records.unit.astype(np.int64) * (nearest.max() + total.max() + 1)
     kept = np.maximum.accumulate(nearest - total + lift) - lift + total
-    return kept, int(np.count_nonzero(kept != nearest))
+    return kept, int(log.unit_weights[records.unit] @ (kept != nearest))

@@ -96,7 +96,9 @@ class VisitProblem:
         histories, records = self._in_time[0], self.log.records
         rates, pairs = Rates(allowed, histories), self.log.visit_pairs().to_numpy()
         later, size = ~records.is_first[1:], len(allowed)
-        time = np.bincount(records.seen[:-1][later], records.gaps, size)[:size] + records.gaps.mean()
+        weight = self.log.unit_weights[records.unit[1:][later]]
+        time = np.bincount(records.seen[:-1][later], weight * records.gaps, size)[:size]
+        time += np.average(records.gaps, weights=weight)
         seen = pairs[rates.sources, rates.targets] + 0.5
         leaving = (pairs.sum(axis=1) - pairs.diagonal() + 0.5) / time
         crude = leaving[rates.sources] * seen / np.bincount(rates.sources, seen)[rates.sources]
@@ -109,11 +111,11 @@ class VisitProblem:
         histories, log = likelihood.histories, self.log
         impossible = likelihood.passes(theta, histories).chance[histories.visits_of(of_unit)] == 0
         row = int(impossible.argmax())
-        unit, time, state = (log.visits[name].iloc[row] for name in ("unit", "time", "state"))
-        before = log.visits["state"].iloc[row - 1]
+        unit, time = log.units[log.records.unit[row]], log.visits["time"].iloc[row]
+        before, state = log.visits["state"].iloc[[row - 1, row]].tolist()
         raise SmchainError(
             f"Unit {listing([unit])} is found in {listing([state])} at {time}, after {listing([before])}, which {why} "
-            f"Units like this: {len(np.unique(log.records.unit[impossible])):,}."
+            f"Units like this: {log.unit_weights[np.unique(log.records.unit[impossible])].sum():,}."
         )
 
     def _checked_rates(self) -> tuple[VisitLikelihood, np.ndarray]:
@@ -174,7 +176,7 @@ class VisitProblem:
 
         why = f"a chain with these laws cannot do in steps of {length_text(log.clock.step)}. Try a shorter step."
         self._refuse_impossible(*model([known["geometric"]] * len(names)), of_unit, why)
-        penalty = 2.0 if settings.criterion == "aic" else math.log(len(log.records.gaps))
+        penalty = 2.0 if settings.criterion == "aic" else math.log(histories.gap_count)
         families, candidates = _chosen(model, names, known, penalty)
         likelihood, start = model(families)
         peak = highest(likelihood, [*scattered(likelihood, start, _OTHER_STARTS), *candidates.start])

@@ -47,7 +47,9 @@ class DesignMatrix:
                 "covariates in a roster, or select the units first."
             )
         self.terms, values = list(named.columns[1:]), matrix[:, 1:]
-        self._centres, self.scales = values.mean(axis=0), values.std(axis=0)
+        shares = paths.unit_weights / paths.unit_count
+        self._centres = shares @ values
+        self.scales = np.sqrt(shares @ (values - self._centres) ** 2)
         self._check_rank(values)
         self.patterns, of_unit = np.unique((values - self._centres) / self.scales, axis=0, return_inverse=True)
         self.of_unit = of_unit.ravel()

@@ -98,7 +98,7 @@ def step_notes(solution: VisitSolution, means: np.ndarray) -> Iterator[Note]:
             "visits_put_off",
             "A chain makes one jump a step, so {visits:visit} soon after another counted a few steps later. A shorter "
             "{--step} avoids that.",
-            warns=solution.put_off > _MANY_PUT_OFF * len(log.records),
+            warns=solution.put_off > _MANY_PUT_OFF * log.unit_weights[log.records.unit].sum(),
             counts={"visits": solution.put_off},
         )
     if log.clock.rounded and (short := solution.problem.parts.space.chosen(means < _STEPS_IN_A_SOJOURN)):
