@@ -22,11 +22,21 @@ def stencil(size: int) -> np.ndarray:
     return np.vstack([np.zeros(size), np.hstack([moves, -moves]).reshape(-1, size)])
 
 
-def slopes_and_bends(values: np.ndarray, nudges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From `[point of the stencil, value]`: the derivatives `[value, parameter]` and `[value, pair of parameters]`."""
-    size = len(nudges)
+@functools.cache
+def _weights(size: int) -> np.ndarray:
+    """`[derivative, move]`: the slopes and then the bends, in nudges, from the change that each move makes."""
     first, second = parameter_pairs(size)
-    up, down = values[1::2] - values[0], values[2::2] - values[0]
+    moves = np.eye(2 * len(first))
+    up, down = moves[::2], moves[1::2]
     bends = up + down
     bends[size:] = (bends[size:] - bends[first[size:]] - bends[second[size:]]) / 2
-    return (up - down)[:size].T / (2 * nudges), bends.T / (nudges[first] * nudges[second])
+    return np.vstack([(up - down)[:size] / 2, bends])
+
+
+def slopes_and_bends(values: np.ndarray, nudges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From finite `[point of the stencil, value]`: the derivatives `[value, parameter]` and `[value, pair]`."""
+    size = len(nudges)
+    first, second = parameter_pairs(size)
+    derivatives = _weights(size) @ (values[1:] - values[0])
+    derivatives /= np.concatenate([nudges, nudges[first] * nudges[second]])[:, None]
+    return derivatives[:size].T, derivatives[size:].T

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
-from smchain.inference.estimators.likelihood.differences import slopes_and_bends, stencil
+from smchain.inference.estimators.likelihood.differences import parameter_pairs, slopes_and_bends, stencil
 from smchain.inference.estimators.likelihood.maximum import Objective
 from smchain.inference.estimators.parametric.families import Family
 from smchain.inference.estimators.parametric.layout import OddsAndLaws
@@ -26,14 +27,20 @@ class BlockLikelihood(OddsAndLaws, Objective):
             if family.whole:
                 self.lower[own] = longest
 
+    def reweighted(self, terms: Terms) -> BlockLikelihood:
+        """The likelihood of `terms`, which are this one's reweighted, on the same box."""
+        block = copy.copy(self)
+        block.terms = terms
+        return block
+
     def start(self, favoured: int | None = None) -> np.ndarray:
         """Parameters to climb from. See `Terms.rough`."""
         return self.start_at(*self.terms.rough(favoured), self.terms.row_length.max())
 
-    def _mixed(self, logs: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From ln φ by cell: each term's logarithm, and each cell's share of its term."""
+    def _mixed(self, logs: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From ln φ by cell and p by edge: each term's logarithm, and each cell's share of its term."""
         terms = self.terms
-        logs = np.maximum(logs, _LEAST_LOG) + np.log(self.probabilities(theta))[terms.cell_edge]
+        logs = np.maximum(logs, _LEAST_LOG) + np.log(p)[terms.cell_edge]
         largest = np.maximum.reduceat(logs, terms.first_cell)
         parts = np.exp(logs - largest[terms.cell_term])
         totals = np.add.reduceat(parts, terms.first_cell)
@@ -42,55 +49,53 @@ class BlockLikelihood(OddsAndLaws, Objective):
     @np.errstate(all="ignore")
     def value(self, theta: np.ndarray) -> float:
         logs = np.zeros(len(self.terms.cell_term))
-        for family, own, calls in zip(self.families, self.slices, self.terms.calls, strict=True):
-            form = family.form(*theta[own])
-            for name, cells, lengths in calls:
-                logs[cells] = getattr(form, name)(lengths)
-        by_term = self._mixed(logs, theta)[0]
+        for law, (family, own) in enumerate(zip(self.families, self.slices, strict=True)):
+            logs[self.terms.cells[law]] = self.terms.logs(law, family.form(*theta[own]))
+        by_term = self._mixed(logs, self.probabilities(theta))[0]
         # Far out, a term and its denominator are too large to be subtracted.
         if not by_term.min() > _LEAST_LOG / 2 or by_term[self.terms.denominator].min() < -1e7:
             return -np.inf
         return float(self.terms.weight @ by_term)
 
     @np.errstate(all="ignore")
-    def _expanded(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By cell: its share of its term, the gradient of ln(p φ), and the second derivatives of ln φ (aa, bb, ab)."""
+    def _expanded(self, theta: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """By cell: its share of its term and the gradient of ln(p φ). By law: ln φ's second derivatives by cell."""
         terms = self.terms
-        logs, bends = np.zeros(len(terms.cell_term)), np.zeros((len(terms.cell_term), 3))
+        logs, bends = np.zeros(len(terms.cell_term)), []
         slopes = np.zeros((len(logs), len(theta)))
-        slopes[:, self.odds] = self.probability_slopes(theta)[terms.cell_edge]
-        for family, own, calls in zip(self.families, self.slices, terms.calls, strict=True):
+        slopes[:, self.odds] = self.slopes_of_log(p).take(terms.cell_edge, axis=0)
+        for law, (family, own, cells) in enumerate(zip(self.families, self.slices, terms.cells, strict=True)):
             nudges = family.nudges(theta[own])
             moves = stencil(len(nudges)) * (0.0 if family.whole else nudges)
-            form = family.form(*(theta[own] + moves).T[:, :, None])
-            for name, cells, lengths in calls:
-                values = np.maximum(getattr(form, name)(lengths), _LEAST_LOG)
-                logs[cells] = values[0]
-                slopes[cells, own], bends[cells, : len(moves) // 2] = slopes_and_bends(values, nudges)
-        return self._mixed(logs, theta)[1], slopes, bends
+            values = np.maximum(terms.logs(law, family.form(*(theta[own] + moves).T[:, :, None])), _LEAST_LOG)
+            logs[cells] = values[0]
+            slopes[cells, own], bend = slopes_and_bends(values, nudges)
+            bends.append(bend)
+        return self._mixed(logs, p)[1], slopes, bends
 
     def _term_scores(self, shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         return np.add.reduceat(shares[:, None] * slopes, self.terms.first_cell)
 
     def scores(self, theta: np.ndarray) -> np.ndarray:
-        by_term = self._term_scores(*self._expanded(theta)[:2])
+        by_term = self._term_scores(*self._expanded(theta, self.probabilities(theta))[:2])
         return by_term[self.terms.numerator] - by_term[self.terms.denominator]
 
     @np.errstate(all="ignore")
     def derivatives(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        terms = self.terms
-        shares, slopes, bends = self._expanded(theta)
+        terms, p = self.terms, self.probabilities(theta)
+        shares, slopes, bends = self._expanded(theta, p)
         by_term, weights = self._term_scores(shares, slopes), shares * terms.weight[terms.cell_term]
         # Louis's identity: the information if each next state were known, less what not knowing it loses.
-        centred = slopes[terms.mixed] - by_term[terms.cell_term[terms.mixed]]
+        centred = slopes.take(terms.mixed, axis=0) - by_term.take(terms.cell_term[terms.mixed], axis=0)
         information = -(centred.T * weights[terms.mixed]) @ centred
         sojourns = self.state_totals(np.bincount(terms.cell_edge, weights, len(self.sources)))
-        of_p = self.probability_slopes(theta)
-        information[self.odds, self.odds] += (of_p.T * sojourns * self.probabilities(theta)) @ of_p
-        totals = np.array([np.bincount(terms.law[terms.cell_edge], weights * bend) for bend in bends.T]).T
-        for own, (first, second, cross) in zip(self.slices, totals, strict=True):
-            size = own.stop - own.start
-            information[own, own] -= np.array([[first, cross], [cross, second]])[:size, :size]
+        of_p = self.slopes_of_log(p)
+        information[self.odds, self.odds] += (of_p.T * sojourns * p) @ of_p
+        for own, cells, bend in zip(self.slices, terms.cells, bends, strict=True):
+            first, second = parameter_pairs(own.stop - own.start)
+            curvature = np.empty_like(information[own, own])
+            curvature[first, second] = curvature[second, first] = weights[cells] @ bend
+            information[own, own] -= curvature
         return terms.weight @ by_term, information
 
     def entangled(self, undetermined: np.ndarray) -> np.ndarray:

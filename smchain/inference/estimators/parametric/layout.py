@@ -25,6 +25,7 @@ class OddsAndLaws:
         self.contrasts = np.flatnonzero(~is_first)
         self._firsts, self._state = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         self._siblings = sources[:, None] == sources[self.contrasts]
+        self._own = 1.0 * (np.arange(len(sources))[:, None] == self.contrasts)
         self.odds = slice(0, len(self.contrasts))
         self.slices = end_to_end([len(family.working) for family in families], self.odds.stop)
 
@@ -53,8 +54,11 @@ class OddsAndLaws:
 
     def probability_slopes(self, theta: np.ndarray) -> np.ndarray:
         """`[edge, contrast]`: the derivative of ln p."""
-        own = np.arange(len(self.sources))[:, None] == self.contrasts
-        return own - self._siblings * self.probabilities(theta)[self.contrasts]
+        return self.slopes_of_log(self.probabilities(theta))
+
+    def slopes_of_log(self, p: np.ndarray) -> np.ndarray:
+        """The same from p."""
+        return self._own - self._siblings * p[self.contrasts]
 
     def rivals(self, edge: int) -> np.ndarray:
         """The mask of the other edges that leave the same state."""

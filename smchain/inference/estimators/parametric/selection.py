@@ -34,7 +34,7 @@ class FittedBlock:
         # Only a single regular peak is sure to be found again from nearby.
         if self._has_one_regular_peak and not terms.contested():
             guess = best.theta + (terms.counts.count - block.terms.counts.count) @ self._influence
-            if (theta := refine(BlockLikelihood(terms, block.families), guess)) is not None:
+            if (theta := refine(block.reweighted(terms), guess)) is not None:
                 return theta
         seen = Terms(terms.counts.recounted(terms.counts.count), terms.sources, terms.targets, terms.law)
         return fit_block(seen, [family.name for family in block.families], 0.0).maximum.theta

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from smchain.inference.counts import Counts
+from smchain.laws.log_forms import LogForm
 from smchain.trajectories.sojourns import UNKNOWN_AGE
 
 FUNCTIONS = ("pmf", "sf", "overshoot")
@@ -55,14 +56,20 @@ class Terms:
         self.cell_term = np.repeat(np.arange(len(width)), width)
         self.cell_edge = (first_edge - self.first_cell)[self.cell_term] + np.arange(len(self.cell_term))
         self.mixed = np.flatnonzero(width[self.cell_term] > 1)
-        # For each law: a function's name, its cells and their lengths. S(0) = 1 needs no evaluation.
-        self.calls: list[list[tuple[str, np.ndarray, np.ndarray]]] = [[] for _ in range(self.laws)]
+        # For each law: its cells function by function, and each function's lengths. S(0) = 1 needs no evaluation.
+        self.cells, self._lengths = list[np.ndarray](), list[dict[str, np.ndarray]]()
         code = np.where((function == _SF) & (length == 0), -1, function)[self.cell_term]
-        for index, calls in enumerate(self.calls):
-            for number, name in enumerate(FUNCTIONS):
-                if len(cells := np.flatnonzero((law[self.cell_edge] == index) & (code == number))):
-                    calls.append((name, cells, length[self.cell_term[cells]].astype(float)))
+        lengths = length[self.cell_term].astype(float)
+        for index in range(self.laws):
+            is_own = law[self.cell_edge] == index
+            cells = {name: np.flatnonzero(is_own & (code == number)) for number, name in enumerate(FUNCTIONS)}
+            self.cells.append(np.concatenate(list(cells.values())))
+            self._lengths.append({name: lengths[each] for name, each in cells.items() if len(each)})
         self._weigh(own)
+
+    def logs(self, law: int, form: LogForm) -> np.ndarray:
+        """`[..., cell]`: ln φ at the `cells` of a law that has this form."""
+        return np.concatenate([getattr(form, name)(lengths) for name, lengths in self._lengths[law].items()], axis=-1)
 
     def _weigh(self, own: Counts) -> None:
         self.counts, done = own, own.completed & (own.count > 0)
@@ -95,7 +102,7 @@ class Terms:
     def contested(self) -> list[int]:
         """The laws that compete for enough censored sojourns to give the likelihood several peaks."""
         counts, laws = self.counts, set()
-        for state in np.unique(self.sources):
+        for state in np.flatnonzero(np.bincount(self.sources) > 1):
             rivals, own = np.unique(self.law[self.sources == state]), counts.state == state
             waiting = own & ~counts.completed
             outlasting = waiting & (self.row_length >= self.longest[rivals].min())
