@@ -6,9 +6,10 @@ import contextlib
 import contextvars
 import functools
 import numbers
+import pickle
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -50,7 +51,31 @@ def replicate(
     def batch(indices: Sequence[int]) -> list[Result]:
         return [job(stream(seed, index)) for index in indices]
 
-    return list(run_tasks(batch, range(count), workers, progress, label))
+    return list(run_tasks(_SentOnce(batch), range(count), workers, progress, label))
+
+
+class _SentOnce(Generic[Result]):
+    """A job that is pickled once, and that a worker keeps from one batch to the next with all that it has cached."""
+
+    def __init__(self, job: Callable[[Sequence[int]], list[Result]]) -> None:
+        self._job = job
+
+    def __call__(self, indices: Sequence[int]) -> list[Result]:
+        return self._job(indices)
+
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        import joblib
+
+        return pickle.dumps(joblib.wrap_non_picklable_objects(self._job, keep_wrapper=False))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpickled, (self._pickled,)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpickled(job: bytes) -> object:
+    return pickle.loads(job)
 
 
 def run_tasks(
