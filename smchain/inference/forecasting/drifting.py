@@ -38,22 +38,33 @@ class DriftingForecast:
         failures, chance = (np.nan_to_num(steady.means(name)) for name in (FAILURES, FAILING))
         self._can_fail = ~parts.estimator.declared[seen.starts.state] & (self._renews | ~self._is_down)
 
-        # What is left of the outages in progress.
-        self._left = np.zeros(len(failures))
+        # What is left of the outages in progress: by the fit, and allowing for the longest yet.
+        fitted_left = self._fitted_left_variance = np.zeros(len(failures))
         if steady.has_downtime:
             left = np.nan_to_num(steady.means(DOWNTIME)) - failures * self._outages.mean
-            self._left = self._is_down * np.clip(left, 0, horizon)
+            fitted_left = self._is_down * np.clip(left, 0, horizon)
+            self._fitted_left_variance = self._is_down * np.nan_to_num(steady.variances(DOWNTIME))
+        self._left, self._left_variance = fitted_left.copy(), self._fitted_left_variance.copy()
+        if self._outages.long is not None:
+            own = self._is_down & ~parts.estimator.kernel.absorbing[seen.starts.state]
+            self._left[own], self._left_variance[own] = self._outages.long.left(
+                seen.starts.age[own], self._left[own], self._left_variance[own], horizon
+            )
         self._time_up = self._can_fail * (horizon - self._left)
 
         if len(up := np.flatnonzero(history.table[1].any(axis=(1, 2)))) == 1:
-            by_age = records.hazard_ahead(up[0], seen.starts, ~self._is_down, horizon)
+            by_age, pooled = (
+                records.hazard_ahead(hazards[up[0]], seen.starts, ~self._is_down, horizon)
+                for hazards in (records.hazards, records.pooled)
+            )
         else:
             # Only the fit knows how soon a unit reaches the states from which it fails.
-            by_age = _hazard(chance) + 1e-3 * _hazard(chance).mean() + 1e-12
+            by_age = pooled = _hazard(chance) + 1e-3 * _hazard(chance).mean() + 1e-12
         in_service = seen.weight * self._time_up * ~seen.gone + 1e-12
         factor, self._factor_variance = records.factor[seen.unit], records.relative_variance[seen.unit]
-        self._factor = factor / np.average(factor, weights=in_service * by_age)
-        self._risk = self._factor * by_age / np.average(by_age, weights=in_service)
+        self._risk = factor * by_age / np.average(factor * by_age, weights=in_service)
+        # To the fit, units that fail often look young. Its figures already hold that part of their factor.
+        self._factor = self._risk * np.average(pooled, weights=in_service) / pooled
         self._fleet_risk = in_service @ self._risk
 
         self._rate_chances, self._steady_chance = self.rate.drifting.sum(axis=0), float(self.rate.steady.sum())
@@ -62,7 +73,7 @@ class DriftingForecast:
         if not self._renews:
             self._fitted[FAILURES] = self._fitted[FAILING]
         if steady.has_downtime:
-            new = np.nan_to_num(steady.means(DOWNTIME)) - self._left
+            new = np.nan_to_num(steady.means(DOWNTIME)) - fitted_left
             self._fitted[DOWNTIME] = np.minimum(self._left + new * self._factor, horizon)
         self._means = {name: self._steady_chance * values for name, values in self._fitted.items()}
         for rate, rate_chance in zip(self.rate.rates, self._rate_chances, strict=True):
@@ -120,13 +131,17 @@ class DriftingForecast:
         steady = {name: float(weights @ self._fitted[name]) for name in fitted}
 
         def cases(
-            name: str, size: float, means: np.ndarray, chance: np.ndarray, sizes: np.ndarray
+            name: str, size: float, means: np.ndarray, chance: np.ndarray, sizes: np.ndarray, unseen: float = 0.0
         ) -> tuple[Cases, Cases]:
-            """The mean total and the observed one. The sizes are what a burst of size 1 adds to the variance."""
+            """The mean total and the observed one. The sizes are what a burst of size 1 adds to the variance.
+
+            `unseen` is variance that `chance` has, and the fit lacks.
+            """
             mean, total = steady[name], fitted[name]
             scale = mean / total.expected if total.expected else 1.0
             error = (total.se * scale) ** 2 + own * size**2
-            variance = (total.variance - total.se**2) * scale + error + bursts * size**2 / max(steady[FAILURES], 1e-12)
+            variance = (total.variance - total.se**2) * scale + unseen + error
+            variance = variance + bursts * size**2 / max(steady[FAILURES], 1e-12)
             varied = chance + unsure * sizes**2 + np.outer(bursts, sizes**2 / np.maximum(failures, 1e-12))
             return (
                 Cases.of((self._steady_chance, mean, error), (self._rate_chances, means, unsure * sizes**2)),
@@ -144,9 +159,10 @@ class DriftingForecast:
             totals[FAILURES] = totals[FAILING]
         if DOWNTIME in fitted:
             outages, left = self._outages, float(weights @ self._left)
-            present = (weights * self._is_down) @ np.nan_to_num(self._steady.variances(DOWNTIME))
+            present = outages.variance_of_sum(weights, self._left_variance)
             chance = present + failures * outages.variance + of_failures * outages.mean**2
-            mean, observed = cases(DOWNTIME, steady[DOWNTIME] - left, downtime, chance, downtime - left)
+            unseen = max(present - weights @ self._fitted_left_variance, 0)
+            mean, observed = cases(DOWNTIME, steady[DOWNTIME] - left, downtime, chance, downtime - left, unseen)
             totals[DOWNTIME] = self._downtime(mean, observed, fitted[DOWNTIME], weights, totals[FAILURES])
         return {name: totals[name] for name in fitted}
 

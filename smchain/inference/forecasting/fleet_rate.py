@@ -19,7 +19,7 @@ _SPREADS = np.array([0.15, 0.3, 0.5, 0.8])  # that standard deviation
 _MEMORIES = np.array([1 / 8, 1 / 2, 2])  # the time that a change lasts, in lengths of the log
 _LEVELS = np.linspace(-6, 5, 151)  # the logarithm of the horizon's mean rate over the log's
 # The odds, against drift, that the fitted model holds as it stands, and that it does apart from bursts.
-_ODDS_OF_THE_FIT, _ODDS_OF_BURSTS = 15, 0.1
+_ODDS_OF_THE_FIT, _ODDS_OF_BURSTS = 8, 0.05
 # No process here is a real fleet's, so the likelihood chooses among them with half its force.
 _TEMPER = 0.5
 _NEGLIGIBLE = 1e-6
@@ -46,23 +46,34 @@ class FleetRate:
         counts, average = history.counts, history.failures / history.up_time.sum()
         bursts = 0.1 * np.sqrt(10.0) ** np.arange(max(5, 3 + int(2 * np.log10(counts.mean()))))
         bursts[0] = 1e-6
+        prior = np.log(_burst_prior(bursts, 0.4, 0.6) / (len(_MEMORIES) * len(_SPREADS)))
         evidence, scores = _filtered(counts, average * history.up_time, bursts)
-        prior = _burst_prior(bursts, 0.4, 0.6) / (len(_MEMORIES) * len(_SPREADS))
-        settings = special.softmax(_TEMPER * evidence + np.log(prior))
-        levels = _levels_ahead(settings[..., None] * scores, history)
-
-        by_ages = _log_likelihood(counts[:, None], history.expected(history.hazards())[:, None], bursts).sum(axis=0)
-        # The hazards were fitted to these same counts: Occam's factor for their level, and 2 for their shape.
-        by_ages += (
-            np.log(_burst_prior(bursts, _ODDS_OF_THE_FIT, _ODDS_OF_BURSTS))
-            - np.log1p(history.failures / (1 + bursts) / 4) / 2
-            - 2
-        )
-        by_drift = special.logsumexp(evidence + np.log(prior))
-        chances = special.softmax(np.append(by_ages, by_drift))
+        levels = _levels_ahead(special.softmax(_TEMPER * evidence + prior)[..., None] * scores, history)
+        chances = _accounts(history, bursts, prior)
         kept = levels.sum(axis=0) > _NEGLIGIBLE
         drifting = chances[-1] * levels[:, kept] / levels[:, kept].sum()
         return cls(bursts, chances[:-1], average * np.exp(_LEVELS[kept]), drifting)
+
+
+def _accounts(history: FleetPast, bursts: np.ndarray, drift_prior: np.ndarray) -> np.ndarray:
+    """The chances that ages explain all but bursts of each size, and last that the rate drifts too.
+
+    Both accounts allow for ages, and both are judged on which units failed as well as on how many. On the counts alone,
+    a fleet that wears out would seem to drift.
+    """
+
+    def of_the_ages(hazards: np.ndarray) -> float:
+        """The log-likelihood of the ages at which units failed, given the count in each period."""
+        by_age = special.xlogy(history.table[0].sum(axis=2), hazards).sum()
+        return by_age - special.xlogy(history.counts, history.expected(hazards) + 1e-300).sum()
+
+    counts, plain, cleared = history.counts, history.hazards(), history.cleared_hazards()[0]
+    steady = _log_likelihood(counts[:, None], history.expected(plain)[:, None], bursts).sum(axis=0)
+    # Occam's factor for the level, which was fitted to these same counts.
+    steady -= np.log1p(history.failures / (1 + bursts) / 4) / 2
+    steady += np.log(_burst_prior(bursts, _ODDS_OF_THE_FIT, _ODDS_OF_BURSTS))
+    drifting = special.logsumexp(_filtered(counts, history.expected(cleared), bursts)[0] + drift_prior)
+    return special.softmax(np.append(steady + of_the_ages(plain), drifting + of_the_ages(cleared)))
 
 
 def _burst_prior(bursts: np.ndarray, of_none: float, of_some: float) -> np.ndarray:
@@ -95,7 +106,7 @@ def _levels_ahead(chances: np.ndarray, history: FleetPast) -> np.ndarray:
     """From the chances by `[memory, spread, burst, score]` now to those by `[burst, level]` over the horizon.
 
     The process says how far the rate may move, but not which way. The log's average is no level that a fleet is known
-    to return to, so the rate ahead is centred on the present one.
+    to return to, so the rate ahead is centred on the present one, and its variance is the mean square of the move.
     """
     levels = np.zeros((chances.shape[2], len(_LEVELS)))
     for memory, by_spread in zip(_MEMORIES, chances, strict=True):
@@ -103,8 +114,7 @@ def _levels_ahead(chances: np.ndarray, history: FleetPast) -> np.ndarray:
         # The share of the present score in the horizon's mean score, and the variance of that mean from no knowledge.
         kept, varied = -np.expm1(-reach) / reach, min(2 * (reach + np.expm1(-reach)) / reach**2, 1)
         for spread, own in zip(_SPREADS, by_spread, strict=True):
-            of_the_average = spread**2 * min(2 * memory, 1) + 1 / history.failures
-            variance = spread**2 * max(varied - kept**2, 0) + (1 - kept) ** 2 * of_the_average
+            variance = spread**2 * (1 - 2 * kept + varied) + (1 - kept) ** 2 / history.failures
             levels += own @ _normal(_LEVELS, spread * _SCORES[:, None], variance + FleetRate.cell_variance)
     return levels
 

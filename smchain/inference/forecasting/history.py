@@ -103,6 +103,16 @@ class FleetPast:
         ages = np.log((self.bands[:-1] + self.bands[1:]) / 2)
         return np.array([_smoothed(*row, ages) for row in zip(failures, time, strict=True)])
 
+    def cleared_hazards(
+        self, time: np.ndarray | None = None, periods: np.ndarray | float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `hazards` cleared of the calendar, and the factor on each period, refined from a guess `periods`."""
+        time = self.table[1] if time is None else time
+        for _ in range(3):
+            hazards = self.hazards(time * periods)
+            periods = (self.counts + 2) / (np.tensordot(hazards, time) + 2)
+        return hazards, np.asarray(periods)
+
     @property
     def counts(self) -> np.ndarray:
         """The failures in each period."""

@@ -20,11 +20,13 @@ _MEMORY = 0.5  # A failure's weight falls by e over this share of the log.
 class UnitRecords:
     """For each of a log's units, the mean of the `factor` on its hazard and its `relative_variance`.
 
-    `hazards`, by state and band of age, are cleared of the calendar's ups and downs.
+    `hazards`, by state and band of age, are cleared of the calendar's ups and downs, and of these factors. `pooled`
+    ones take the units as alike, as a fit does.
     """
 
     bands: np.ndarray
     hazards: np.ndarray
+    pooled: np.ndarray
     factor: np.ndarray
     relative_variance: np.ndarray
 
@@ -32,11 +34,10 @@ class UnitRecords:
     def of(cls, history: FleetPast) -> UnitRecords:
         periods, factor, shapes = np.ones(len(history.counts)), np.ones(len(history.weights)), 1 / _VARIANCES[:, None]
         # Ages, periods and units are fitted in turn. Alone, ages would take units that fail often for young ones.
+        pooled = history.cleared_hazards()[0]
         for _ in range(_MOST_ROUNDS):
             time = replace(history, weights=history.weights * factor).table[1]
-            for _ in range(3):
-                hazards = history.hazards(time * periods)
-                periods = (history.counts + 2) / (np.tensordot(hazards, time) + 2)
+            hazards, periods = history.cleared_hazards(time, periods)
             failures, expected = _record(history, hazards, periods, np.ones(len(periods)))
             gammas = special.gammaln(failures + shapes) - special.gammaln(shapes)
             fits = gammas - failures * np.log(shapes + expected) - shapes * np.log1p(expected / shapes)
@@ -49,11 +50,11 @@ class UnitRecords:
         failures, expected = _record(history, hazards, periods, fading)
         means = (shapes + failures) / (shapes + expected)
         factor, square = chances @ means, chances @ (means**2 + means / (shapes + expected))
-        return cls(history.bands, hazards, factor, square / factor**2 - 1)
+        return cls(history.bands, hazards, pooled, factor, square / factor**2 - 1)
 
-    def hazard_ahead(self, state: int, starts: Starts, is_up: np.ndarray, horizon: int) -> np.ndarray:
-        """The hazard in `state` added up over the horizon, from each start's age, or from 0 if it is not up."""
-        hazards, ages = self.hazards[state], starts.age * is_up
+    def hazard_ahead(self, hazards: np.ndarray, starts: Starts, is_up: np.ndarray, horizon: int) -> np.ndarray:
+        """One state's `hazards` added up over the horizon, from each start's age, or from 0 if it is not up."""
+        ages = starts.age * is_up
         bounds = np.append(self.bands, self.bands[-1] + ages.max() + horizon)
         total = np.append(0, np.cumsum(np.append(hazards[:-1], hazards[-2]) * np.diff(bounds)))
         ahead = np.interp(ages + horizon, bounds, total) - np.interp(ages, bounds, total)

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import smchain as smc
+from smchain.inference.forecasting.forecast import RATES
 from smchain.inference.forecasting.history import FleetPast
+from smchain.inference.forecasting.outages import LongOutages
 from smchain.inference.forecasting.prediction import Cases
 from tests.inference.forecasting.test_forecast import wearing
 
@@ -51,6 +53,39 @@ def test_a_sound_fleet_keeps_the_fits_forecast():
     drifting, constant = fit.forecast(30), fit.forecast(30, rate="constant")
     assert drifting.fleet["expected"].to_numpy() == pytest.approx(constant.fleet["expected"].to_numpy(), rel=0.05)
     assert np.ptp(limits(drifting)) <= 1.4 * np.ptp(limits(constant))
+
+
+@pytest.mark.parametrize(
+    ("up", "down", "units"),
+    [
+        pytest.param((300, 3), (10, 1.5), 200, id="new units that wear out"),
+        pytest.param((200, 1.2), (60, 1), 100, id="repairs that last as long as the horizon"),
+    ],
+)
+def test_ages_and_unfinished_repairs_are_not_taken_for_drift(up, down, units):
+    laws = [smc.DiscreteWeibull(scale=scale, beta=beta) for scale, beta in (up, down)]
+    model = smc.SemiMarkovChain({("up", "down"): (1, laws[0]), ("down", "up"): (1, laws[1])}, down="down")
+    fits = [smc.fit(model.simulate(500, units=units, seed=seed)) for seed in range(8)]
+    for total in ("failures", "downtime"):
+        widths = [[np.ptp(limits(fit.forecast(60, rate=rate), total)) for rate in RATES] for fit in fits]
+        widths = dict(zip(RATES, np.mean(widths, axis=0), strict=True))
+        assert widths["drifting"] <= 1.4 * widths["constant"]
+
+
+def test_an_outage_older_than_any_repair_may_last_the_horizon():
+    table = outages(lambda unit, time: np.where(unit > 0, 0.01, 0))
+    table["end"] = table["start"] + np.arange(len(table)) % 2 + 1
+    table.loc[len(table)] = 0, END - 100, END + 50
+    assert limits(fit_of(table).forecast(20, units=[0]), "downtime")[1] == 20
+
+
+def test_the_tail_beyond_the_longest_outage_is_that_of_a_pareto_law():
+    lengths = 1000 * stats.pareto(2).ppf((np.arange(10_000) + 0.5) / 10_000)
+    long = LongOutages.of(lengths, np.ones(10_000, dtype=bool), np.ones(10_000))
+    assert np.median(long.ratios) == pytest.approx(stats.pareto(2).median(), rel=0.02)
+    # Three outages were longer than this one is so far, so it is the longest of the four with a chance of 1 / 4.
+    mean, variance = long.left(lengths[[-4]], np.zeros(1), np.zeros(1), horizon=10)
+    assert (mean[0], variance[0]) == pytest.approx((10 / 4, 100 * 3 / 16))
 
 
 def test_bursts_widen_the_interval():
