@@ -7,7 +7,7 @@ import numpy as np
 from smchain.inference.estimators.inspections.dynamics import Laws
 from smchain.inference.estimators.inspections.solution import VisitSolution
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator
-from smchain.inference.estimators.parametric.estimator import FittedLaw, law_slopes, odds_slopes
+from smchain.inference.estimators.parametric.estimator import FittedLaw, edge_families, law_slopes, odds_slopes
 from smchain.inference.estimators.shared_laws import law_name
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.sensitivity import Answer
@@ -32,9 +32,7 @@ class InspectedKernel(LikelihoodEstimator):
 
     @property
     def families(self) -> dict[tuple[int, int], str]:
-        """The family that each edge was given."""
-        edges = zip(self.dynamics.sources.tolist(), self.dynamics.targets.tolist(), self.dynamics.law, strict=True)
-        return {(source, target): self.laws[law].family.name for source, target, law in edges}
+        return edge_families(self.laws, self.kernel)
 
     def refitted(self, count: np.ndarray) -> InspectedKernel:
         return InspectedKernel(self.solution.resampled(count), self._row)

@@ -26,6 +26,7 @@ from smchain.inference.estimators.likelihood.estimator import Maxima
 from smchain.inference.estimators.likelihood.maximum import maximise
 from smchain.inference.estimators.parametric.estimator import asked_families
 from smchain.inference.estimators.parametric.families import Family, family_of
+from smchain.inference.estimators.parametric.selection import Gains, gains_over, parameter_cost
 from smchain.inference.estimators.regression.design import DesignMatrix
 from smchain.inference.estimators.shared_laws import law_numbers
 from smchain.inference.formulas import delta_interval, normal_quantile
@@ -176,8 +177,7 @@ class VisitProblem:
 
         why = f"a chain with these laws cannot do in steps of {length_text(log.clock.step)}. Try a shorter step."
         self._refuse_impossible(*model([known["geometric"]] * len(names)), of_unit, why)
-        penalty = 2.0 if settings.criterion == "aic" else math.log(histories.gap_count)
-        families, candidates = _chosen(model, names, known, penalty)
+        families, candidates = _chosen(model, names, known, parameter_cost(settings.criterion, histories.gap_count))
         likelihood, start = model(families)
         peak = highest(likelihood, [*scattered(likelihood, start, _OTHER_STARTS), *candidates.start])
         if peak.value == -np.inf:
@@ -197,9 +197,7 @@ class VisitProblem:
 
 @dataclass
 class _Candidates:
-    """For each law chosen: each family's log-likelihood and number of parameters, less those of the choice."""
-
-    gains: dict[int, dict[str, tuple[float, int]]] = field(default_factory=dict)
+    gains: dict[int, Gains] = field(default_factory=dict)  # by law chosen
     start: list[np.ndarray] = field(default_factory=list)  # where the choice ended, if there was one
 
 
@@ -225,10 +223,7 @@ def _chosen(
             fits[name] = maximise(likelihood.roughly(), start)
         winner = min(fits, key=lambda name: penalty * len(fits[name].theta) - 2 * fits[name].value)
         families[law], best = known[winner], fits[winner]
-        found.gains[law] = {
-            name: (fit.value - best.value if fit.converged else np.nan, len(fit.theta) - len(best.theta))
-            for name, fit in fits.items()
-        }
+        found.gains[law] = gains_over(best, fits)
     found.start.append(best.theta)
     return families, found
 
@@ -251,7 +246,7 @@ class VisitSolution:
     of_unit: np.ndarray
     put_off: int = 0  # visits moved to a later step
     asked: tuple[str, ...] = ()  # by law, a family's name or "auto"
-    candidates: Mapping[int, dict[str, tuple[float, int]]] = field(default_factory=dict)
+    candidates: Mapping[int, Gains] = field(default_factory=dict)
 
     @property
     def likelihood(self) -> VisitLikelihood:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +14,13 @@ from smchain.errors import SmchainError
 from smchain.inference.counts import Counts
 from smchain.inference.estimators.likelihood.estimator import LikelihoodEstimator, Maxima
 from smchain.inference.estimators.parametric.families import Family
-from smchain.inference.estimators.parametric.selection import ENOUGH_FOR_A_SHAPE, fit_block
+from smchain.inference.estimators.parametric.selection import (
+    ENOUGH_FOR_A_SHAPE,
+    Gains,
+    fit_block,
+    gains_over,
+    parameter_cost,
+)
 from smchain.inference.estimators.parametric.terms import Terms
 from smchain.inference.estimators.shared_laws import law_name, law_numbers, seen_edges
 from smchain.inference.settings import Families
@@ -36,8 +41,13 @@ class FittedLaw:
     edges: np.ndarray
     asked: str
     completed: int
-    # For a law that was chosen: each family's log-likelihood and number of parameters, less those of the choice.
-    candidates: dict[str, tuple[float, int]]
+    candidates: Gains  # if the law was chosen
+
+
+def edge_families(laws: Iterable[FittedLaw], kernel: Kernel) -> dict[Pair, str]:
+    """The family that each edge of the kernel was given."""
+    by_edge = {edge: law.family.name for law in laws for edge in law.edges.tolist()}
+    return {(int(kernel.sources[edge]), int(kernel.targets[edge])): by_edge[edge] for edge in sorted(by_edge)}
 
 
 class Parametric(LikelihoodEstimator):
@@ -51,7 +61,7 @@ class Parametric(LikelihoodEstimator):
         self.sources, self.targets = sources, targets = seen_edges(counts)
         law = law_numbers(sources, targets, dependence)
         self.observations = int(counts.count[np.isin(counts.state, sources)].sum())
-        penalty = 2.0 if criterion == "aic" else math.log(max(self.observations, 1))
+        penalty = parameter_cost(criterion, self.observations)
 
         self.block_edges, self.blocks, names = _blocks(sources, law, dependence), [], []
         for edges in self.block_edges:
@@ -65,10 +75,7 @@ class Parametric(LikelihoodEstimator):
             block, best = fitted.block, fitted.maximum
             for index, (family, own) in enumerate(zip(block.families, block.slices, strict=True)):
                 shared = edges[block.terms.law == index]
-                candidates = {
-                    name: (fit.value - best.value if fit.converged else np.nan, len(fit.theta) - len(best.theta))
-                    for name, fit in fitted.candidates.get(index, {}).items()
-                }
+                candidates = gains_over(best, fitted.candidates.get(index, {}))
                 name = law_name(counts.states, sources[shared[0]], targets[shared[0]], dependence)
                 place, completed = slice(whole.start + own.start, whole.start + own.stop), block.terms.completed[index]
                 self.laws.append(FittedLaw(name, family, place, shared, wanted[index], int(completed), candidates))
@@ -76,9 +83,7 @@ class Parametric(LikelihoodEstimator):
 
     @property
     def families(self) -> dict[Pair, str]:
-        """The family that each edge was given."""
-        by_edge = {edge: law.family.name for law in self.laws for edge in law.edges.tolist()}
-        return {(int(self.sources[edge]), int(self.targets[edge])): by_edge[edge] for edge in sorted(by_edge)}
+        return edge_families(self.laws, self.kernel)
 
     def refitted(self, count: np.ndarray) -> Parametric:
         """The families stay as they were chosen."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,21 @@ ENOUGH_TO_CHOOSE = 10
 ENOUGH_FOR_A_SHAPE = 3
 _MOST_SWEEPS = 5
 _TIE = 1e-6
+
+# By family: its log-likelihood (NaN if it did not converge) and its number of parameters, less those of the choice.
+Gains = dict[str, tuple[float, int]]
+
+
+def gains_over(best: Maximum, fits: Mapping[str, Maximum]) -> Gains:
+    return {
+        name: (fit.value - best.value if fit.converged else np.nan, len(fit.theta) - len(best.theta))
+        for name, fit in fits.items()
+    }
+
+
+def parameter_cost(criterion: str, observations: int) -> float:
+    """What a parameter costs in −2 ln L."""
+    return 2.0 if criterion == "aic" else math.log(max(observations, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +66,7 @@ class FittedBlock:
 
 
 def fit_block(terms: Terms, names: Sequence[str], penalty: float) -> FittedBlock:
-    """`names` gives each law's family or "auto", and `penalty` what a parameter costs in −2 ln L.
+    """`names` gives each law's family or "auto", and `penalty` is the `parameter_cost`.
 
     Laws that share censored sojourns are chosen one at a time with the others' families kept, until none changes.
     """
