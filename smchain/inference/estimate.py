@@ -44,6 +44,17 @@ class Numbers:
     extrapolated: np.ndarray
     extrapolated_share: np.ndarray
 
+    @staticmethod
+    def of(
+        estimate: np.ndarray,
+        se: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        extrapolated: np.ndarray | bool = False,
+    ) -> Numbers:
+        """Figures that are no mean times, or that rest on the log alone, and so have no extrapolated share."""
+        return Numbers(estimate, se, lower, upper, np.full(estimate.shape, extrapolated), np.zeros(estimate.shape))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -162,5 +173,4 @@ def from_standard_errors(
         ceiling = 1.0 if layout.quantity == "probability" else np.inf
     answer = Answer(value, list, lambda: np.zeros(0), floor=0.0, ceiling=ceiling)
     lower, upper = intervals.delta_interval(answer, intervals.normal_quantile(level) * se, method)
-    unmarked = np.zeros(layout.shape, dtype=bool)
-    return Estimate(layout, Numbers(value, se, lower, upper, unmarked, np.zeros(layout.shape)), level, method)
+    return Estimate(layout, Numbers.of(value, se, lower, upper), level, method)

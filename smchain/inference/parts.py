@@ -62,6 +62,14 @@ class FitParts:
             paths = with_first_ages(paths, settings.first_sojourn == "ongoing", first_age)
         return FitParts(Counts.of(paths), settings, paths)
 
+    def settings_for(self, paths: Trajectories) -> Settings:
+        """The settings for another log. Down states that this log named give way to those that the other names."""
+        came_from_log = self.paths is not None and {*self.paths.down} == {*self.space.chosen(self.down)}
+        if not (came_from_log and isinstance(paths, Trajectories) and paths.down):
+            return self.settings
+        declared = self.space.mask(self.settings.absorbing, "absorbing") & ~(self.down & (self.repairs != "timed"))
+        return replace(self.settings, down=None, absorbing=list(self.space.chosen(declared)))
+
     @property
     def log(self) -> Trajectories:
         """`paths`, for what cannot do without them."""

@@ -226,7 +226,7 @@ class _PolicySearch:
         estimate, se, lower, upper = np.transpose(columns)[:, None] * self.parts.clock.step_number
         best = choice.policies[:1, problem.up]
         beyond = np.isfinite(best) & (best > self.parts.estimator.oldest[problem.up])
-        numbers = Numbers(estimate, se, lower, upper, beyond, np.zeros(beyond.shape))
+        numbers = Numbers.of(estimate, se, lower, upper, beyond)
         return Estimate(result.age_layout(problem, self.parts.clock), numbers, level, "auto")
 
 
@@ -243,7 +243,7 @@ def fitted_policy(
 
     def figure(name: str, values: list[float], is_extrapolated: bool) -> Estimate:
         estimate, se, lower, upper = np.reshape(values, (4, 1, 1))
-        parts_of = Numbers(estimate, se, lower, upper, np.array([[is_extrapolated]]), np.zeros((1, 1)))
+        parts_of = Numbers.of(estimate, se, lower, upper, is_extrapolated)
         return Estimate(Layout(name, "rate", parts.clock), parts_of, level, "auto", cluster=parts.settings.cluster)
 
     chosen, unplanned = np.column_stack([numbers.estimate, numbers.se, numbers.lower, upper])[:2]

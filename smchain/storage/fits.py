@@ -18,7 +18,6 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -39,21 +38,20 @@ from smchain.inference.fitting import fit_counts
 from smchain.inference.parts import FitParts
 from smchain.inference.settings import Settings
 from smchain.storage.json_values import from_plain, to_plain
-from smchain.storage.writing import write_atomically
+from smchain.storage.writing import MOST_BYTES, write_atomically
 from smchain.trajectories.core import MOST_UNITS, Repairs, Trajectories
 from smchain.trajectories.inspections import Inspections, Visits
 from smchain.trajectories.sojourns import CENSORED, UNKNOWN_AGE, Sojourns
 
 FORMAT, VERSION = "smchain-fit", 3
 _VERSION_1_KINDS = ("Fit", "ParametricFit")
-MOST_BYTES = 500_000_000  # what smchain.load opens
 _MOST_STEPS = 2**61
 _ROUNDING_NOTE = re.compile("[Rr]ound(ing|ed) to steps of ")
 _SHARED_COLUMNS = ("state", "next_state", "duration", "entry_age")
 
 
 def save_fit(fit: BaseFit, path: str | os.PathLike[str]) -> None:
-    write_atomically(Path(path).expanduser(), fit_text(fit))
+    write_atomically(path, fit_text(fit))
 
 
 def fit_text(fit: BaseFit) -> str:

@@ -14,13 +14,13 @@ from smchain.errors import LimitError, ModelError, SmchainError
 from smchain.reading.files.encodings import marked_encoding
 from smchain.storage.laws import located
 from smchain.storage.models import KINDS, SavedModel, model_from_document
+from smchain.storage.writing import MOST_BYTES
 
 if TYPE_CHECKING:
     from smchain import BDMP, BaseFit, FaultTree
 
     SavedSystem: TypeAlias = BDMP | FaultTree
 
-MOST_BYTES = 500_000_000
 _SYSTEM_KINDS = ("bdmp", "fault_tree")
 
 

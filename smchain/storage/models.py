@@ -24,7 +24,7 @@ from smchain.storage.laws import check_keys, law_from_document, law_to_document,
 from smchain.storage.toml_text import toml_text
 from smchain.storage.writing import write_atomically
 
-VERSION = 1
+VERSION = 2  # It adds `rounded`. A file without that is written as version 1, which every release opens.
 # A subclass comes before its parent.
 KINDS = {
     "semi_markov_chain": SemiMarkovChain,
@@ -35,7 +35,7 @@ KINDS = {
 }
 _HEAD = ("kind", "version")
 _STATES = ("states", "initial", "down")
-_CLOCK = ("step", "unit")
+_CLOCK = ("step", "unit", "rounded")
 _MATRIX_UP_TO = 8
 
 Pair = tuple[Hashable, Hashable]
@@ -55,12 +55,14 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
 def model_to_document(model: Any) -> dict[str, Any]:
     """A model as strings, numbers, lists and dictionaries."""
     kind, label = kind_of(model), label_to_document
-    document: dict[str, Any] = {"kind": kind, "version": VERSION}
+    document: dict[str, Any] = {"kind": kind, "version": 1}
     if clock := getattr(model, "clock", None):
         if clock.has_timestamps or clock.step != 1:
             document["step"] = length_text(clock.step) if clock.has_timestamps else clock.step
         if clock.unit and not clock.has_timestamps:
             document["unit"] = clock.unit
+        if clock.rounded:
+            document |= {"version": 2, "rounded": True}
     shares = [{"state": label(state), "probability": share} for state, share in model.initial.items()]
     initial = shares if len(shares) > 1 else shares[0]["state"]
     if kind == "renewal_chain":
@@ -102,9 +104,9 @@ def label_from_document(label: object, where: str) -> Hashable:
 def model_from_document(document: Mapping[str, Any]) -> SavedModel:
     """The model in a parsed file whose `kind` is one of `KINDS`."""
     version = document.get("version", VERSION)
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         number(version, "version")
-        raise ModelError(f"This file has version {version!r}, but this smchain reads models of version {VERSION}.")
+        raise ModelError(f"This file has version {version!r}, but this smchain reads models up to version {VERSION}.")
     return _READERS[document["kind"]](document)
 
 
@@ -204,9 +206,11 @@ def _list(document: Mapping[str, Any], key: str) -> list[Any]:
 
 
 def _clock(document: Mapping[str, Any]) -> Clock:
-    step, unit = document.get("step", 1), document.get("unit")
+    step, unit, rounded = document.get("step", 1), document.get("unit"), document.get("rounded", False)
+    if not isinstance(rounded, bool):
+        raise ModelError(f"rounded is true or false, not {rounded!r}.")
     with located("In step"):
-        clock = Clock(step if isinstance(step, str) else number(step, "step"), unit=unit)
+        clock = Clock(step if isinstance(step, str) else number(step, "step"), unit=unit, rounded=rounded)
     if unit is not None and (not isinstance(unit, str) or clock.has_timestamps):
         raise ModelError('unit names what a plain step counts, as in step = 0.5 with unit = "hours".')
     return clock

@@ -14,6 +14,7 @@ from smchain.errors import SmchainError
 
 MANIFEST = ".smchain-output.json"  # the output list: the name and digest of each file written to a folder
 MANIFEST_VERSION = 1
+MOST_BYTES = 500_000_000  # of a saved model or fit
 
 
 @contextlib.contextmanager

@@ -223,3 +223,74 @@ def test_a_difference_with_no_repair_times_keeps_the_errors_that_its_fits_share(
     assert difference.mtbf().se == pytest.approx(expected / rate.estimate**2, rel=0.02)
     assert difference.expected_failures(100).se == pytest.approx(100 * expected, rel=0.02)
     assert difference.cost_rate(failure_costs(fit)).se == pytest.approx(10 * expected, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["plain", "family"])
+def test_a_fitted_chain_keeps_its_policy_in_a_file(kind, tmp_path):
+    lives = pd.DataFrame({"age": 20 * np.random.default_rng(0).weibull(3, 200), "failed": 1})
+    model = FITS[kind](smc.read_log(lives, duration="age", event="failed", step=1)).model
+    model.save(tmp_path / "model.toml")
+    first, again = (each.replacement_policy(1, 10) for each in (model, smc.load(tmp_path / "model.toml")))
+    assert (again.age, again.cost_rate) == pytest.approx((first.age, first.cost_rate), rel=1e-9)
+
+
+def test_the_notes_say_what_became_of_stays_of_unknown_age():
+    for frailty, use in ((False, "met at random"), (True, "set aside")):
+        fit = smc.fit(read("outages"), family="weibull", first_sojourn="ongoing", frailty=frailty)
+        assert [use in note for note in fit.notes if "unknown age" in note] == [True]
+
+
+def test_one_units_figures_do_not_contradict_the_fleets():
+    rng = np.random.default_rng(0)
+    start = np.concatenate([np.sort(rng.choice(500, count, replace=False)) * 2 + 1 for count in [60, *[8] * 11]])
+    rows = pd.DataFrame({"unit": np.repeat(range(12), [60, *[8] * 11]), "start": start, "end": start + 1})
+    worst = smc.fit(smc.read_log(rows, window=(0, 1002)), family="geometric", frailty=True).for_unit(0)
+    assert worst.mtbf().upper < worst.observed.mtbf.estimate / 2
+    assert "contradicts" not in str(worst.summary())
+
+
+def test_groups_that_count_time_in_different_units_are_not_compared():
+    lives = tables()["lives"][0][["age", "failed"]]
+    logs = [smc.read_log(lives, duration="age", event="failed", time_unit=unit, step=1) for unit in "hd"]
+    with pytest.raises(SmchainError, match="count time in days and hours"):
+        smc.compare_groups(logs)
+
+
+def test_a_unit_that_is_never_repaired_is_sure_to_stay_down():
+    staying = smc.fit_markov_process(read("lives")).transition_function(np.arange(1, 60, 3.3))
+    table = staying.to_frame().query("`from` == to != 'up'")
+    np.testing.assert_allclose(table[["estimate", "lower", "upper"]], 1)
+
+
+@pytest.mark.parametrize("kind", ["plain", "regression", "process"])
+@pytest.mark.parametrize("name", ["outages", "failures"])
+def test_a_refit_counts_the_failure_modes_of_the_new_log(name, kind):
+    table, options = tables()[name]
+    table = table.assign(mode=np.where(table.index % 3, "seal", "motor"))
+    one, both = (
+        smc.read_log(rows, cause="mode", covariates="load", **options)
+        for rows in (table.query("mode == 'seal'"), table)
+    )
+    for old, new in ((one, both), (both, one)):
+        again, fresh = FITS[kind](old).refit(new), FITS[kind](new)
+        assert again.down == fresh.down and of_unit(again).mttf().estimate == of_unit(fresh).mttf().estimate
+    if name == "outages":
+        assert smc.fit(both, down="seal").refit(both).down == ("seal",)
+
+
+def test_passages_that_go_past_an_untimed_repair_are_refused():
+    with pytest.raises(SmchainError, match="no repair times"):
+        smc.fit(read("failures")).mean_first_passage_times()
+
+
+def test_chances_for_steps_of_different_lengths_have_no_difference():
+    table, options = tables()["outages"]
+    halves = table.query("unit < 8"), table.query("unit >= 8")
+    fine, coarse = (
+        smc.fit(smc.read_log(rows, ignore="load", **options | {"step": step}))
+        for rows, step in zip(halves, (0.5, 1), strict=True)
+    )
+    with pytest.raises(SmchainError, match="steps differ"):
+        fine.difference(coarse).holding_pmf(10)
+    expected = fine.holding_cdf(10).estimate - coarse.holding_cdf(10).estimate
+    np.testing.assert_allclose(fine.difference(coarse).holding_cdf(10).estimate, expected)

@@ -47,7 +47,7 @@ def test_every_fit_has_the_same_members(log, kind):
     life = answering(fit).life_quantile(0.5)
     assert life.lower < np.log(0.5) / np.log(0.98) < life.upper
     if kind == "product-limit":
-        assert not fit.has_likelihood and not hasattr(fit, "aic")
+        assert not hasattr(fit, "aic")
         with pytest.raises(smc.UndefinedError, match="family="):
             _ = fit.llf
     else:

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 import smchain as smc
 from smchain.inference.fitting import fit_counts
 from smchain.storage import fits as files
-from smchain.storage import loading
 from smchain.storage.json_values import from_plain, to_plain
 from tests.chains import MEASURES, random_kernel, three_state
 
@@ -114,7 +113,6 @@ def test_a_label_that_no_file_can_hold_leaves_the_earlier_file(tmp_path):
 
 
 def test_a_fit_too_large_to_load_is_not_written(tmp_path, monkeypatch):
-    assert files.MOST_BYTES == loading.MOST_BYTES
     monkeypatch.setattr(files, "MOST_BYTES", 100)
     with pytest.raises(smc.LimitError, match=r"fit\.model\.save"):
         smc.load(VERSION_1).save(tmp_path / "fit.json")
@@ -166,3 +164,16 @@ def test_a_missing_or_mistyped_part_is_refused(key):
     del document[key]
     with pytest.raises(smc.ModelError, match=f"lacks '{key}'"):
         files.fit_from_document(document)
+
+
+def test_a_file_of_version_3_opens_at_its_given_covariates():
+    """At load 1, 3 units fail at the age of 4 and 2 outlast 9: 3 failures in 30 steps."""
+    fit = smc.load(VERSION_1.with_name("fit_given_version_3.json"))
+    assert (fit.covariates, fit.units, fit.parts.repairs) == ({"load": 1}, 10, "never")
+    assert fit.mttf().estimate == pytest.approx(10, rel=1e-5)
+
+
+def test_a_file_of_one_unit_opens():
+    """Two like units each fail twice in 8 steps up, so neither has a factor of its own."""
+    fit = smc.load(VERSION_1.with_name("fit_for_unit_version_2.json"))
+    assert (fit.unit, fit.fleet.kind, fit.mttf().estimate) == ("b", "frailty", pytest.approx(4, rel=1e-3))

@@ -69,6 +69,14 @@ def test_files_of_version_1_open_and_save_again(tmp_path, kind, mttf):
     assert model_to_document(again) == model_to_document(model)
 
 
+def test_a_file_of_version_2_keeps_the_rounding_that_a_policy_rests_on():
+    """Lives of 2 or 6 steps, rounded, end at 1.5 or 5.5 at the earliest. So renew at 1.5, and never fail."""
+    model = smc.load(SAVED / "semi_markov_chain_v2.toml")
+    policy = model.replacement_policy(1, 100)
+    assert (policy.age, policy.cost_rate) == pytest.approx((1.5, 1 / 1.5))
+    assert model_to_document(model) == tomllib.loads((SAVED / "semi_markov_chain_v2.toml").read_text())
+
+
 def test_the_bundled_three_state_chain():
     # Computed with the R package smmR 1.0.3.
     assert smc.load(smc.datasets.path("three_state.toml")).reliability(100) == pytest.approx(0.222297623021127)
@@ -106,7 +114,8 @@ def test_files_from_other_editors(tmp_path, encoding, newline):
         ("", "naming its kind"),
         ('kind = "markov-chain"', "Did you mean 'markov_chain'"),
         ('kind = "markov_chain"', "no version"),
-        ('kind = "markov_chain"\nversion = 2\nnew = 1', "has version 2"),
+        ('kind = "markov_chain"\nversion = 3\nnew = 1', "has version 3"),
+        ('kind = "markov_chain"\nversion = 2\nrounded = 1\nmatrix = [[1]]', "rounded is true or false"),
         ("unit,time,state\n1,0,up", "If it is a log"),
         (PROCESS + "initial = ok\n", "The line reads 'initial = ok'"),
         (PROCESS.encode() + "# arrêté".encode("cp1252"), "Line 4 is not UTF-8"),

@@ -115,6 +115,8 @@ def _named(groups: tuple[Any, ...]) -> dict[Hashable, Trajectories]:
     if len({id(paths.arrays) for paths in named.values()}) < len(named):
         raise SmchainError("Two of the groups are the same log. To compare two models of one log, use their AIC.")
     clocks = [paths.clock for paths in named.values()]
+    if len(units := sorted({clock.unit for clock in clocks if clock.unit})) > 1:
+        raise SmchainError(f"The groups count time in {' and '.join(units)}. Give their logs the same unit of time.")
     steps = list(dict.fromkeys(str(clock.step) for clock in clocks))
     if len(steps) > 1 and len({(isinstance(clock.step, pd.Timedelta), clock.unit) for clock in clocks}) > 1:
         raise SmchainError(f"The groups have steps of {' and '.join(steps)}. Read their logs with the same step=.")

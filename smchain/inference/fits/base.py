@@ -165,11 +165,6 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         return warning_sentences(self.note_records)
 
     @property
-    def has_likelihood(self) -> bool:
-        """Whether the fit has `llf`, `df_model`, `aic` and `bic`."""
-        return self._maximised() is not None
-
-    @property
     def llf(self) -> float:
         """The log-likelihood, given each unit's first state."""
         return self._required_likelihood().value
@@ -355,8 +350,11 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         return Difference(self, other)
 
     def refit(self, paths: Trajectories) -> Self:
-        """The same kind of fit of the log `paths`, with the same settings. Ages from `first_age` are not kept."""
-        return self.from_parts(FitParts.of(paths, self.parts.settings), **self.own_settings)
+        """The same kind of fit of the log `paths`, with the same settings.
+
+        Down states that were the log's own become those of `paths`. Ages from `first_age` are not kept.
+        """
+        return self.from_parts(FitParts.of(paths, self.parts.settings_for(paths)), **self.own_settings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to `path` as a JSON file, which `smchain.load` opens."""

@@ -20,7 +20,7 @@ from smchain.inference.parts import HasParts, KernelParts
 from smchain.inference.shared_units import share_units
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import FIT_KEYWORDS
-from smchain.models.measures.question import MEASURES, Question
+from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
 from smchain.models.query import Layout, Query
 
 
@@ -80,6 +80,11 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
     def _evaluate(self, question: Question) -> Estimate:
         if question.quantity is None:
             raise UndefinedError(f"The {question.title} are not numbers, so they have no difference.")
+        if question.name in WHOLE_STEPS_ONLY and len({fit.parts.clock.step for fit in self._fits}) > 1:
+            raise UndefinedError(
+                f"The {question.title} is a chance for one step, and the two fits' steps differ. Compare their "
+                f"{WHOLE_STEPS_ONLY[question.name]}, or read both logs with the same step=."
+            )
         name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
         has_gradients = name != "life_quantile" and len(self._kernel_fits) == 2 and self.offers(name)
@@ -167,4 +172,4 @@ def _subtracted(first: Numbers, second: Numbers, correlation: np.ndarray) -> Num
         lower = np.where(np.isfinite(value), lower, first.lower - second.upper)
         upper = np.where(np.isfinite(value), upper, first.upper - second.lower)
         se = combined(first.se, second.se, first.se - second.se)
-    return Numbers(value, se, lower, upper, first.extrapolated | second.extrapolated, np.zeros(value.shape))
+    return Numbers.of(value, se, lower, upper, first.extrapolated | second.extrapolated)

@@ -31,9 +31,7 @@ from smchain.inference.settings import Settings
 from smchain.models.query import Query
 from smchain.models.replacement.terms import PolicyTerms
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.query_builder import Given
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.models.semi_markov.solvers import renewed
 from smchain.trajectories.core import Trajectories
 
 Notes = Callable[[], Iterator[Note]]
@@ -106,17 +104,6 @@ class RandomUnitFit(HazardFit, MixedMeasures):
                 raise SmchainError("With frailty a bootstrap draws whole units, so it takes no cluster=False.")
             options["cluster"] = True
         return super()._answer(query, **options)
-
-    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
-        if self.parts.repairs != "instant":
-            return super()._per_failure(name, states, options)
-        return self._weighted(
-            name,
-            "duration",
-            lambda kernel, _: renewed.mean_gap(kernel, self._failed),
-            lambda kernel, _: renewed.failure_frequency(kernel, self._failed),
-            options,
-        )
 
     def _estimator_notes(self) -> Iterator[Note]:
         yield Note(

@@ -15,16 +15,13 @@ from smchain.base.arguments import check_kind
 from smchain.base.types import Times
 from smchain.errors import UndefinedError
 from smchain.inference.estimators.frailty.mixture import MixedKernel, average, with_divergence
-from smchain.models.query import Quantity
 from smchain.models.semi_markov.aged_start import ImpossibleAge, Solver, at_age
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.measures import KernelMeasures, as_continuous_rate
 from smchain.models.semi_markov.query_builder import Given, OfLaw
 from smchain.models.semi_markov.sensitivity import Answer, derived, product
-from smchain.models.semi_markov.solvers import long_run_measures as long_run
 from smchain.models.semi_markov.solvers import sojourn_measures as sojourn
 from smchain.models.semi_markov.solvers import transient_measures as transient
-from smchain.models.semi_markov.solvers.long_run_measures import Tally
 from smchain.models.semi_markov.solvers.quantiles import chance_of_ever_failing, first_crossings, longest_search
 
 # Members with fewer survivors than this are left out of a mean residual life, which they could not give precisely.
@@ -80,38 +77,11 @@ class MixedMeasures(KernelMeasures):
     ) -> Callable[[Kernel, int], list[Answer]]:
         return lambda kernel, age: [answer for law in laws for answer in mixed(measure, kernel, law, age, mass)]
 
-    def _weighted(
-        self, name: str, quantity: Quantity, measure: OfLaw, mass: OfLaw, options: Given, times: Times | None = None
-    ) -> Any:
-        evaluate = self._from_laws(_alone(measure), [self._law(options.get("start"))], _alone(mass))
-        return self._ask(name, quantity, evaluate, options, times)
-
-    def _from_failure(
-        self, name: str, quantity: Quantity, measure: OfLaw, options: Given, times: Times | None = None
-    ) -> Any:
-        if options.get("start") is not None:
-            return self._single(name, quantity, measure, options, times)
-
-        def evaluate(kernel: Kernel, age: int) -> list[Answer]:
-            def of_member(member: Kernel, law: np.ndarray) -> Answer:
-                return long_run.from_first_entry(
-                    member, law, self._down, lambda down: at_age(_alone(measure), member, down, age)[0]
-                )
-
-            return mixed(_alone(of_member), kernel, self._initial, 0)
-
-        return self._ask(name, quantity, evaluate, options, times)
-
     def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
         """The fleet's time over the fleet's failures."""
-        failures, time = Tally.entries_to(self._failed), Tally.time_in(np.ones(len(states), dtype=bool))
-        return self._weighted(
-            name,
-            "duration",
-            lambda kernel, law: long_run.long_run_ratio(kernel, law, Tally.time_in(states), failures),
-            lambda kernel, law: long_run.long_run_ratio(kernel, law, failures, time),
-            options,
-        )
+        time, frequency = _alone(self._time_per_failure(states)), _alone(self._failures_per_step())
+        evaluate = self._from_laws(time, [self._law(options.get("start"))], frequency)
+        return self._ask(name, "duration", evaluate, options, None)
 
     def _sojourn_law(
         self, name: str, measure: Callable[..., Answer], function: str, times: Times, options: Given
@@ -170,9 +140,8 @@ class MixedMeasures(KernelMeasures):
 
         def evaluate(kernel: Kernel, age: int) -> list[Answer]:
             def unreliability(steps: np.ndarray) -> Answer:
-                return mixed(_alone(lambda each, start: transient.passage(each, start, steps, down)), kernel, law, age)[
-                    0
-                ]
+                failed = _alone(lambda member, start: transient.passage(member, start, steps, down))
+                return mixed(failed, kernel, law, age)[0]
 
             def ever(member: Kernel, start: np.ndarray) -> Answer:
                 chance = chance_of_ever_failing(member, start, down)

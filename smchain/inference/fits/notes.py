@@ -44,7 +44,8 @@ def assumption_notes(parts: KernelParts) -> Iterator[Note]:
             counts={"sojourns": aged},
         )
     if unknown:
-        use = "set aside" if settings.family is None else "taken to be met at random in a stationary process"
+        are_used = (parts.estimator.counts.entry_age == UNKNOWN_AGE).any()
+        use = "taken to be met at random in a stationary process" if are_used else "set aside"
         yield Note(
             "unknown_first_age",
             "Stays of unknown age when first seen, {use}: {sojourns}.",

@@ -21,6 +21,7 @@ _PAST_A_FAILURE = {
     "state_probabilities",
     "probability_in",
     "transition_function",
+    "mean_first_passage_times",
     "renewal_density",
     "renewal_function",
     "expected_visits",

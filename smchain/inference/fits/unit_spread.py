@@ -60,7 +60,7 @@ class Frailty:
         values = np.array([each[-1] for each in (maxima.theta, *variance_ends(self._hazards, level))])
         value, lower, upper = np.select([values <= LEAST_VARIANCE, values >= MOST_VARIANCE], [0, np.inf], values)
         se = np.nan if maxima.irregular[-1] else np.sqrt(maxima.covariance[-1, -1])
-        numbers = Numbers(*(np.full((1, 1), each) for each in (value, se, lower, upper, False, 0.0)))
+        numbers = Numbers.of(*(np.full((1, 1), each) for each in (value, se, lower, upper)))
         return Estimate(Layout("frailty variance", "count", self._parts.clock), numbers, level, "profile")
 
     @functools.cached_property

@@ -52,7 +52,7 @@ def kernel_quantiles(
     marked = np.where(
         reached, unreliability(np.minimum(scale, limit).astype(np.int64)).extrapolated[:, 0], lower < np.inf
     )
-    result = Numbers(numbers.estimate, se, lower, upper, marked, np.zeros(se.shape))
+    result = Numbers.of(numbers.estimate, se, lower, upper, marked)
     return replace(direct, numbers=result, level=request.level, band=request.band)
 
 
@@ -88,7 +88,7 @@ def markov_quantiles(
         ends.append([min(lower * tick, value), max(upper * tick, value)])
     lower, upper = np.transpose(ends)[:, None]
     se = _implied_error(lower, upper, level)
-    return Numbers(values[None], se, lower, upper, np.zeros(se.shape, dtype=bool), np.zeros(se.shape))
+    return Numbers.of(values[None], se, lower, upper)
 
 
 def _implied_error(lower: np.ndarray, upper: np.ndarray, level: float) -> np.ndarray:

@@ -24,11 +24,11 @@ class MeanCumulative:
         self._history, rows = history, history.rows
         first, birth = rows.is_first, np.zeros(len(history.copies), dtype=np.int64)
         # An age at entry is the unit's own if it fails only once, or if the log counts time from new. Otherwise it
-        # runs from a repair.
+        # runs from a repair. All units must share one time axis, or those that had not yet failed would be set apart.
         entry, start = rows.entry_age[first], history.start[first]
         on_the_clock = start if history.clock.has_timestamps else start + history.clock.origin / history.clock.step
-        is_age = (entry > 0) & (history.never_repaired | (np.abs(on_the_clock - entry) <= 1))
-        birth[rows.unit[first]] = start - entry * is_age
+        are_ages = history.never_repaired or np.all((entry == 0) | (np.abs(on_the_clock - entry) <= 1))
+        birth[rows.unit[first]] = start - np.maximum(entry, 0) * are_ages
         start, end = history.start - birth[rows.unit], history.end - birth[rows.unit]
         kept = ~history.is_down if history.never_repaired else np.ones(len(rows), dtype=bool)
         unit, start, end, fails = rows.unit[kept], start[kept], end[kept], history.fails[kept]
@@ -61,8 +61,7 @@ class MeanCumulative:
         known = (steps <= self.oldest) | (history.never_repaired & (value == 1))
         value, se, lower, upper = (np.where(known, each, np.nan)[:, None] for each in (value, se, lower, upper))
         layout = Layout("mean cumulative failures", "count", clock, None if is_scalar(times) else clock.index(times))
-        numbers = Numbers(value, se, lower, upper, np.zeros(value.shape, dtype=bool), np.zeros(value.shape))
-        return Estimate(layout, numbers, level, "auto")
+        return Estimate(layout, Numbers.of(value, se, lower, upper), level, "auto")
 
     def _nelson(self, reached: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
         copies = self._history.copies

@@ -268,5 +268,4 @@ class Observed:
         layout = Layout(name, quantity, self.clock)
         parts = ratio.value, ratio.value * ratio.error, ratio.lower, ratio.upper
         value, se, lower, upper = (np.full((1, 1), part * layout.step_factor) for part in parts)
-        numbers = Numbers(value, se, lower, upper, np.zeros((1, 1), dtype=bool), np.zeros((1, 1)))
-        return Estimate(layout, numbers, self.level, "auto")
+        return Estimate(layout, Numbers.of(value, se, lower, upper), self.level, "auto")

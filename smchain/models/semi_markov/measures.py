@@ -15,9 +15,9 @@ from smchain.errors import UndefinedError, warn_caller
 from smchain.models.costs import Costs, CostTable
 from smchain.models.query import Quantity
 from smchain.models.semi_markov.kernel import Kernel
-from smchain.models.semi_markov.query_builder import Given, QueryBuilder
+from smchain.models.semi_markov.query_builder import Given, OfLaw, QueryBuilder
 from smchain.models.semi_markov.sensitivity import Answer, derived
-from smchain.models.semi_markov.solvers import cost_measures
+from smchain.models.semi_markov.solvers import cost_measures, renewed
 from smchain.models.semi_markov.solvers import long_run_measures as long_run
 from smchain.models.semi_markov.solvers import sojourn_measures as sojourn
 from smchain.models.semi_markov.solvers import transient_measures as transient
@@ -147,11 +147,20 @@ class KernelMeasures(QueryBuilder):
             "MTTR", "duration", lambda kernel, law: long_run.mean_passage(kernel, law, up), options
         )
 
-    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
+    def _time_per_failure(self, states: np.ndarray) -> OfLaw:
+        if (instant := self._renewed_at_once) is not None:
+            return lambda kernel, _: renewed.mean_gap(kernel, instant)
         time, failures = Tally.time_in(states), Tally.entries_to(self._failed)
-        return self._single(
-            name, "duration", lambda kernel, law: long_run.long_run_ratio(kernel, law, time, failures), options
-        )
+        return lambda kernel, law: long_run.long_run_ratio(kernel, law, time, failures)
+
+    def _failures_per_step(self) -> OfLaw:
+        if (instant := self._renewed_at_once) is not None:
+            return lambda kernel, _: renewed.failure_frequency(kernel, instant)
+        failures, time = Tally.entries_to(self._failed), Tally.time_in(np.ones(len(self.states), dtype=bool))
+        return lambda kernel, law: long_run.long_run_ratio(kernel, law, failures, time)
+
+    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
+        return self._single(name, "duration", self._time_per_failure(states), options)
 
     def _solve_mean_up_time(self, **options: Any) -> Any:
         return self._per_failure("mean up time", ~self._failed, options)
@@ -181,13 +190,7 @@ class KernelMeasures(QueryBuilder):
         return self._share("steady-state unavailability", self._failed, options)
 
     def _solve_failure_frequency(self, **options: Any) -> Any:
-        failures, time = Tally.entries_to(self._failed), Tally.time_in(np.ones(len(self.states), dtype=bool))
-        return self._single(
-            "failure frequency",
-            "rate",
-            lambda kernel, law: long_run.long_run_ratio(kernel, law, failures, time),
-            options,
-        )
+        return self._single("failure frequency", "rate", self._failures_per_step(), options)
 
     def _solve_expected_visits(self, times: Times, state: States, **options: Any) -> Any:
         states = self._space.mask(state, "state")
@@ -199,6 +202,8 @@ class KernelMeasures(QueryBuilder):
 
     def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
         down = self._failed
+        if self._renewed_at_once is not None:
+            return self._over_time("expected failures", "count", renewed.expected_failures, times, options, down)
         return self._over_time("expected failures", "count", transient.jumps, times, options, ~down, down)
 
     def _solve_expected_time_in(self, times: Times, states: States, **options: Any) -> Any:

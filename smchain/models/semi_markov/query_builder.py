@@ -125,10 +125,14 @@ class QueryBuilder(Classified, ABC):
             return self._single(name, quantity, measure, options, times)
 
         def evaluate(kernel: Kernel, age: int) -> list[Answer]:
-            def from_down(law: np.ndarray) -> Answer:
-                return at_age(lambda larger, start: [measure(larger, start)], kernel, law, age)[0]
+            def after_failure(own: Kernel, start: np.ndarray) -> list[Answer]:
+                def from_down(law: np.ndarray) -> Answer:
+                    return at_age(lambda larger, aged: [measure(larger, aged)], own, law, age)[0]
 
-            return [from_first_entry(kernel, self._initial, self._down, from_down)]
+                return [from_first_entry(own, start, self._down, from_down)]
+
+            # The age is that of the stay in the down state, so the start has none.
+            return self._from_laws(after_failure, [self._initial])(kernel, 0)
 
         return self._ask(name, quantity, evaluate, options, times)
 

@@ -10,6 +10,7 @@ import numpy as np
 from smchain.errors import LimitError, UndefinedError
 from smchain.inference.checks.diagnosis import Cause, diagnose
 from smchain.inference.estimate import Estimate
+from smchain.inference.fits.frailty import UnitFit
 from smchain.inference.fits.markov.chain import MarkovChainFit
 from smchain.inference.fits.markov.process import MarkovProcessFit
 from smchain.inference.fits.notes import FEW_FAILURES
@@ -43,8 +44,10 @@ class DiagnosisSection(Section):
         history = None if self.fit.parts.paths is None else History(self.fit.parts)
         is_markov = isinstance(self.fit, MarkovChainFit | MarkovProcessFit)
         self.cause = None if history is None else diagnose(history, is_markov=is_markov, has_covariates=has_covariates)
-        # A regression's figures are for one kind of unit, and those of units that are never repaired for no long run.
-        compared = () if has_covariates or findings.observed.never_repaired else self._observed
+        # Figures for one unit, or one kind, are not the log's. Units that are never repaired have no long run.
+        compared = (
+            () if isinstance(self.fit, RegressionFit | UnitFit) or findings.observed.never_repaired else self._observed
+        )
         self._excluded = [name for name in compared if self._is_excluded(name, 1.0)]
         start_up = self._start_up(history) if self._excluded and history is not None else 1.0
         self._expects_gap = not any(

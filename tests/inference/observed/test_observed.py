@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import numpy as np
 import pandas as pd
@@ -170,3 +170,16 @@ def test_rounding_past_the_end_of_a_log_makes_no_period():
     periods = observed.by_period
     assert (periods.index[0], periods.index[-1], len(periods)) == ("2022 Q1", "2024 Q4", 12)
     assert periods["up_time"].sum() == pytest.approx(observed.up_time / pd.Timedelta(days=1))
+
+
+def test_a_window_counts_every_units_failures_from_its_start():
+    """Only b had not failed by then, which must not put it on a time axis of its own."""
+    rows = pd.DataFrame({"unit": list("aaabb"), "start": [10, 45, 70, 50, 55]})
+    rows["end"] = rows["start"] + 1
+    spells = [
+        (unit, state, start, end)
+        for unit, own in rows.groupby("unit")
+        for state, (start, end) in zip(cycle(["up", "down"]), pairwise([0, *own[["start", "end"]].values.flat, 100]))
+    ]
+    log = smc.read_log(pd.DataFrame(spells, columns=["unit", "state", "start", "end"]), down="down", window=(40, 100))
+    assert list(smc.fit(log).mean_cumulative_failures([7, 20, 60]).estimate) == [0.5, 1.5, 2]

@@ -59,7 +59,7 @@ class VisitsFit(BaseFit):
         raise UndefinedError(NO_JUMP_TIMES.format(subject="the log's own figures") + " See expected_failures.")
 
     def refit(self, paths: Trajectories) -> Self:
-        return self.from_parts(inspected_parts(paths, self.parts.settings), **self.own_settings)
+        return self.from_parts(inspected_parts(paths, self.parts.settings_for(paths)), **self.own_settings)
 
     def _fleet_parts(self) -> NoReturn:
         raise UndefinedError(
@@ -200,7 +200,7 @@ class InspectedFit(VisitsFit):
         """A function of the parameters, with a value from 0 to `ceiling` for each label of the layout."""
         check_interval_options(level, "auto")
         figures = self._solution.interval(lambda theta: function(theta)[None], level, ceiling)
-        return Estimate(layout, Numbers(*figures, np.zeros(layout.shape, bool), np.zeros(layout.shape)), level, "auto")
+        return Estimate(layout, Numbers.of(*figures), level, "auto")
 
     def misclassification(self, level: float = 0.95) -> Estimate:
         """The chance that each true state is seen as each state, for the `(true, seen)` pairs that can occur."""

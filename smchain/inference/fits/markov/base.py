@@ -26,6 +26,7 @@ from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.trajectories.inspections import Inspections
 
 BY_CLOSED_CLASS = ("absorption_probabilities", "absorption_times")
+ROUNDING_NOISE = 1e-11  # of a value: a smaller standard error is the rounding in its central differences
 
 
 class MarkovFit(BaseFit, keywords=MARKOV_FIT_KEYWORDS):

@@ -21,7 +21,7 @@ from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, from_standard_errors
 from smchain.inference.estimators.step_counts import count_steps
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
+from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, ROUNDING_NOISE, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts, KernelParts
 from smchain.inference.settings import Settings
 from smchain.models.chains.markov_chain import MarkovChain
@@ -276,7 +276,7 @@ class MarkovChainFit(MarkovFit):
             )
         varied = (counts > 0) & (counts < self._totals[:, None])
         se = standard_errors(lambda nudged: at(self._matrix(_row_shares(nudged))), counts, varied, value)
-        flat = se <= 1e-11 * np.abs(value)
+        flat = se <= ROUNDING_NOISE * np.abs(value)
         # A reward may have either sign, so it has no logarithm.
         method = "wald" if layout.quantity == "reward" else method
         estimate = from_standard_errors(layout, value, np.where(flat, 0.0, se), level, method)

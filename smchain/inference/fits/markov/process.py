@@ -18,7 +18,7 @@ from smchain.errors import SmchainError, UndefinedError
 from smchain.inference import formulas as intervals
 from smchain.inference.estimate import Estimate, Numbers, from_standard_errors
 from smchain.inference.fits.base import MaximisedLikelihood
-from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, MarkovFit, standard_errors, stretched
+from smchain.inference.fits.markov.base import BY_CLOSED_CLASS, ROUNDING_NOISE, MarkovFit, standard_errors, stretched
 from smchain.inference.parts import FitParts
 from smchain.models.measures.question import Question
 from smchain.models.processes.markov_process import MarkovProcess
@@ -135,9 +135,8 @@ class MarkovProcessFit(MarkovFit):
         estimate, se, lower, upper = (
             each * scale for each in (jumps, np.sqrt(jumps), lower, special.gammainccinv(jumps + 1, tail))
         )
-        numbers = Numbers(estimate, se, lower, upper, np.zeros(jumps.shape, dtype=bool), np.zeros(jumps.shape))
         layout = Layout("rate", "rate", self.clock, None, self.parts.space.pairs(sources, targets))
-        return Estimate(layout, numbers, level, "exact")
+        return Estimate(layout, Numbers.of(estimate, se, lower, upper), level, "exact")
 
     def _process(self, jumps: np.ndarray) -> MarkovProcess:
         return MarkovProcess.from_generator(jumps / self._exposure, self.states, self.initial, self.down)
@@ -170,6 +169,7 @@ class MarkovProcessFit(MarkovFit):
             return np.reshape(np.asarray(replace(question, name=which).put_to(process)), layout.shape)
 
         se = self._errors(measure, value)
+        se = np.where(se <= ROUNDING_NOISE * np.abs(value), 0.0, se)
         if name in _COMPLEMENTS and value.max() > 0.999:
             opposite = functools.partial(measure, which=_COMPLEMENTS[name])
             se = np.where(value > 0.999, self._errors(opposite, value), se)
