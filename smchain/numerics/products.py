@@ -67,7 +67,8 @@ def convolve_near(
     second = np.ascontiguousarray(fft.rfft(blocks, 2 * size).conj().T)
 
     result = np.zeros((len(left_rows), width))
-    batch = 1 + _PRODUCT_CELLS // (size * len(right))
+    # With fewer rows than blocks, reading `second` again would cost more than the product.
+    batch = max(_PRODUCT_CELLS // (size * len(right)), blocks.shape[1])
     for begin in range(0, len(left), batch):
         own = (begin <= left_rows) & (left_rows < begin + batch)
         spectra = (first[:, begin : begin + batch] @ second)[:, left_rows[own] - begin, right_rows[own]]
