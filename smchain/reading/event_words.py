@@ -22,12 +22,12 @@ CENSORED = word_set(
     "censure censuree censurado censurato suspendu suspendido suspenso sospeso 删失 截尾 打切り цензурировано"
 )
 _NOT_FAILED = word_set(
-    "s c right cens censor alive intact survival removed retired withdrawn lost preventive planned scheduled none "
-    "intakt funktioniert lauft vivant funcionando funzionante 正常 运行"
+    "s c right cens censor alive living intact survival removed retired withdrawn lost preventive planned scheduled "
+    "none intakt funktioniert lauft vivant funcionando funzionante 正常 运行"
 )
 FAILED = word_set(
-    "f failed fail fails failure failures dead death died event exact broken replacement replaced repair breakdown "
-    "ausgefallen ausfall defekt defaillance defaillant panne fallo falla fallado falha falhou guasto rotto "
+    "f failed fail fails failure failures dead death died deceased event exact broken replacement replaced repair "
+    "breakdown ausgefallen ausfall defekt defaillance defaillant panne fallo falla fallado falha falhou guasto rotto "
     "故障 失效 отказ"
 )
 TRUE, FALSE = word_set("1 true yes y t ja oui si sim x"), word_set("0 false no n f nein non nao")
@@ -35,27 +35,31 @@ TRUE, FALSE = word_set("1 true yes y t ja oui si sim x"), word_set("0 false no n
 # Headers
 MARKS_FAILURE = FAILED - {"f", "exact", "repair"} | word_set("e delta observed fustat uncensored")
 MARKS_SURVIVAL = CENSORED | word_set("alive running working operating")
-MARKS_EITHER = word_set("cens censor censoring c")  # 1 is a failure in some books, and a censoring in others
+MARKS_EITHER = word_set("cens cnsr censor censoring c")  # 1 is a failure in some books, and a censoring in others
 OUTCOME = word_set("status state outcome result condition indicator flag d")
 FLAG_FILLERS = word_set("is was has right indicator flag code type status of the y n or yes no")
 MODE = word_set("cause mode reason fault failure defect mechanism")
 COUNT = word_set("count counts quantity qty freq frequency")
-FAILURES = word_set("failures breakdowns faults outages")  # a number of them, unless it is a yes or a no
+FAILURES = word_set(
+    "failures breakdowns faults outages stops occurrences"
+)  # a number of them, unless it is a yes or a no
 MAYBE_COUNT = word_set("n num number weight weights wt w units cases")
 TIME_UP = word_set(
     "uptime running runtime run operating operation service tbf ttf between life lifetime lifetimes lifespan survival"
 )
 ONE_RUN = word_set("between tbf uptime since")  # a length that starts again at each failure
 USAGE = word_set("age cycles km miles mileage kilometers kilometres distance odometer revolutions futime usage")
+CUMULATIVE = word_set("cumulative cum accumulated")
+INSPECTED = word_set("inspected inspection")
 LATE_ENTRY = word_set("entry enter entered truncation truncated trunc tl")
 INSTALLED = word_set("installed install installation commissioned commissioning deployed purchased purchase fitted")
 INSTALLED |= word_set("ship shipped sold sale delivered manufactured built")
-PLANNED = word_set("preventive preventative predictive planned scheduled inspection")
+PLANNED = word_set("preventive preventative predictive planned scheduled inspection routine")
 _PLURAL_UNITS = word_set("hours hrs days weeks months years")
 _TIME_LOST = word_set("lost stop stopped stoppage delay interruption off out unavailable")
 _OTHER_TIME = word_set(
     "labor labour man person crew technician tech work worked wrench billed billable overtime travel response wait "
-    "waiting lead estimated estimate est planned engine meter reading smu"
+    "waiting lead estimated estimate est planned engine meter reading smu customer"
 )
 
 

@@ -40,7 +40,7 @@ _OWN_OPTIONS = {
     "lifetimes": ("lower", "upper"),
     "life-table": ("others", "others_are"),
 }
-OTHERS_ARE = ("withdrawn", "at-risk", "remaining", "tested", "passed")
+OTHERS_ARE = ("withdrawn", "at-risk", "remaining", "retested", "tested", "passed")
 
 
 class ArrowTable(Protocol):

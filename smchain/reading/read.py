@@ -89,8 +89,8 @@ def read_log(
         opens, closes: The values of the `state` column that open and close an outage.
         lower, upper: The columns of the ages between which each life ends. An empty `upper` is a survivor.
         others, others_are: In a life table, the column of units beside the failures in `count`, and what it counts:
-            units `withdrawn` at that age, `at-risk` just before it or `remaining` after it; or units inspected only
-            then, all those `tested` or those that `passed`.
+            units `withdrawn` at that age, `at-risk` just before it or `remaining` after it; units `retested` at
+            each age; or units inspected only then, all those `tested` or those that `passed`.
         exact: In inspections, the states whose entry is timed exactly.
         sets: In inspections, a mapping from values of the `state` column to the states that each may stand for.
         thresholds: In inspections, rising numbers that cut a column of scores into `states`, from the lowest.

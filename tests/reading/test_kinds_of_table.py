@@ -194,7 +194,7 @@ def test_marked_failures_at_one_time_each_count():
 )
 def test_rivals_are_set_side_by_side_and_each_can_be_pasted(tmp_path, text, counts):
     (path := tmp_path / "log.csv").write_text(text)
-    with pytest.raises(smc.LogError, match="more than one way") as asked:
+    with pytest.raises(smc.LogError, match="do not settle") as asked:
         read_with(path)
     assert {line.split(".")[0] for line in offers(asked.value).values()} >= counts
     for flags, line in offers(asked.value).items():

@@ -1,5 +1,6 @@
 """Life tables, and ages marked as in 123+. Expected values are worked out by hand from the rows."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
@@ -51,13 +52,37 @@ def test_units_inspected_once_have_a_binomial_likelihood():
     assert (fit.units, fit.llf) == (75, pytest.approx(expected, rel=1e-4))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours,Failures,Sample size\n100,2,20\n200,3,20\n300,6,20",
+        "Hours,Failures,Tested\n100,2,20\n200,3,18\n300,6,15",
+        "Number in State,Last Inspected,State F or S,State End Time\n2,0,F,100\n3,100,F,200\n6,200,F,300\n9,300,S,300",
+    ],
+)
+def test_units_inspected_again_fail_between_inspections(tmp_path, text):
+    (path := tmp_path / "log.csv").write_text(text)
+    with pytest.raises(smc.LogError) as asked:
+        read_with(path)
+    flags = next(flags for flags, found in offers(asked.value).items() if found.startswith("20 units"))
+    fit = smc.fit(read_with(path, flags), family="weibull")
+    scale, shape = fit.params
+    chances = np.diff(stats.weibull_min(shape, scale=scale).cdf([0, *AGES, np.inf]))
+    assert fit.llf == pytest.approx(np.log(chances) @ [2, 3, 6, 9], rel=1e-4)
+
+
+def test_ages_may_count_up_from_one():
+    log = read("Months in service,Units at risk,Returns\n1,100,3\n2,90,5\n3,70,2")
+    assert (log.unit_count, failures(log)) == (100, 10)
+
+
 def test_groups_have_life_tables_of_their_own():
     table = {"lot": [*"aabb"], "Hours": [100, 200] * 2, "Failures": [2, 3, 0, 1], "Suspensions": [0, 5, 2, 9]}
     groups = smc.read_groups(table, "lot")
     assert {lot: (log.unit_count, failures(log)) for lot, log in groups.items()} == {"a": (10, 5), "b": (12, 1)}
 
 
-@pytest.mark.parametrize("form", ["{}+", "{} +", "{}*", ">{}"])
+@pytest.mark.parametrize("form", ["{}+", "{} +", "{}*", ">{}", "{}S"])
 @pytest.mark.parametrize("marked", [[1], [0, 1, 3]])
 def test_a_mark_on_an_age_is_a_survivor(form, marked):
     ages = [30, 123, 45, 80]

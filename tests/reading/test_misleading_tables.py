@@ -46,6 +46,22 @@ ASKING = {
     "planned orders": ({"Asset": ["A", "B"] * 4, "Date": DAYS, "Type": either("Corrective", "Preventive")}, 2, 5),
     "other work": ({"Asset": ["A", "B"] * 4, "Date": DAYS, "Category": either("Reactive", "Project")}, 2, 5),
     "a cross for a breakdown": (OUTAGES | {"Breakdown": either("X", "")}, 1, 5),
+    "a history of work": ({"Asset": ["A", "B"] * 4, "Date": DAYS, "Activity": either("Breakdown", "Service")}, 2, 5),
+    "false alarms": (OUTAGES | {"Resolution": either("Fixed", "False alarm")}, 1, 5),
+    "orders with no stop": (OUTAGES | {"Asset down?": either("Y", "N")}, 1, 5),
+    "initials": ({"Hours to failure": AGES, "Supplier": either("F", "C")}, 8, 8),
+    "one running clock": ({"Cumulative operating hours": sorted(AGES)}, 1, 8),
+    "numbered cycles": ({"Cycle": range(1, 9), "Uptime (h)": AGES, "Downtime (h)": either(2, 5)}, 1, 8),
+    "years between two dates": (
+        {"Serial": [*"abcdefgh"], "Start": "2020-01-05", "End": DAYS, "Outcome": either("Burst", "Sold")},
+        8,
+        5,
+    ),
+    "services of a host": (
+        {"time": DAYS, "host": "a", "service": [*"xy"] * 4, "state": ["OK", "OK", "CRITICAL", "CRITICAL"] * 2},
+        2,
+        4,
+    ),
     "cancelled orders": (OUTAGES | {"Status": either("Completed", "Cancelled")}, 1, 5),
     "mere warnings": (OUTAGES | {"Severity": either("Critical", "Warning")}, 1, 5),
     "days with no stop": ({"Machine": "A", "Date": DAYS, "Downtime (min)": either(30, 0)}, 1, 5),
@@ -123,6 +139,13 @@ def test_planned_stops_are_outages_with_a_warning(saved, marks):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
+        ({"Plant": [*"abcdefgh"], "Hours": AGES, "Failures": either(3, 2)}, "seem to be totals"),
+        ({"Hours": sorted(AGES), "Cumulative failures": range(2, 18, 2), "Sample size": 50}, "running total"),
+        ({"Operating hours": AGES, "Removal type": ["Worn", "Upgrade", "Cracked", "Worn"] * 2}, "not every row"),
+        ({"Running hours": AGES, "Failure date": DAYS.where(either(True, False))}, "has empty cells"),
+        ({"Pump": "A", "Time on": DAYS, "Time off": ENDS}, "start of time up"),
+        ({"Asset": ["A", "B"] * 4, "Inspection date": DAYS}, "Cannot tell"),
+        ({"Asset": [*"abcdefgh"], "Installed": "2020-01-05", "Last failure date": DAYS}, "do not settle"),
         ({"Failure times": AGES, "Suspension times": AGES[::-1]}, "side by side"),
         ({"Asset": [*"abcdefgh"], "Operating hours": AGES, "Number of failures": either(3, 0)}, "seem to be totals"),
         (
@@ -226,6 +249,44 @@ def test_a_time_to_failure_is_not_the_end_of_an_outage():
 def test_other_columns_leave_a_history_of_states_as_it_is(extra):
     log = smc.read_log(STRETCHES | {"state": ["up", "down", "up"] * 4} | extra, unit="id")
     assert (log.unit_count, failures(log), log.repairs) == (4, 4, "timed")
+
+
+MONTHS = {"Machine": [*"AB"] * 12, "Date": pd.date_range("2023", periods=12, freq="MS").repeat(2)}
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        (MONTHS | {"Downtime (h)": AGES[:2] * 12}, "seems to hold totals"),
+        (MONTHS | {"Run hours": AGES * 3}, "seems to hold totals"),
+        ({"Cycles to failure": [*AGES, 1000, 1000, 1000]}, "end at the highest age"),
+        ({"Age at inspection": AGES, "Status": either("Failed", "OK")}, "happened before it"),
+    ],
+)
+def test_a_doubt_that_no_option_mends_stops_once_and_then_warns(saved, table, doubt):
+    with pytest.raises(smc.LogError, match=doubt) as stopped:
+        read_with(path := saved(table))
+    assert doubt in warned(read_with(path, str(stopped.value).rpartition("give ")[2].rstrip(".")))
+
+
+def test_a_ticket_may_outlast_its_downtime(saved):
+    table = {"Asset": "A", "Opened": DAYS, "Closed": ENDS}
+    with pytest.raises(smc.LogError) as asked:
+        read_with(path := saved(table | {"Downtime (h)": 2}))
+    hours = [smc.fit(read_with(path, flags)).mttr().estimate / pd.Timedelta("1h") for flags in offers(asked.value)]
+    assert hours == [2, 5]
+    assert "far less" in warned(read_with(path, "--start Opened --end Closed"))
+    assert "far less" not in warned(smc.read_log(table | {"Downtime (h)": 5}))
+
+
+def test_a_flag_does_not_choose_between_two_columns_of_ages():
+    with pytest.raises(smc.LogError, match="--duration dtime"):
+        smc.read_log({"rtime": AGES, "dtime": [age + 50 for age in AGES], "death": FAILED})
+
+
+def test_a_unit_under_an_unknown_header_needs_no_question():
+    log = smc.read_log({"Pipe": [*"abcdefgh"], "Installed": "2020-01-05", "Failed": DAYS.where(either(True, False))})
+    assert (log.units, failures(log)) == (tuple("abcdefgh"), 5)
 
 
 def test_a_constant_length_beside_a_date_is_still_an_outage():

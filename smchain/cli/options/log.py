@@ -28,7 +28,7 @@ _KEYWORDS = (
         Repeatable("event_value", "VALUE", "value of the event column that means a failure (repeatable)"),
         Flag("count", "COLUMN", "number of like units that a row stands for"),
         Flag("others", "COLUMN", "in a life table, the number of units beside the failures in --count"),
-        Flag("others_are", "WHAT", "what it counts: withdrawn, at-risk, remaining, tested or passed"),
+        Flag("others_are", "WHAT", "what it counts: withdrawn, at-risk, remaining, retested, tested or passed"),
         Repeatable("ignore", "COLUMN", "a column that plays no part (repeatable)"),
         Flag(
             "layout",

@@ -20,7 +20,8 @@ from smchain.trajectories.core import MOST_UNITS
 _GROUPING = "[ '’\u00a0\u202f]"
 _NARROW = str.maketrans("−０１２３４５６７８９", "-0123456789")
 NUMBER = re.compile(rf"[-+−]?(\d+|\d{{1,3}}(({_GROUPING}|[.,])\d{{3}})+|(?=[.,]\d))([.,]\d*)?([eE][-+]?\d+)?")
-SURVIVOR_MARK = re.compile(r"^\s*[>≥]=?\s*(?=\d)|(?<=\d)\s*[+*]\s*$")  # 123+, 123* or >123
+_SURVIVOR_MARK = re.compile(r"^\s*[>≥]=?\s*(?=\d)|(?<=\d)\s*[+*]\s*$")  # 123+, 123* or >123
+_MARK_OR_S = re.compile(rf"{_SURVIVOR_MARK.pattern}|(?<=\d)\s*S\s*$")  # Beside bare numbers, S is not for seconds.
 TIME_OF_DAY = re.compile(r"\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 
 
@@ -39,7 +40,8 @@ def without_marks(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
     if cells.dtype.kind in "iufm":
         return cells, np.zeros(len(cells), dtype=bool)
     codes, written = pd.factorize(as_text(cells))
-    bare = np.array([SURVIVOR_MARK.sub("", text) for text in written], dtype=object)
+    mark = _MARK_OR_S if any(map(NUMBER.fullmatch, written)) else _SURVIVOR_MARK
+    bare = np.array([mark.sub("", text) for text in written], dtype=object)
     return pd.Series(bare[codes], dtype=object), (bare != written.to_numpy(dtype=object))[codes]
 
 

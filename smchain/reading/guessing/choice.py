@@ -8,7 +8,7 @@ from smchain.base.labels import several
 from smchain.errors import LogError
 from smchain.reading.cells.names import key_of
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import question_survivors
+from smchain.reading.guessing.leftovers import question_found_failures, question_survivors, question_totals
 from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.other_rows import question_other_rows
 from smchain.reading.guessing.questions import Doubt, Reading, Support
@@ -45,10 +45,10 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
     readings = _proposed(evidence) if options.guess else []
     rivals = [reading for reading in readings if reading.support > Support.POSSIBLE]
     sure = [reading for reading in rivals if reading.support == Support.SURE]
-    if len(sure) == 1 and (len(rivals) == 1 or "event" in sure[0].keywords):
+    if len(sure) == 1 and all(_outweighs(sure[0], rival) for rival in rivals):
         return _adopt(sure[0], evidence, notes)
     if rivals:
-        question = "This table can be read in more than one way. Which is meant?"
+        question = "The rows do not settle how to read this table."
         offered = [*rivals[:4], *_by_headers(table, options), *rivals[4:]]  # Only the first few are shown.
         raise Doubt(question, offered if len(offered) > 1 else readings)
     try:
@@ -63,6 +63,12 @@ def choose_layout(table: LogTable, options: Options, notes: Notes) -> LogLayout:
             else str(error).splitlines()[0]
         )
         raise Doubt(question, [*own[:2], *readings[:2], *own[2:], *readings[2:]], untried=str(error)) from None
+
+
+def _outweighs(sure: Reading, rival: Reading) -> bool:
+    """A plain flag settles the layout, but not which column holds the ages."""
+    ages = sure.keywords.get("duration")
+    return rival is sure or ("event" in sure.keywords and (not ages or rival.keywords.get("duration", ages) == ages))
 
 
 def _proposed(evidence: Evidence) -> list[Reading]:
@@ -109,7 +115,11 @@ def _adopt(reading: Reading, evidence: Evidence, notes: Notes) -> LogLayout:
     if options.layout == "failures" and "event" not in options.columns:
         question_other_rows(evidence, notes)
     if options.layout == "lifetimes" and not options.columns.keys() & {"event", "lower"}:
-        question_survivors(evidence)
+        question_survivors(evidence, notes)
+        if evidence.dates and "unit" in options.columns:
+            question_totals(evidence, notes, evidence.dates[0])
+    if options.layout == "lifetimes":
+        question_found_failures(evidence, notes)
     failing = set(map(key_of, options.event_value))
     down = set(map(key_of, several(options.down)))
     if down and down <= failing and not options.columns.keys() & {"cause", "state"}:

@@ -14,6 +14,7 @@ from smchain.reading.guessing.questions import Keywords, Support
 from smchain.reading.table import cell_text
 
 _MOST_MODES, _MOST_CODES = 30, 6
+_FLAG_HEADERS = said.MARKS_FAILURE | said.MARKS_SURVIVAL | said.MARKS_EITHER | said.OUTCOME | said.MODE
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _flags_of(evidence: Evidence, name: Hashable, named: bool) -> Iterator[Event
     is_coded = all(value in said.TRUE | said.FALSE or value.lstrip("-").isdigit() for value in values)
     if is_coded and len(values) > _MOST_CODES:
         return
-    headed = bool(cues & (said.MARKS_FAILURE | said.MARKS_SURVIVAL | said.MARKS_EITHER | said.OUTCOME | said.MODE))
+    headed = bool(cues & _FLAG_HEADERS)
     headed &= not cues & (vocabulary.TIME | said.COUNT | said.LATE_ENTRY | {"number", *vocabulary.TIME_UNITS}) - {"d"}
     worded = not is_coded and any(said.outcome(value) is not None for value in values)
     if not (named or headed or worded or len(values) == 2) or evidence.kind(name) not in ("text", "number"):
@@ -121,6 +122,9 @@ def _words(name: Hashable, cues: frozenset[str], written: dict[str, str], has_bl
         return
     letters = [outcome for text, outcome in outcomes.items() if len(text) == 1]
     if letters.count(None) > max(len(letters) / 2, 2):  # Among A, B, D and E, the letters C and F are names too.
+        return
+    if written.keys() == {"c", "f"} and not cues & (_FLAG_HEADERS | {"type"}):  # the initials of anything
+        yield EventFlag(name, (written["f"],), Support.POSSIBLE)
         return
     failing, unknown = (tuple(text for text in outcomes if outcomes[text] is each) for each in (True, None))
     lasting = [text for text in outcomes if outcomes[text] is False]

@@ -12,9 +12,11 @@ import pandas as pd
 
 from smchain.errors import LogError
 from smchain.reading import vocabulary
-from smchain.reading.cells.amounts import SURVIVOR_MARK, without_marks
+from smchain.reading.cells.amounts import without_marks
+from smchain.reading.cells.axis import MICROSECONDS_A_DAY
 from smchain.reading.cells.kinds import column_kind
 from smchain.reading.cells.times import TimeReader
+from smchain.reading.event_words import names_usage
 from smchain.reading.notes import Notes
 from smchain.reading.options import TIMES, Options
 from smchain.reading.table import LogTable, cell_text, tidy
@@ -22,7 +24,7 @@ from smchain.reading.vocabulary import NO_VALUE, header_words, is_unit_name, tim
 
 SAMPLE_ROWS = 2000
 MOST_TRIED = 30  # columns tested one against another, which keeps guessing linear in their number
-_RUNS = 10
+_RUNS = _GRID_ROWS = 10
 
 
 class Evidence:
@@ -56,13 +58,13 @@ class Evidence:
         kind = column_kind(self.cells(name))
         if kind == "empty":
             kind = column_kind(self.table.frame[name])
-        elif kind == "text" and self.has_marks(name) and column_kind(without_marks(self.cells(name))[0]) == "number":
-            return "number"
+        elif kind in ("text", "length") and self.has_marks(name):
+            kind = column_kind(without_marks(self.cells(name))[0])
         return "date" if self.options.date_pattern and kind == "text" and time_role(name) in TIMES else kind
 
     def has_marks(self, name: Hashable) -> bool:
         """Whether some cells are written like 123+, the age of a unit that had not failed."""
-        return any(map(SURVIVOR_MARK.search, self.values(name)))
+        return bool(without_marks(self.cells(name))[1].any())
 
     def _texts(self, name: Hashable) -> np.ndarray:
         """The cells in lower case, with "" for any that has no value."""
@@ -93,6 +95,10 @@ class Evidence:
     def unused(self) -> list[Hashable]:
         return self.options.unused(self.table.frame.columns)
 
+    @property
+    def dates(self) -> list[Hashable]:
+        return [name for name in self.unused[:MOST_TRIED] if self.kind(name) == "date"]
+
     def allows(self, layout: str, roles: Collection[str]) -> bool:
         """Whether the options leave room for a layout with these roles."""
         options = self.options
@@ -109,7 +115,8 @@ class Evidence:
             return False
         others = vocabulary.IDENTIFIER | vocabulary.STATE | vocabulary.NOT_TIME
         is_other = self.cues(name) & others and not self.cues(name) & vocabulary.TIME
-        return not is_other and not (self.size > 2 and self.is_row_number(name) and not time_role(name))
+        is_timed = time_role(name) or names_usage(name)
+        return not is_other and not (self.size > 2 and self.is_row_number(name) and not is_timed)
 
     def is_binary(self, name: Hashable) -> bool:
         """Whether a column holds nothing but 0 and 1."""
@@ -171,6 +178,16 @@ class Evidence:
         order = np.lexsort([np.arange(self.size) if time is None else self.numbers(time), unit])
         same = unit[order][1:] == unit[order][:-1]
         return order[:-1][same], order[1:][same]
+
+    def is_grid(self, units: Sequence[Hashable], time: Hashable) -> bool:
+        """Whether the rows of each unit come at even times. Months count as even."""
+        earlier, later = self.successive(units, time)
+        gaps = self.numbers(time)[later] - self.numbers(time)[earlier]
+        if len(gaps) < _GRID_ROWS:
+            return False
+        usual = np.median(gaps)
+        is_monthly = self.kind(time) == "date" and 28 <= usual / MICROSECONDS_A_DAY <= 31
+        return bool(usual > 0 and np.mean(np.abs(gaps - usual) <= 3 * MICROSECONDS_A_DAY * is_monthly) > 0.9)
 
     def is_later(self, first: Hashable, second: Hashable) -> bool:
         """Whether the second column is never less than the first, and mostly more."""

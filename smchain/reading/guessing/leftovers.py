@@ -1,18 +1,24 @@
-"""Columns that a reading leaves unexplained, though they look as if they would change it."""
+"""What a reading leaves unexplained, though it looks as if it would change the figures."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 
+import numpy as np
+
 from smchain.base.labels import listing
+from smchain.base.notes import Note
 from smchain.base.phrases import option, pasteable
 from smchain.errors import LogError
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
+from smchain.reading.cells.axis import microseconds_in
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.questions import Doubt, Reading, Support
 from smchain.reading.layouts.common.interface import LogLayout
 from smchain.reading.notes import Notes
+
+_ENDINGS = vocabulary.word_set("removal removed disposition outcome result")
 
 
 def left_by(evidence: Evidence, reading: Reading) -> list[Hashable]:
@@ -58,11 +64,87 @@ def guess_age(evidence: Evidence, layout: LogLayout, notes: Notes) -> None:
         )
 
 
-def question_survivors(evidence: Evidence) -> None:
-    """Refuse to take every life for a failure while a column of remarks says that some were none."""
+def question_survivors(evidence: Evidence, notes: Notes) -> None:
+    """Refuse to take every life for a failure while another column, or the ages, say that some were none."""
+    age = evidence.options.names("duration")[0]
+    if evidence.has_marks(age):
+        return
     for name in evidence.unused[:MOST_TRIED]:
-        if evidence.kind(name) == "text" and (lasting := [*filter(said.says_still_working, evidence.values(name))]):
+        if sign := _sign_of_survivors(evidence, name):
             raise LogError(
-                f"{name!r} holds {listing(lasting, 3)}, so not every row seems to end in a failure. Add a column that "
-                f"says which do, and name it with {option('event')}. If all do, give {pasteable('ignore', name)}."
+                f"{name!r} {sign}, so not every row need end in a failure. Name, or add, a column that says which do: "
+                f"{option('event')}, with its values for a failure in {option('event_value')}. If all do, give "
+                f"{pasteable('ignore', name)}."
             )
+    ages = evidence.numbers(age)
+    counts = np.unique(ages[~np.isnan(ages)], return_counts=True)[1]
+    if len(counts) > 2 and counts[-1] > 2 * counts[:-1].max():
+        doubt = (
+            "Many lives end at the highest age in {column!r}, as when a test is stopped. Those that did not fail need "
+            "a + after their age."
+        )
+        _stop_or_warn(evidence, notes, "maybe_survivors", doubt, age)
+
+
+def question_found_failures(evidence: Evidence, notes: Notes) -> None:
+    """A failure that an inspection finds happened at some time before it."""
+    ages = evidence.options.names("duration")
+    if ages and evidence.cues(ages[0]) & said.INSPECTED:
+        doubt = (
+            "Failures that were only found at the age in {column!r} happened before it. If so, put their ages in one "
+            "column and those of the other units in a second, and name these with {--upper} and {--lower}."
+        )
+        _stop_or_warn(evidence, notes, "maybe_found_later", doubt, ages[0])
+
+
+def question_totals(evidence: Evidence, notes: Notes, date: Hashable) -> None:
+    """Failures do not come at even dates, but the totals of each day or month do."""
+    units, length = evidence.options.names("unit"), evidence.options.names("duration")[0]
+    if evidence.of_whole_units(units).is_grid(units, date):
+        doubt = (
+            "The dates are evenly spaced, so {column!r} seems to hold totals, which do not say when each failure "
+            "came. Reliability needs a row for each failure."
+        )
+        is_plain = bool(evidence.cues(date) & {"month", "week"} or evidence.unit_codes(units).any())
+        _stop_or_warn(evidence, notes, "maybe_totals", doubt, length, is_plain)
+
+
+def question_downtime(evidence: Evidence, notes: Notes) -> None:
+    """A ticket may be open for far longer than its unit was down."""
+    start, end = evidence.options.names("start"), evidence.options.names("end")
+    if len(start) != 1 or len(end) != 1 or evidence.kind(start[0]) != "date":
+        return
+    for name in evidence.unused[:MOST_TRIED]:
+        unit = vocabulary.unit_in_header(name)
+        if not (unit and evidence.cues(name) & {"downtime", "down"} and evidence.kind(name) == "number"):
+            continue
+        spans = evidence.numbers(end[0]) - evidence.numbers(start[0])
+        lengths = evidence.numbers(name) * microseconds_in(unit)
+        if np.count_nonzero(spans > 2 * lengths) > np.count_nonzero(spans + lengths > 0) / 2:
+            if not (evidence.is_described or evidence.cues(start[0]) & (vocabulary.BEGIN | vocabulary.FAILING)):
+                readings = Reading({"start": start, "duration": [name]}), Reading({"ignore": [name]})
+                raise Doubt(f"{name!r} is far less than the time until {end[0]!r}. Which is the time down?", readings)
+            doubt = "{column!r} is far less than the time from start to end. To use it, name it with {--duration}."
+            notes.warn("length_unread", doubt, column=name)
+
+
+def _stop_or_warn(
+    evidence: Evidence, notes: Notes, kind: str, doubt: str, length: Hashable, is_plain: bool = True
+) -> None:
+    """A doubt that no option mends stops a guess. Once the user has said what the table is, it is a warning."""
+    if is_plain and not evidence.is_described:
+        note = Note(kind, doubt, values={"column": length})
+        raise LogError(f"{note} To read the table as it stands, give {pasteable('duration', length)}.")
+    notes.warn(kind, doubt, column=length)
+
+
+def _sign_of_survivors(evidence: Evidence, name: Hashable) -> str | None:
+    cues, values, kind = evidence.cues(name), evidence.values(name), evidence.kind(name)
+    if kind == "text" and (lasting := [*filter(said.says_still_working, values)]):
+        return f"holds {listing(lasting, 3)}"
+    if evidence.is_described:
+        return None
+    if kind == "text" and cues & _ENDINGS and len(values) > 1:
+        return f"holds {listing(values, 6)}"
+    is_of_failures = cues & said.FAILED and (kind == "date" or cues & said.MODE - said.FAILED)
+    return "has empty cells" if is_of_failures and "" in evidence.texts(name) else None

@@ -86,7 +86,9 @@ def _question_layout(layout: LogLayout, table: LogTable, options: Options, unuse
         lengths = (Reading({"duration": [name]}) for name in timed[:2])
         raise ask_for_column("time", timed[:3], *lengths, Reading({"layout": ["sequence"]}))
     starts = options.names("start")
-    if layout.name == "outages" and any(header_words(name) & UP - {"production", "active"} for name in starts):
+    up = UP - {"production", "active"}
+    up |= {"on"} if any("off" in header_words(name) for name in options.names("end")) else set()
+    if layout.name == "outages" and any(header_words(name) & up for name in starts):
         raise LogError(
             f"{listing(starts)} sounds like the start of time up, not of an outage. Periods of operation need "
             f"rows for the other states and a {option('state')} column; if these are outages, give "

@@ -8,14 +8,17 @@ from smchain.base.labels import listing
 from smchain.reading import event_words as said
 from smchain.reading.cells.kinds import is_bare
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
+from smchain.reading.guessing.leftovers import question_totals
 from smchain.reading.guessing.questions import Doubt, Reading
 from smchain.reading.notes import Notes
-from smchain.reading.vocabulary import MERE_WARNING, severity, word_set
+from smchain.reading.vocabulary import MERE_WARNING, UNIT, severity, time_role, word_set
 
 _MOST_KINDS = 12
 # How a header that sorts rows ends.
-_SORTING = ("type", "class", "category", "kind", "severity", "level", "status", "activity")
-_UNPLANNED = word_set("breakdown corrective reactive unplanned unscheduled forced cm em pm01 emergency")
+_SORTING = ("type", "class", "category", "kind", "severity", "level", "status", "activity", "resolution")
+_UNPLANNED = word_set("breakdown corrective reactive unplanned unscheduled forced cm em pm01 incident emergency")
+_NO_STOPS = {"cancelled", "canceled", "rejected", "duplicate", "false alarm", "no fault found", "nff"}
+_STOPPED = said.MARKS_FAILURE | word_set("down outage stopped")
 _MANY_ZEROS = 0.1  # of the rows
 
 
@@ -31,6 +34,7 @@ def question_other_rows(evidence: Evidence, notes: Notes) -> None:
         elif others := _marked_by_words(evidence, name):
             is_slight = lists_stops and not any(map(_is_no_stop, others))
             is_slight |= not str(name).casefold().endswith(_SORTING)
+            is_slight |= "pm01" in evidence.values(name)  # Each site gives SAP's other order types its own meanings.
         else:
             continue
         _question(evidence, notes, name, others, None if is_slight else Reading({"ignore": [name]}))
@@ -40,6 +44,8 @@ def question_other_rows(evidence: Evidence, notes: Notes) -> None:
         if _MANY_ZEROS < zeros.mean() < 1:
             others = sorted(set(evidence.texts(lengths[0])[zeros]))
             _question(evidence, notes, lengths[0], others, Reading({"duration": lengths}))
+        elif time_role(starts[0]) == "time":
+            question_totals(evidence, notes, starts[0])
 
 
 def _question(evidence: Evidence, notes: Notes, name: Hashable, others: list[str], keeping: Reading | None) -> None:
@@ -58,8 +64,8 @@ def _question(evidence: Evidence, notes: Notes, name: Hashable, others: list[str
 
 def _marked_by_yes_or_no(evidence: Evidence, name: Hashable) -> list[str]:
     """The no under a header such as Failed, or the yes under one such as Planned."""
-    cues = evidence.cues(name) - said.FLAG_FILLERS
-    if not cues or not (cues <= said.MARKS_FAILURE or cues <= said.PLANNED):
+    cues = evidence.cues(name) - said.FLAG_FILLERS - UNIT
+    if not cues or not (cues <= _STOPPED or cues <= said.PLANNED):
         return []
     values = set(evidence.texts(name))
     if not values & said.TRUE or not values - said.TRUE or not values <= said.TRUE | said.FALSE | {""}:
@@ -71,11 +77,16 @@ def _marked_by_words(evidence: Evidence, name: Hashable) -> list[str]:
     values = evidence.values(name) if evidence.kind(name) == "text" else []
     if len(values) > _MOST_KINDS:
         return []
-    if set(values) & _UNPLANNED - {"emergency"}:  # The column sorts work, not priorities.
+    if sorts_work(evidence, name):
         return [each for each in values if each not in _UNPLANNED and not said.outcome(each)]
     others = [each for each in values if said.says_planned(each) or _is_no_stop(each)]
     return others if len(others) < len(values) else []
 
 
+def sorts_work(evidence: Evidence, name: Hashable) -> bool:
+    """Whether a column tells breakdowns from other work. An emergency may be a mere priority."""
+    return bool(set(evidence.values(name)) & _UNPLANNED - {"emergency"})
+
+
 def _is_no_stop(value: str) -> bool:
-    return value in ("cancelled", "canceled") or severity(value) <= MERE_WARNING
+    return value in _NO_STOPS or severity(value) <= MERE_WARNING

@@ -15,7 +15,7 @@ from smchain.reading.event_words import USAGE, names_other_time, names_time_down
 from smchain.reading.guessing.counts import guess_count
 from smchain.reading.guessing.down_states import guess_from_state_column, is_switch
 from smchain.reading.guessing.evidence import Evidence
-from smchain.reading.guessing.leftovers import guess_age
+from smchain.reading.guessing.leftovers import guess_age, question_downtime
 from smchain.reading.guessing.missing_roles import check_columns
 from smchain.reading.guessing.other_rows import question_other_rows
 from smchain.reading.guessing.questions import Doubt, Reading, ask_for_column
@@ -65,6 +65,7 @@ class Guesser:
         guess_unit(self.evidence, self.notes)
         if layout.name == "outages":
             self._question_length()
+            question_downtime(self.evidence, self.notes)
             self._note_statuses()
         if self.options.guess:
             guess_age(self.evidence, layout, self.notes)
@@ -175,7 +176,7 @@ class Guesser:
     def _pair_dates(self, found: dict[str, list[Hashable]]) -> None:
         """Two columns of dates, one always later, are a start and an end whatever their headers."""
         dates = [name for role in TIMES for name in found[role] if self.kind(name) == "date"]
-        if len(dates) != 2 or found["duration"] or not set(dates) & set(found["time"]):
+        if len(dates) != 2 or not all(map(names_other_time, found["duration"])) or not set(dates) & set(found["time"]):
             return
         if any(header_words(name) & vocabulary.RECORDING for name in dates):
             return

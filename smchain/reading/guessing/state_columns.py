@@ -15,7 +15,6 @@ from smchain.reading.vocabulary import meaning, time_role
 
 _MOST_STATES = 12
 _REPEATS_A_DOUBT = 4  # Where chance would give so many repeats, it gives none under one time in fifty.
-_GRID_ROWS = 10
 
 
 def state_columns(evidence: Evidence) -> tuple[list[Hashable], list[Hashable], list[Hashable]]:
@@ -70,7 +69,7 @@ def _support_as_outcomes(evidence: Evidence, name: Hashable) -> Support:
     are_named_states = names_up or (options.down is not None and not is_event_code)
     # Rows that are not tied to a unit or a calendar, and names that say little, each call for more evidence.
     doubts = [is_history, are_named_states].count(False)
-    if time is not None and doubts < 2 and _is_grid(sample, time, earlier, later):
+    if time is not None and doubts < 2 and not _has_ends(evidence, time) and sample.is_grid(units, time):
         may_be_lives = not units and any(said.names_usage(each) for each in evidence.unused if each != time)
         return Support.LIKELY if may_be_lives else Support.POSSIBLE
     if vocabulary.words(name) == ["state"] and (is_history or len(values) > 2) and (before != after).all():
@@ -86,10 +85,6 @@ def _is_time(evidence: Evidence, name: Hashable) -> bool:
     return time_role(name) in ("time", "start") and evidence.kind(name) != "text"
 
 
-def _is_grid(evidence: Evidence, time: Hashable, earlier: np.ndarray, later: np.ndarray) -> bool:
-    """Whether rows come at even times, with no end or length beside them."""
-    others = [name for name in (*evidence.unused, *evidence.options.names("end", "duration")) if name != time]
-    if any(time_role(name) in ("end", "duration") for name in others):
-        return False
-    gaps = evidence.numbers(time)[later] - evidence.numbers(time)[earlier]
-    return len(gaps) >= _GRID_ROWS and bool(np.median(gaps) > 0 and np.mean(gaps == np.median(gaps)) > 0.9)
+def _has_ends(evidence: Evidence, time: Hashable) -> bool:
+    names = (*evidence.unused, *evidence.options.names("end", "duration"))
+    return any(time_role(name) in ("end", "duration") for name in names if name != time)

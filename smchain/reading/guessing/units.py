@@ -58,10 +58,11 @@ def _parts_overlaps(evidence: Evidence, name: Hashable) -> bool:
 
 
 def question_places(evidence: Evidence, unit: Hashable) -> None:
-    """Pump 1 of one site is not pump 1 of another."""
+    """Pump 1 of one site is not pump 1 of another, and each service of a host has a state of its own."""
+    places = vocabulary.PLACE | ({"service", "check"} if "state" in evidence.options.columns else set())
     for name in evidence.unused:
         cues = evidence.cues(name)
-        if cues & vocabulary.PLACE and cues <= vocabulary.PLACE | vocabulary.IDENTIFIER:
+        if cues & places and cues <= places | vocabulary.IDENTIFIER:
             pairs = evidence.table.frame[[name, unit]].dropna().drop_duplicates()
             if pairs[pairs[name] != ""][unit].duplicated().any():
                 question = f"The same {unit!r} appears with more than one {name!r}. Do units differ, or do they move?"

@@ -80,9 +80,7 @@ def _pair_events(rows: Rows, context: Context) -> Rows:
     before = depth - np.where(rows.mark, 1, -1)
     begins = (before == 0) | ~follows(rows.unit)
     ends = (depth == 0) | ~precedes(rows.unit)
-    context.notes.tally(
-        "outages_merged", (rows.mark & ~begins).sum(), "Outages merged into another that they overlap or touch"
-    )
+    context.note_merged_outages(rows.mark & ~begins)
     unclosed = np.flatnonzero((depth[ends] > 0) & (np.flatnonzero(ends) > np.flatnonzero(begins)))
     if len(unclosed):
         context.notes.warn(

@@ -39,9 +39,7 @@ class IntervalLayout(LogLayout):
 
 def _spells(rows: Rows, max_gap: float | None, context: Context) -> Spells:
     """Intervals in one state that overlap or touch are one sojourn. A gap longer than `max_gap` is a hole."""
-    context.notes.tally(
-        "rows_without_state", (rows.state == MISSING).sum(), "Rows with no state, taken as unobserved time"
-    )
+    context.note_stateless(rows.state == MISSING)
     rows.end = np.where(np.isnan(rows.end), np.inf, rows.end)
     rows = in_order(rows.take(rows.state != MISSING), context)
     stale = np.isinf(rows.end) & precedes(rows.unit)
@@ -61,7 +59,7 @@ def _spells(rows: Rows, max_gap: float | None, context: Context) -> Spells:
     context.notes.tally("gaps_bridged", bridged.sum(), "Gaps within max_gap, given to the state before them")
     reach = np.where(np.roll(bridged, -1), np.roll(rows.start, -1), reach)
     begins = ~(follows(rows.state) & ((gap <= 0) | bridged))
-    context.notes.tally("intervals_merged", (~begins).sum(), "Intervals merged with the one before, in the same state")
+    context.note_merged_intervals(~begins)
     spells = chain(rows.unit[begins], rows.state[begins], rows.start[begins], reach[np.roll(begins, -1)])
     _question_holes(spells, context)
     if rows.age is not None:

@@ -17,12 +17,13 @@ from smchain.reading.options import Options
 from smchain.reading.table import LogTable
 from smchain.trajectories.core import Repairs
 
-INSPECTED_ONCE = ("tested", "passed")
-RUNNING_TOTALS = ("at-risk", "remaining")
+INSPECTED = ("retested", "tested", "passed")
+RUNNING_TOTALS = ("at-risk", "remaining", "retested")
 _OTHERS_ARE = {
     "withdrawn": "at which {count} units failed and {others} were last seen working",
     "at-risk": "which {others} units reached, and at which {count} of them failed",
     "remaining": "at which {count} units failed, leaving {others} under observation",
+    "retested": "at which the same units ({others}) were inspected again, and {count} more had failed",
     "tested": "at which {others} units had their one inspection, and {count} of them had failed by then",
     "passed": "at which units had their one inspection: {count} had failed by then, and {others} had not",
 }
@@ -36,7 +37,7 @@ class _Stacked(LogLayout):
     may_have = frozenset()
 
     def variant(self, options: Options) -> LogLayout:
-        return InspectedOnceLayout() if options.others_are in INSPECTED_ONCE else self
+        return InspectedLayout() if options.others_are in INSPECTED else self
 
     def is_complete(self, options: Options) -> bool:
         return super().is_complete(options) and options.others_are is not None
@@ -48,7 +49,9 @@ class _Stacked(LogLayout):
         failed, others = (numbers_of_units(table, name, options, notes, empty="0") for name in cited[1:])
         if options.others_are in RUNNING_TOTALS:
             ages = TimeReader(options, Notes()).lengths(table, age)
-            table.reject(np.flatnonzero(np.diff(ages) <= 0) + 1, "the age is not above the one before", cited, notes)
+            falling = np.flatnonzero(np.diff(ages) <= 0) + 1
+            remedy = f"If the table holds several groups, choose one with {option('where')}."
+            table.reject(falling, "the age is not above the one before", cited, notes, remedy)
         unfailed = last_seen_working(failed, others, str(options.others_are))
         table.reject(
             np.flatnonzero(unfailed < 0), "there are too few units for the failures and the next row", cited, notes
@@ -58,8 +61,9 @@ class _Stacked(LogLayout):
         frame[count] = counts = np.c_[failed, unfailed].ravel()
         is_failure = np.tile([True, False], len(table))
         add_event_column(frame, is_failure, options)
-        if options.others_are in INSPECTED_ONCE:
-            frame[f"{age} (seen working)"] = frame[age].mask(is_failure)
+        if options.others_are in INSPECTED:
+            before = frame[age].shift() if options.others_are == "retested" else None
+            frame[f"{age} (seen working)"] = frame[age].mask(is_failure, before)
             options.columns |= {"lower": [f"{age} (seen working)"], "upper": [age]}
         return table.spread(frame, 2).keep(counts > 0)
 
@@ -72,13 +76,15 @@ class LifeTableLayout(_Stacked, LifetimeLayout):
     """The failures happened at their row's age."""
 
 
-class InspectedOnceLayout(_Stacked, IntervalLifeLayout):
+class InspectedLayout(_Stacked, IntervalLifeLayout):
     """The failures were only found at their row's age."""
 
 
 def last_seen_working(failed: np.ndarray, others: np.ndarray, others_are: str) -> np.ndarray:
     """How many units leave observation unfailed at each age. Less than 0 where the numbers contradict that sense."""
-    unfailed = others - failed if others_are in ("at-risk", "tested") else others
+    if others_are == "retested" and len(set(others)) == 1:  # Each row gives the number that began the test.
+        others = others - (failed.cumsum() - failed)
+    unfailed = others - failed if others_are in ("at-risk", "retested", "tested") else others
     if others_are in RUNNING_TOTALS:
         return unfailed - np.append((unfailed + failed)[1:], 0)
     return unfailed

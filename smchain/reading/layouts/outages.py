@@ -117,7 +117,7 @@ def _merge_outages(rows: Rows, context: Context) -> Rows:
     reach = latest_so_far(rows.unit, rows.end)
     begins = ~follows(rows.unit)
     begins[1:] |= rows.start[1:] > reach[:-1]
-    context.notes.tally("outages_merged", (~begins).sum(), "Outages merged into another that they overlap or touch")
+    context.note_merged_outages(~begins)
     if "cause" in context.options.columns and (hidden := np.flatnonzero(~begins & ~follows(rows.state))).size:
         context.notes.warn(
             "causes_hidden",

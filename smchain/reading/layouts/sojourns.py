@@ -92,9 +92,7 @@ def sojourn_spells(rows: Rows, context: Context) -> Spells:
         return _successive(rows, context)
     assert rows.mark is not None
     unseen = (rows.state == MISSING) | context.table.rejected[rows.row]
-    context.notes.tally(
-        "rows_without_state", (rows.state == MISSING).sum(), "Rows with no state, taken as unobserved time"
-    )
+    context.note_stateless(rows.state == MISSING)
     loops = ~unseen & (rows.state == rows.mark)
     remedy = "A stay ends in another state: add the durations up, or leave next_state empty if it is unfinished."
     context.reject(rows.row[loops], "the next state is the state itself", remedy)
@@ -116,11 +114,7 @@ def _successive(rows: Rows, context: Context) -> Spells:
     """Rows of states and durations, each followed by the next."""
     state = np.where(context.table.rejected[rows.row], MISSING, rows.state)
     begins = ~(follows(rows.unit) & follows(state))
-    context.notes.tally(
-        "intervals_merged",
-        (~begins & (state != MISSING)).sum(),
-        "Intervals merged with the one before, in the same state",
-    )
+    context.note_merged_intervals(~begins & (state != MISSING))
     spells = chain(rows.unit[begins], state[begins], rows.start[begins], rows.end[np.roll(begins, -1)])
     spells.age[follows(spells.unit) & (np.roll(spells.state, 1) == MISSING)] = np.nan
     if rows.age is not None:

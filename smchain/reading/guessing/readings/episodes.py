@@ -10,6 +10,7 @@ import numpy as np
 
 from smchain.reading import event_words as said
 from smchain.reading import vocabulary
+from smchain.reading.cells.axis import MICROSECONDS_A_DAY
 from smchain.reading.guessing.counts import with_counts
 from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
@@ -20,6 +21,7 @@ from smchain.reading.vocabulary import time_role
 Span = tuple[Hashable, Hashable]
 _MOST_TIMES = 8
 _TOUCHING = 2 / 3
+_LONGEST_OUTAGE = 180 * MICROSECONDS_A_DAY
 
 
 def episode_readings(evidence: Evidence) -> Iterator[Reading]:
@@ -95,11 +97,14 @@ def _stretches_up(evidence: Evidence) -> Iterator[Reading]:
     names = [*evidence.unused, *evidence.options.names("start")]
     if not asked and any(evidence.cues(name) & {"downtime", "ttr"} for name in evidence.unused):
         names = []  # A date of installation then only describes the unit.
-    if not (flags or asked or any(said.names_installation(name) or _is_failure_date(evidence, name) for name in names)):
+    is_named = any(said.names_installation(name) or _is_failure_date(evidence, name) for name in names)
+    if not (flags or asked or is_named or (len(evidence.dates) == 2 and _lasts_months(evidence, *evidence.dates))):
         return
     readings = []
     for span in _spans(evidence, [flag.column for flag in flags if flag.support == Support.SURE]):
         choices = _units(evidence, list(span))
+        if any(units and not evidence.repeats(units) for units in choices):  # It says the same as a unit a row.
+            choices = [units for units in choices if units]
         for units in choices:
             own = [flag for flag in flags if flag.column not in (*span, *units)]
             readings += _of_span(evidence.of_whole_units(units), units, span, own, asked)
@@ -112,6 +117,14 @@ def _is_failure_date(evidence: Evidence, name: Hashable) -> bool:
     return bool(rest) and rest <= said.FAILED & vocabulary.FAILING and evidence.kind(name) == "date"
 
 
+def _lasts_months(evidence: Evidence, start: Hashable, end: Hashable) -> bool:
+    """Whether most rows are too long for outages, under headers that do not speak of any."""
+    if evidence.kind(start) != "date" or evidence.cues(start) & (vocabulary.FAILING | vocabulary.OPENING):
+        return False
+    lengths = evidence.numbers(end) - evidence.numbers(start)
+    return bool(np.sum(lengths > _LONGEST_OUTAGE) > max(np.sum(lengths >= 0) / 2, 4))
+
+
 def _of_span(
     evidence: Evidence, units: list[Hashable], span: Span, flags: list[EventFlag], asked: bool
 ) -> list[Reading]:
@@ -120,9 +133,11 @@ def _of_span(
     cues = evidence.cues(start), evidence.cues(end)
     runs_to_failure = bool(cues[0] & vocabulary.BEGIN) and not cues[0] & vocabulary.FAILING
     is_life = said.names_installation(start) or (runs_to_failure and _is_failure_date(evidence, end))
+    is_life |= bool(np.isnan(touching)) and not evidence.given and _lasts_months(evidence, *span)
     is_headed = is_life or (time_role(start), time_role(end)) == ("start", "end") or evidence.kind(start) == "date"
     by_row = not units and not touching >= _TOUCHING and "unit" not in evidence.given
-    if not (asked or is_headed or touching >= _TOUCHING):
+    is_band = bool(cues[0] & said.INSPECTED)  # Bands of age touch too.
+    if not asked and (is_band or not (is_headed or touching >= _TOUCHING)):
         return []
     reading = Reading({"layout": ["episodes"], **({} if by_row else {"unit": units}), "start": [start], "end": [end]})
     if touching >= _TOUCHING:
@@ -141,10 +156,11 @@ def _of_span(
     if asked:
         flags = [replace(flag, support=max(flag.support, Support.LIKELY)) for flag in flags]
     elif is_life and flags and flags[0].support == Support.POSSIBLE:
-        flags = []
+        outcomes = [flag for flag in flags if evidence.cues(flag.column) & said.OUTCOME]
+        flags = [replace(flag, support=Support.LIKELY) for flag in outcomes]
     if not flags and (asked or is_life):
         may_be_outage = any(time_role(name) == "duration" for name in evidence.unused)
-        is_failure = asked or (cues[1] & vocabulary.FAILING and not may_be_outage)
+        is_failure = asked or (cues[1] & vocabulary.FAILING and not may_be_outage and "last" not in cues[1])
         return [
             Reading({**reading.keywords, **mode_column(evidence, None)}, Support.SURE if is_failure else Support.LIKELY)
         ]

@@ -14,11 +14,13 @@ from smchain.reading.guessing.counts import count_support
 from smchain.reading.guessing.event_flags import EventFlag, best, event_flags, mode_column
 from smchain.reading.guessing.evidence import MOST_TRIED, Evidence
 from smchain.reading.guessing.leftovers import left_by
+from smchain.reading.guessing.other_rows import sorts_work
 from smchain.reading.guessing.questions import Reading, Support
 from smchain.reading.guessing.state_columns import state_columns
 from smchain.reading.vocabulary import meaning, time_role
 
 _MOST_STATES = 10
+_OTHER_DATES = said.PLANNED | said.INSTALLED | vocabulary.word_set("service test visit reading calibration last next")
 
 
 def failure_readings(evidence: Evidence) -> Iterator[Reading]:
@@ -115,18 +117,17 @@ def _times_alone(evidence: Evidence, reading: Reading, asked: bool) -> Iterator[
     )
     unexplained = [name for name in free[:MOST_TRIED] if not _is_remark(evidence, units, name)]
     earlier, later = evidence.successive(units, time)
-    gaps = evidence.numbers(time)[later] - evidence.numbers(time)[earlier]
-    is_regular = len(gaps) > 10 and np.mean(gaps == np.median(gaps)) > 0.9
     is_named = "cause" in reading.keywords or bool(evidence.cues(time) & vocabulary.FAILING)
-    if has_states or is_regular:
+    if has_states or evidence.is_grid(units, time):
         return
     if evidence.kind(time) != "date":
-        is_meter = bool(units) and bool(len(gaps)) and bool((later > earlier).all())
-        is_sure = is_meter and is_named and not unexplained and not said.names_time_up(time) and len(gaps) > 5
+        is_meter = bool(units) and bool(len(later)) and bool((later > earlier).all())
+        is_sure = is_meter and is_named and not unexplained and not said.names_time_up(time) and len(later) > 5
         if is_sure or (is_meter and (is_named or said.names_time_up(time))):
             yield reading.adding(Support.SURE if is_sure else Support.LIKELY)
             return
     is_sure = evidence.kind(time) == "date" and not unexplained and (is_named or bool(units))
+    is_sure &= not evidence.cues(time) & _OTHER_DATES
     yield reading.adding(Support.SURE if is_sure and len(free) <= MOST_TRIED else Support.POSSIBLE)
     for name in unexplained[:3]:
         if evidence.kind(name) == "text" or len(evidence.values(name)) <= 3:
@@ -155,7 +156,8 @@ def _is_remark(evidence: Evidence, units: list[Hashable], name: Hashable) -> boo
         return False
     is_free_text = len(values) > min(_MOST_STATES, 0.8 * evidence.size) and bool(units)
     is_fixed = bool(units) and evidence.repeats(units) and not evidence.varies_within(units, name)
-    return is_free_text or is_fixed or bool(cues & (vocabulary.REMARK | vocabulary.STATE | vocabulary.IDENTIFIER))
+    is_headed = bool(cues & (vocabulary.REMARK | vocabulary.STATE | vocabulary.IDENTIFIER))
+    return is_free_text or is_fixed or is_headed or (cues == {"activity"} and sorts_work(evidence, name))
 
 
 def _is_length(evidence: Evidence, name: Hashable) -> bool:

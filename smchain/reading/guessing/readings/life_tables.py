@@ -15,13 +15,13 @@ from smchain.reading.layouts.life_tables import last_seen_working
 from smchain.reading.options import OTHERS_ARE
 from smchain.reading.vocabulary import TIME_UNITS, time_role, word_set
 
-_FILLERS = word_set("number no num n of to at units time times count total") | {*TIME_UNITS}
+_FILLERS = word_set("number no num n of to at units time times count total") | {*TIME_UNITS} | said.CUMULATIVE
 _UNFAILED = word_set("survived survivor survivors surviving unfailed remaining passed pass ok good working")
 # The words of a header, and what they may mean. The first kind of header that a table has is read.
 _SENSES = [
     (said.CENSORED - _UNFAILED | word_set("censor withdrawn withdrawals removed removals"), ("withdrawn",)),
     (word_set("risk"), ("at-risk",)),
-    (word_set("inspected tested sample size"), ("tested", "at-risk")),
+    (word_set("inspected tested sample size"), ("tested", "retested")),
     (_UNFAILED, ("remaining", "withdrawn", "passed")),
 ]
 
@@ -30,11 +30,17 @@ def life_table_readings(evidence: Evidence) -> Iterator[Reading]:
     """The senses of the other column that its header and its numbers allow. Tables that only look alike are refused."""
     if not evidence.allows("life-table", {"duration", "count", "others"}):
         return
-    events = [name for name in evidence.unused if evidence.cues(name) in ({"n", "event"}, {"events"}, {"deaths"})]
+    events = [name for name in evidence.unused if evidence.cues(name) == {"n", "event"}]
+    events += _headed(evidence, word_set("events deaths returns claims"))
     failures = evidence.named("count", _headed(evidence, said.FAILED - {"event"}) or events)
     if len(failures) != 1:
         return
     others, senses = _others(evidence)
+    if others and evidence.cues(failures[0]) & said.CUMULATIVE and "count" not in evidence.given:
+        raise LogError(
+            f"{failures[0]!r} seems to be a running total. Add a column with the new failures of each row, and name it "
+            f"with {option('count')}."
+        )
     # A column of 0 and 1 is a flag, unless numbers of censored units stand beside it.
     is_flag = evidence.is_binary(failures[0]) and (senses != ("withdrawn",) or evidence.is_binary(others[0]))
     if is_flag and not evidence.options.layout:
@@ -49,6 +55,8 @@ def life_table_readings(evidence: Evidence) -> Iterator[Reading]:
         senses = (given,)
     else:
         senses = tuple(sense for sense in senses if _adds_up(evidence, failures[0], others[0], sense)) or senses[:1]
+        if "tested" in senses and _same_units_return(evidence, failures[0], others[0]):
+            senses = tuple(dict.fromkeys(["retested", *senses]))
     support = Support.SURE if len(ages) == len(senses) == 1 else Support.LIKELY
     for age in ages:
         columns = {"duration": [age], "count": failures, "others": others}
@@ -79,6 +87,12 @@ def _adds_up(evidence: Evidence, failures: Hashable, others: Hashable, sense: st
     return bool((last_seen_working(failed, beside, sense) >= 0).all())
 
 
+def _same_units_return(evidence: Evidence, failures: Hashable, others: Hashable) -> bool:
+    """Whether most rows begin with the units that the row before left, as in several tests one below another."""
+    failed, tested = evidence.numbers(failures), evidence.numbers(others)
+    return bool(evidence.size > 1 and np.mean(tested[1:] == (tested - failed)[:-1]) >= 0.5)
+
+
 def _refuse_lookalikes(evidence: Evidence, failures: Hashable, others: list[Hashable], ages: list[Hashable]) -> None:
     if others and not evidence.is_binary(others[0]):
         raise LogError(
@@ -86,8 +100,9 @@ def _refuse_lookalikes(evidence: Evidence, failures: Hashable, others: list[Hash
             f"of units, name the column of ages with {option('duration')}. If they are ages, put them in one column, "
             "with a + after the age of each unit that did not fail."
         )
-    is_keyed = evidence.unit_names() or any(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED])
-    if is_keyed and evidence.cues(failures) & said.FAILURES and (totals := [*filter(said.names_time_up, ages)]):
+    labels = [name for name in evidence.unused[:MOST_TRIED] if evidence.kind(name) == "text"]
+    is_keyed = evidence.unit_names() or evidence.dates or any(not evidence.repeats([name]) for name in labels)
+    if is_keyed and evidence.cues(failures) & said.FAILURES and (totals := [*filter(said.names_usage, ages)]):
         raise LogError(
             f"{failures!r} and {totals[0]!r} seem to be totals, which do not say when each failure came. Their ratio "
             "is the MTBF; reliability needs a row for each failure. If a row is the life of so many units, name the "

@@ -78,7 +78,7 @@ def _is_of_another_kind(evidence: Evidence) -> bool:
     timed = [name for name in evidence.unused if time_role(name) and evidence.kind(name) != "text"]
     if any(evidence.cues(name) & _TIME_DOWN and not said.names_time_up(name) for name in timed):
         return True
-    if sum(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED]) > 1:
+    if len(evidence.dates) > 1:
         lengths = [name for name in evidence.unused if said.names_time_up(name) or evidence.cues(name) & said.USAGE]
         return all(evidence.kind(name) == "date" for name in lengths)
     return False
@@ -88,8 +88,12 @@ def _runs_between_repairs(evidence: Evidence) -> Iterator[Reading]:
     """With a time up and a time down in each row, and no dates, the times up alone can be read."""
     free = evidence.unused[:MOST_TRIED]
     runs = [name for name in free if said.names_time_up(name) and evidence.is_measure(name)]
-    if len(runs) == 1 and not evidence.given and not any(evidence.kind(name) == "date" for name in free):
-        reading = Reading({"layout": ["lifetimes"], "duration": runs}, Support.POSSIBLE)
+    if len(runs) == 1 and not evidence.given and not evidence.dates:
+        # A column such as Cycle that only numbers the rows would be taken for the start of each outage.
+        is_numbered = any(time_role(name) == "time" and evidence.is_row_number(name) for name in free)
+        reading = Reading(
+            {"layout": ["lifetimes"], "duration": runs}, Support.LIKELY if is_numbered else Support.POSSIBLE
+        )
         yield from _with_units(evidence, reading, runs[0], asked=False)
 
 
@@ -130,8 +134,7 @@ def _with_units(evidence: Evidence, reading: Reading, duration: Hashable, asked:
     if unique := [name for name in names if not evidence.repeats([name])]:
         yield reading.adding(unit=unique[:1])
     elif names:
-        is_dated = any(evidence.kind(name) == "date" for name in evidence.unused[:MOST_TRIED])
-        yield from with_role(reading, "unit", names, sure=len(names) == 1 and (are_runs or is_dated))
+        yield from with_role(reading, "unit", names, sure=len(names) == 1 and (are_runs or bool(evidence.dates)))
     else:
         others = [name for name in left_by(evidence, reading)[:MOST_TRIED] if evidence.could_be_unit(name)]
         others = [name for name in others if evidence.kind(name) == "text" and evidence.repeats([name])]
@@ -164,7 +167,7 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
     is_one_each = bool(units) and evidence.size > 1 and not evidence.repeats(units)
     earlier, later = evidence.successive(units, None)
     is_ordered = _is_ordered(evidence, units, duration)
-    is_dated = any(evidence.kind(name) == "date" for name in free)
+    is_dated = bool(evidence.dates)
     if flag is None:
         if states or {"start", "end"} <= set(map(time_role, free)):
             return Support.POSSIBLE
@@ -172,7 +175,8 @@ def _support(evidence: Evidence, reading: Reading, duration: Hashable, flag: Eve
             return Support.LIKELY if is_dated or evidence.cues(duration) == {"age"} else Support.SURE
         if not said.names_time_up(duration):
             return Support.POSSIBLE
-        return Support.LIKELY if units and is_ordered else Support.SURE
+        is_meter = is_ordered and (units or evidence.cues(duration) & said.CUMULATIVE)
+        return Support.LIKELY if is_meter else Support.SURE
     failed, support = flag.failed(evidence), flag.support
     if not flag.telling and _pile_up_last(evidence.numbers(duration), failed):
         support = min(support, Support.LIKELY)
@@ -234,6 +238,10 @@ def _with_entry(evidence: Evidence, reading: Reading, duration: Hashable) -> Ite
     """An age at entry is never past the end. Under another header, it must come near the end to be suspected."""
     free = [] if "entry" in evidence.given else left_by(evidence, reading)[:MOST_TRIED]
     free = [name for name in free if evidence.kind(name) == evidence.kind(duration)]
+    for name in free:
+        if "last" in evidence.cues(name) and evidence.cues(name) & said.INSPECTED and "duration" not in evidence.given:
+            kept = {role: values for role, values in reading.keywords.items() if role not in ("duration", "cause")}
+            yield Reading({**kept, "lower": [name], "upper": [duration]}, Support.LIKELY)
     named = [name for name in free if evidence.cues(name) & (said.LATE_ENTRY | vocabulary.BEGIN)]
     if named := [name for name in named if evidence.is_measure(name)]:
         fits = len(named) == 1 and evidence.is_later(named[0], duration)

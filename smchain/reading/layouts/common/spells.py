@@ -85,6 +85,15 @@ class Context:
     def note_duplicates(self, dropped: np.ndarray) -> None:
         self.notes.tally("duplicate_rows", dropped.sum(), "Duplicate rows counted once")
 
+    def note_stateless(self, stateless: np.ndarray) -> None:
+        self.notes.tally("rows_without_state", stateless.sum(), "Rows with no state, taken as unobserved time")
+
+    def note_merged_intervals(self, merged: np.ndarray) -> None:
+        self.notes.tally("intervals_merged", merged.sum(), "Intervals merged with the one before, in the same state")
+
+    def note_merged_outages(self, merged: np.ndarray) -> None:
+        self.notes.tally("outages_merged", merged.sum(), "Outages merged into another that they overlap or touch")
+
     def exact_copies(self, rows: Rows, repeated: np.ndarray) -> np.ndarray:
         """Which of the `repeated` rows match an earlier one in every column of the table."""
         tied, copies = repeated | np.roll(repeated, -1), np.zeros(len(rows), dtype=bool)

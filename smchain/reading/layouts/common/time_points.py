@@ -47,8 +47,7 @@ class TimePoints:
         if open_ended is not None:
             end[open_ended] = np.inf
         missing = rows.state == MISSING
-        blank = (missing & (rows.mark == MISSING)).sum()
-        context.notes.tally("rows_without_state", blank, "Rows with no state, taken as unobserved time")
+        context.note_stateless(missing & (rows.mark == MISSING))
         continues = np.roll(linked, 1) & follows(rows.state)
         begins, ends = ~continues & ~missing, ~np.roll(continues, -1) & ~missing
         spells = chain(rows.unit[begins], rows.state[begins], rows.start[begins], end[ends])
