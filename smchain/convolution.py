@@ -3,11 +3,10 @@
 Results keep the length of their arguments. With non-negative input every entry has relative accuracy.
 """
 
-import numbers
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smchain.base.arguments import whole_number
 from smchain.errors import SmchainError
 from smchain.numerics import products, renewal
 
@@ -39,10 +38,8 @@ def convolve(left: ArrayLike, right: ArrayLike) -> np.ndarray:
 def power(sequence: ArrayLike, n: int) -> np.ndarray:
     """The `n`-fold product of a `sequence` of square matrices with itself. For n = 0 it is the identity at time 0."""
     factor = _square(sequence, "sequence")
-    if not isinstance(n, numbers.Integral) or n < 0:
-        raise SmchainError(f"n must be a whole number of at least 0, not {n!r}.")
     result = _identity_like(factor)
-    for digit in f"{n:b}":
+    for digit in f"{whole_number(n, 'n', 0):b}":
         result = convolve(result, result)
         if digit == "1":
             result = convolve(result, factor)

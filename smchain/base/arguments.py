@@ -17,12 +17,12 @@ SUM_TOLERANCE = 1e-9
 
 def is_number(value: object) -> TypeGuard[float]:
     """Whether this is a real number, which True and False are not."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def is_whole(value: object) -> TypeGuard[int]:
     """Whether this is an integer, which True and False are not."""
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return isinstance(value, numbers.Integral) and is_number(value)
 
 
 def not_negative(value: object, name: str, error: type[SmchainError] = SmchainError) -> float:

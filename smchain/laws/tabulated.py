@@ -25,7 +25,7 @@ class Tabulated(SojournLaw):
 
     Attributes:
         lengths, masses: The table's lengths that can occur, in order, and their probabilities.
-        tail_mass, tail_start, tail_hazard: The probability of the tail, and the arguments that shape it.
+        tail_mass, tail_start: The probability of the tail, and the length beyond which it lies.
 
     >>> Tabulated({2: 0.5, 10: 0.5}).mean()
     6.0
@@ -83,6 +83,7 @@ class Tabulated(SojournLaw):
 
     @property
     def tail_hazard(self) -> float:
+        """The probability that a sojourn in the tail ends at each step."""
         return self._tail.p
 
     @property

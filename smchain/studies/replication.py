@@ -20,7 +20,7 @@ from smchain.inference.fitting import fit
 from smchain.inference.formulas import check_interval_options
 from smchain.models.processes.continuous import ContinuousModel
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.studies.asking import FIELDS, Asker
+from smchain.studies.estimates import FIELDS, Asker
 from smchain.studies.targets import Model, Target
 from smchain.trajectories.core import Trajectories
 

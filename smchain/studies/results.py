@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smchain.base.types import Times
-from smchain.studies.asking import FIELDS
+from smchain.studies.estimates import FIELDS
 from smchain.studies.performance import performance
 from smchain.studies.replication import Experiment, Replication, StudyDesign
 from smchain.studies.targets import clock_of

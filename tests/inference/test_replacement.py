@@ -6,7 +6,7 @@ import pytest
 
 import smchain as smc
 from smchain.cli.main import main
-from tests.models.test_replacement import TERMS, lifetime, wear
+from tests.models.replacement.test_policy import TERMS, lifetime, wear
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smchain as smc
-from smchain.studies.asking import FIELDS
+from smchain.studies.estimates import FIELDS
 from smchain.studies.performance import performance
 from tests.chains import MEASURES, random_kernel, three_state
 
