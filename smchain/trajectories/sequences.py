@@ -74,7 +74,7 @@ def _encoded(path: Any) -> tuple[np.ndarray, list[Hashable]]:
         return encode(path)
     # A tuple holds the `id` of each item, right after its header.
     items = tuple(path)
-    ids = np.frombuffer((ctypes.c_size_t * len(items)).from_address(id(items) + tuple.__basicsize__), dtype=np.uintp)
+    ids = np.ctypeslib.as_array((ctypes.c_size_t * len(items)).from_address(id(items) + tuple.__basicsize__))
     objects, places, pending = list[Hashable](), np.zeros(len(ids), dtype=np.uint8), np.ones(len(ids), dtype=bool)
     while pending[first := pending.argmax()]:
         if len(objects) == _FEW_OBJECTS:

@@ -85,7 +85,7 @@ class Outages:
         period = (history.now - np.minimum(began, history.now)) // min(3 * history.width, history.length // 4 + 1)
         logs = _completed_logs(lengths, repaired, weights)
         common = _between_groups(logs, period, weights)
-        correlation = min(common / (np.cov(logs, aweights=weights, bias=True) + 1e-9), 1)
+        correlation = min(common / (float(np.cov(logs, aweights=weights, bias=True)) + 1e-9), 1.0)
         error = np.log1p(variance / mean**2 / history.failures)
         return cls(mean, variance, common, error, correlation, LongOutages.of(lengths, repaired, weights))
 
