@@ -9,7 +9,7 @@ import smchain as smc
 from tests.test_docs import ROOT
 
 PAGE = (ROOT / "docs/guides/tables.md").read_text()
-TABLES = re.findall(r'```text\n(.*?)```\n\nThis is `layout="(\w+)"`', PAGE, re.DOTALL)
+TABLES = re.findall(r'```text\n(.*?)```\n\nThis is `layout="([\w-]+)"`', PAGE, re.DOTALL)
 NEEDED = {"events": {"opens": "failure", "closes": "repair"}}
 
 

@@ -225,6 +225,16 @@ def test_a_difference_with_no_repair_times_keeps_the_errors_that_its_fits_share(
     assert difference.cost_rate(failure_costs(fit)).se == pytest.approx(10 * expected, rel=0.02)
 
 
+def test_the_mtbf_of_unlike_units_with_no_repair_times_is_the_fleets_time_over_its_failures():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(8 * rng.gamma(2, 0.5, 60))
+    rows = pd.DataFrame({"unit": np.repeat(range(60), counts), "time": rng.uniform(0, 1000, counts.sum())})
+    log = smc.read_log(rows, layout="failures", unit="unit", time="time", fleet_size=60, window=(0, 1000), step=0.1)
+    fit = smc.fit(log, family="geometric", frailty=True)
+    assert fit.mttf().estimate > 1.3 * fit.mtbf().estimate  # The mean of the units' own MTBFs is much longer.
+    assert fit.mtbf().estimate == pytest.approx(60 * 1000 / counts.sum(), rel=0.01)
+
+
 @pytest.mark.parametrize("kind", ["plain", "family"])
 def test_a_fitted_chain_keeps_its_policy_in_a_file(kind, tmp_path):
     lives = pd.DataFrame({"age": 20 * np.random.default_rng(0).weibull(3, 200), "failed": 1})

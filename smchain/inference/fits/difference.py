@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from smchain.inference.intervals.estimation import clusters_for
 from smchain.inference.intervals.options import Request
 from smchain.inference.parts import HasParts, KernelParts
 from smchain.inference.shared_units import share_units
+from smchain.models.measures.dispatch import Dispatcher
 from smchain.models.measures.interface import MeasuresOf
 from smchain.models.measures.keywords import FIT_KEYWORDS
 from smchain.models.measures.question import MEASURES, WHOLE_STEPS_ONLY, Question
@@ -28,15 +29,6 @@ class _Comparable(HasParts, Protocol):
     """What a difference needs of a fit, apart from its measures."""
 
     def offers(self, measure: str) -> bool: ...
-
-
-@runtime_checkable
-class _OfKernel(Protocol):
-    """A fit of a kernel, whose errors can be followed from one value to another."""
-
-    parts: KernelParts
-
-    def query_of(self, question: Question) -> tuple[Query, Request]: ...
 
 
 class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
@@ -54,8 +46,7 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         if len({one.unit, other.unit} - {None}) > 1:
             raise SmchainError(f"One fit counts time in {one.unit} and the other in {other.unit}.")
         self._fits = first, second
-        self._kernel_fits = [fit for fit in self._fits if isinstance(fit, _OfKernel)]
-        self._kernel_parts = [fit.parts for fit in self._kernel_fits]
+        self._kernel_parts = [fit.parts for fit in self._fits if isinstance(fit.parts, KernelParts)]
         maxima = [
             each.estimator.maxima for each in self._kernel_parts if isinstance(each.estimator, LikelihoodEstimator)
         ]
@@ -87,9 +78,9 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
             )
         name, arguments, options = question.name, question.arguments, dict[str, Any](question.options)
         level, band, correlation = options.get("level", 0.95), options.get("band", "pointwise"), np.zeros(1)
-        has_gradients = name != "life_quantile" and len(self._kernel_fits) == 2 and self.offers(name)
+        has_gradients = name != "life_quantile" and len(self._kernel_parts) == 2 and self.offers(name)
         if has_gradients and (self._joint or band == "simultaneous"):
-            asked = [fit.query_of(question) for fit in self._kernel_fits]
+            asked = [self._query_of(fit, question) for fit in self._fits]
             _check_labels(*(query.layout for query, _ in asked))
             pointwise, correlation = self._dependence(asked)
             options = {**options, "level": pointwise, "band": "pointwise"}
@@ -101,6 +92,11 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
         _check_finite(first, second)
         numbers = _subtracted(first.numbers, second.numbers, correlation)
         return Estimate(layout, numbers, level, first.method, band, first.cluster and second.cluster)
+
+    def _query_of(self, fit: _Comparable, question: Question) -> tuple[Query, Request]:
+        """What a fit of a kernel would ask of that kernel, and of the interval."""
+        assert isinstance(fit, Dispatcher)
+        return self._put_to(fit, replace(question, options={**question.options, "unanswered": True}))
 
     def _dependence(self, asked: list[tuple[Query, Request]]) -> tuple[float, np.ndarray]:
         """The level for each value's interval, and the correlation `[time, label]` between the two estimates."""
@@ -127,9 +123,9 @@ class Difference(MeasuresOf[Estimate], keywords=FIT_KEYWORDS):
     def _quantile_correlation(self, first: Estimate, second: Estimate, options: dict[str, Any]) -> np.ndarray:
         """That of the two unreliabilities, each at its own quantile."""
         asked = []
-        for fit, quantiles in zip(self._kernel_fits, (first, second), strict=True):
+        for fit, quantiles in zip(self._fits, (first, second), strict=True):
             times = fit.parts.clock.durations(np.nan_to_num(quantiles.numbers.estimate[0], posinf=0))
-            asked.append(fit.query_of(Question("unreliability", {"times": times}, options)))
+            asked.append(self._query_of(fit, Question("unreliability", {"times": times}, options)))
         return self._dependence(asked)[1].T
 
 

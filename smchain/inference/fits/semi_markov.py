@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from smchain.base.notes import Note
-from smchain.base.types import Times
 from smchain.inference.counts import Counts
 from smchain.inference.estimate import Estimate, Numbers
 from smchain.inference.estimators.base import Estimator
@@ -30,9 +28,7 @@ from smchain.models.measures.question import Question
 from smchain.models.query import Query
 from smchain.models.semi_markov.kernel import Kernel
 from smchain.models.semi_markov.measures import KernelMeasures
-from smchain.models.semi_markov.query_builder import Given
 from smchain.models.semi_markov.semi_markov_chain import SemiMarkovChain
-from smchain.models.semi_markov.solvers import renewed
 from smchain.models.semi_markov.solvers.quantiles import read_fractions
 from smchain.trajectories.core import Trajectories
 
@@ -96,35 +92,14 @@ class Fit(KernelMeasures, BaseFit, keywords=FIT_KEYWORDS):
     def _evaluate(self, question: Question) -> Any:
         return within_first_step(question, self.clock, super()._evaluate)
 
-    def query_of(self, question: Question) -> tuple[Query, Request]:
-        """What a measure that is offered asks of the kernel and of its interval, for code that builds on this fit."""
-        return super()._evaluate(replace(question, options={**question.options, "unanswered": True}))
-
     def _answer(self, query: Query, **options: Any) -> Any:
-        unanswered = options.pop("unanswered", False)
+        unanswered = options.pop("unanswered", False)  # A difference follows the errors itself.
         request = Request.of(options, self.parts.settings.cluster)
         return (query, request) if unanswered else estimate_of(self.parts, query, request)
 
     @property
     def _renewed_at_once(self) -> np.ndarray | None:
         return self._failed if self.parts.repairs == "instant" else None
-
-    def _per_failure(self, name: str, states: np.ndarray, options: Given) -> Any:
-        if self.parts.repairs != "instant":
-            return super()._per_failure(name, states, options)
-        return self._single(name, "duration", lambda kernel, _: renewed.mean_gap(kernel, self._failed), options)
-
-    def _solve_failure_frequency(self, **options: Any) -> Any:
-        if self.parts.repairs != "instant":
-            return super()._solve_failure_frequency(**options)
-        return self._single(
-            "failure frequency", "rate", lambda kernel, _: renewed.failure_frequency(kernel, self._failed), options
-        )
-
-    def _solve_expected_failures(self, times: Times, **options: Any) -> Any:
-        if self.parts.repairs != "instant":
-            return super()._solve_expected_failures(times, **options)
-        return self._over_time("expected failures", "count", renewed.expected_failures, times, options, self._failed)
 
     def _solve_life_quantile(self, fractions: float | Iterable[float], **options: Any) -> Estimate:
         """The interval holds the times at which that of the unreliability holds the fraction."""

@@ -53,6 +53,11 @@ class Dispatcher:
             raise UndefinedError(self._why_not(question.name))
         return getattr(self, f"_solve_{question.name}")(**question.arguments, **question.options)
 
+    @staticmethod
+    def _put_to(other: Dispatcher, question: Question) -> Any:
+        """What the solver of `other` makes of a question whose options are checked already."""
+        return Dispatcher._evaluate(other, question)
+
     def _why_not(self, name: str) -> str:
         """The reason that a measure is not offered, and what to ask instead."""
         if name in WHOLE_STEPS_ONLY:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import smchain as smc
-from tests.systems.examples import Graph, deferred_repair
+from smchain.datasets import deferred_repair
+from tests.systems.examples import Graph
 
 
 def test_the_drawing_shows_every_event_and_arrow_without_overlap():
