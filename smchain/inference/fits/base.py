@@ -40,9 +40,6 @@ from smchain.trajectories.core import Trajectories
 if TYPE_CHECKING:
     from smchain.present.summary import Summary
 
-# A forecast of a longer log does not replay its past unasked, as printing it would be slow.
-_MOST_SOJOURNS_REPLAYED = 100_000
-
 
 class MaximisedLikelihood(NamedTuple):
     """A log-likelihood at its maximum, with its numbers of free parameters and of observations."""
@@ -279,9 +276,7 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         >>> len(forecast.units), list(forecast.fleet.index)
         (20, ['failures', 'failing units', 'downtime'])
         """
-        parts = self._forecast_parts()
-        is_replayed = parts.paths is not None and parts.sojourns <= _MOST_SOJOURNS_REPLAYED
-        replay = functools.partial(self.backtest, horizon, level=level, rate=rate) if is_replayed else None
+        parts, replay = self._forecast_parts(), functools.partial(self.backtest, horizon, level=level, rate=rate)
         return forecast(
             parts, horizon, level=level, rate=rate, units=units, paths=paths, options=options, replay=replay
         )
@@ -307,7 +302,11 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         check_choice("rate", rate, RATES)
 
         def replay(past: Trajectories, units: list[Hashable]) -> pd.DataFrame:
-            return self.refit(past).forecast(horizon, level=level, rate=rate, units=units).fleet
+            fit: BaseFit = self.refit(past)
+            parts = fit._forecast_parts()
+            return forecast(
+                parts, horizon, level=level, rate=rate, units=units, paths=None, options={}, replay=None
+            ).fleet
 
         return backtest(self._forecast_parts(), replay, horizon, level, origins)
 

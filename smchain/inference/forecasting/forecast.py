@@ -53,6 +53,12 @@ _POOLED = Note(
     "for each unit's own record.",
     warns=True,
 )
+# A forecast of a larger log does not replay its past unasked, as printing it would be slow.
+_MOST_SOJOURNS_REPLAYED, _MOST_EDGES_REPLAYED = 100_000, 200
+_NOT_REPLAYED = Note(
+    "not_replayed",
+    "The log is too large for this forecast to be checked against its past unasked. From Python, fit.backtest does it.",
+)
 _FLEET_COLUMNS = ["expected", "se", "lower", "upper", "prediction_lower", "prediction_upper", "extrapolated"]
 
 
@@ -79,7 +85,10 @@ class Forecast:
 
     @functools.cached_property
     def backtest(self) -> Backtest | None:
-        """The record of this forecast on the fitted log, made when first needed. It is None with no past to replay."""
+        """The record of this forecast on the fitted log, made when first needed.
+
+        It is None with no past to replay, and for a log so large that a note refers to `fit.backtest`.
+        """
         try:
             return None if self._replay is None else self._replay()
         except UndefinedError:
@@ -138,7 +147,10 @@ def forecast(
     options: IntervalOptions,
     replay: Callable[[], Backtest] | None,
 ) -> Forecast:
-    """Forecast from each unit's last observed state and age. `fit.forecast` describes the arguments."""
+    """Forecast from each unit's last observed state and age. `fit.forecast` describes the arguments.
+
+    With no `replay` it is itself one, of which only the totals are read, so the units get no intervals.
+    """
     clock, steps = parts.clock, horizon_steps(parts.clock, horizon)
     if refused := {"start", "age"} & set(options):
         raise SmchainError(f"A forecast takes each unit's state and age from the log, so it has no {min(refused)}=.")
@@ -149,7 +161,7 @@ def forecast(
     listed = np.array([label in chosen for label in labels])
 
     steady = SteadyForecast(parts, seen.starts, steps, request)
-    chance, weights = steady.probabilities(listed), np.zeros(len(labels))
+    chance, weights = steady.probabilities(listed, intervals=replay is not None), np.zeros(len(labels))
     blank, gone, now = np.isnan(chance.estimate), seen.gone[listed], seen.starts.take(listed)
     in_totals = ~blank & (~gone | (units is not None))
     if not in_totals.any():
@@ -186,12 +198,15 @@ def forecast(
     )
     fleet = totals_table(totals, clock.step_number)
     fleet["extrapolated"] |= table["extrapolated"][in_totals].any()
+    is_slow = parts.sojourns > _MOST_SOJOURNS_REPLAYED or len(parts.estimator.kernel.laws) > _MOST_EDGES_REPLAYED
     notes = (
         *_unit_notes(marks, table["extrapolated"].to_numpy(), seen.weight[listed]),
         *_log_notes(seen.paths),
         assumed,
         *([_POOLED] if is_steady and parts.settings.frailty else []),
+        *([_NOT_REPLAYED] if is_slow and parts.paths is not None and parts.repairs != "never" else []),
     )
+    replay = None if is_slow or parts.paths is None else replay
     table = table.sort_values(["counted", "probability"], ascending=False, kind="stable")
     length = clock.durations(clock.numbers(horizon)[0])
     return Forecast(length, level, table, fleet, notes, clock, totals[FAILURES].law, replay)

@@ -100,8 +100,11 @@ class SteadyForecast:
             return self.means(name) * (1 - self.means(name))
         return self._variances(name)[self._position]
 
-    def probabilities(self, listed: np.ndarray) -> Numbers:
-        """The chance of failing of each unit in the mask `listed`, with its confidence interval."""
+    def probabilities(self, listed: np.ndarray, intervals: bool) -> Numbers:
+        """The chance of failing of each unit in the mask `listed`. Without `intervals` its limits may be NaN."""
+        # Only a gradient shows which units may reach a state of which the log says nothing.
+        if not intervals and not self.parts.estimator.unseen.any():
+            return Numbers.of(self.means(FAILING)[listed], *np.full((3, listed.sum()), np.nan))
         needed, position = np.unique(self._position[listed], return_inverse=True)
         most = None if self._request.band == "simultaneous" else self._fitted(FAILING).most_starts
         groups = np.split(needed, range(most, len(needed), most)) if most else [needed]

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import smchain as smc
+from smchain.inference.forecasting.backtest import log_until
 from smchain.inference.forecasting.forecast import RATES
 from smchain.inference.forecasting.history import FleetPast
 from smchain.inference.forecasting.outages import LongOutages
@@ -149,6 +150,20 @@ def test_a_backtest_sets_each_past_forecast_beside_what_happened(tripled):
         )
     assert not backtest.table.loc["failures", "covered"].iloc[-1] and "missed" in repr(backtest)
     assert backtest.plot().lines[-1].get_ydata()[-1] == row["observed"]
+
+
+def test_a_replay_gives_the_totals_of_a_whole_forecast(tripled):
+    last = tripled.backtest(60, origins=1).table.droplevel("origin")
+    whole = smc.fit(log_until(tripled.parts.log, END - 60)).forecast(60).fleet
+    columns = ["expected", "prediction_lower", "prediction_upper"]
+    pd.testing.assert_frame_equal(last[columns], whole[columns])
+
+
+def test_a_log_with_many_transitions_says_that_it_is_replayed_only_on_request():
+    fit = smc.fit(smc.Trajectories.from_sequences(np.random.default_rng(0).integers(0, 16, (4, 800)).tolist(), down=0))
+    forecast = fit.forecast(20)
+    assert forecast.backtest is None and any("fit.backtest" in note for note in forecast.notes)
+    assert len(fit.backtest(20, origins=1).table) == 3
 
 
 def test_a_forecast_prints_its_record_and_can_be_pickled(tripled):
