@@ -84,8 +84,12 @@ def state_colours(states: Iterable[Hashable], down: Container[Hashable]) -> list
 
 
 def png(figure: Figure, dots_per_inch: int) -> bytes:
+    """The image of a figure made for the purpose. `savefig` would draw it twice, once only for its layout."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=dots_per_inch, facecolor="white", pil_kwargs={"compress_level": 4})
+    figure.set(dpi=dots_per_inch, facecolor="white")
+    FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 4})
     return file.getvalue()
 
 
