@@ -304,9 +304,7 @@ class BaseFit(Labelled, Replaceable[Estimate, Estimate], MeasuresOf[Estimate], A
         def replay(past: Trajectories, units: list[Hashable]) -> pd.DataFrame:
             fit: BaseFit = self.refit(past)
             parts = fit._forecast_parts()
-            return forecast(
-                parts, horizon, level=level, rate=rate, units=units, paths=None, options={}, replay=None
-            ).fleet
+            return forecast(parts, horizon, level=level, rate=rate, units=units, options={}, unit_intervals=False).fleet
 
         return backtest(self._forecast_parts(), replay, horizon, level, origins)
 

@@ -143,13 +143,14 @@ def forecast(
     level: float,
     rate: str,
     units: Iterable[Hashable] | None,
-    paths: Trajectories | None,
     options: IntervalOptions,
-    replay: Callable[[], Backtest] | None,
+    paths: Trajectories | None = None,
+    replay: Callable[[], Backtest] | None = None,
+    unit_intervals: bool = True,
 ) -> Forecast:
     """Forecast from each unit's last observed state and age. `fit.forecast` describes the arguments.
 
-    With no `replay` it is itself one, of which only the totals are read, so the units get no intervals.
+    A backtest reads only the totals, and saves time by doing without `unit_intervals`.
     """
     clock, steps = parts.clock, horizon_steps(parts.clock, horizon)
     if refused := {"start", "age"} & set(options):
@@ -161,7 +162,7 @@ def forecast(
     listed = np.array([label in chosen for label in labels])
 
     steady = SteadyForecast(parts, seen.starts, steps, request)
-    chance, weights = steady.probabilities(listed, intervals=replay is not None), np.zeros(len(labels))
+    chance, weights = steady.probabilities(listed, unit_intervals), np.zeros(len(labels))
     blank, gone, now = np.isnan(chance.estimate), seen.gone[listed], seen.starts.take(listed)
     in_totals = ~blank & (~gone | (units is not None))
     if not in_totals.any():
